@@ -1,0 +1,34 @@
+/* What every file of the core shares: memory, outcomes and the limits on input. */
+#ifndef STV_COMMON_H
+#define STV_COMMON_H
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "streamtv.h"
+
+#define STV_INLINE static inline __attribute__((always_inline))
+#define STV_RARELY(condition) __builtin_expect(!!(condition), 0)
+
+/* Within these, a value times two sums of weights, and a square times one, cannot overflow. */
+#define STV_MAX_VALUE 1e150
+#define STV_MIN_WEIGHT 1e-50
+#define STV_MAX_WEIGHT 1e50
+#define STV_MAX_POSITION ((int64_t)1 << 62)
+
+/* The core's only allocator: realloc for `count` items, NULL on failure or overflow. */
+void *stv_resize(void *memory, size_t count, size_t size);
+
+STV_INLINE stv_outcome stv_failure(stv_status status, int64_t index) {
+    return -((int64_t)status + 256 * index);
+}
+
+STV_INLINE int64_t stv_least(int64_t a, int64_t b) { return a < b ? a : b; }
+STV_INLINE int64_t stv_most(int64_t a, int64_t b) { return a > b ? a : b; }
+
+/* Unlike fmin and fmax these are one instruction. */
+STV_INLINE double stv_min(double a, double b) { return a < b ? a : b; }
+STV_INLINE double stv_max(double a, double b) { return a > b ? a : b; }
+
+#endif

@@ -1,0 +1,9 @@
+#include "cpu.h"
+
+bool stv_has_avx2(void) {
+#ifdef STV_X86
+    return __builtin_cpu_supports("avx2");
+#else
+    return false;
+#endif
+}

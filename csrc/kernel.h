@@ -1,0 +1,43 @@
+/* What a streaming algorithm provides. The stream around it (stream.c) supplies the input checks,
+ * the times, the guard against a second thread, and the promise that a failed call changes nothing.
+ */
+#ifndef STV_KERNEL_H
+#define STV_KERNEL_H
+
+#include "block.h"
+#include "segments.h"
+#include "wire.h"
+
+typedef struct stv_kernel stv_kernel;
+
+typedef struct {
+    stv_kernel *(*clone)(const stv_kernel *kernel);
+    void (*destroy)(stv_kernel *kernel);
+    size_t (*nbytes)(const stv_kernel *kernel);
+    /* At least the number of open segments and of live boundaries. A clone costs about this much. */
+    int64_t (*extent)(const stv_kernel *kernel);
+    /* After this succeeds, the next `n` samples need no memory but the output's. */
+    bool (*reserve)(stv_kernel *kernel, int64_t n);
+    /* Takes a checked block and emits what became final, at most extent + n segments. False when
+     * out of memory, after which the kernel can only be destroyed. */
+    bool (*add)(stv_kernel *kernel, const stv_block *block, stv_output *out);
+    /* Returns spare memory. */
+    void (*trim)(stv_kernel *kernel);
+    void (*peek)(const stv_kernel *kernel, stv_view view, stv_output *out);
+    /* Every position at which an open segment may yet start, ascending; repeats are allowed. */
+    int64_t (*boundaries)(const stv_kernel *kernel, int64_t *positions);
+    void (*save)(const stv_kernel *kernel, stv_writer *writer);
+    /* Into a new kernel whose n_seen and n_final are set. False when out of memory. */
+    bool (*load)(stv_kernel *kernel, stv_reader *reader);
+} stv_kernel_type;
+
+struct stv_kernel {
+    const stv_kernel_type *type;
+    int64_t n_seen, n_final;
+    int32_t channels;
+};
+
+/* Takes the kernel over. NULL if it is NULL or memory is short. */
+stv_stream *stv_stream_around(stv_kernel *kernel, bool refuse_missing);
+
+#endif

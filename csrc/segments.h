@@ -1,0 +1,44 @@
+/* The growing list of segments that a call hands to its caller. */
+#ifndef STV_SEGMENTS_H
+#define STV_SEGMENTS_H
+
+#include "common.h"
+
+typedef struct {
+    stv_segments *list; /* NULL until room is first made */
+    int32_t channels;
+    bool open;   /* its segments are not final */
+    bool failed; /* a segment was dropped for lack of memory */
+} stv_output;
+
+STV_INLINE size_t stv_record_size(int32_t channels) {
+    return sizeof(stv_segment) + 2 * sizeof(double) * (size_t)channels;
+}
+
+STV_INLINE stv_segment *stv_segment_at(stv_segments *list, int64_t index) {
+    return (stv_segment *)((char *)(list + 1) + (size_t)index * stv_record_size(list->channels));
+}
+
+/* The fit of each channel, followed by the mean of each. */
+STV_INLINE double *stv_levels(stv_segment *segment) { return (double *)(segment + 1); }
+
+STV_INLINE int64_t stv_output_count(const stv_output *out) { return out->list ? out->list->count : 0; }
+
+/* Makes room for `more` segments, or sets `failed`. */
+bool stv_output_reserve(stv_output *out, int64_t more);
+
+/* NULL when out of memory. The caller fills in the levels. */
+STV_INLINE stv_segment *stv_output_add(stv_output *out, int64_t start, int64_t stop, bool exact) {
+    if (STV_RARELY(!out->list || out->list->count == out->list->capacity) && !stv_output_reserve(out, 32))
+        return NULL;
+    stv_segment *segment = stv_segment_at(out->list, out->list->count++);
+    *segment = (stv_segment){.start = start, .stop = stop, .exact = exact, .final = !out->open};
+    return segment;
+}
+
+/* Gives the list away as an outcome. Cannot fail. */
+stv_outcome stv_output_deliver(stv_output *out);
+/* Frees the list and returns `failure`. */
+stv_outcome stv_output_abandon(stv_output *out, stv_outcome failure);
+
+#endif

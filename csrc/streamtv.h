@@ -1,0 +1,119 @@
+/* The C core of streamtv.
+ *
+ * To stream: make a stream (stv_tv_stream), give it samples (stv_push, stv_extend), and take the
+ * segments each call made final. stv_peek shows the open ones and changes nothing; stv_close makes
+ * them final. A call that fails leaves the stream as it was. A stream serves one thread at a time
+ * and answers STV_BUSY to a second.
+ *
+ * This header serves the Python package and is not a stable interface of its own. cffi reads it
+ * with the preprocessor lines removed, so it holds no macros.
+ */
+#ifndef STREAMTV_H
+#define STREAMTV_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef enum {
+    STV_OK,
+    STV_NO_MEMORY,
+    STV_BUSY,
+    STV_CLOSED,
+    STV_BAD_VALUE,       /* infinite, or beyond 1e150 */
+    STV_MISSING,         /* NaN where missing samples are refused */
+    STV_BAD_WEIGHT,      /* neither 0 nor within [1e-50, 1e50] */
+    STV_BAD_CLOCK,       /* times of another kind than the stream has */
+    STV_TOO_LONG,        /* positions would pass 2^62 */
+    STV_BAD_STATE
+} stv_status;
+
+/* What the 64 bits of a time mean. Dates and durations count nanoseconds. */
+typedef enum {
+    STV_UNTIMED,
+    STV_INTEGER,
+    STV_FLOAT,
+    STV_DATETIME64,
+    STV_DATETIME,
+    STV_DATETIME_UTC,
+    STV_DURATION
+} stv_clock;
+
+/* One number carries a call's whole result, because an output parameter would double the cost of
+ * a call from Python. 0: done, no segments. Above 0: the address of an stv_segments, which the
+ * caller frees with stv_free. Below 0: -(status + 256 * index of the value at fault). */
+typedef int64_t stv_outcome;
+
+/* `count` records follow this header. Each is an stv_segment, then `channels` doubles of fit, then
+ * `channels` doubles of mean. */
+typedef struct {
+    int64_t count, capacity;
+    int32_t channels, clock;
+} stv_segments;
+
+typedef struct {
+    int64_t start, stop, start_time, end_time;
+    int32_t key;
+    uint8_t exact, final;
+} stv_segment;
+
+void stv_free(void *memory);
+
+/* ---- Streams ---- */
+
+typedef struct stv_stream stv_stream;
+
+typedef enum { STV_PROVISIONAL, STV_LOW, STV_HIGH } stv_view;
+
+typedef struct {
+    int64_t n_seen, n_final, nbytes;
+    int32_t clock;
+    bool closed;
+} stv_stream_info;
+
+void stv_stream_free(stv_stream *stream);
+stv_outcome stv_info(stv_stream *stream, stv_stream_info *info);
+
+/* One sample of weight 1 and no time. The stream's address is a number, which cffi passes faster. */
+stv_outcome stv_push(uintptr_t stream, double value);
+/* One sample. Its time is `ticks`, or `seconds` when the clock is STV_FLOAT. */
+stv_outcome stv_push_full(uintptr_t stream, double value, double weight, int clock, int64_t ticks,
+                          double seconds);
+/* `weights` may be NULL for all 1, and `times` is NULL when the clock is STV_UNTIMED. */
+stv_outcome stv_extend(stv_stream *stream, const double *values, const double *weights,
+                       const void *times, int clock, int64_t n);
+/* Only checks the samples, as stv_extend would. */
+stv_outcome stv_check(stv_stream *stream, const double *values, const double *weights, int64_t n);
+/* `n` missing samples without times, at a cost that does not depend on `n`. */
+stv_outcome stv_skip(stv_stream *stream, int64_t n);
+stv_outcome stv_peek(stv_stream *stream, int view);
+stv_outcome stv_close(stv_stream *stream);
+
+/* The state without the settings, little-endian. The caller frees `*bytes` with stv_free. */
+stv_outcome stv_save(stv_stream *stream, uint8_t **bytes, size_t *size);
+/* Restores into a new stream that has the same settings, checking every field. */
+stv_outcome stv_load(stv_stream *stream, const uint8_t *bytes, size_t size);
+
+/* ---- Total variation ---- */
+
+typedef struct {
+    double lam, lam1;
+    int64_t max_delay; /* 0 for none */
+    int64_t max_bytes; /* 0 for none, else at least 2048 */
+    bool refuse_missing;
+    bool portable; /* do not use AVX2 even where the processor has it */
+} stv_tv_settings;
+
+/* NULL when out of memory. */
+stv_stream *stv_tv_stream(const stv_tv_settings *settings);
+
+/* Fits `rows` signals of `n` samples each, stored one after another. `weights` and `edge_weights`
+ * (n - 1 a row, finite and not negative) may be NULL; their strides are 0 when rows share them.
+ * `fit` must not overlap the inputs. */
+stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values, int64_t rows,
+                           int64_t n, const double *weights, int64_t weight_stride,
+                           const double *edge_weights, int64_t edge_stride, double *fit);
+
+bool stv_has_avx2(void);
+
+#endif

@@ -1,0 +1,53 @@
+/* Whole signals: the streaming funnel with its segments written straight into a dense fit. */
+#include "tv_step.h"
+
+static bool observed(const stv_block *row, int64_t i) {
+    return !isnan(row->values[i]) && !(row->weights && row->weights[i] == 0);
+}
+
+/* A jump across missing samples may sit on any edge among them: it takes the last of the cheapest. */
+static bool add_with_edge_weights(stv_tv *tv, const stv_sink *sink, const stv_block *row, const stv_tube *tube) {
+    int64_t i = 0;
+    while (i < row->n && !observed(row, i)) i++;
+    while (i < row->n) {
+        stv_run run = {row->values[i], 0, row->weights ? row->weights[i] : 1, i + 1};
+        for (i++; i < row->n && !observed(row, i); i++)
+            if (stv_reach(tv, tube, i + 1) <= stv_reach(tv, tube, run.stop)) run.stop = i + 1;
+        stv_note_weight(tv, run.weight);
+        if (!stv_step(tv, sink, tube, run)) return false;
+    }
+    tv->base.n_seen = row->n;
+    return true;
+}
+
+static stv_outcome denoise_row(stv_tv *tv, stv_block row, const double *edge_weights, int64_t offset, double *fit) {
+    const stv_sink sink = {.fit = fit, .n = row.n};
+    const stv_tube tube = {edge_weights, row.n};
+    for (int64_t done = 0; done < row.n; done += STV_CHUNK) {
+        stv_block chunk = stv_chunk(&row, done);
+        stv_outcome failure = stv_check_block(&chunk, false, offset + done);
+        if (failure) return failure;
+        if (!edge_weights && !stv_tv_add(tv, &sink, &chunk)) return stv_failure(STV_NO_MEMORY, 0);
+    }
+    if (edge_weights && !add_with_edge_weights(tv, &sink, &row, &tube)) return stv_failure(STV_NO_MEMORY, 0);
+    stv_tv_peek(tv, &sink, edge_weights ? &tube : NULL, STV_PROVISIONAL);
+    return 0;
+}
+
+stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values, int64_t rows, int64_t n,
+                           const double *weights, int64_t weight_stride, const double *edge_weights,
+                           int64_t edge_stride, double *fit) {
+    stv_tv fresh;
+    stv_tv_init(&fresh, settings);
+    stv_outcome failure = 0;
+    for (int64_t i = 0; i < rows && !failure; i++) {
+        stv_tv tv = fresh;
+        stv_block row = {values + i * n, weights ? weights + i * weight_stride : NULL, n, 1, false};
+        failure = denoise_row(&tv, row, edge_weights ? edge_weights + i * edge_stride : NULL, i * n, fit + i * n);
+        /* The next row reuses the array. */
+        fresh.runs = tv.runs;
+        fresh.capacity = tv.capacity;
+    }
+    stv_free(fresh.runs);
+    return failure;
+}

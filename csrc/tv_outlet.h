@@ -1,0 +1,108 @@
+/* Turns the straight pieces of the taut string into segments.
+ *
+ * Pieces whose values differ by no more than rounding, or that lam1 takes to 0, are one segment.
+ * So the latest piece is held until the next is known to differ from it. Merged pieces keep the
+ * first one's value, so that errors do not add up along a slow ramp.
+ */
+#ifndef STV_TV_OUTLET_H
+#define STV_TV_OUTLET_H
+
+#include "run.h"
+#include "segments.h"
+
+/* Which edge of the tube the string touches. It bends up at the upper one. */
+enum { STV_LOWER = -1, STV_UPPER = 1 };
+
+/* How a limit may have moved the string from the optimum's. Strings never cross, so one that may be
+ * above the optimum's and touches the lower edge has met it again, and the other way round. */
+enum { STV_MAYBE_ABOVE = 1, STV_MAYBE_BELOW = 2, STV_START_FORCED = 4 };
+
+typedef struct {
+    double lam1;
+    double grain; /* the rounding error of a value, for each unit of lam */
+    double lift;  /* the string's height above the running sum at the anchor: 0, lam or -lam */
+    int64_t start, anchor; /* [start, anchor) is the segment being held */
+    double value, mean, weight;
+    int64_t doubt_until; /* knots before this position settle no doubt */
+    uint8_t doubt;
+    bool exact;
+} stv_outlet;
+
+/* Where segments go: to a list, or else into a dense fit of `n` samples. */
+typedef struct {
+    stv_output *output;
+    double *fit;
+    int64_t n;
+} stv_sink;
+
+STV_INLINE double stv_grain(double heaviest) { return 8 * DBL_EPSILON / heaviest; }
+
+STV_INLINE double stv_shrink(const stv_outlet *outlet, double value, double lift) {
+    if (outlet->lam1 == 0) return value;
+    double size = fabs(value) - outlet->lam1;
+    return size <= DBL_EPSILON * outlet->lam1 + outlet->grain * fabs(lift) ? 0 : copysign(size, value);
+}
+
+/* How far a value must be from `value`, across a knot at `lift`, to be another segment. */
+STV_INLINE double stv_tolerance(const stv_outlet *outlet, double value, double lift) {
+    return lift == 0 ? 0 : DBL_EPSILON * (fabs(value) + outlet->lam1) + outlet->grain * fabs(lift);
+}
+
+STV_INLINE bool stv_apart(const stv_outlet *outlet, double value, double next, double lift) {
+    return !(fabs(next - value) <= stv_tolerance(outlet, value, lift));
+}
+
+STV_INLINE bool stv_holding(const stv_outlet *outlet) { return outlet->start < outlet->anchor; }
+
+STV_INLINE void stv_release(stv_outlet *outlet, const stv_sink *sink) {
+    if (!sink->output || !stv_holding(outlet)) return;
+    stv_segment *segment = stv_output_add(sink->output, outlet->start, outlet->anchor, outlet->exact);
+    if (segment) {
+        stv_levels(segment)[0] = outlet->value;
+        stv_levels(segment)[1] = outlet->mean;
+    }
+    outlet->start = outlet->anchor;
+}
+
+STV_INLINE void stv_fill(const stv_sink *sink, int64_t start, int64_t stop, double value) {
+    double *fit = sink->fit;
+    if (STV_RARELY(stop + 4 > sink->n)) {
+        while (start < stop) fit[start++] = value;
+        return;
+    }
+    /* Writing past `stop` saves a mispredicted branch on short segments; the next one overwrites it. */
+    do {
+        fit[start] = fit[start + 1] = fit[start + 2] = fit[start + 3] = value;
+        start += 4;
+    } while (start < stop);
+}
+
+/* The string runs straight from the anchor over `run` and ends `lift` above the running sum, on the
+ * edge `side`, or with side 0 at the end of the signal. That point is the new anchor. */
+STV_INLINE void stv_emit(stv_outlet *outlet, const stv_sink *sink, const stv_run *run, int side, double lift) {
+    double value = stv_pulled_mean(run, lift - outlet->lift);
+    value = stv_shrink(outlet, value, stv_max(fabs(lift), fabs(outlet->lift)));
+    bool same = stv_holding(outlet) && !stv_apart(outlet, outlet->value, value, outlet->lift);
+    if (!sink->output) {
+        if (!STV_RARELY(same)) outlet->value = value;
+        stv_fill(sink, outlet->anchor, run->stop, outlet->value);
+    } else if (STV_RARELY(same)) {
+        outlet->weight += run->weight;
+        outlet->mean += (stv_pulled_mean(run, 0) - outlet->mean) * (run->weight / outlet->weight);
+        outlet->exact = outlet->exact && !outlet->doubt;
+    } else {
+        stv_release(outlet, sink);
+        outlet->value = value;
+        outlet->mean = stv_pulled_mean(run, 0);
+        outlet->weight = run->weight;
+        outlet->exact = !outlet->doubt;
+    }
+    if (STV_RARELY(outlet->doubt)) {
+        outlet->doubt &= STV_MAYBE_ABOVE | STV_MAYBE_BELOW;
+        if (run->stop >= outlet->doubt_until) outlet->doubt &= side > 0 ? STV_MAYBE_ABOVE : STV_MAYBE_BELOW;
+    }
+    outlet->anchor = run->stop;
+    outlet->lift = lift;
+}
+
+#endif

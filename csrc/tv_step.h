@@ -1,0 +1,99 @@
+/* One step of the funnel (see tv.h). Each run is joined to a neighbour or emitted at most once on
+ * each side, so the time is linear. It is inline so that a NULL `tube` costs nothing. */
+#ifndef STV_TV_STEP_H
+#define STV_TV_STEP_H
+
+#include "tv.h"
+
+/* How much more the string climbs over a hull's `run` than the running sum does. */
+STV_INLINE double stv_pull(const stv_tv *tv, const stv_tube *tube, const stv_hull *hull, const stv_run *run,
+                           int side) {
+    if (run == hull->first) return side * stv_reach(tv, tube, run->stop) - tv->outlet.lift;
+    return tube ? side * (stv_reach(tv, tube, run->stop) - stv_reach(tv, tube, run[-side].stop)) : 0;
+}
+
+/* Whether `next` is strictly steeper than `run` (upper side) or strictly flatter (lower side). */
+STV_INLINE bool stv_turns(const stv_run *run, double climb, const stv_run *next, double next_climb, int side) {
+    double before = climb * next->weight, after = next_climb * run->weight;
+    return side > 0 ? after > before : after < before;
+}
+
+/* Returns whether the hull collapsed into one run, which alone can make the hulls cross. */
+STV_INLINE bool stv_grow_hull(stv_tv *tv, const stv_tube *tube, stv_run run, int side) {
+    stv_hull *hull = stv_side(tv, side);
+    stv_run *top = hull->last;
+    double reach = stv_reach(tv, tube, run.stop);
+    for (;; top -= side) {
+        double climb = top->sum, next_climb = stv_sum_about(&run, top->level);
+        if (tube || top == hull->first) climb += stv_pull(tv, tube, hull, top, side);
+        if (tube) next_climb += side * (reach - stv_reach(tv, tube, top->stop));
+        if (stv_turns(top, climb, &run, next_climb, side)) {
+            *(hull->last = top + side) = run;
+            return false;
+        }
+        run = stv_join(top, &run, stv_drift(reach));
+        if (top == hull->first) {
+            *(hull->last = top) = run;
+            return true;
+        }
+    }
+}
+
+/* What is left of `whole`, all the open samples, once `hull` has lost the run `gone`. Subtraction
+ * is quick but leaves the rounding of what went, so sum afresh whenever half the weight has gone. */
+STV_INLINE stv_run stv_remainder(stv_tv *tv, const stv_run *whole, const stv_run *gone, const stv_hull *hull,
+                                 int side) {
+    stv_run rest = stv_without(whole, gone);
+    tv->shed += gone->weight;
+    if (hull->first != hull->last && tv->shed < rest.weight) return rest;
+    tv->shed = 0;
+    return hull->first == hull->last ? *hull->first : stv_tv_sum_hull(tv, hull, side);
+}
+
+/* Emits the runs of the hull on `side` that the other hull, now a single run, cuts across. */
+STV_INLINE void stv_advance(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, int side) {
+    stv_hull *hull = stv_side(tv, side), *other = stv_side(tv, -side);
+    stv_run *whole = other->first;
+    while (hull->first != hull->last) {
+        const stv_run *run = hull->first;
+        double climb = run->sum + stv_pull(tv, tube, hull, run, side);
+        double whole_climb = stv_sum_about(whole, run->level) + stv_pull(tv, tube, other, whole, -side);
+        if (!stv_turns(run, climb, whole, whole_climb, side)) return;
+        stv_emit(&tv->outlet, sink, run, side, side * stv_reach(tv, tube, run->stop));
+        hull->first += side;
+        *whole = stv_remainder(tv, whole, run, hull, side);
+    }
+}
+
+STV_INLINE bool stv_cramped(const stv_tv *tv) {
+    return tv->lower.last == tv->runs || tv->upper.last + 1 == tv->runs + tv->capacity ||
+           stv_run_count(tv) + 2 > tv->max_runs;
+}
+
+/* Adds samples among which no boundary can fall. False when out of memory. */
+STV_INLINE bool stv_step(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, stv_run run) {
+    if (STV_RARELY(!tv->upper.first)) {
+        if (!stv_tv_reserve(tv, 2)) return false;
+        tv->upper.first = tv->upper.last = tv->runs + tv->capacity / 2;
+        tv->lower.first = tv->lower.last = tv->upper.first - 1;
+        *tv->upper.first = *tv->lower.first = run;
+        tv->shed = 0;
+        return true;
+    }
+    if (STV_RARELY(stv_cramped(tv)) && !stv_tv_make_room(tv)) return false;
+    bool upper_collapsed = stv_grow_hull(tv, tube, run, STV_UPPER);
+    if (stv_grow_hull(tv, tube, run, STV_LOWER))
+        stv_advance(tv, sink, tube, STV_UPPER);
+    else if (upper_collapsed)
+        stv_advance(tv, sink, tube, STV_LOWER);
+    return true;
+}
+
+STV_INLINE void stv_note_weight(stv_tv *tv, double weight) {
+    if (STV_RARELY(weight > tv->heaviest)) {
+        tv->heaviest = weight;
+        tv->outlet.grain = stv_grain(weight);
+    }
+}
+
+#endif

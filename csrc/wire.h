@@ -1,0 +1,58 @@
+/* Fields of saved state: 8 bytes each, little-endian on every platform. */
+#ifndef STV_WIRE_H
+#define STV_WIRE_H
+
+#include "common.h"
+
+/* With no buffer a writer only counts, which is how a size is found. */
+typedef struct {
+    uint8_t *bytes;
+    size_t size;
+} stv_writer;
+
+/* A reader that met a short or unacceptable field stays `bad` and yields the least value allowed. */
+typedef struct {
+    const uint8_t *bytes;
+    size_t left;
+    bool bad;
+} stv_reader;
+
+STV_INLINE int64_t stv_bits(double value) {
+    int64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
+static inline void stv_write_int(stv_writer *writer, int64_t value) {
+    if (writer->bytes)
+        for (int i = 0; i < 8; i++) writer->bytes[writer->size + i] = (uint8_t)((uint64_t)value >> 8 * i);
+    writer->size += 8;
+}
+
+static inline void stv_write_real(stv_writer *writer, double value) { stv_write_int(writer, stv_bits(value)); }
+
+static inline int64_t stv_read_int(stv_reader *reader, int64_t least, int64_t most) {
+    if (reader->left < 8) reader->bad = true;
+    if (reader->bad) return least;
+    uint64_t bits = 0;
+    for (int i = 0; i < 8; i++) bits |= (uint64_t)reader->bytes[i] << 8 * i;
+    reader->bytes += 8;
+    reader->left -= 8;
+    reader->bad = (int64_t)bits < least || (int64_t)bits > most;
+    return reader->bad ? least : (int64_t)bits;
+}
+
+static inline double stv_read_real(stv_reader *reader, double least, double most) {
+    int64_t bits = stv_read_int(reader, INT64_MIN, INT64_MAX);
+    double value;
+    memcpy(&value, &bits, sizeof value);
+    if (!(value >= least && value <= most)) reader->bad = true;
+    return reader->bad ? least : value;
+}
+
+/* A count of items of `fields` fields each, which the bytes left must be able to hold. */
+static inline int64_t stv_read_count(stv_reader *reader, size_t fields) {
+    return stv_read_int(reader, 0, (int64_t)(reader->left / (8 * fields)));
+}
+
+#endif

@@ -1,0 +1,38 @@
+"""The exceptions of streamtv."""
+
+from __future__ import annotations
+
+
+class StreamTVError(Exception):
+    """The base of every error that streamtv raises on purpose."""
+
+
+class InputError(StreamTVError, ValueError):
+    """A value or a setting was refused, and nothing was consumed.
+
+    `position` is the index of the sample at fault in what was passed, if one is. `reason` is the
+    message without the place.
+    """
+
+    def __init__(self, reason: str, position: int | None = None, place: str | None = None) -> None:
+        if place is None and position is not None:
+            place = f"position {position}"
+        super().__init__(f"{place}: {reason}" if place else reason)
+        self.reason = reason
+        self.position = position
+
+
+class InputTypeError(InputError, TypeError):
+    """Input of the wrong type, which Python code expects to catch as a TypeError."""
+
+
+class StateError(StreamTVError, ValueError):
+    """Saved state is damaged, is not streamtv's, or was written by a newer release."""
+
+
+class ClosedError(StreamTVError, ValueError):
+    """Samples were given to a closed stream."""
+
+
+class BusyError(StreamTVError, RuntimeError):
+    """Another thread is inside the stream. The call changed nothing."""

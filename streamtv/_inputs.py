@@ -1,0 +1,125 @@
+"""Settings and arrays as users give them, checked and turned into what the C core reads."""
+
+from __future__ import annotations
+
+import math
+import operator
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv._errors import InputError, InputTypeError
+
+Floats = NDArray[np.float64]
+
+_LARGEST_COUNT = 2**62
+
+
+def pandas_kind(data: object) -> str | None:
+    """ "Series", "DataFrame" or "Index". If pandas is not loaded, `data` cannot be one of them."""
+    pandas = sys.modules.get("pandas")
+    if pandas is not None:
+        for kind in ("Series", "DataFrame", "Index"):
+            if isinstance(data, getattr(pandas, kind)):
+                return kind
+    return None
+
+
+def as_number(item: Any, name: str, position: int | None = None) -> float:
+    """One number. None, a masked value and pandas' NA are missing."""
+    pandas = sys.modules.get("pandas")
+    masked = sys.modules.get("numpy.ma")
+    if item is None or (pandas and item is pandas.NA) or (masked and item is masked.masked):
+        return math.nan
+    try:
+        if not isinstance(item, str | bytes | complex | np.complexfloating | np.datetime64) and not np.ndim(item):
+            return float(item)
+    except OverflowError:
+        raise InputError(f"{name} is too large for a float", position) from None
+    except (TypeError, ValueError):
+        pass
+    raise InputTypeError(f"{name} must be a real number, not {type(item).__name__} {item!r:.40}", position)
+
+
+def as_floats(data: Any, name: str) -> Floats:
+    """`data` as an array of native float64 with NaN for missing. Its memory layout is left as it is."""
+    if type(data) is np.ndarray and data.dtype == np.float64:
+        return data
+    if isinstance(data, str | bytes | bytearray | dict | set | frozenset):
+        raise InputTypeError(f"{name} must be a sequence of numbers, not {type(data).__name__}")
+    if isinstance(data, Iterable) and not hasattr(data, "__getitem__") and not hasattr(data, "__array__"):
+        data = list(data)
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths") from None
+    hidden = np.ma.getmaskarray(data) if type(data) is not np.ndarray and _is_masked(data) else None
+    if array.dtype.kind in "biuf":
+        with np.errstate(over="ignore"):
+            floats = array.astype(np.float64, copy=hidden is not None)
+    elif array.dtype.kind in "OUS":
+        # Not `array`, in which one string has made text of the numbers beside it.
+        items = np.asarray(data, dtype=object)
+        width = max(1, math.prod(items.shape[1:]))
+        numbers = [as_number(item, f"each of {name}", i // width) for i, item in enumerate(items.flat)]
+        floats = np.array(numbers, dtype=np.float64).reshape(items.shape)
+    else:
+        raise InputTypeError(f"{name} must be real numbers, not {array.dtype}")
+    if hidden is not None:
+        floats[hidden] = np.nan
+    return floats
+
+
+def _is_masked(data: object) -> bool:
+    masked = sys.modules.get("numpy.ma")
+    return masked is not None and isinstance(data, masked.MaskedArray)
+
+
+def packed(array: NDArray[Any]) -> NDArray[Any]:
+    """The array in C order and aligned, copied only if it is not."""
+    flags = array.flags
+    return array if flags.c_contiguous and flags.aligned else np.array(array, order="C")
+
+
+def as_weights(weights: Any, n: int) -> Floats | None:
+    """One weight for each of `n` samples. A single number stands for all of them."""
+    if weights is None:
+        return None
+    array = as_floats(weights, "weights")
+    if array.ndim == 0:
+        return np.full(n, array)
+    if array.shape != (n,):
+        raise InputError(f"weights has shape {array.shape}, but there are {n} samples")
+    return packed(array)
+
+
+def penalty(value: Any, name: str) -> float:
+    if value is None or isinstance(value, bool):
+        raise InputTypeError(f"{name} must be a real number, not {value}")
+    number = as_number(value, name)
+    if not 0 <= number < math.inf:
+        raise InputError(f"{name} must be finite and not negative, but is {number}")
+    return number + 0.0
+
+
+def count(value: Any, name: str, least: int = 1) -> int:
+    """A whole number. A float is taken if it is whole, since people write 1e6."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise InputTypeError(f"{name} must be a whole number, not {value!r:.40}")
+    whole: int = operator.index(value)
+    if not least <= whole <= _LARGEST_COUNT:
+        bound = f"at least {least}" if whole < least else "at most 2^62"
+        raise InputError(f"{name} must be {bound}, but is {whole}")
+    return whole
+
+
+def choice(value: Any, name: str, options: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in options:
+        listed = " or ".join(f'"{option}"' for option in options)
+        raise InputError(f"{name} must be {listed}, not {value!r:.40}")
+    return value

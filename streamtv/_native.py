@@ -1,0 +1,128 @@
+"""The one place that touches cffi: buffers in, outcomes out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv._errors import BusyError, ClosedError, InputError, StateError
+
+try:
+    from streamtv._core import ffi, lib
+except ModuleNotFoundError as error:
+    if error.name != "streamtv._core":
+        raise
+    raise ImportError(
+        f"streamtv's compiled core is missing from {__file__.removesuffix('_native.py')}. If that is a "
+        "source checkout, it shadows any installed copy: run Python from another folder, or build the "
+        "core in place with `pip install -e .`"
+    ) from error
+
+__all__ = ["lib"]
+
+Pointer = Any
+
+_HEADER_SIZE: int = ffi.sizeof("stv_segments")
+_SEGMENTS = ffi.typeof("stv_segments *")
+_INFO = ffi.typeof("stv_stream_info *")
+_C_TYPES = {
+    np.dtype(np.float64): ffi.typeof("double[]"),
+    np.dtype(np.int64): ffi.typeof("int64_t[]"),
+    np.dtype(np.uint8): ffi.typeof("uint8_t[]"),
+}
+
+# Tests set this to run the portable path on a processor that has AVX2.
+portable = False
+
+
+def pointer(array: NDArray[Any] | None) -> Pointer:
+    """The array's memory. cffi would reinterpret any buffer without a word, so the type is looked up."""
+    return ffi.NULL if array is None else ffi.from_buffer(_C_TYPES[array.dtype], array)
+
+
+def struct(name: str, **fields: object) -> Pointer:
+    return ffi.new(f"{name} *", fields)
+
+
+def owned(handle: Pointer, free: Callable[[Pointer], None]) -> Pointer:
+    """A new C object, freed with the Python one."""
+    if handle == ffi.NULL:
+        raise MemoryError("no memory for a new stream")
+    return ffi.gc(handle, free)
+
+
+def address(handle: Pointer) -> int:
+    return int(ffi.cast("uintptr_t", handle))
+
+
+def stream_info(handle: Pointer) -> Any:
+    info = ffi.new(_INFO)
+    check(lib.stv_info(handle, info))
+    return info
+
+
+def saved(save: Callable[..., int], handle: Pointer) -> bytes:
+    data, size = ffi.new("uint8_t **"), ffi.new("size_t *")
+    check(save(handle, data, size))
+    try:
+        return bytes(ffi.buffer(data[0], size[0]))
+    finally:
+        lib.stv_free(data[0])
+
+
+def adopt_segments(outcome: int) -> Pointer:
+    """Takes over the list at a positive outcome, without copying or reading it."""
+    return ffi.gc(ffi.cast(_SEGMENTS, outcome), lib.stv_free)
+
+
+def segment_bytes(segments: Pointer, record_size: int) -> memoryview:
+    """The records of an adopted list. The view keeps the list alive."""
+    return memoryview(ffi.buffer(segments, _HEADER_SIZE + segments.count * record_size))[_HEADER_SIZE:]
+
+
+class Failure(NamedTuple):
+    status: int
+    at: int
+
+
+def failure(outcome: int) -> Failure:
+    at, status = divmod(-outcome, 256)
+    return Failure(status, at)
+
+
+def sample_reason(status: int, value: float, weight: float) -> str | None:
+    """Why a sample was refused, or None if the status is not about a sample."""
+    if status == lib.STV_BAD_VALUE:
+        size = "is infinite" if np.isinf(value) else "is beyond the largest magnitude, 1e150"
+        return f"the value {value} {size}; use NaN for a missing sample"
+    if status == lib.STV_MISSING:
+        return 'the value is missing (NaN), which missing="raise" refuses'
+    if status == lib.STV_BAD_WEIGHT:
+        fault = "negative" if weight < 0 else "not a number" if np.isnan(weight) else "out of range"
+        return f"the weight {weight} is {fault}; a weight is 0 or between 1e-50 and 1e50"
+    return None
+
+
+def error_for(outcome: int) -> Exception:
+    """The exception for a failure that is not about one sample."""
+    status = failure(outcome).status
+    if status == lib.STV_NO_MEMORY:
+        return MemoryError("streamtv ran out of memory; the call changed nothing")
+    if status == lib.STV_BUSY:
+        return BusyError("another thread is using this stream; give each thread its own, or use a lock")
+    if status == lib.STV_CLOSED:
+        return ClosedError("the stream is closed and takes no more samples")
+    if status == lib.STV_TOO_LONG:
+        return InputError("the stream's positions would pass 2^62")
+    if status == lib.STV_BAD_STATE:
+        return StateError("the saved state is damaged: its fields do not describe a possible stream")
+    return InputError("the input changed while it was being read")
+
+
+def check(outcome: int) -> int:
+    if outcome < 0:
+        raise error_for(outcome)
+    return outcome

@@ -1,0 +1,233 @@
+"""`Segment`, and `Segments`, which holds many as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv import _native, _times
+from streamtv._inputs import Floats
+
+_OBJECTS_AT_ONCE = 1024
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """The samples at positions `start` to `stop - 1`, which share the fitted `value`.
+
+    `mean` is their weighted mean, without TV's shrinkage. A `final` segment never changes. `exact` is
+    False if a limit decided it or one that it rests on. `start_time` and `end_time` are the times of
+    its first and last sample, where samples had times.
+    """
+
+    start: int
+    stop: int
+    value: Any
+    mean: Any
+    final: bool = True
+    exact: bool = True
+    start_time: Any = None
+    end_time: Any = None
+    key: Any = None
+
+    def __repr__(self) -> str:
+        shown = ["start", "stop", "value", "mean", "final", "exact"]
+        shown += [name for name in ("start_time", "end_time", "key") if getattr(self, name) is not None]
+        return f"Segment({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+@cache
+def record_type(channels: int) -> np.dtype[np.void]:
+    """The layout of `stv_segment` and the levels after it."""
+    integers = [(name, "i8") for name in ("start", "stop", "start_time", "end_time")]
+    levels = [(name, "f8", (channels,) if channels > 1 else ()) for name in ("value", "mean")]
+    return np.dtype([*integers, ("key", "i4"), ("exact", "?"), ("final", "?"), ("spare", "i2"), *levels])
+
+
+class Segments(Sequence[Segment]):
+    """A sequence of `Segment`, held as read-only arrays: `.start`, `.stop`, `.value` and so on.
+
+    It can be indexed, sliced, filtered by a mask, compared, and joined with `+`.
+    """
+
+    # A list from the core becomes an array only when it is read, which keeps `push` cheap.
+    __slots__ = ("_array", "_clock", "_count", "_list")
+
+    def __init__(self) -> None:
+        self._array: NDArray[np.void] | None = np.empty(0, record_type(1))
+        self._list: Any = None
+        self._count = 0
+        self._clock = _times.UNTIMED
+
+    @classmethod
+    def _of(cls, records: NDArray[np.void], clock: int) -> Segments:
+        segments = cls.__new__(cls)
+        records.flags.writeable = False
+        segments._array, segments._count, segments._clock = records, len(records), clock
+        return segments
+
+    @classmethod
+    def _adopt(cls, outcome: int) -> Segments:
+        """The segments behind a positive outcome of the core."""
+        segments = cls.__new__(cls)
+        segments._list = header = _native.adopt_segments(outcome)
+        segments._array, segments._count, segments._clock = None, header.count, header.clock
+        return segments
+
+    @property
+    def _records(self) -> NDArray[np.void]:
+        if self._array is None:
+            record = record_type(self._list.channels)
+            data = _native.segment_bytes(self._list, record.itemsize)
+            self._array = np.frombuffer(data.toreadonly(), record)
+        return self._array
+
+    @property
+    def start(self) -> NDArray[np.int64]:
+        return self._records["start"]
+
+    @property
+    def stop(self) -> NDArray[np.int64]:
+        return self._records["stop"]
+
+    @property
+    def value(self) -> Floats:
+        return self._records["value"]
+
+    @property
+    def mean(self) -> Floats:
+        return self._records["mean"]
+
+    @property
+    def final(self) -> NDArray[np.bool_]:
+        return self._records["final"]
+
+    @property
+    def exact(self) -> NDArray[np.bool_]:
+        return self._records["exact"]
+
+    @property
+    def start_time(self) -> NDArray[Any] | None:
+        """None without times. Dates with a time zone are given in UTC."""
+        return _times.column(self._records["start_time"], self._clock)
+
+    @property
+    def end_time(self) -> NDArray[Any] | None:
+        return _times.column(self._records["end_time"], self._clock)
+
+    @property
+    def key(self) -> NDArray[Any] | None:
+        return None
+
+    @property
+    def changes(self) -> NDArray[np.int64]:
+        """Every start but 0."""
+        start = self.start
+        return start[start != 0]
+
+    def to_dense(self) -> Floats:
+        """The fitted value of every sample that the segments cover, in their order."""
+        return np.repeat(self.value, self.stop - self.start, axis=0)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each segment and a column for each field in use."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas needs pandas: pip install pandas") from error
+        names = ("start", "stop", "value", "mean", "final", "exact", "start_time", "end_time", "key")
+        frame = pandas.DataFrame({name: data for name in names if (data := getattr(self, name)) is not None})
+        if self._clock == _times.UTC:
+            for name in ("start_time", "end_time"):
+                frame[name] = frame[name].dt.tz_localize("UTC")
+        return frame
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Segment]:
+        if not self._count:
+            return iter(())
+        return (s for i in range(0, self._count, _OBJECTS_AT_ONCE) for s in self._objects(i, _OBJECTS_AT_ONCE))
+
+    def _objects(self, first: int, count: int) -> Iterator[Segment]:
+        records = self._records[first : first + count]
+        columns = [records[name].tolist() for name in ("start", "stop", "value", "mean", "final", "exact")]
+        if self._clock != _times.UNTIMED:
+            columns += [_times.scalars(records[name], self._clock) for name in ("start_time", "end_time")]
+        return map(Segment, *columns)
+
+    @overload
+    def __getitem__(self, index: int) -> Segment: ...
+    @overload
+    def __getitem__(self, index: slice | NDArray[Any] | list[int]) -> Segments: ...
+    def __getitem__(self, index: Any) -> Segment | Segments:
+        if isinstance(index, int | np.integer):
+            if not -self._count <= index < self._count:
+                raise IndexError(f"there is no segment {index} among {self._count}")
+            return next(self._objects(int(index) % self._count, 1))
+        if not isinstance(index, slice) and np.ndim(index) != 1:
+            raise TypeError(f"segments are chosen by number, slice or mask, not by {index!r:.40}")
+        return Segments._of(self._records[index], self._clock)
+
+    def __add__(self, other: Segments) -> Segments:
+        if not isinstance(other, Segments):
+            return NotImplemented
+        return concatenate([self, other])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Segments | list | tuple):
+            return NotImplemented
+        return len(self) == len(other) and all(map(_same, self, other))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Segments, (), (np.array(self._records), self._clock)
+
+    def __setstate__(self, state: tuple[NDArray[np.void], int]) -> None:
+        self._array, self._clock = state
+        self._array.flags.writeable = False
+        self._count = len(self._array)
+
+    def __repr__(self) -> str:
+        if self._count > 8:
+            rows = [*map(repr, self[:4]), f"... {self._count - 6} more ...", *map(repr, self[-2:])]
+        else:
+            rows = [repr(segment) for segment in self]
+        return "Segments([" + ",\n          ".join(rows) + "])"
+
+
+def _same(segment: Segment, other: object) -> bool:
+    """Equality under which NaN and NaT equal themselves."""
+    return segment == other or (isinstance(other, Segment) and repr(segment) == repr(other))
+
+
+NO_SEGMENTS = Segments()
+
+
+def from_outcome(outcome: int) -> Segments:
+    """The segments of a call to the core, or its error."""
+    return Segments._adopt(outcome) if _native.check(outcome) else NO_SEGMENTS
+
+
+def concatenate(parts: Iterable[Segments]) -> Segments:
+    filled = [part for part in parts if part]
+    if len(filled) < 2:
+        return filled[0] if filled else NO_SEGMENTS
+    clock = filled[0]._clock
+    for part in filled:
+        clock = _times.common_clock(clock, part._clock)
+    return Segments._of(np.concatenate([_on_clock(part, clock) for part in filled]), clock)
+
+
+def _on_clock(segments: Segments, clock: int) -> NDArray[np.void]:
+    if (segments._clock, clock) != (_times.INTEGER, _times.FLOAT):
+        return segments._records
+    records = segments._records.copy()
+    for name in ("start_time", "end_time"):
+        records[name] = np.where(records[name] == _times.NO_TIME, np.nan, records[name]).view(np.int64)
+    return records

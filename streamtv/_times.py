@@ -1,0 +1,158 @@
+"""Timestamps to and from the core, which holds each as 64 bits on one of a few clocks."""
+
+from __future__ import annotations
+
+import datetime as dt
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv._errors import InputError, InputTypeError
+from streamtv._inputs import packed, pandas_kind
+from streamtv._native import lib
+
+UNTIMED: int = lib.STV_UNTIMED
+INTEGER: int = lib.STV_INTEGER
+FLOAT: int = lib.STV_FLOAT
+DATETIME64: int = lib.STV_DATETIME64
+DATETIME: int = lib.STV_DATETIME
+UTC: int = lib.STV_DATETIME_UTC
+DURATION: int = lib.STV_DURATION
+
+NO_TIME = -(2**63)
+
+_DATES = ("datetime64[ns]", "dates without a time zone")
+_CLOCKS = {
+    INTEGER: ("int64", "numbers"),
+    FLOAT: ("float64", "numbers"),
+    DATETIME64: _DATES,
+    DATETIME: _DATES,
+    UTC: ("datetime64[ns]", "dates with a time zone"),
+    DURATION: ("timedelta64[ns]", "durations"),
+}
+_EPOCHS = {DATETIME: dt.datetime(1970, 1, 1), UTC: dt.datetime(1970, 1, 1, tzinfo=dt.UTC)}
+_MICROSECOND = dt.timedelta(microseconds=1)
+_OUT_OF_RANGE = "the time does not fit in 64 bits (dates run from 1678 to 2261); give times as floats instead"
+
+
+class Times(NamedTuple):
+    clock: int
+    ticks: NDArray[np.int64]
+
+
+def one_time(time: Any, position: int | None = None) -> tuple[int, int | float]:
+    """The clock of one timestamp, and its ticks (or its value, on the float clock)."""
+    if isinstance(time, float):
+        return FLOAT, time
+    if isinstance(time, np.datetime64 | np.timedelta64):
+        times = _from_dates(np.array([time]))
+        return times.clock, int(times.ticks[0])
+    if isinstance(time, int | np.integer):
+        clock, ticks = INTEGER, int(time)
+    elif isinstance(time, dt.date):
+        if time != time:  # pandas' NaT
+            return DATETIME64, NO_TIME
+        moment = time if isinstance(time, dt.datetime) else dt.datetime.combine(time, dt.time())
+        clock = DATETIME if moment.utcoffset() is None else UTC
+        ticks = (moment - _EPOCHS[clock]) // _MICROSECOND * 1000 + getattr(moment, "nanosecond", 0)
+    elif isinstance(time, dt.timedelta):
+        clock, ticks = DURATION, time // _MICROSECOND * 1000 + getattr(time, "nanoseconds", 0)
+    elif isinstance(time, numbers.Real):
+        return FLOAT, float(time)
+    else:
+        kinds = "a number, a datetime or a timedelta"
+        raise InputTypeError(f"a time must be {kinds}, not {type(time).__name__} {time!r:.40}", position)
+    if not NO_TIME < ticks < -NO_TIME:
+        raise InputError(_OUT_OF_RANGE, position)
+    return clock, ticks
+
+
+def _from_dates(array: NDArray[Any]) -> Times:
+    clock = DATETIME64 if array.dtype.kind == "M" else DURATION
+    nanoseconds = array.astype(_CLOCKS[clock][0], copy=False)
+    if nanoseconds is not array and np.datetime_data(array.dtype)[0] not in ("ps", "fs", "as"):
+        # numpy wraps around without a word.
+        wrapped = (nanoseconds.astype(array.dtype) != array) & ~np.isnat(array)
+        if wrapped.any():
+            raise InputError(_OUT_OF_RANGE, int(wrapped.argmax()))
+    return Times(clock, packed(nanoseconds).view(np.int64))
+
+
+def _from_objects(items: NDArray[Any]) -> Times:
+    pairs = [one_time(item, i) for i, item in enumerate(items)]
+    known = [(i, clock) for i, (clock, ticks) in enumerate(pairs) if ticks != NO_TIME] or [(0, DATETIME64)]
+    first = known[0][1]
+    for i, clock in known:
+        if _CLOCKS[clock][1] != _CLOCKS[first][1]:
+            raise InputError(f"the times mix {_CLOCKS[first][1]} with {_CLOCKS[clock][1]}", i)
+    floats = any(clock == FLOAT for _, clock in known)
+    values = np.array([ticks for _, ticks in pairs], dtype=np.float64 if floats else np.int64)
+    return Times(FLOAT if floats else first, values.view(np.int64))
+
+
+def as_times(times: Any, n: int) -> Times:
+    """One timestamp for each of `n` samples."""
+    zoned = False
+    if pandas_kind(times):
+        times = times.array
+        if hasattr(times, "to_timestamp"):
+            times = times.to_timestamp()
+        zoned = getattr(times, "tz", None) is not None
+        times = times.tz_convert(None) if zoned else times
+    array = np.asarray(times if hasattr(times, "__len__") or not np.iterable(times) else list(times))
+    if array.shape != (n,):
+        raise InputError(f"times has shape {array.shape}, but there are {n} samples")
+    kind = array.dtype.kind
+    if kind in "Mm":
+        dates = _from_dates(array)
+        return Times(UTC, dates.ticks) if zoned else dates
+    if kind == "f":
+        return Times(FLOAT, packed(array.astype(np.float64, copy=False)).view(np.int64))
+    if kind == "i" or (kind == "u" and array.max(initial=0) < -NO_TIME):
+        return Times(INTEGER, packed(array.astype(np.int64, copy=False)))
+    return _from_objects(array)
+
+
+def index_times(data: Any) -> Any:
+    """The index of a pandas object if it holds times, else None."""
+    if pandas_kind(data) in ("Series", "DataFrame"):
+        index = data.index
+        if index.dtype.kind in "Mm" or type(index).__name__ == "PeriodIndex":
+            return index
+    return None
+
+
+def mismatch(held: int, given: int) -> InputError:
+    if given == UNTIMED:
+        return InputError("this stream has times, so every sample needs one")
+    if held == UNTIMED:
+        return InputError("this stream's earlier samples had no times, so later ones cannot have any")
+    return InputError(f"this stream's times are {_CLOCKS[held][1]}, but these are {_CLOCKS[given][1]}")
+
+
+def column(ticks: NDArray[np.int64], clock: int) -> NDArray[Any] | None:
+    return None if clock == UNTIMED else ticks.view(_CLOCKS[clock][0])
+
+
+def scalars(ticks: NDArray[np.int64], clock: int) -> list[Any]:
+    """The times as the kind of object that the user gave."""
+    if clock == UNTIMED:
+        return [None] * len(ticks)
+    if clock in _EPOCHS:
+        epoch = _EPOCHS[clock]
+        return [None if tick == NO_TIME else epoch + tick // 1000 * _MICROSECOND for tick in ticks.tolist()]
+    if clock == INTEGER:
+        return [None if tick == NO_TIME else tick for tick in ticks.tolist()]
+    times = ticks.view(_CLOCKS[clock][0])
+    return times.tolist() if clock == FLOAT else list(times)
+
+
+def common_clock(first: int, second: int) -> int:
+    """The clock on which times of both can be listed together."""
+    if first == second:
+        return first
+    if UNTIMED in (first, second) or _CLOCKS[first][1] != _CLOCKS[second][1]:
+        raise InputError("these segments have different kinds of times and cannot be joined")
+    return FLOAT if FLOAT in (first, second) else first

@@ -1,0 +1,1 @@
+"""Whole-array methods. Internal: use the names that `streamtv` exports."""

@@ -1,0 +1,73 @@
+"""What whole-array methods share: signals along any axis, and giving back what was given."""
+
+from __future__ import annotations
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+
+from streamtv import _inputs
+from streamtv._errors import InputError, InputTypeError
+from streamtv._inputs import Floats
+
+
+class Signals:
+    """The signals of `y` along `axis`, as the rows of one C-ordered array."""
+
+    def __init__(self, y: Any, axis: int | None) -> None:
+        self._given = y
+        values = _inputs.as_floats(y, "y")
+        if values.ndim == 0:
+            raise InputError("y must be a sequence of samples, not a single number")
+        if axis is None:
+            axis = 0 if _inputs.pandas_kind(y) == "DataFrame" else -1
+        if not hasattr(axis, "__index__"):
+            raise InputTypeError(f"axis must be a whole number, not {axis!r:.40}")
+        if not -values.ndim <= operator.index(axis) < values.ndim:
+            raise InputError(f"axis {axis} is out of range for y of shape {values.shape}")
+        self._axis = axis % values.ndim
+        self._shape = values.shape
+        self.n: int = values.shape[axis]
+        self.rows = self._as_rows(values)
+
+    def _as_rows(self, array: Floats) -> Floats:
+        if self._axis != array.ndim - 1:
+            array = np.moveaxis(array, self._axis, -1)
+        return _inputs.packed(array).reshape(math.prod(array.shape[:-1]), array.shape[-1])
+
+    def beside(self, data: Any, name: str, length: int) -> Floats | None:
+        """`length` numbers for each signal: one row that all share, or a row each."""
+        if data is None:
+            return None
+        array = _inputs.as_floats(data, name)
+        if array.ndim == 0:
+            return np.full((1, length), array)
+        if array.shape == (length,):
+            return _inputs.packed(array).reshape(1, length)
+        shape = (*self._shape[: self._axis], length, *self._shape[self._axis + 1 :])
+        if array.ndim == len(shape) and all(have in (1, want) for have, want in zip(array.shape, shape, strict=True)):
+            return self._as_rows(np.broadcast_to(array, shape))
+        wanted = f"({length},)" if len(shape) == 1 else f"({length},) or {shape}"
+        raise InputError(f"{name} has shape {array.shape}, but y of shape {self._shape} needs {wanted}")
+
+    def refusal(self, reason: str, row: int, position: int) -> InputError:
+        others = self._shape[: self._axis] + self._shape[self._axis + 1 :]
+        index = [int(i) for i in np.unravel_index(row, others)] if others else []
+        index.insert(self._axis, position)
+        return InputError(reason, position, f"position {tuple(index)}" if others else None)
+
+    def like_input(self, fit: Floats) -> Any:
+        """Rows of results in the shape of `y`, and as a pandas object if it was one."""
+        if len(self._shape) == 1:
+            array = fit[0]
+        else:
+            others = self._shape[: self._axis] + self._shape[self._axis + 1 :]
+            array = np.moveaxis(fit.reshape(*others, self.n), -1, self._axis)
+        given, kind = self._given, _inputs.pandas_kind(self._given)
+        if kind == "Series":
+            return type(given)(array, index=given.index, name=given.name)
+        if kind == "DataFrame":
+            return type(given)(array, index=given.index, columns=given.columns)
+        return array

@@ -1,0 +1,108 @@
+"""The fused lasso of whole signals."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+
+from streamtv import _inputs, _native
+from streamtv._errors import InputError
+from streamtv._inputs import Floats
+from streamtv._native import lib
+from streamtv.batch.arrays import Signals
+
+# Threads take shares of about this many samples: enough to pay for a call, few enough to even out.
+_SHARE = 2**18
+
+
+def denoise(
+    y: Any,
+    lam: float,
+    *,
+    weights: Any = None,
+    edge_weights: Any = None,
+    lam1: float = 0.0,
+    loss: str = "squared",
+    axis: int | None = None,
+    workers: int = 1,
+) -> Any:
+    """The exact total-variation fit of `y`, in linear time (Johnson, 2013).
+
+    It minimises `sum w (y - x)^2 / 2 + lam * sum e |x[k] - x[k-1]| + lam1 * sum w |x|`, with `weights` w
+    (one for each sample) and `edge_weights` e (one fewer). NaN is a missing sample.
+
+    Each signal runs along `axis`: by default the last of an array, and the index of a DataFrame.
+    `workers` threads share the signals; -1 uses every processor. The result is a new float64 array, or
+    a pandas object if `y` is one.
+
+    >>> denoise([0, 0, 10, 10], lam=1)
+    array([0.5, 0.5, 9.5, 9.5])
+    """
+    _inputs.choice(loss, "loss", ("squared",))
+    settings = _native.struct(
+        "stv_tv_settings",
+        lam=_inputs.penalty(lam, "lam"),
+        lam1=_inputs.penalty(lam1, "lam1"),
+        portable=_native.portable,
+    )
+    workers = (os.cpu_count() or 1) if workers == -1 else _inputs.count(workers, "workers")
+    signals = Signals(y, axis)
+    rows, n = signals.rows, signals.n
+    sample_weights = signals.beside(weights, "weights", n)
+    edges = signals.beside(edge_weights, "edge_weights", max(n - 1, 0))
+    if edges is not None:
+        _check_edge_weights(edges)
+    fit = np.empty_like(rows)
+    step = max(1, _SHARE // max(n, 1))
+
+    def solve(first: int) -> None:
+        share = slice(first, first + step)
+        outcome = lib.stv_tv_denoise(
+            settings,
+            _native.pointer(rows[share]),
+            *rows[share].shape,
+            *_from_row(sample_weights, first),
+            *_from_row(edges, first),
+            _native.pointer(fit[share]),
+        )
+        if outcome < 0:
+            raise _refusal(outcome, signals, sample_weights, first)
+
+    _run(solve, range(0, len(rows) if n else 0, step), workers)
+    return signals.like_input(fit)
+
+
+def _run(solve: Any, shares: range, workers: int) -> None:
+    if workers == 1 or len(shares) < 2:
+        for first in shares:
+            solve(first)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(min(workers, len(shares))) as pool:
+        list(pool.map(solve, shares))
+
+
+def _from_row(rows: Floats | None, first: int) -> tuple[_native.Pointer, int]:
+    """A pointer and a stride, which is 0 when all signals share one row."""
+    if rows is None or len(rows) == 1:
+        return _native.pointer(rows), 0
+    return _native.pointer(rows[first:]), rows.shape[1]
+
+
+def _check_edge_weights(edges: Floats) -> None:
+    good = (edges >= 0) & (edges < np.inf)
+    if not good.all():
+        row, edge = divmod(int(good.argmin()), edges.shape[1])
+        place = f"edge {edge}" + (f" of signal {row}" if len(edges) > 1 else "")
+        raise InputError(f"edge_weights must be finite and not negative, but has {edges[row, edge]}", edge, place)
+
+
+def _refusal(outcome: int, signals: Signals, weights: Floats | None, first: int) -> Exception:
+    status, at = _native.failure(outcome)
+    row, position = first + at // signals.n, at % signals.n
+    weight = 1.0 if weights is None else weights[row % len(weights), position]
+    reason = _native.sample_reason(status, signals.rows[row, position], weight)
+    return _native.error_for(outcome) if reason is None else signals.refusal(reason, row, position)

@@ -1,0 +1,1 @@
+"""Stateful objects. Internal: use the names that `streamtv` exports."""

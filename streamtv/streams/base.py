@@ -1,0 +1,224 @@
+"""What every stream can do. A subclass checks its settings and makes the C object."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from streamtv import _inputs, _native, _times
+from streamtv._errors import InputError
+from streamtv._inputs import Floats
+from streamtv._native import lib
+from streamtv._segments import NO_SEGMENTS, Segment, Segments, from_outcome
+from streamtv.streams import envelope
+from streamtv.streams.tails import TailSchedule
+
+# Constructors by the name that their saved state carries.
+KINDS: dict[str, Callable[..., Any]] = {}
+
+_push = lib.stv_push
+_adopt = Segments._adopt
+_UNIT_WEIGHT = 1.0
+
+
+class Block(NamedTuple):
+    """Samples in the form that the core reads."""
+
+    values: Floats
+    weights: Floats | None
+    times: _times.Times | None
+
+    def part(self, start: int, stop: int) -> Block:
+        weights = None if self.weights is None else self.weights[start:stop]
+        times = self.times and _times.Times(self.times.clock, self.times.ticks[start:stop])
+        return Block(self.values[start:stop], weights, times)
+
+
+class Stream:
+    """Takes samples, and gives each segment once, at the first sample that proves it.
+
+    Final and provisional segments together always tile `[0, n_seen)`. A refused call changes nothing.
+    """
+
+    _kind: ClassVar[str]
+
+    def __init__(self, handle: _native.Pointer, settings: dict[str, Any]) -> None:
+        self._handle = _native.owned(handle, lib.stv_stream_free)
+        self._address = _native.address(handle)
+        self._settings = settings
+
+    def push(self, x: Any, weight: float = _UNIT_WEIGHT, time: Any = None) -> Segments:
+        """Adds one sample, and returns the segments it made final: usually none."""
+        if weight is _UNIT_WEIGHT and time is None and isinstance(x, float):
+            outcome = _push(self._address, x)
+            if not outcome:
+                return NO_SEGMENTS
+            if outcome > 0:
+                return _adopt(outcome)
+        return self._push_any(x, weight, time)
+
+    def _push_any(self, x: Any, weight: Any, time: Any) -> Segments:
+        if type(x) is not float:
+            x = _inputs.as_number(x, "the sample")
+        if type(weight) is not float:
+            weight = _inputs.as_number(weight, "the weight")
+        clock, ticks = (_times.UNTIMED, 0) if time is None else _times.one_time(time)
+        when = (0, ticks) if clock == _times.FLOAT else (ticks, 0.0)
+        outcome = lib.stv_push_full(self._address, x, weight, clock, *when)
+        if outcome < 0:
+            raise self._refusal(outcome, Block(np.array([x]), np.array([weight]), None), clock)
+        return _adopt(outcome) if outcome else NO_SEGMENTS
+
+    def extend(self, values: Any, weights: Any = None, times: Any = None) -> Segments:
+        """Adds a block of samples, and returns the segments it made final.
+
+        A pandas Series with a time index brings its own times.
+        """
+        return self._extend(self._block(values, weights, times))
+
+    def _block(self, values: Any, weights: Any, times: Any) -> Block:
+        array = _inputs.packed(self._shaped(_inputs.as_floats(values, "values")))
+        if times is None and array is not values:
+            info = _native.stream_info(self._handle)
+            if info.clock != _times.UNTIMED or not info.n_seen:
+                times = _times.index_times(values)
+        n = len(array)
+        return Block(array, _inputs.as_weights(weights, n), None if times is None else _times.as_times(times, n))
+
+    def _shaped(self, values: Floats) -> Floats:
+        if values.ndim == 2 and values.shape[1] == 1:
+            return values[:, 0]
+        if values.ndim != 1:
+            hint = "use push for one sample" if values.ndim == 0 else "a stream takes one signal"
+            raise InputError(f"values must be one-dimensional, but has shape {values.shape}; {hint}")
+        return values
+
+    def _extend(self, block: Block) -> Segments:
+        clock, ticks = block.times or (_times.UNTIMED, None)
+        pointer = _native.pointer
+        outcome = lib.stv_extend(
+            self._handle, pointer(block.values), pointer(block.weights), pointer(ticks), clock, len(block.values)
+        )
+        if outcome < 0:
+            raise self._refusal(outcome, block, clock)
+        return _adopt(outcome) if outcome else NO_SEGMENTS
+
+    def _check(self, block: Block) -> None:
+        """Refuses the block now, if `_extend` would refuse one of its samples."""
+        pointer = _native.pointer
+        outcome = lib.stv_check(self._handle, pointer(block.values), pointer(block.weights), len(block.values))
+        if outcome < 0:
+            raise self._refusal(outcome, block, _times.UNTIMED)
+
+    def _refusal(self, outcome: int, block: Block, clock: int) -> Exception:
+        status, at = _native.failure(outcome)
+        if status == lib.STV_BAD_CLOCK:
+            return _times.mismatch(_native.stream_info(self._handle).clock, clock)
+        if not block.values.size:
+            return _native.error_for(outcome)
+        weight = 1.0 if block.weights is None else block.weights[at]
+        reason = _native.sample_reason(status, block.values[at], weight)
+        if reason is None:
+            return _native.error_for(outcome)
+        seen = self.n_seen
+        place = f"position {seen + at}"
+        if seen and len(block.values) > 1:
+            place += f" (index {at} of this block)"
+        return InputError(reason, at, place)
+
+    def _skip(self, n: int) -> Segments:
+        """Adds `n` missing samples, at a cost that does not depend on `n`."""
+        return from_outcome(lib.stv_skip(self._handle, _inputs.count(n, "n", least=0)))
+
+    def provisional(self) -> Segments:
+        """The open segments, as they would be if the signal ended now. Changes nothing."""
+        return from_outcome(lib.stv_peek(self._handle, lib.STV_PROVISIONAL))
+
+    def close(self) -> Segments:
+        """Ends the signal and returns the open segments, now final. A second call returns none."""
+        return from_outcome(lib.stv_close(self._handle))
+
+    def feed(self, iterable: Iterable[Any], provisional: int | str | None = None) -> Iterator[Segment]:
+        """Yields the final segments of numbers or blocks as they come, and closes the stream at the end.
+
+        With `provisional=N` it also yields the open segments every N samples, and with "change"
+        whenever their boundaries move. Each such tail replaces the one before. It begins with the
+        segment that starts where the last final one stopped.
+        """
+        schedule = TailSchedule(provisional)
+        whole = isinstance(iterable, np.ndarray) and iterable.ndim == 1
+        return self._feed([iterable] if whole or _inputs.pandas_kind(iterable) else iter(iterable), schedule)
+
+    def _feed(self, items: Iterable[Any], schedule: TailSchedule) -> Iterator[Segment]:
+        quiet = not schedule.active
+        for item in items:
+            if quiet and isinstance(item, float):
+                if final := self.push(item):
+                    yield from final
+            else:
+                yield from self._take(item, schedule)
+        yield from self.close()
+
+    def afeed(
+        self, async_iterable: AsyncIterable[Any], provisional: int | str | None = None
+    ) -> AsyncIterator[Segment]:
+        """`feed` for `async for`."""
+        return self._afeed(aiter(async_iterable), TailSchedule(provisional))
+
+    async def _afeed(self, items: AsyncIterator[Any], schedule: TailSchedule) -> AsyncIterator[Segment]:
+        async for item in items:
+            for segment in self._take(item, schedule):
+                yield segment
+        for segment in self.close():
+            yield segment
+
+    def _take(self, item: Any, schedule: TailSchedule) -> Iterator[Segment]:
+        if self._is_block(item):
+            for segments in schedule.steps(self, item):
+                yield from segments
+        else:
+            yield from self.push(item)
+            yield from schedule.tail(self) or ()
+
+    def _is_block(self, item: Any) -> bool:
+        return not isinstance(item, float | int | str | bytes) and np.iterable(item)
+
+    @property
+    def n_seen(self) -> int:
+        """How many samples have been added, missing ones included."""
+        return int(_native.stream_info(self._handle).n_seen)
+
+    @property
+    def n_final(self) -> int:
+        """How many samples the final segments cover."""
+        return int(_native.stream_info(self._handle).n_final)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the stream's state takes."""
+        return int(_native.stream_info(self._handle).nbytes)
+
+    @property
+    def lam(self) -> float:
+        """The penalty on changes."""
+        return float(self._settings["lam"])
+
+    def to_bytes(self) -> bytes:
+        """The whole state, for `streamtv.from_bytes` on any platform and in any later release."""
+        state = _native.saved(lib.stv_save, self._handle)
+        return envelope.seal({"kind": self._kind, "settings": self._settings}, state)
+
+    def _load(self, state: bytes) -> None:
+        _native.check(lib.stv_load(self._handle, state, len(state)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from streamtv.streams.restore import from_bytes
+
+        return from_bytes, (self.to_bytes(),)
+
+    def __repr__(self) -> str:
+        info = _native.stream_info(self._handle)
+        state = f"{info.n_seen} seen, {info.n_final} final{', closed' if info.closed else ''}"
+        return f"<{type(self).__name__} lam={self._settings['lam']!r}: {state}>"

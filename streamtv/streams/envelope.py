@@ -1,0 +1,48 @@
+"""The frame around saved state: a mark, a version, settings as JSON and a checksum (docs/formats.md)."""
+
+from __future__ import annotations
+
+import json
+import struct
+import zlib
+from typing import Any
+
+from streamtv._errors import InputTypeError, StateError
+
+VERSION = 1
+
+_MARK = b"STREAMTV"
+_HEAD = struct.Struct("<8sII")
+_CHECKSUM = struct.Struct("<I")
+
+
+def seal(header: dict[str, Any], state: bytes) -> bytes:
+    text = json.dumps(header, sort_keys=True, separators=(",", ":"), allow_nan=False).encode()
+    front = _HEAD.pack(_MARK, VERSION, len(text)) + text
+    return b"".join((front, state, _CHECKSUM.pack(zlib.crc32(state, zlib.crc32(front)))))
+
+
+def unseal(data: bytes | bytearray | memoryview) -> tuple[dict[str, Any], bytes]:
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise InputTypeError(f"saved state must be bytes, not {type(data).__name__}")
+    data = bytes(data)
+    if not _MARK.startswith(data[: len(_MARK)]):
+        raise StateError("these bytes are not a saved stream: they do not begin with STREAMTV")
+    if len(data) < _HEAD.size + _CHECKSUM.size:
+        raise StateError(f"the saved state is damaged: it is cut short at {len(data)} bytes")
+    _, version, length = _HEAD.unpack_from(data)
+    if version > VERSION:
+        raise StateError(
+            f"the saved state has format version {version}, which is newer than this release's "
+            f"{VERSION}; upgrade streamtv to open it"
+        )
+    end = len(data) - _CHECKSUM.size
+    if _CHECKSUM.unpack_from(data, end)[0] != zlib.crc32(memoryview(data)[:end]):
+        raise StateError("the saved state is damaged or cut short: its checksum does not match")
+    try:
+        header = json.loads(data[_HEAD.size : _HEAD.size + length])
+    except (ValueError, RecursionError):
+        header = None
+    if version < 1 or _HEAD.size + length > end or not isinstance(header, dict):
+        raise StateError("the saved state is damaged: its header cannot be read")
+    return header, data[_HEAD.size + length : end]

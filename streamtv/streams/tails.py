@@ -1,0 +1,56 @@
+"""When a feed shows its provisional tail: every N samples, or whenever its boundaries move."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from streamtv import _inputs
+from streamtv._errors import InputError
+from streamtv._segments import Segments
+
+if TYPE_CHECKING:
+    from streamtv.streams.base import Stream
+
+
+class TailSchedule:
+    """Interleaves final segments with tails, in the same way however the input is cut into blocks."""
+
+    def __init__(self, provisional: int | str | None) -> None:
+        self._on_change = isinstance(provisional, str)
+        if self._on_change and provisional != "change":
+            raise InputError(f'provisional must be a number of samples or "change", not {provisional!r:.40}')
+        self._every = 1 if self._on_change else 0 if provisional is None else _inputs.count(provisional, "provisional")
+        self._starts = b""
+
+    @property
+    def active(self) -> bool:
+        return self._every > 0
+
+    def tail(self, stream: Stream) -> Segments | None:
+        """The tail, if the sample just added calls for one."""
+        if not self.active or (self._every > 1 and stream.n_seen % self._every):
+            return None
+        tail = stream.provisional()
+        if self._on_change:
+            previous, self._starts = self._starts, tail.start.tobytes()
+            if previous == self._starts:
+                return None
+        return tail
+
+    def steps(self, stream: Stream, values: Any, weights: Any = None, times: Any = None) -> Iterator[Segments]:
+        """Extends the stream by a block, and yields what there is to show, in order."""
+        if not self.active:
+            if final := stream.extend(values, weights, times):
+                yield final
+            return
+        block = stream._block(values, weights, times)
+        stream._check(block)
+        start, n = 0, len(block.values)
+        while start < n:
+            stop = min(n, start + self._every - stream.n_seen % self._every)
+            if final := stream._extend(block.part(start, stop)):
+                yield final
+            if tail := self.tail(stream):
+                yield tail
+            start = stop
