@@ -44,7 +44,7 @@ def hopeless(solver: Solver, signal: Signal, lam: float) -> bool:
     return best > HOPELESS_SECONDS_PER_SAMPLE * len(prefix)
 
 
-def adwin_update() -> Callable[[float], object]:
-    """The per-sample call of a new drift detector from river."""
-    update: Callable[[float], object] = load("river.drift").ADWIN().update
-    return update
+def adwin() -> Callable[[], Callable[[float], object]]:
+    """Makes the per-sample call of a new drift detector. River's slow import happens here, untimed."""
+    detector = load("river.drift").ADWIN
+    return lambda: detector().update

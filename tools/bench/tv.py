@@ -113,6 +113,7 @@ def measure_push(plan: Plan, report: Report) -> None:
     def new_push(lam: float) -> Callable[[float], object]:
         return streamtv.TVStream(lam).push
 
+    new_update = peers.adwin()
     for workload in plan.workloads("four-steps", "steps-1000", "steps-100"):
         signal = workload.signal(max(plan.samples // 5, 1))
         samples, lam = signal.tolist(), workload.lam(len(signal))
@@ -121,9 +122,11 @@ def measure_push(plan: Plan, report: Report) -> None:
         if not agree(dense([*parts, stream.close()]), peers.tv_solvers()["tvd_2017"](signal, lam)):
             report.fail(f"{workload.name}: the fit differs from that of tvd_2017")
             continue
-        makers = {"push": partial(new_push, lam), "adwin": peers.adwin_update}
-        best = race({name: partial(loop, make, samples) for name, make in makers.items()}, plan.repeats)
-        push, adwin = (best[name] * 1e9 / len(samples) for name in makers)
+        jobs = {
+            "push": partial(loop, partial(new_push, lam), samples),
+            "adwin": partial(loop, new_update, samples),
+        }
+        push, adwin = (best * 1e9 / len(samples) for best in race(jobs, plan.repeats).values())
         report.figure(
             workload.name, adwin / push, f"{push:5.0f} ns a call against {adwin:5.0f}", at_least=PUSH_TARGET
         )
