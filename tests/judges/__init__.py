@@ -1,0 +1,1 @@
+"""Ways to tell a right answer that share no code with streamtv."""
