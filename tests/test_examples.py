@@ -1,0 +1,21 @@
+"""The examples run as a user would run them."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def output_of(script):
+    return subprocess.check_output([sys.executable, EXAMPLES / script], text=True, timeout=60)
+
+
+def test_the_iterator_example_finds_its_three_levels():
+    found = re.findall(r"samples (\d+) to (\d+): mean (\S+),", output_of("segments_from_iterator.py"))
+    assert [round(float(mean)) for start, stop, mean in found if int(stop) - int(start) > 200] == [20, 25, 18]
+
+
+def test_the_committed_feed_is_what_its_generator_prints():
+    assert output_of("make_pump.py") == (EXAMPLES / "pump.csv").read_text()
