@@ -4,30 +4,34 @@
 
 #include "common.h"
 
-/* Long input is checked and consumed this many samples at a time, while they are in cache. */
-#define STV_CHUNK 32768
-
 typedef struct {
     const double *values;  /* NULL for a gap of missing samples */
     const double *weights; /* NULL for all 1 */
     int64_t n;
     int32_t channels;
-    bool complete; /* set by the check: no value is NaN */
+    bool refuse_missing;
+    bool checked; /* every sample is known to be acceptable */
 } stv_block;
 
-/* The chunk of `block` that begins at `start`. A gap is one chunk. */
-STV_INLINE stv_block stv_chunk(const stv_block *block, int64_t start) {
-    if (!block->values) return *block;
-    return (stv_block){.values = block->values + start * block->channels,
-                       .weights = block->weights ? block->weights + start : NULL,
-                       .n = stv_least(STV_CHUNK, block->n - start),
-                       .channels = block->channels};
+/* Long input is checked and consumed about this many samples at a time, while they are in cache. */
+enum { STV_CHUNK = 1024 };
+
+/* Negative if any value is missing or out of range. Magnitudes order as their bits do, NaN last, and
+ * unlike a comparison of doubles this vectorises. */
+STV_INLINE int64_t stv_excess(const double *values, int n) {
+    int64_t excess = 0;
+    for (int i = 0; i < n; i++) excess |= stv_bits(STV_MAX_VALUE) - (stv_bits(values[i]) & INT64_MAX);
+    return excess;
 }
 
 /* How many values at the front are neither missing nor out of range. */
 int64_t stv_ordinary_prefix(const double *values, int64_t n);
 
-/* 0, or the failure of the first bad sample. Its index counts from `offset` samples earlier. */
-stv_outcome stv_check_block(stv_block *block, bool refuse_missing, int64_t offset);
+stv_outcome stv_find_fault(const stv_block *block, int64_t start, int64_t stop);
+
+/* 0, or the failure of the first bad sample in [start, stop). Its index counts values, not samples. */
+STV_INLINE stv_outcome stv_check_samples(const stv_block *block, int64_t start, int64_t stop) {
+    return block->checked || !block->values ? 0 : stv_find_fault(block, start, stop);
+}
 
 #endif

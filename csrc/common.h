@@ -27,6 +27,12 @@ STV_INLINE stv_outcome stv_failure(stv_status status, int64_t index) {
 STV_INLINE int64_t stv_least(int64_t a, int64_t b) { return a < b ? a : b; }
 STV_INLINE int64_t stv_most(int64_t a, int64_t b) { return a > b ? a : b; }
 
+STV_INLINE int64_t stv_bits(double value) {
+    int64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
 /* Unlike fmin and fmax these are one instruction. */
 STV_INLINE double stv_min(double a, double b) { return a < b ? a : b; }
 STV_INLINE double stv_max(double a, double b) { return a > b ? a : b; }

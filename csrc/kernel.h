@@ -1,4 +1,4 @@
-/* What a streaming algorithm provides. The stream around it (stream.c) supplies the input checks,
+/* What a streaming algorithm provides. The stream around it (stream.c) supplies
  * the times, the guard against a second thread, and the promise that a failed call changes nothing.
  */
 #ifndef STV_KERNEL_H
@@ -18,9 +18,9 @@ typedef struct {
     int64_t (*extent)(const stv_kernel *kernel);
     /* After this succeeds, the next `n` samples need no memory but the output's. */
     bool (*reserve)(stv_kernel *kernel, int64_t n);
-    /* Takes a checked block and emits what became final, at most extent + n segments. False when
-     * out of memory, after which the kernel can only be destroyed. */
-    bool (*add)(stv_kernel *kernel, const stv_block *block, stv_output *out);
+    /* Takes a block, checking it as it goes, and emits what became final: at most extent + n segments.
+     * After a failure the kernel can only be destroyed. */
+    stv_outcome (*add)(stv_kernel *kernel, const stv_block *block, stv_output *out);
     /* Returns spare memory. */
     void (*trim)(stv_kernel *kernel);
     void (*peek)(const stv_kernel *kernel, stv_view view, stv_output *out);

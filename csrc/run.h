@@ -30,10 +30,10 @@ STV_INLINE stv_run stv_join(const stv_run *left, const stv_run *right, double dr
     stv_run both = {left->level, left->sum + stv_sum_about(right, left->level), left->weight + right->weight,
                     right->stop};
     if (STV_RARELY(fabs(both.sum) > drift)) {
-        const stv_run *heavy = left->weight < right->weight ? right : left;
-        double sum = stv_sum_about(left, heavy->level) + stv_sum_about(right, heavy->level);
-        both.level = heavy->level + sum / both.weight;
-        both.sum = sum + both.weight * (heavy->level - both.level);
+        double level = left->weight < right->weight ? right->level : left->level;
+        double sum = stv_sum_about(left, level) + stv_sum_about(right, level);
+        both.level = level + sum / both.weight;
+        both.sum = sum + both.weight * (level - both.level);
     }
     return both;
 }

@@ -1,4 +1,4 @@
-/* A stream: any kernel, with input checks, times and a guard against a second thread.
+/* A stream: any kernel, with times and a guard against a second thread.
  *
  * A failed call changes nothing. A block that is small beside the state is checked, and all the
  * memory it can need is reserved, before the kernel sees it. A larger one goes to a clone, which
@@ -50,12 +50,13 @@ static void replace_timeline(stv_stream *stream, const stv_timeline *fresh) {
 
 static stv_times no_times(const stv_stream *stream) { return (stv_times){.start = stream->kernel->n_seen}; }
 
-static stv_outcome add_in_place(stv_stream *stream, stv_block block, const stv_times *times, stv_output *out) {
+STV_INLINE stv_outcome add_in_place(stv_stream *stream, stv_block *block, const stv_times *times, stv_output *out) {
     stv_kernel *kernel = stream->kernel;
     stv_timeline *timeline = &stream->timeline;
-    stv_outcome failure = stv_check_block(&block, stream->refuse_missing, 0);
+    stv_outcome failure = stv_check_samples(block, 0, block->n);
     if (failure) return failure;
-    int64_t n = block.values ? block.n : 0;
+    block->checked = true;
+    int64_t n = block->values ? block->n : 0;
     if (!kernel->type->reserve(kernel, n) || !stv_output_reserve(out, kernel->type->extent(kernel) + n))
         return stv_failure(STV_NO_MEMORY, 0);
     if (timeline->capacity - timeline->count < times->n) {
@@ -65,20 +66,10 @@ static stv_outcome add_in_place(stv_stream *stream, stv_block block, const stv_t
             return stv_failure(STV_NO_MEMORY, 0);
         replace_timeline(stream, &fresh);
     }
-    kernel->type->add(kernel, &block, out);
+    kernel->type->add(kernel, block, out);
+    if (timeline->clock == STV_UNTIMED) return 0;
     stv_timeline_stamp(timeline, timeline->clock, times, out->list, 0);
     stv_timeline_append(timeline, times);
-    return 0;
-}
-
-static stv_outcome add_chunks(stv_kernel *kernel, const stv_block *block, bool refuse_missing, stv_output *out) {
-    for (int64_t done = 0; done < block->n;) {
-        stv_block chunk = stv_chunk(block, done);
-        stv_outcome failure = stv_check_block(&chunk, refuse_missing, done);
-        if (failure) return failure;
-        if (!kernel->type->add(kernel, &chunk, out) || out->failed) return stv_failure(STV_NO_MEMORY, 0);
-        done += chunk.n;
-    }
     return 0;
 }
 
@@ -88,7 +79,8 @@ static stv_outcome add_to_clone(stv_stream *stream, const stv_block *block, cons
     stv_kernel *clone = type->clone(stream->kernel);
     if (!clone) return stv_failure(STV_NO_MEMORY, 0);
     stv_timeline fresh = {0};
-    stv_outcome failure = add_chunks(clone, block, stream->refuse_missing, out);
+    stv_outcome failure = type->add(clone, block, out);
+    if (!failure && out->failed) failure = stv_failure(STV_NO_MEMORY, 0);
     if (!failure && clock != STV_UNTIMED && !stv_timeline_rebuild(&fresh, clock, &stream->timeline, times, clone, 0))
         failure = stv_failure(STV_NO_MEMORY, 0);
     type->destroy(failure ? clone : stream->kernel);
@@ -99,7 +91,7 @@ static stv_outcome add_to_clone(stv_stream *stream, const stv_block *block, cons
     return 0;
 }
 
-static stv_outcome add(stv_stream *stream, const double *values, const double *weights, const int64_t *ticks,
+STV_INLINE stv_outcome add(stv_stream *stream, const double *values, const double *weights, const int64_t *ticks,
                        stv_clock given, int64_t n) {
     stv_kernel *kernel = stream->kernel;
     if (stream->closed) return stv_failure(STV_CLOSED, 0);
@@ -110,11 +102,11 @@ static stv_outcome add(stv_stream *stream, const double *values, const double *w
         clock = stv_common_clock(held, given);
         if (clock == STV_UNTIMED || stream->untimed) return stv_failure(STV_BAD_CLOCK, 0);
     }
-    stv_block block = {.values = values, .weights = weights, .n = n, .channels = kernel->channels};
+    stv_block block = {values, weights, n, kernel->channels, stream->refuse_missing, false};
     stv_times times = {ticks, kernel->n_seen, given == STV_UNTIMED ? 0 : n, given};
     stv_output out = {.channels = kernel->channels};
     bool small = n == 1 || !values || n <= kernel->type->extent(kernel) / 4;
-    stv_outcome failure = small && clock == held ? add_in_place(stream, block, &times, &out)
+    stv_outcome failure = small && clock == held ? add_in_place(stream, &block, &times, &out)
                                                  : add_to_clone(stream, &block, &times, clock, &out);
     if (failure) return stv_output_abandon(&out, failure);
     if (values && clock == STV_UNTIMED) stream->untimed = true;
@@ -129,7 +121,9 @@ stv_outcome stv_extend(stv_stream *stream, const double *values, const double *w
 }
 
 stv_outcome stv_push(uintptr_t stream, double value) {
-    return stv_extend((stv_stream *)stream, &value, NULL, NULL, STV_UNTIMED, 1);
+    stv_stream *self = (stv_stream *)stream;
+    if (!enter(self)) return stv_failure(STV_BUSY, 0);
+    return leave(self, add(self, &value, NULL, NULL, STV_UNTIMED, 1));
 }
 
 stv_outcome stv_push_full(uintptr_t stream, double value, double weight, int clock, int64_t ticks,
@@ -140,8 +134,8 @@ stv_outcome stv_push_full(uintptr_t stream, double value, double weight, int clo
 
 stv_outcome stv_check(stv_stream *stream, const double *values, const double *weights, int64_t n) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
-    stv_block block = {.values = values, .weights = weights, .n = n, .channels = stream->kernel->channels};
-    return leave(stream, stv_check_block(&block, stream->refuse_missing, 0));
+    stv_block block = {values, weights, n, stream->kernel->channels, stream->refuse_missing, false};
+    return leave(stream, stv_check_samples(&block, 0, n));
 }
 
 stv_outcome stv_skip(stv_stream *stream, int64_t n) { return stv_extend(stream, NULL, NULL, NULL, STV_UNTIMED, n); }

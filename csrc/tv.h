@@ -71,8 +71,8 @@ bool stv_tv_unshare(stv_tv *tv);
 
 /* tv_funnel.c */
 stv_run stv_tv_sum_hull(const stv_tv *tv, const stv_hull *hull, int side);
-/* Any checked block, by the quickest path that suits it. False when out of memory. */
-bool stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_block *block);
+/* Checks any block, and adds it by the quickest path that suits it. */
+stv_outcome stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_block *block);
 /* Emits the open segments from a copy of the outlet. */
 void stv_tv_peek(const stv_tv *tv, const stv_sink *sink, const stv_tube *tube, stv_view view);
 
@@ -80,7 +80,8 @@ void stv_tv_peek(const stv_tv *tv, const stv_sink *sink, const stv_tube *tube, s
 void stv_tv_thin(stv_tv *tv);
 void stv_tv_commit_overdue(stv_tv *tv, const stv_sink *sink);
 
-/* tv_block_plain.c and tv_block_avx2.c: ordinary samples of weight 1. */
+/* tv_block_plain.c and tv_block_avx2.c: adds samples of weight 1, up to the first that is missing or
+ * out of range. False when out of memory. */
 bool stv_tv_block_plain(stv_tv *tv, const stv_sink *sink, const double *values, int64_t n);
 bool stv_tv_block_avx2(stv_tv *tv, const stv_sink *sink, const double *values, int64_t n);
 

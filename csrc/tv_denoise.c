@@ -20,16 +20,12 @@ static bool add_with_edge_weights(stv_tv *tv, const stv_sink *sink, const stv_bl
     return true;
 }
 
-static stv_outcome denoise_row(stv_tv *tv, stv_block row, const double *edge_weights, int64_t offset, double *fit) {
-    const stv_sink sink = {.fit = fit, .n = row.n};
-    const stv_tube tube = {edge_weights, row.n};
-    for (int64_t done = 0; done < row.n; done += STV_CHUNK) {
-        stv_block chunk = stv_chunk(&row, done);
-        stv_outcome failure = stv_check_block(&chunk, false, offset + done);
-        if (failure) return failure;
-        if (!edge_weights && !stv_tv_add(tv, &sink, &chunk)) return stv_failure(STV_NO_MEMORY, 0);
-    }
-    if (edge_weights && !add_with_edge_weights(tv, &sink, &row, &tube)) return stv_failure(STV_NO_MEMORY, 0);
+static stv_outcome denoise_row(stv_tv *tv, const stv_block *row, const double *edge_weights, double *fit) {
+    const stv_sink sink = {.fit = fit, .n = row->n};
+    const stv_tube tube = {edge_weights, row->n};
+    stv_outcome failure = edge_weights ? stv_check_samples(row, 0, row->n) : stv_tv_add(tv, &sink, row);
+    if (failure) return failure;
+    if (edge_weights && !add_with_edge_weights(tv, &sink, row, &tube)) return stv_failure(STV_NO_MEMORY, 0);
     stv_tv_peek(tv, &sink, edge_weights ? &tube : NULL, STV_PROVISIONAL);
     return 0;
 }
@@ -42,8 +38,9 @@ stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values
     stv_outcome failure = 0;
     for (int64_t i = 0; i < rows && !failure; i++) {
         stv_tv tv = fresh;
-        stv_block row = {values + i * n, weights ? weights + i * weight_stride : NULL, n, 1, false};
-        failure = denoise_row(&tv, row, edge_weights ? edge_weights + i * edge_stride : NULL, i * n, fit + i * n);
+        stv_block row = {values + i * n, weights ? weights + i * weight_stride : NULL, n, 1, false, false};
+        failure = denoise_row(&tv, &row, edge_weights ? edge_weights + i * edge_stride : NULL, fit + i * n);
+        if (failure) failure += stv_failure(STV_OK, i * n);
         /* The next row reuses the array. */
         fresh.runs = tv.runs;
         fresh.capacity = tv.capacity;

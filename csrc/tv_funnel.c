@@ -54,33 +54,39 @@ static bool add_one_by_one(stv_tv *tv, const stv_sink *sink, const double *value
     return true;
 }
 
-/* Stretches without missing samples take the block path if they are long enough. */
-static bool add_unweighted(stv_tv *tv, const stv_sink *sink, const stv_block *block) {
-    for (int64_t done = 0, n; done < block->n; done += n) {
+STV_INLINE stv_outcome add_samples(stv_tv *tv, const stv_sink *sink, const stv_block *block) {
+    const int64_t base = tv->base.n_seen;
+    const bool plain = !block->weights && !tv->max_delay;
+    for (int64_t done = 0; done < block->n; done = tv->base.n_seen - base) {
         const double *values = block->values + done;
-        n = block->complete ? block->n : stv_ordinary_prefix(values, block->n - done);
-        if (n < SHORTEST_BLOCK) {
-            n = stv_least(n + 1, block->n - done);
-            if (!add_one_by_one(tv, sink, values, NULL, n)) return false;
-            continue;
+        int64_t n = stv_least(STV_CHUNK, block->n - done);
+        if (plain && n >= SHORTEST_BLOCK) {
+            n = stv_ordinary_prefix(values, SHORTEST_BLOCK) + 1;
+            if (n > SHORTEST_BLOCK) {
+                stv_note_weight(tv, 1);
+                if (!(tv->avx2 ? stv_tv_block_avx2 : stv_tv_block_plain)(tv, sink, values, block->n - done))
+                    return stv_failure(STV_NO_MEMORY, 0);
+                continue;
+            }
         }
-        stv_note_weight(tv, 1);
-        if (!(tv->avx2 ? stv_tv_block_avx2 : stv_tv_block_plain)(tv, sink, values, n)) return false;
+        stv_outcome failure = stv_check_samples(block, done, done + n);
+        if (failure) return failure;
+        if (!add_one_by_one(tv, sink, values, block->weights ? block->weights + done : NULL, n))
+            return stv_failure(STV_NO_MEMORY, 0);
     }
-    return true;
+    return 0;
 }
 
-bool stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_block *block) {
-    bool done = true;
-    if (!block->values)
+stv_outcome stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_block *block) {
+    if (block->values) {
+        stv_outcome failure = add_samples(tv, sink, block);
+        if (failure) return failure;
+    } else {
         add_missing(tv, sink, block->n);
-    else if (block->weights || tv->max_delay || block->n < SHORTEST_BLOCK)
-        done = add_one_by_one(tv, sink, block->values, block->weights, block->n);
-    else
-        done = add_unweighted(tv, sink, block);
-    if (done) release_if_proven(tv, sink);
+    }
+    release_if_proven(tv, sink);
     tv->base.n_final = tv->outlet.start;
-    return done;
+    return 0;
 }
 
 /* The string to the middle of the tube's mouth follows a hull some way and then leaves it. Returns

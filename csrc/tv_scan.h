@@ -11,7 +11,6 @@
 
 enum {
     NEAR = 8,        /* samples tried one at a time before running sums are used */
-    REFILL = 128,    /* running sums made at once */
     RESCANS = 12,    /* the budget: samples scanned for each one settled */
     CREDIT = 4 * WINDOW
 };
@@ -33,35 +32,134 @@ typedef struct {
     double level;
 } window;
 
-/* Index 0 is the lower edge. The upper edge's slopes are negated, so that both bounds are maxima
- * and they cross when their sum is positive. `length` is where each was set. */
+typedef int64_t lengths __attribute__((vector_size(16)));
+
+/* Lane 0 is the lower edge. The upper edge's slopes are negated, so that both bounds are maxima and
+ * they cross when their sum is positive. `length` is how far from the anchor each was set. */
 typedef struct {
-    double slope[2];
-    int64_t length[2];
+    pair slope;
+    lengths length;
 } bounds;
 
 typedef enum { SCAN_AT_END, SCAN_TOO_FAR, SCAN_OVER_BUDGET } scan_stop;
 
-/* Takes in one sample's slopes. Returns the edge whose bound it breaks, or else -1. */
-STV_INLINE int narrow(bounds *b, double lower, double upper, int64_t length) {
-    if (stv_max(lower + b->slope[1], upper + b->slope[0]) > 0) return lower + b->slope[1] > 0;
-    /* Masks, because a compiler would turn conditions into branches that cannot be predicted. */
-    b->length[0] = stv_most(b->length[0], length & -(int64_t)(lower >= b->slope[0]));
-    b->length[1] = stv_most(b->length[1], length & -(int64_t)(upper >= b->slope[1]));
-    b->slope[0] = stv_max(b->slope[0], lower);
-    b->slope[1] = stv_max(b->slope[1], upper);
+STV_INLINE pair swapped(pair a) { return (pair){a[1], a[0]}; }
+
+/* Masks throughout, because a compiler turns conditions into branches that cannot be predicted. */
+STV_INLINE void tighten(bounds *b, pair slope, int64_t length) {
+    lengths reached = (lengths)(slope >= b->slope);
+    b->length ^= (b->length ^ (lengths){length, length}) & reached;
+    b->slope = pair_max(b->slope, slope);
+}
+
+/* The slopes to both edges at `length`, where the running sum is `sum`. `base` holds the sums at which
+ * the lower and the upper edge are level with the anchor. */
+STV_INLINE pair slope_pair(double sum, pair base, int64_t length) {
+    return ((pair){sum, sum} - base) * (pair){INVERSE[length - 1], -INVERSE[length - 1]};
+}
+
+/* Takes in one sample. Returns the edge whose bound it breaks, or -1. */
+STV_INLINE int narrow(bounds *b, double sum, pair base, int64_t length) {
+    pair slope = slope_pair(sum, base, length);
+    unsigned crossed = pair_below(-swapped(b->slope), slope);
+    if (crossed) return crossed & 1;
+    tighten(b, slope, length);
     return -1;
 }
 
-/* Extends the running sums to `needed`, starting them again at the anchor if the window is full. */
-STV_INLINE bool refill(window *w, const double *values, int64_t n, int64_t anchor, int64_t needed) {
-    if (needed - w->origin > WINDOW - REFILL) {
-        if (needed - anchor > WINDOW - REFILL) return false;
+/* `narrow` for the first NEAR samples, with no branch on where they cross: on rough signals that
+ * branch would be mispredicted once a segment. sums[k] is the sum of k of them about the first. */
+STV_INLINE int scan_near(const double *values, pair base, double *sums, bounds *b, int64_t *length) {
+    pair bound = {-base[0], base[1]};
+    unsigned short_of = 0, crossed = 0; /* two bits a sample, one for each edge */
+    sums[1] = 0;
+#pragma GCC unroll 8
+    for (int k = 1; k < NEAR; k++) {
+        double step = values[k] - values[0];
+        sums[k + 1] = k % 2 || k < 4 ? sums[k] + step : sums[k - 1] + ((values[k - 1] - values[0]) + step);
+        pair slope = slope_pair(sums[k + 1], base, k + 1);
+        crossed |= pair_below(-swapped(bound), slope) << 2 * k;
+        short_of |= pair_below(slope, bound) << 2 * k;
+        bound = pair_max(bound, slope);
+    }
+    if (crossed) {
+        int first = __builtin_ctz(crossed), edge = ~first & 1;
+        unsigned reached = ~short_of & (0x5555u << edge) & ((1u << (first & ~1)) - 1);
+        *length = (33 - __builtin_clz(reached)) / 2;
+        return edge;
+    }
+    *b = (bounds){bound, {(33 - __builtin_clz(~short_of & 0x5555)) / 2, (33 - __builtin_clz(~short_of & 0xaaaa)) / 2}};
+    return -1;
+}
+
+/* The slopes to `edge` of four samples, from the one at index `k` past the anchor on. */
+STV_INLINE vec slopes(const double *sums, int64_t k, double base, int edge) {
+    vec sum = vec_load(sums + k);
+    return vec_mul(edge ? vec_sub(vec_all(base), sum) : vec_sub(sum, vec_all(base)), vec_load(INVERSE + k));
+}
+
+STV_INLINE vec steepest(const double *sums, int64_t k, double base, int edge) {
+    return vec_max(vec_max(slopes(sums, k, base, edge), slopes(sums, k + 4, base, edge)),
+                   vec_max(slopes(sums, k + 8, base, edge), slopes(sums, k + 12, base, edge)));
+}
+
+/* Within a group a bound is only known to lie in the group at -length. This finds the last sample
+ * there that reaches it. */
+STV_INLINE int64_t exact_length(const double *sums, pair base, const bounds *b, int edge) {
+    int64_t group = stv_most(-b->length[edge], 0);
+    unsigned short_of = 0;
+    for (int j = 0; j < GROUP; j += 4)
+        short_of |= vec_below(slopes(sums, group + j, base[edge], edge), vec_all(b->slope[edge])) << j;
+    int64_t found = group + 32 - __builtin_clz((~short_of & 0xffff) | 1);
+    return found ^ ((found ^ b->length[edge]) & -(int64_t)(group == 0));
+}
+
+/* The bounds crossed within the group at `k`. Of the two samples that set them, the earlier is a
+ * knot, and it is the first unless the other edge crosses its slope before it. */
+STV_INLINE int resolve(bounds *b, const double *sums, pair base, int64_t k, pair peaks) {
+    bounds after = *b;
+    tighten(&after, peaks, -k);
+    after.length = (lengths){exact_length(sums, base, &after, 0), exact_length(sums, base, &after, 1)};
+    int edge = after.length[1] < after.length[0];
+    int64_t length = stv_least(after.length[0], after.length[1]);
+    vec other = vec_all(base[!edge]), sign = vec_all(2 * edge - 1), limit = vec_all(-after.slope[edge]);
+    unsigned across = 0;
+    for (int j = 0; j < GROUP; j += 4) {
+        vec climb = vec_mul(vec_sub(vec_load(sums + k + j), other), sign);
+        across |= vec_below(limit, vec_mul(climb, vec_load(INVERSE + k + j))) << j;
+    }
+    across &= (1u << stv_most(length - k, 0)) - 1;
+    if (!STV_RARELY(across | (b->slope[!edge] + after.slope[edge] > 0))) {
+        *b = after;
+        return edge;
+    }
+    edge = -1;
+    for (int64_t i = k; edge < 0 && i < k + GROUP; i++) edge = narrow(b, sums[i], base, i + 1);
+    b->length = (lengths){exact_length(sums, base, b, 0), exact_length(sums, base, b, 1)};
+    return edge;
+}
+
+/* Up to the sample that ended the last segment, only the edge on which it ended can bind. */
+STV_INLINE int64_t rescan(bounds *b, const double *sums, pair base, int64_t k, int64_t stop, int edge) {
+    for (; k + 2 * GROUP <= stop; k += 2 * GROUP) {
+        pair peaks = vec_peaks(steepest(sums, k, base[edge], edge), steepest(sums, k + GROUP, base[edge], edge));
+        double peak = stv_max(peaks[0], peaks[1]);
+        tighten(b, edge ? (pair){-INFINITY, peak} : (pair){peak, -INFINITY}, -k - GROUP * (peaks[1] >= peaks[0]));
+    }
+    return k;
+}
+
+/* Extends the running sums to `needed`, dropping those before the anchor if the window is full. */
+STV_INLINE bool refill(window *w, source *in, const stv_sink *sink, int64_t anchor, int64_t needed) {
+    if (needed - w->origin > WINDOW - BATCH) {
+        if (needed - anchor > WINDOW - BATCH) return false;
         memmove(w->sums, w->sums + (anchor - w->origin), (size_t)(w->end - anchor + 1) * sizeof(double));
         w->origin = anchor;
     }
-    int64_t count = stv_least(REFILL, n - w->end) / GROUP * GROUP;
-    running_sums(values + w->end, count, w->level, w->sums + (w->end - w->origin));
+    int64_t count = (reach(in, w->end + BATCH) - w->end) / GROUP * GROUP;
+    if (sink->fit)
+        for (int64_t i = 0; i < count; i += 8) __builtin_prefetch(sink->fit + in->base + w->end + i, 1);
+    running_sums(in->values + w->end, count, w->level, w->sums + (w->end - w->origin));
     w->end += count;
     return needed <= w->end;
 }
@@ -75,83 +173,66 @@ STV_INLINE void refresh(window *w, const double *values, int64_t anchor, double 
     w->sums[0] = 0;
 }
 
-/* Goes on from NEAR samples past the anchor, a group at a time. Returns as `narrow` does, and in
- * `*scanned` how far it got. */
-STV_INLINE int scan_far(window *w, const double *values, int64_t n, int64_t anchor, double lam, double lift,
-                        bounds *b, int64_t *scanned) {
-    refresh(w, values, anchor, lam);
-    b->slope[0] += values[anchor] - w->level;
-    b->slope[1] -= values[anchor] - w->level;
+/* Goes on from NEAR samples past the anchor, a group at a time. Returns as `narrow` does. `*ahead` is
+ * an index before which no sample broke a bound, from the last call and for the next. */
+STV_INLINE int scan_far(window *w, source *in, const stv_sink *sink, int64_t anchor, double lam, double lift,
+                        bounds *b, int64_t *ahead) {
+    refresh(w, in->values, anchor, lam);
+    double shift = in->values[anchor] - w->level;
+    b->slope += (pair){shift, -shift};
     const double *sums = w->sums + (anchor - w->origin) + 1;
-    double floor = sums[-1] + lift + lam, ceiling = sums[-1] + lift - lam;
-    int64_t k = NEAR, group[2] = {0, 0};
+    const pair base = {sums[-1] + (lift + lam), sums[-1] + (lift - lam)};
+    int64_t k = NEAR, known = stv_least(*ahead, w->end) - anchor;
+    if (known >= 8 * GROUP) k = lift > 0 ? rescan(b, sums, base, k, known, 1) : rescan(b, sums, base, k, known, 0);
     for (;; k += GROUP) {
-        *scanned = k;
         if (STV_RARELY(anchor + k + GROUP > w->end)) {
-            if (!refill(w, values, n, anchor, anchor + k + GROUP)) return -1;
+            *ahead = anchor + k;
+            if (!refill(w, in, sink, anchor, anchor + k + GROUP)) return -1;
             sums = w->sums + (anchor - w->origin) + 1;
         }
-        vec lower[4], upper[4];
-        for (int j = 0; j < 4; j++) {
-            vec sum = vec_load(sums + k + 4 * j), inverse = vec_load(INVERSE + k + 4 * j);
-            lower[j] = vec_mul(vec_sub(sum, vec_all(floor)), inverse);
-            upper[j] = vec_mul(vec_sub(vec_all(ceiling), sum), inverse);
+        pair peaks = vec_peaks(steepest(sums, k, base[0], 0), steepest(sums, k, base[1], 1));
+        pair both = pair_max(b->slope, peaks);
+        if (both[0] + both[1] > 0) {
+            *ahead = anchor + k;
+            return resolve(b, sums, base, k, peaks);
         }
-        double low, high;
-        vec_peaks(vec_max(vec_max(lower[0], lower[1]), vec_max(lower[2], lower[3])),
-                  vec_max(vec_max(upper[0], upper[1]), vec_max(upper[2], upper[3])), &low, &high);
-        if (stv_max(low, b->slope[0]) + stv_max(high, b->slope[1]) > 0) break;
-        group[0] = low >= b->slope[0] ? k : group[0];
-        group[1] = high >= b->slope[1] ? k : group[1];
-        b->slope[0] = stv_max(low, b->slope[0]);
-        b->slope[1] = stv_max(high, b->slope[1]);
+        tighten(b, peaks, -k);
     }
-    int edge = -1;
-    for (int64_t i = k; edge < 0 && i < k + GROUP; i++)
-        edge = narrow(b, (sums[i] - floor) * INVERSE[i], (ceiling - sums[i]) * INVERSE[i], i + 1);
-    if (edge < 0 || b->length[edge] > k || !group[edge]) return edge;
-    /* The bound was set in an earlier group: by the last of its samples that reaches it. */
-    vec base = vec_all(edge ? ceiling : floor), sign = vec_all(1 - 2 * edge), bound = vec_all(b->slope[edge]);
-    unsigned short_of = 0;
-    for (int j = 0; j < GROUP; j += 4) {
-        vec climb = vec_mul(vec_sub(vec_load(sums + group[edge] + j), base), sign);
-        short_of |= vec_below(vec_mul(climb, vec_load(INVERSE + group[edge] + j)), bound) << j;
-    }
-    b->length[edge] = group[edge] + 32 - __builtin_clz((~short_of & 0xffff) | 1);
-    return edge;
 }
 
-/* Emits segments from `*start`, the anchor's index in `values`, and leaves it at the new anchor.
- * values[0] is at position `base`. */
-static scan_stop scan(stv_tv *tv, const stv_sink *to, const double *values, int64_t n, int64_t base,
-                      int64_t *start, double *sums) {
+/* Emits segments from `*start`, the anchor's index in the block, and leaves it at the new anchor. */
+static scan_stop scan(stv_tv *tv, const stv_sink *to, source *in, int64_t *start, double *sums) {
+    const double *values = in->values;
+    const int64_t base = in->base;
     stv_outlet outlet = tv->outlet;
     const stv_sink sink = *to;
     const double lam = tv->lam, lifts[2] = {-lam, lam};
     window w = {.sums = sums};
-    int64_t anchor = *start, credit = CREDIT / 2;
+    int64_t anchor = *start, ahead = 0, credit = CREDIT / 2;
+    double lift_ahead = 0; /* the edge of the segment that set `ahead` */
     scan_stop stop = SCAN_AT_END;
-    while (anchor + 2 * GROUP <= n) {
-        const double *next = values + anchor, floor = outlet.lift + lam, ceiling = outlet.lift - lam;
-        bounds b = {{-floor, ceiling}, {1, 1}};
-        double partial[NEAR + 1], sum = partial[1] = 0;
-        int edge = -1;
-        for (int k = 1; edge < 0 && k < NEAR; k++) {
-            partial[k + 1] = sum += next[k] - next[0];
-            edge = narrow(&b, (sum - floor) * INVERSE[k], (ceiling - sum) * INVERSE[k], k + 1);
-        }
-        int64_t scanned = 0;
-        if (edge < 0) edge = scan_far(&w, values, n, anchor, lam, outlet.lift, &b, &scanned);
+    while (reach(in, anchor + NEAR) == anchor + NEAR) {
+        const double *next = values + anchor;
+        bounds b;
+        double partial[NEAR + 1];
+        int64_t length;
+        int edge = scan_near(next, (pair){outlet.lift + lam, outlet.lift - lam}, partial, &b, &length);
         if (edge < 0) {
-            if (anchor + scanned + 2 * GROUP <= n) stop = SCAN_TOO_FAR;
-            break;
+            if (outlet.lift != lift_ahead) ahead = 0;
+            edge = scan_far(&w, in, &sink, anchor, lam, outlet.lift, &b, &ahead);
+            if (edge < 0) {
+                if (ahead + 2 * GROUP <= in->n) stop = SCAN_TOO_FAR;
+                break;
+            }
+            credit -= ahead - anchor;
+            length = b.length[edge];
+            lift_ahead = lifts[edge];
         }
-        int64_t length = b.length[0] ^ ((b.length[0] ^ b.length[1]) & -(int64_t)edge);
         anchor += length;
         stv_run run = length <= NEAR ? (stv_run){next[0], partial[length], (double)length, base + anchor}
                                      : run_of(next, length, base + anchor, lam);
         stv_emit(&outlet, &sink, &run, 2 * edge - 1, lifts[edge]);
-        credit = stv_least(credit + RESCANS * length - scanned, 8 * CREDIT);
+        credit = stv_least(credit + RESCANS * length, 8 * CREDIT);
         if (credit < 0) {
             stop = SCAN_OVER_BUDGET;
             break;

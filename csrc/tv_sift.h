@@ -97,11 +97,12 @@ static bool step_between_corners(stv_tv *tv, const stv_sink *sink, const double 
     return true;
 }
 
-/* Gives the funnel some of the `available` samples, and adapts `*width`, the window to try next.
+/* Gives the funnel some of the samples before `stop`, and adapts `*width`, the window to try next.
  * False when out of memory. */
-static bool sift(stv_tv *tv, const stv_sink *sink, const double *values, int64_t available, int *width,
-                 double *sums) {
-    int n = (int)stv_least(*width, available) / GROUP * GROUP;
+static bool sift(stv_tv *tv, const stv_sink *sink, source *in, int64_t stop, int *width, double *sums) {
+    const int64_t start = tv->base.n_seen - in->base, available = reach(in, stv_least(stop, start + *width)) - start;
+    const double *values = in->values + start;
+    int n = (int)available / GROUP * GROUP;
     sums[0] = 0;
     running_sums(values, n, values[0], sums);
     for (; n >= NARROWEST / 2; n = n / 2 / GROUP * GROUP) {

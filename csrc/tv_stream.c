@@ -23,7 +23,7 @@ static int64_t extent(const stv_kernel *kernel) { return stv_run_count((const st
 
 static bool reserve(stv_kernel *kernel, int64_t n) { return stv_tv_reserve((stv_tv *)kernel, 2 * n); }
 
-static bool add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
+static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
     return stv_tv_add((stv_tv *)kernel, &(stv_sink){.output = out}, block);
 }
 

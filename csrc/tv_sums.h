@@ -8,8 +8,38 @@
 enum {
     GROUP = 16,    /* samples between two branches */
     WINDOW = 4096, /* running sums held at once */
-    BATCH = 128    /* samples added up before the sum is re-centred */
+    BATCH = 128,   /* samples checked at once, or added up before the sum is re-centred */
+    AHEAD = 2048   /* bytes fetched ahead */
 };
+
+/* The samples of a block. They are checked just ahead of their use, which also fetches them from
+ * memory while the arithmetic goes on. The first that is not ordinary becomes the block's end. */
+typedef struct {
+    const double *values;
+    int64_t n, checked;
+    int64_t base; /* the position of values[0] */
+} source;
+
+static void check_further(source *in, int64_t stop) {
+    while (in->checked < stop && in->checked < in->n) {
+        const double *values = in->values + in->checked;
+        int64_t n = stv_least(BATCH, in->n - in->checked), excess = -1;
+        if (n == BATCH) {
+            for (int i = 0; i < BATCH; i += 8) __builtin_prefetch((void *)((uintptr_t)(values + i) + AHEAD));
+            excess = stv_excess(values, BATCH);
+        }
+        int64_t ordinary = excess < 0 ? stv_ordinary_prefix(values, n) : n;
+        in->checked += ordinary;
+        if (ordinary < n) in->n = in->checked;
+    }
+}
+
+/* `stop`, or the end of the block if that comes first. Samples before it may then be read. */
+STV_INLINE int64_t reach(source *in, int64_t stop) {
+    if (stop <= in->checked) return stop;
+    check_further(in, stop);
+    return stv_least(stop, in->n);
+}
 
 /* sums[k] for k up to `n`, a multiple of GROUP, continuing from sums[0]. */
 STV_INLINE void running_sums(const double *values, int64_t n, double level, double *sums) {
@@ -20,15 +50,22 @@ STV_INLINE void running_sums(const double *values, int64_t n, double level, doub
 }
 
 STV_INLINE double sum_about(const double *values, int64_t n, double level) {
-    vec base = vec_all(level), even = vec_all(0), odd = even;
-    int64_t i = 0;
-    for (; i + 8 <= n; i += 8) {
+    if (n < 8) {
+        double sum = 0;
+        for (int64_t i = 0; i < n; i++) sum += values[i] - level;
+        return sum;
+    }
+    /* The odd samples at the front are masked in, which saves a loop and its mispredicted exit. */
+    static const double MASKS[16] = {1, 1, 1, 1, 1, 1, 1, 1};
+    int64_t i = (n - 1) % 8 + 1;
+    vec base = vec_all(level);
+    vec even = vec_mul(vec_sub(vec_load(values), base), vec_load(MASKS + 8 - i));
+    vec odd = vec_mul(vec_sub(vec_load(values + 4), base), vec_load(MASKS + 12 - i));
+    for (; i < n; i += 8) {
         even = vec_add(even, vec_sub(vec_load(values + i), base));
         odd = vec_add(odd, vec_sub(vec_load(values + i + 4), base));
     }
-    double sum = vec_total(vec_add(even, odd));
-    for (; i < n; i++) sum += values[i] - level;
-    return sum;
+    return vec_total(vec_add(even, odd));
 }
 
 STV_INLINE stv_run run_of(const double *values, int64_t n, int64_t stop, double lam) {

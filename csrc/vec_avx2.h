@@ -4,7 +4,11 @@
 
 #include "cpu.h"
 
+typedef __m128d pair;
 typedef __m256d vec;
+
+STV_INLINE pair pair_max(pair a, pair b) { return _mm_max_pd(a, b); }
+STV_INLINE unsigned pair_below(pair a, pair b) { return (unsigned)_mm_movemask_pd(_mm_cmplt_pd(a, b)); }
 
 STV_INLINE vec vec_all(double x) { return _mm256_set1_pd(x); }
 STV_INLINE vec vec_of(double a, double b, double c, double d) { return _mm256_setr_pd(a, b, c, d); }
@@ -14,12 +18,17 @@ STV_INLINE vec vec_add(vec a, vec b) { return _mm256_add_pd(a, b); }
 STV_INLINE vec vec_sub(vec a, vec b) { return _mm256_sub_pd(a, b); }
 STV_INLINE vec vec_mul(vec a, vec b) { return _mm256_mul_pd(a, b); }
 STV_INLINE vec vec_max(vec a, vec b) { return _mm256_max_pd(a, b); }
+STV_INLINE vec vec_min(vec a, vec b) { return _mm256_min_pd(a, b); }
 
-STV_INLINE void vec_peaks(vec a, vec b, double *peak_a, double *peak_b) {
+STV_INLINE void vec_load_across(const double *p, int stride, vec *first, vec *second) {
+    vec even = _mm256_loadu2_m128d(p + 2 * stride, p), odd = _mm256_loadu2_m128d(p + 3 * stride, p + stride);
+    *first = _mm256_unpacklo_pd(even, odd);
+    *second = _mm256_unpackhi_pd(even, odd);
+}
+
+STV_INLINE pair vec_peaks(vec a, vec b) {
     vec pairs = _mm256_max_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b));
-    __m128d peaks = _mm_max_pd(_mm256_castpd256_pd128(pairs), _mm256_extractf128_pd(pairs, 1));
-    *peak_a = peaks[0];
-    *peak_b = peaks[1];
+    return _mm_max_pd(_mm256_castpd256_pd128(pairs), _mm256_extractf128_pd(pairs, 1));
 }
 
 STV_INLINE double vec_total(vec a) {

@@ -1,13 +1,13 @@
-/* Four doubles at a time in plain C, in shapes that compilers turn into NEON or SSE2. Every function
+/* Two or four doubles at a time in plain C, in shapes that compilers turn into NEON or SSE2. Every function
  * rounds exactly as its twin in vec_avx2.h does, so the two paths give the same bits. */
 #ifndef STV_VEC_PLAIN_H
 #define STV_VEC_PLAIN_H
 
 #include "common.h"
 
-typedef double vec_half __attribute__((vector_size(16)));
+typedef double pair __attribute__((vector_size(16)));
 typedef struct {
-    vec_half low, high;
+    pair low, high;
 } vec;
 
 STV_INLINE vec vec_all(double x) { return (vec){{x, x}, {x, x}}; }
@@ -21,27 +21,40 @@ STV_INLINE vec vec_add(vec a, vec b) { return (vec){a.low + b.low, a.high + b.hi
 STV_INLINE vec vec_sub(vec a, vec b) { return (vec){a.low - b.low, a.high - b.high}; }
 STV_INLINE vec vec_mul(vec a, vec b) { return (vec){a.low * b.low, a.high * b.high}; }
 
-STV_INLINE vec_half vec_half_max(vec_half a, vec_half b) {
-    vec_half larger = a;
+STV_INLINE pair pair_max(pair a, pair b) {
+    pair larger = a;
     for (int i = 0; i < 2; i++) larger[i] = stv_max(a[i], b[i]);
     return larger;
 }
 
-STV_INLINE vec vec_max(vec a, vec b) { return (vec){vec_half_max(a.low, b.low), vec_half_max(a.high, b.high)}; }
+STV_INLINE vec vec_max(vec a, vec b) { return (vec){pair_max(a.low, b.low), pair_max(a.high, b.high)}; }
+
+STV_INLINE pair pair_min(pair a, pair b) {
+    pair smaller = a;
+    for (int i = 0; i < 2; i++) smaller[i] = stv_min(a[i], b[i]);
+    return smaller;
+}
+
+STV_INLINE vec vec_min(vec a, vec b) { return (vec){pair_min(a.low, b.low), pair_min(a.high, b.high)}; }
+
+/* Lane i of `first` becomes p[i * stride], and of `second` the value after that. */
+STV_INLINE void vec_load_across(const double *p, int stride, vec *first, vec *second) {
+    *first = vec_of(p[0], p[stride], p[2 * stride], p[3 * stride]);
+    *second = vec_of(p[1], p[stride + 1], p[2 * stride + 1], p[3 * stride + 1]);
+}
 
 /* The largest lane of `a`, and the largest of `b`. */
-STV_INLINE void vec_peaks(vec a, vec b, double *peak_a, double *peak_b) {
-    *peak_a = stv_max(stv_max(a.low[0], a.low[1]), stv_max(a.high[0], a.high[1]));
-    *peak_b = stv_max(stv_max(b.low[0], b.low[1]), stv_max(b.high[0], b.high[1]));
+STV_INLINE pair vec_peaks(vec a, vec b) {
+    pair x = pair_max(a.low, a.high), y = pair_max(b.low, b.high);
+    return pair_max((pair){x[0], y[0]}, (pair){x[1], y[1]});
 }
+
+/* Bit i tells whether lane i of `a` is below that of `b`. */
+STV_INLINE unsigned pair_below(pair a, pair b) { return (unsigned)((a[0] < b[0]) | (a[1] < b[1]) << 1); }
 
 STV_INLINE double vec_total(vec a) { return (a.low[0] + a.high[0]) + (a.low[1] + a.high[1]); }
 
-/* Bit i tells whether lane i of `a` is below that of `b`. */
-STV_INLINE unsigned vec_below(vec a, vec b) {
-    return (unsigned)((a.low[0] < b.low[0]) | (a.low[1] < b.low[1]) << 1 | (a.high[0] < b.high[0]) << 2 |
-                      (a.high[1] < b.high[1]) << 3);
-}
+STV_INLINE unsigned vec_below(vec a, vec b) { return pair_below(a.low, b.low) | pair_below(a.high, b.high) << 2; }
 
 /* The running sums of the lanes on top of `*carry`, all of whose lanes move on to the last. */
 STV_INLINE vec vec_running_sums(vec a, vec *carry) {

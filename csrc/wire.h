@@ -17,12 +17,6 @@ typedef struct {
     bool bad;
 } stv_reader;
 
-STV_INLINE int64_t stv_bits(double value) {
-    int64_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
-
 static inline void stv_write_int(stv_writer *writer, int64_t value) {
     if (writer->bytes)
         for (int i = 0; i < 8; i++) writer->bytes[writer->size + i] = (uint8_t)((uint64_t)value >> 8 * i);
