@@ -120,11 +120,17 @@ stv_outcome stv_extend(stv_stream *stream, const double *values, const double *w
     return leave(stream, add(stream, values, weights, times, (stv_clock)clock, n));
 }
 
-stv_outcome stv_push(uintptr_t stream, double value) {
-    stv_stream *self = (stv_stream *)stream;
-    if (!enter(self)) return stv_failure(STV_BUSY, 0);
-    return leave(self, add(self, &value, NULL, NULL, STV_UNTIMED, 1));
+STV_INLINE stv_outcome add_plain(stv_stream *stream, const double *values, int64_t n) {
+    if (!enter(stream)) return stv_failure(STV_BUSY, 0);
+    if (stream->kernel->channels != 1) return leave(stream, stv_failure(STV_BAD_VALUE, 0));
+    return leave(stream, add(stream, values, NULL, NULL, STV_UNTIMED, n));
 }
+
+stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n) {
+    return add_plain((stv_stream *)stream, values, n);
+}
+
+stv_outcome stv_push(uintptr_t stream, double value) { return add_plain((stv_stream *)stream, &value, 1); }
 
 stv_outcome stv_push_full(uintptr_t stream, double value, double weight, int clock, int64_t ticks,
                           double seconds) {

@@ -82,6 +82,8 @@ stv_outcome stv_push_full(uintptr_t stream, double value, double weight, int clo
 /* `weights` may be NULL for all 1, and `times` is NULL when the clock is STV_UNTIMED. */
 stv_outcome stv_extend(stv_stream *stream, const double *values, const double *weights,
                        const void *times, int clock, int64_t n);
+/* The same for a stream of one channel, without weights or times. Any other refuses it. */
+stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n);
 /* Only checks the samples, as stv_extend would. */
 stv_outcome stv_check(stv_stream *stream, const double *values, const double *weights, int64_t n);
 /* `n` missing samples without times, at a cost that does not depend on `n`. */

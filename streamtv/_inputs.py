@@ -15,6 +15,7 @@ from streamtv._errors import InputError, InputTypeError
 
 Floats = NDArray[np.float64]
 
+_FLOAT64 = np.dtype(np.float64)
 _LARGEST_COUNT = 2**62
 
 
@@ -35,7 +36,9 @@ def as_number(item: Any, name: str, position: int | None = None) -> float:
     if item is None or (pandas and item is pandas.NA) or (masked and item is masked.masked):
         return math.nan
     try:
-        if not isinstance(item, str | bytes | complex | np.complexfloating | np.datetime64) and not np.ndim(item):
+        if not isinstance(item, str | bytes | complex | np.complexfloating | np.datetime64) and not np.ndim(
+            item
+        ):
             return float(item)
     except OverflowError:
         raise InputError(f"{name} is too large for a float", position) from None
@@ -82,6 +85,13 @@ def packed(array: NDArray[Any]) -> NDArray[Any]:
     """The array in C order and aligned, copied only if it is not."""
     flags = array.flags
     return array if flags.c_contiguous and flags.aligned else np.array(array, order="C")
+
+
+def is_packed_signal(data: object) -> bool:
+    """Whether the core can read `data` as one signal just as it is."""
+    if type(data) is not np.ndarray or data.dtype is not _FLOAT64 or data.strides != (8,):
+        return False
+    return data.flags.aligned
 
 
 def as_weights(weights: Any, n: int) -> Floats | None:

@@ -12,8 +12,9 @@ from streamtv._errors import BusyError, ClosedError, InputError, StateError
 
 try:
     from streamtv._core import ffi, lib
+    from streamtv._push import bind
 except ModuleNotFoundError as error:
-    if error.name != "streamtv._core":
+    if error.name not in ("streamtv._core", "streamtv._push"):
         raise
     raise ImportError(
         f"streamtv's compiled core is missing from {__file__.removesuffix('_native.py')}. If that is a "
@@ -56,6 +57,9 @@ def owned(handle: Pointer, free: Callable[[Pointer], None]) -> Pointer:
 
 def address(handle: Pointer) -> int:
     return int(ffi.cast("uintptr_t", handle))
+
+
+quick_push = bind(address(ffi.addressof(lib, "stv_push")))
 
 
 def stream_info(handle: Pointer) -> Any:

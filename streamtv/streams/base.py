@@ -18,7 +18,7 @@ from streamtv.streams.tails import TailSchedule
 # Constructors by the name that their saved state carries.
 KINDS: dict[str, Callable[..., Any]] = {}
 
-_push = lib.stv_push
+_push = _native.quick_push
 _adopt = Segments._adopt
 _UNIT_WEIGHT = 1.0
 
@@ -51,7 +51,7 @@ class Stream:
 
     def push(self, x: Any, weight: float = _UNIT_WEIGHT, time: Any = None) -> Segments:
         """Adds one sample, and returns the segments it made final: usually none."""
-        if weight is _UNIT_WEIGHT and time is None and isinstance(x, float):
+        if weight is _UNIT_WEIGHT and time is None:
             outcome = _push(self._address, x)
             if not outcome:
                 return NO_SEGMENTS
@@ -76,6 +76,10 @@ class Stream:
 
         A pandas Series with a time index brings its own times.
         """
+        if weights is None and times is None and _inputs.is_packed_signal(values):
+            outcome = lib.stv_extend_plain(self._address, _native.pointer(values), len(values))
+            if outcome >= 0:
+                return _adopt(outcome) if outcome else NO_SEGMENTS
         return self._extend(self._block(values, weights, times))
 
     def _block(self, values: Any, weights: Any, times: Any) -> Block:
@@ -85,7 +89,9 @@ class Stream:
             if info.clock != _times.UNTIMED or not info.n_seen:
                 times = _times.index_times(values)
         n = len(array)
-        return Block(array, _inputs.as_weights(weights, n), None if times is None else _times.as_times(times, n))
+        return Block(
+            array, _inputs.as_weights(weights, n), None if times is None else _times.as_times(times, n)
+        )
 
     def _shaped(self, values: Floats) -> Floats:
         if values.ndim == 2 and values.shape[1] == 1:
@@ -99,7 +105,12 @@ class Stream:
         clock, ticks = block.times or (_times.UNTIMED, None)
         pointer = _native.pointer
         outcome = lib.stv_extend(
-            self._handle, pointer(block.values), pointer(block.weights), pointer(ticks), clock, len(block.values)
+            self._handle,
+            pointer(block.values),
+            pointer(block.weights),
+            pointer(ticks),
+            clock,
+            len(block.values),
         )
         if outcome < 0:
             raise self._refusal(outcome, block, clock)
@@ -108,7 +119,9 @@ class Stream:
     def _check(self, block: Block) -> None:
         """Refuses the block now, if `_extend` would refuse one of its samples."""
         pointer = _native.pointer
-        outcome = lib.stv_check(self._handle, pointer(block.values), pointer(block.weights), len(block.values))
+        outcome = lib.stv_check(
+            self._handle, pointer(block.values), pointer(block.weights), len(block.values)
+        )
         if outcome < 0:
             raise self._refusal(outcome, block, _times.UNTIMED)
 

@@ -46,7 +46,9 @@ class TVStream(Stream):
             "loss": _inputs.choice(loss, "loss", ("squared",)),
             "missing": _inputs.choice(missing, "missing", ("skip", "raise")),
             "max_delay": None if max_delay is None else _inputs.count(max_delay, "max_delay"),
-            "max_bytes": None if max_bytes is None else _inputs.count(max_bytes, "max_bytes", _LEAST_MAX_BYTES),
+            "max_bytes": None
+            if max_bytes is None
+            else _inputs.count(max_bytes, "max_bytes", _LEAST_MAX_BYTES),
         }
         native = _native.struct(
             "stv_tv_settings",

@@ -1,0 +1,3 @@
+from collections.abc import Callable
+
+def bind(address: int, /) -> Callable[[int, object], int]: ...

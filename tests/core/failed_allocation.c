@@ -1,0 +1,157 @@
+/* Fails each allocation of each call in turn. A refused call must leave the saved state byte for byte
+ * as it was, and the stream must then give the segments of a twin that never failed. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "segments.h"
+
+#define CHECK(condition) \
+    ((condition) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, #condition), exit(1)))
+
+enum { N = 6000 };
+
+static double values[2 * N], weights[N];
+static int64_t times[N];
+static long countdown = -1, refusals;
+
+void *stv_resize(void *memory, size_t count, size_t size) {
+    if (countdown >= 0 && countdown-- == 0) return NULL;
+    return realloc(memory, count && size ? count * size : 1);
+}
+
+typedef struct {
+    uint8_t *bytes;
+    size_t size;
+} snapshot;
+
+static snapshot take(stv_stream *stream) {
+    snapshot state;
+    CHECK(stv_save(stream, &state.bytes, &state.size) == 0);
+    return state;
+}
+
+static void check_state(stv_stream *stream, snapshot expected) {
+    snapshot now = take(stream);
+    CHECK(now.size == expected.size && !memcmp(now.bytes, expected.bytes, now.size));
+    free(now.bytes);
+}
+
+static void check_same(stv_outcome first, stv_outcome second) {
+    CHECK(first >= 0 && second >= 0 && !first == !second);
+    if (!first) return;
+    stv_segments *a = (stv_segments *)(uintptr_t)first, *b = (stv_segments *)(uintptr_t)second;
+    CHECK(a->count == b->count);
+    for (int64_t i = 0; i < a->count; i++) {
+        stv_segment *x = stv_segment_at(a, i), *y = stv_segment_at(b, i);
+        CHECK(x->stop == y->stop && x->start_time == y->start_time && x->end_time == y->end_time);
+        CHECK(!memcmp(stv_levels(x), stv_levels(y), 2 * sizeof(double) * (size_t)a->channels));
+    }
+    free(a);
+    free(b);
+}
+
+typedef struct {
+    int64_t start, n; /* n is 0 for provisional, and -1 for close */
+    int channels;
+    bool weighted, timed;
+} call;
+
+static stv_outcome make(stv_stream *stream, call c) {
+    if (c.n <= 0) return c.n ? stv_close(stream) : stv_peek(stream, STV_PROVISIONAL);
+    return stv_extend(stream, values + c.start * c.channels, c.weighted ? weights + c.start : NULL,
+                      c.timed ? times + c.start : NULL, c.timed ? STV_INTEGER : STV_UNTIMED, c.n);
+}
+
+static void make_until_it_succeeds(stv_stream *stream, stv_stream *twin, call c) {
+    snapshot before = take(stream);
+    for (long failing = 0;; failing++) {
+        countdown = failing;
+        stv_outcome outcome = make(stream, c);
+        countdown = -1;
+        if (outcome >= 0) {
+            check_same(outcome, make(twin, c));
+            break;
+        }
+        CHECK(outcome == -STV_NO_MEMORY);
+        check_state(stream, before);
+        refusals++;
+    }
+    free(before.bytes);
+}
+
+typedef stv_stream *(*maker)(void);
+
+static stv_stream *retry_new(maker new_stream) {
+    stv_stream *stream = NULL;
+    for (long failing = 0; !stream; failing++) {
+        countdown = failing;
+        stream = new_stream();
+    }
+    countdown = -1;
+    return stream;
+}
+
+static stv_stream *reload(stv_stream *stream, maker new_stream) {
+    stv_stream *copy = retry_new(new_stream);
+    snapshot state;
+    for (long failing = 0; countdown = failing, stv_save(stream, &state.bytes, &state.size);) failing++;
+    for (long failing = 0; countdown = failing, stv_load(copy, state.bytes, state.size);) CHECK(failing++ < 99);
+    countdown = -1;
+    check_state(copy, state);
+    free(state.bytes);
+    stv_stream_free(stream);
+    return copy;
+}
+
+static void exercise(maker new_stream, int channels) {
+    static const int64_t SIZES[] = {1, 1, 2, 0, 700, 1, 3, 17, 1, 1, 1, 130, 5};
+    for (int form = 0; form < 4; form++) {
+        stv_stream *stream = retry_new(new_stream), *twin = new_stream();
+        call c = {.channels = channels, .weighted = form & 1, .timed = form & 2};
+        for (int i = 0; c.start < N; i++, c.start += c.n) {
+            c.n = stv_least(SIZES[i % 13], N - c.start);
+            make_until_it_succeeds(stream, twin, c);
+            if (i % 20 == 9) stream = reload(stream, new_stream);
+        }
+        c.n = -1;
+        make_until_it_succeeds(stream, twin, c);
+        stv_stream_free(stream);
+        stv_stream_free(twin);
+    }
+}
+
+static stv_stream *tv(void) { return stv_tv_stream(&(stv_tv_settings){.lam = 3}); }
+static stv_stream *tv_delayed(void) { return stv_tv_stream(&(stv_tv_settings){.lam = 3, .max_delay = 40}); }
+static stv_stream *tv_capped(void) { return stv_tv_stream(&(stv_tv_settings){.lam = 3, .max_bytes = 2048}); }
+
+static void exercise_denoise(void) {
+    static double fit[N], expected[N];
+    const stv_tv_settings settings = {.lam = 3};
+    CHECK(stv_tv_denoise(&settings, values, 1, N, NULL, 0, NULL, 0, expected) == 0);
+    long failing = 0;
+    for (stv_outcome outcome; countdown = failing, (outcome = stv_tv_denoise(&settings, values, 1, N, NULL, 0, NULL, 0, fit));
+         failing++)
+        CHECK(outcome == -STV_NO_MEMORY);
+    countdown = -1;
+    CHECK(failing > 0 && !memcmp(fit, expected, sizeof fit));
+}
+
+int main(void) {
+    uint32_t seed = 1;
+    /* Noisy steps with gaps, then a smooth curve that makes the state grow. */
+    for (int i = 0; i < 2 * N; i++) {
+        seed = seed * 1664525 + 1013904223;
+        double noise = seed / 0x1p32;
+        values[i] = i % N < N / 2 ? i / 150 % 2 * 4 + noise : sin(i / 900.0);
+        if (i % 911 == 500) values[i] = NAN;
+        weights[i % N] = 0.5 + noise;
+        times[i % N] = 10 * (i % N);
+    }
+    exercise(tv, 1);
+    exercise(tv_delayed, 1);
+    exercise(tv_capped, 1);
+    exercise_denoise();
+    CHECK(refusals > 1000);
+    printf("%ld allocations failed, and nothing was lost\n", refusals);
+    return 0;
+}

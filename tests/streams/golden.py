@@ -1,0 +1,53 @@
+"""The streams behind tests/golden. `python -m tests.streams.golden` writes the files that are missing.
+
+A file is never rewritten: it stands for what users have stored. Samples come from integer arithmetic, so
+they are the same with any numpy.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+import streamtv
+from streamtv.streams.envelope import VERSION
+
+FOLDER = Path(__file__).parents[1] / "golden"
+SAVED, TOTAL = 333, 700
+
+K = np.arange(TOTAL)
+STEPS = np.where(K % 97 == 50, np.nan, K // 60 % 3 * 2.0 + (K * K * 7919 % 101) / 64)
+BOWL = (K - 200) ** 2 / 4096
+DATES = np.datetime64("2024-03-01T00:00:00") + K * np.timedelta64(5, "s")
+
+# name: (the stream, what `extend` is given)
+RECIPES = {
+    "tv": (lambda: streamtv.TVStream(4.0), {"values": STEPS}),
+    "tv-timed": (
+        lambda: streamtv.TVStream(4.0, lam1=3.0),
+        {"values": STEPS, "weights": 1 + K % 3, "times": DATES},
+    ),
+    "tv-limited": (
+        lambda: streamtv.TVStream(90.0, max_delay=99, max_bytes=2048),
+        {"values": BOWL, "times": K},
+    ),
+}
+
+
+def extend(stream, name, start, stop):
+    return stream.extend(**{key: column[start:stop] for key, column in RECIPES[name][1].items()})
+
+
+def halfway(name):
+    stream = RECIPES[name][0]()
+    extend(stream, name, 0, SAVED)
+    return stream
+
+
+def path(name, version=VERSION):
+    return FOLDER / f"{name}.v{version}.bin"
+
+
+if __name__ == "__main__":
+    for name in RECIPES:
+        if not path(name).exists():
+            path(name).write_bytes(halfway(name).to_bytes())
