@@ -16,7 +16,8 @@ typedef struct {
     size_t (*nbytes)(const stv_kernel *kernel);
     /* At least the number of open segments and of live boundaries. A clone costs about this much. */
     int64_t (*extent)(const stv_kernel *kernel);
-    /* After this succeeds, the next `n` samples need no memory but the output's. */
+    /* After this succeeds, the next `n` samples need no memory but the output's. A kernel that
+     * cannot promise so says false, and the samples go to a clone. */
     bool (*reserve)(stv_kernel *kernel, int64_t n);
     /* Takes a block, checking it as it goes, and emits what became final: at most extent + n segments.
      * After a failure the kernel can only be destroyed. */

@@ -50,15 +50,14 @@ static void replace_timeline(stv_stream *stream, const stv_timeline *fresh) {
 
 static stv_times no_times(const stv_stream *stream) { return (stv_times){.start = stream->kernel->n_seen}; }
 
-STV_INLINE stv_outcome add_in_place(stv_stream *stream, stv_block *block, const stv_times *times, stv_output *out) {
+static stv_outcome add_in_place(stv_stream *stream, stv_block *block, const stv_times *times, stv_output *out) {
     stv_kernel *kernel = stream->kernel;
     stv_timeline *timeline = &stream->timeline;
     stv_outcome failure = stv_check_samples(block, 0, block->n);
     if (failure) return failure;
     block->checked = true;
     int64_t n = block->values ? block->n : 0;
-    if (!kernel->type->reserve(kernel, n) || !stv_output_reserve(out, kernel->type->extent(kernel) + n))
-        return stv_failure(STV_NO_MEMORY, 0);
+    if (!stv_output_reserve(out, kernel->type->extent(kernel) + n)) return stv_failure(STV_NO_MEMORY, 0);
     if (timeline->capacity - timeline->count < times->n) {
         stv_timeline fresh;
         stv_times none = no_times(stream);
@@ -91,7 +90,7 @@ static stv_outcome add_to_clone(stv_stream *stream, const stv_block *block, cons
     return 0;
 }
 
-STV_INLINE stv_outcome add(stv_stream *stream, const double *values, const double *weights, const int64_t *ticks,
+static stv_outcome add(stv_stream *stream, const double *values, const double *weights, const int64_t *ticks,
                        stv_clock given, int64_t n) {
     stv_kernel *kernel = stream->kernel;
     if (stream->closed) return stv_failure(STV_CLOSED, 0);
@@ -106,8 +105,9 @@ STV_INLINE stv_outcome add(stv_stream *stream, const double *values, const doubl
     stv_times times = {ticks, kernel->n_seen, given == STV_UNTIMED ? 0 : n, given};
     stv_output out = {.channels = kernel->channels};
     bool small = n == 1 || !values || n <= kernel->type->extent(kernel) / 4;
-    stv_outcome failure = small && clock == held ? add_in_place(stream, &block, &times, &out)
-                                                 : add_to_clone(stream, &block, &times, clock, &out);
+    small = small && clock == held && kernel->type->reserve(kernel, values ? n : 0);
+    stv_outcome failure =
+        small ? add_in_place(stream, &block, &times, &out) : add_to_clone(stream, &block, &times, clock, &out);
     if (failure) return stv_output_abandon(&out, failure);
     if (values && clock == STV_UNTIMED) stream->untimed = true;
     if (!small || stv_output_count(&out)) stream->kernel->type->trim(stream->kernel);
@@ -120,20 +120,33 @@ stv_outcome stv_extend(stv_stream *stream, const double *values, const double *w
     return leave(stream, add(stream, values, weights, times, (stv_clock)clock, n));
 }
 
-STV_INLINE stv_outcome add_plain(stv_stream *stream, const double *values, int64_t n) {
-    if (!enter(stream)) return stv_failure(STV_BUSY, 0);
-    if (stream->kernel->channels != 1) return leave(stream, stv_failure(STV_BAD_VALUE, 0));
-    return leave(stream, add(stream, values, NULL, NULL, STV_UNTIMED, n));
-}
-
 stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n) {
-    return add_plain((stv_stream *)stream, values, n);
+    stv_stream *self = (stv_stream *)stream;
+    if (!enter(self)) return stv_failure(STV_BUSY, 0);
+    if (self->kernel->channels != 1) return leave(self, stv_failure(STV_BAD_VALUE, 0));
+    return leave(self, add(self, values, NULL, NULL, STV_UNTIMED, n));
 }
 
-stv_outcome stv_push(uintptr_t stream, double value) { return add_plain((stv_stream *)stream, &value, 1); }
+static stv_status push_into(stv_stream *stream, double value, stv_segments *list) {
+    stv_kernel *kernel = stream->kernel;
+    if (stream->closed) return STV_CLOSED;
+    if (stream->timeline.clock != STV_UNTIMED) return STV_BAD_CLOCK;
+    if (kernel->n_seen == STV_MAX_POSITION) return STV_TOO_LONG;
+    if (kernel->channels != 1 || !(fabs(value) <= STV_MAX_VALUE)) return STV_BAD_VALUE;
+    if (kernel->type->extent(kernel) >= list->capacity || !kernel->type->reserve(kernel, 1)) return STV_NO_MEMORY;
+    kernel->type->add(kernel, &(stv_block){&value, NULL, 1, 1, false, true}, &(stv_output){list, 1, false, false});
+    stream->untimed = true;
+    if (list->count) kernel->type->trim(kernel);
+    return STV_OK;
+}
 
-stv_outcome stv_push_full(uintptr_t stream, double value, double weight, int clock, int64_t ticks,
-                          double seconds) {
+stv_outcome stv_push_into(uintptr_t stream, double value, stv_segments *list) {
+    stv_stream *self = (stv_stream *)stream;
+    if (!enter(self)) return stv_failure(STV_BUSY, 0);
+    return leave(self, stv_failure(push_into(self, value, list), 0));
+}
+
+stv_outcome stv_push(uintptr_t stream, double value, double weight, int clock, int64_t ticks, double seconds) {
     int64_t time = clock == STV_FLOAT ? stv_bits(seconds) : ticks;
     return stv_extend((stv_stream *)stream, &value, &weight, &time, clock, 1);
 }

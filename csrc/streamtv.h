@@ -74,11 +74,12 @@ typedef struct {
 void stv_stream_free(stv_stream *stream);
 stv_outcome stv_info(stv_stream *stream, stv_stream_info *info);
 
-/* One sample of weight 1 and no time. The stream's address is a number, which cffi passes faster. */
-stv_outcome stv_push(uintptr_t stream, double value);
+/* One sample of weight 1 and no time, for one channel, with no list to allocate: segments go to the
+ * caller's empty `list`. It refuses, with nothing done, whatever is out of the ordinary. The stream's
+ * address is a number here and below, because Python passes one faster than a pointer. */
+stv_outcome stv_push_into(uintptr_t stream, double value, stv_segments *list);
 /* One sample. Its time is `ticks`, or `seconds` when the clock is STV_FLOAT. */
-stv_outcome stv_push_full(uintptr_t stream, double value, double weight, int clock, int64_t ticks,
-                          double seconds);
+stv_outcome stv_push(uintptr_t stream, double value, double weight, int clock, int64_t ticks, double seconds);
 /* `weights` may be NULL for all 1, and `times` is NULL when the clock is STV_UNTIMED. */
 stv_outcome stv_extend(stv_stream *stream, const double *values, const double *weights,
                        const void *times, int clock, int64_t n);

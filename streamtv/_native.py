@@ -27,6 +27,7 @@ __all__ = ["lib"]
 Pointer = Any
 
 _HEADER_SIZE: int = ffi.sizeof("stv_segments")
+_SEGMENT_SIZE: int = ffi.sizeof("stv_segment")
 _SEGMENTS = ffi.typeof("stv_segments *")
 _INFO = ffi.typeof("stv_stream_info *")
 _C_TYPES = {
@@ -59,7 +60,7 @@ def address(handle: Pointer) -> int:
     return int(ffi.cast("uintptr_t", handle))
 
 
-quick_push = bind(address(ffi.addressof(lib, "stv_push")))
+quick_push = bind(address(ffi.addressof(lib, "stv_push_into")))
 
 
 def stream_info(handle: Pointer) -> Any:
@@ -77,14 +78,16 @@ def saved(save: Callable[..., int], handle: Pointer) -> bytes:
         lib.stv_free(data[0])
 
 
-def adopt_segments(outcome: int) -> Pointer:
-    """Takes over the list at a positive outcome, without copying or reading it."""
-    return ffi.gc(ffi.cast(_SEGMENTS, outcome), lib.stv_free)
+def adopt_segments(outcome: int) -> tuple[memoryview, int, int]:
+    """Takes over the list at a positive outcome: its records, uncopied, their channels and their clock."""
+    header = ffi.gc(ffi.cast(_SEGMENTS, outcome), lib.stv_free)
+    channels = header.channels
+    data = ffi.buffer(header, _HEADER_SIZE + header.count * record_size(channels))
+    return memoryview(data)[_HEADER_SIZE:].toreadonly(), channels, header.clock
 
 
-def segment_bytes(segments: Pointer, record_size: int) -> memoryview:
-    """The records of an adopted list. The view keeps the list alive."""
-    return memoryview(ffi.buffer(segments, _HEADER_SIZE + segments.count * record_size))[_HEADER_SIZE:]
+def record_size(channels: int) -> int:
+    return _SEGMENT_SIZE + 16 * channels
 
 
 class Failure(NamedTuple):

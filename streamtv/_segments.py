@@ -14,6 +14,7 @@ from streamtv import _native, _times
 from streamtv._inputs import Floats
 
 _OBJECTS_AT_ONCE = 1024
+_new = object.__new__
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,37 +56,30 @@ class Segments(Sequence[Segment]):
     It can be indexed, sliced, filtered by a mask, compared, and joined with `+`.
     """
 
-    # A list from the core becomes an array only when it is read, which keeps `push` cheap.
-    __slots__ = ("_array", "_clock", "_count", "_list")
+    # Records from the core become an array only when they are read, which keeps `push` cheap.
+    __slots__ = ("_channels", "_clock", "_data")
 
     def __init__(self) -> None:
-        self._array: NDArray[np.void] | None = np.empty(0, record_type(1))
-        self._list: Any = None
-        self._count = 0
+        self._data: Any = b""
+        self._channels = 1
         self._clock = _times.UNTIMED
 
-    @classmethod
-    def _of(cls, records: NDArray[np.void], clock: int) -> Segments:
-        segments = cls.__new__(cls)
-        records.flags.writeable = False
-        segments._array, segments._count, segments._clock = records, len(records), clock
+    @staticmethod
+    def _of(data: Any, channels: int = 1, clock: int = _times.UNTIMED) -> Segments:
+        """From read-only records: bytes, or an array of `record_type`."""
+        segments = _new(Segments)
+        segments._data, segments._channels, segments._clock = data, channels, clock
         return segments
 
-    @classmethod
-    def _adopt(cls, outcome: int) -> Segments:
-        """The segments behind a positive outcome of the core."""
-        segments = cls.__new__(cls)
-        segments._list = header = _native.adopt_segments(outcome)
-        segments._array, segments._count, segments._clock = None, header.count, header.clock
-        return segments
+    def _with(self, records: NDArray[np.void], clock: int) -> Segments:
+        records.flags.writeable = False
+        return Segments._of(records, self._channels, clock)
 
     @property
     def _records(self) -> NDArray[np.void]:
-        if self._array is None:
-            record = record_type(self._list.channels)
-            data = _native.segment_bytes(self._list, record.itemsize)
-            self._array = np.frombuffer(data.toreadonly(), record)
-        return self._array
+        if type(self._data) is not np.ndarray:
+            self._data = np.frombuffer(self._data, record_type(self._channels))
+        return self._data
 
     @property
     def start(self) -> NDArray[np.int64]:
@@ -128,7 +122,7 @@ class Segments(Sequence[Segment]):
     def changes(self) -> NDArray[np.int64]:
         """Every start but 0."""
         start = self.start
-        return start[start != 0]
+        return np.compress(start != 0, start)
 
     def to_dense(self) -> Floats:
         """The fitted value of every sample that the segments cover, in their order."""
@@ -148,13 +142,16 @@ class Segments(Sequence[Segment]):
         return frame
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._records)
+
+    def __bool__(self) -> bool:
+        return len(self._data) > 0
 
     def __iter__(self) -> Iterator[Segment]:
-        if not self._count:
+        if not self:
             return iter(())
         return (
-            s for i in range(0, self._count, _OBJECTS_AT_ONCE) for s in self._objects(i, _OBJECTS_AT_ONCE)
+            s for i in range(0, len(self), _OBJECTS_AT_ONCE) for s in self._objects(i, _OBJECTS_AT_ONCE)
         )
 
     def _objects(self, first: int, count: int) -> Iterator[Segment]:
@@ -170,12 +167,12 @@ class Segments(Sequence[Segment]):
     def __getitem__(self, index: slice | NDArray[Any] | list[int]) -> Segments: ...
     def __getitem__(self, index: Any) -> Segment | Segments:
         if isinstance(index, int | np.integer):
-            if not -self._count <= index < self._count:
-                raise IndexError(f"there is no segment {index} among {self._count}")
-            return next(self._objects(int(index) % self._count, 1))
+            if not -len(self) <= index < len(self):
+                raise IndexError(f"there is no segment {index} among {len(self)}")
+            return next(self._objects(int(index) % len(self), 1))
         if not isinstance(index, slice) and np.ndim(index) != 1:
             raise TypeError(f"segments are chosen by number, slice or mask, not by {index!r:.40}")
-        return Segments._of(self._records[index], self._clock)
+        return self._with(self._records[index], self._clock)
 
     def __add__(self, other: Segments) -> Segments:
         if not isinstance(other, Segments):
@@ -188,16 +185,14 @@ class Segments(Sequence[Segment]):
         return len(self) == len(other) and all(map(_same, self, other))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Segments, (), (np.array(self._records), self._clock)
+        return Segments, (), (self._records.tobytes(), self._channels, self._clock)
 
-    def __setstate__(self, state: tuple[NDArray[np.void], int]) -> None:
-        self._array, self._clock = state
-        self._array.flags.writeable = False
-        self._count = len(self._array)
+    def __setstate__(self, state: tuple[bytes, int, int]) -> None:
+        self._data, self._channels, self._clock = state
 
     def __repr__(self) -> str:
-        if self._count > 8:
-            rows = [*map(repr, self[:4]), f"... {self._count - 6} more ...", *map(repr, self[-2:])]
+        if len(self) > 8:
+            rows = [*map(repr, self[:4]), f"... {len(self) - 6} more ...", *map(repr, self[-2:])]
         else:
             rows = [repr(segment) for segment in self]
         return "Segments([" + ",\n          ".join(rows) + "])"
@@ -213,7 +208,7 @@ NO_SEGMENTS = Segments()
 
 def from_outcome(outcome: int) -> Segments:
     """The segments of a call to the core, or its error."""
-    return Segments._adopt(outcome) if _native.check(outcome) else NO_SEGMENTS
+    return Segments._of(*_native.adopt_segments(outcome)) if _native.check(outcome) else NO_SEGMENTS
 
 
 def concatenate(parts: Iterable[Segments]) -> Segments:
@@ -223,7 +218,7 @@ def concatenate(parts: Iterable[Segments]) -> Segments:
     clock = filled[0]._clock
     for part in filled:
         clock = _times.common_clock(clock, part._clock)
-    return Segments._of(np.concatenate([_on_clock(part, clock) for part in filled]), clock)
+    return filled[0]._with(np.concatenate([_on_clock(part, clock) for part in filled]), clock)
 
 
 def _on_clock(segments: Segments, clock: int) -> NDArray[np.void]:

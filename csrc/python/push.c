@@ -1,4 +1,4 @@
-/* streamtv._push: a quick way from Python to stv_push.
+/* streamtv._push: a quick way from Python to stv_push_into.
  *
  * cffi packs arguments into a tuple and gives up the GIL for every call, which costs several times
  * what one sample does. This calls the same function, whose address cffi supplies, and does neither.
@@ -8,15 +8,34 @@
 
 #include "../streamtv.h"
 
-typedef stv_outcome (*push_function)(uintptr_t stream, double value);
+typedef stv_outcome (*push_function)(uintptr_t stream, double value, stv_segments *list);
 
-/* push(stream, value) gives the outcome, or a failure with nothing done if `value` is not a float. */
+enum { CAPACITY = 640 };
+
+typedef struct {
+    stv_segments header;
+    struct {
+        stv_segment segment;
+        double value, mean;
+    } records[CAPACITY];
+} short_list;
+
+/* push(stream, value) gives None for no segments, or their records as bytes. False means that nothing
+ * was done, and leaves the sample and any error to the full interface. */
 static PyObject *push(PyObject *function, PyObject *const *args, Py_ssize_t count) {
-    if (count != 2 || !PyFloat_Check(args[1])) return PyLong_FromLong(-STV_BAD_VALUE);
+    if (count != 2 || !(PyFloat_Check(args[1]) || PyLong_CheckExact(args[1]))) Py_RETURN_FALSE;
+    double value = PyFloat_AsDouble(args[1]);
+    if (value == -1 && PyErr_Occurred()) {
+        PyErr_Clear();
+        Py_RETURN_FALSE;
+    }
     uintptr_t stream = PyLong_AsSize_t(args[0]);
     if (stream == (uintptr_t)-1) return NULL;
-    push_function call = (push_function)PyLong_AsSize_t(function);
-    return PyLong_FromLongLong(call(stream, PyFloat_AsDouble(args[1])));
+    short_list list;
+    list.header = (stv_segments){.capacity = CAPACITY, .channels = 1};
+    if (((push_function)PyLong_AsSize_t(function))(stream, value, &list.header)) Py_RETURN_FALSE;
+    if (!list.header.count) Py_RETURN_NONE;
+    return PyBytes_FromStringAndSize((char *)list.records, (Py_ssize_t)(list.header.count * sizeof *list.records));
 }
 
 static PyMethodDef PUSH = {"push", (PyCFunction)(void (*)(void))push, METH_FASTCALL, NULL};
@@ -27,7 +46,7 @@ static PyObject *bind(PyObject *module, PyObject *address) {
     return PyCFunction_NewEx(&PUSH, address, NULL);
 }
 
-static PyMethodDef METHODS[] = {{"bind", bind, METH_O, "push, given the address of stv_push."}, {0}};
+static PyMethodDef METHODS[] = {{"bind", bind, METH_O, "push, given the address of stv_push_into."}, {0}};
 static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "streamtv._push", .m_methods = METHODS};
 
 PyMODINIT_FUNC PyInit__push(void) { return PyModuleDef_Init(&MODULE); }

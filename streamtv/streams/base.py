@@ -19,7 +19,7 @@ from streamtv.streams.tails import TailSchedule
 KINDS: dict[str, Callable[..., Any]] = {}
 
 _push = _native.quick_push
-_adopt = Segments._adopt
+_segments_of = Segments._of
 _UNIT_WEIGHT = 1.0
 
 
@@ -52,11 +52,11 @@ class Stream:
     def push(self, x: Any, weight: float = _UNIT_WEIGHT, time: Any = None) -> Segments:
         """Adds one sample, and returns the segments it made final: usually none."""
         if weight is _UNIT_WEIGHT and time is None:
-            outcome = _push(self._address, x)
-            if not outcome:
+            records = _push(self._address, x)
+            if records is None:
                 return NO_SEGMENTS
-            if outcome > 0:
-                return _adopt(outcome)
+            if records:
+                return _segments_of(records)
         return self._push_any(x, weight, time)
 
     def _push_any(self, x: Any, weight: Any, time: Any) -> Segments:
@@ -66,10 +66,10 @@ class Stream:
             weight = _inputs.as_number(weight, "the weight")
         clock, ticks = (_times.UNTIMED, 0) if time is None else _times.one_time(time)
         when = (0, ticks) if clock == _times.FLOAT else (ticks, 0.0)
-        outcome = lib.stv_push_full(self._address, x, weight, clock, *when)
+        outcome = lib.stv_push(self._address, x, weight, clock, *when)
         if outcome < 0:
             raise self._refusal(outcome, Block(np.array([x]), np.array([weight]), None), clock)
-        return _adopt(outcome) if outcome else NO_SEGMENTS
+        return from_outcome(outcome)
 
     def extend(self, values: Any, weights: Any = None, times: Any = None) -> Segments:
         """Adds a block of samples, and returns the segments it made final.
@@ -79,7 +79,7 @@ class Stream:
         if weights is None and times is None and _inputs.is_packed_signal(values):
             outcome = lib.stv_extend_plain(self._address, _native.pointer(values), len(values))
             if outcome >= 0:
-                return _adopt(outcome) if outcome else NO_SEGMENTS
+                return from_outcome(outcome)
         return self._extend(self._block(values, weights, times))
 
     def _block(self, values: Any, weights: Any, times: Any) -> Block:
@@ -114,7 +114,7 @@ class Stream:
         )
         if outcome < 0:
             raise self._refusal(outcome, block, clock)
-        return _adopt(outcome) if outcome else NO_SEGMENTS
+        return from_outcome(outcome)
 
     def _check(self, block: Block) -> None:
         """Refuses the block now, if `_extend` would refuse one of its samples."""
