@@ -1,0 +1,60 @@
+"""The `streamtv` command."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+
+from streamtv import StreamTVError, __version__
+from streamtv.cli import denoise, segment
+from streamtv.cli.messages import say
+from streamtv.cli.options import UsageError
+from streamtv.io.interrupt import Interrupted
+
+_COMMANDS = {"segment": segment, "denoise": denoise}
+
+_FAILED = 1
+# What a shell reports for a program ended by SIGINT and by SIGPIPE.
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs one command and returns its exit status."""
+    args = _parser().parse_args(argv)
+    try:
+        args.run(args)
+    except UsageError as error:
+        args.parser.error(str(error))
+    except (Interrupted, KeyboardInterrupt):
+        return _INTERRUPTED
+    except BrokenPipeError:
+        return _PIPE_CLOSED
+    except StreamTVError as error:
+        say(f"error: {error}")
+        return _FAILED
+    except OSError as error:
+        say(f"error: {error.strerror or error}")
+        return _FAILED
+    except MemoryError:
+        say("error: out of memory; a lower --max-bytes bounds what a stream keeps")
+        return _FAILED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    # An abbreviation that works today would become ambiguous with the next new flag.
+    parser = argparse.ArgumentParser(
+        prog="streamtv",
+        description="Exact piecewise-constant segments of a signal, as its samples arrive.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"streamtv {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=module.SUMMARY, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run, parser=command)
+    return parser

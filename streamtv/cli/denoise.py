@@ -1,0 +1,67 @@
+"""Writes the rows of the input with the fit beside them, each as soon as its fit is final."""
+
+from __future__ import annotations
+
+import argparse
+
+import numpy as np
+
+from streamtv import Segments
+from streamtv.cli import options, pipeline
+from streamtv.io.backlog import Backlog
+from streamtv.io.columns import distinct
+from streamtv.io.output import Output
+from streamtv.io.table import Block, Table
+from streamtv.io.times import Clock
+from streamtv.io.writers import Column, Times
+from streamtv.streams.tails import TailSchedule
+
+SUMMARY = "write the input's rows with the fit beside them"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_input(parser)
+    options.add_fit(parser)
+    options.add_format(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    pipeline.run(args, _RowReport, TailSchedule(None))
+
+
+class _RowReport:
+    def __init__(self, args: argparse.Namespace, table: Table, output: Output) -> None:
+        self._table = table
+        self._limited = args.max_delay is not None or args.max_bytes is not None
+        added = ["fit", "exact"] if self._limited else ["fit"]
+        self._writer = options.writer_type(args, output)(output, distinct([*table.layout.names, *added]))
+        self._backlog = Backlog()
+
+    def expect(self, block: Block) -> None:
+        self._backlog.append(block)
+
+    def write(self, segments: Segments) -> None:
+        stops = np.ascontiguousarray(segments.stop)
+        position = int(segments.start[0])
+        for block in self._backlog.take(int(stops[-1]) - position):
+            owners = stops.searchsorted(np.arange(position, position + len(block)), side="right")
+            columns = [*self._input_columns(block), segments.value[owners]]
+            if self._limited:
+                columns.append(segments.exact[owners])
+            self._writer.write(columns)
+            position += len(block)
+
+    def close(self) -> None:
+        self._backlog.close()
+
+    def _input_columns(self, block: Block) -> list[Column]:
+        """Cells stay as they were written, but those read as numbers are numbers where the format has any."""
+        columns: list[Column] = list(block.rows.columns)
+        if self._writer.typed:
+            layout = self._table.layout
+            columns[layout.value] = block.values
+            if layout.weight is not None and block.weights is not None:
+                columns[layout.weight] = block.weights
+            if layout.time is not None and block.times is not None and self._table.clock is Clock.NUMBER:
+                columns[layout.time] = Times(block.times, utc=False)
+        return columns

@@ -1,0 +1,108 @@
+"""The loop that the commands share: from a table, through a stream, to a report."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from contextlib import closing
+from typing import Protocol
+
+from streamtv import InputError, Segments
+from streamtv.cli import options
+from streamtv.cli.messages import say
+from streamtv.io.columns import Layout, Wanted
+from streamtv.io.interrupt import Interrupt, Interrupted
+from streamtv.io.output import Output
+from streamtv.io.source import open_source, read_chunks
+from streamtv.io.table import Block, Table, read_table
+from streamtv.streams.base import Stream
+from streamtv.streams.tails import TailSchedule
+
+_STANDARD_OUTPUT = 1
+
+
+class Report(Protocol):
+    """What a command makes of the samples and of their segments."""
+
+    def expect(self, block: Block) -> None:
+        """Takes samples before any segment that covers them."""
+
+    def write(self, segments: Segments) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def run(
+    args: argparse.Namespace,
+    make_report: Callable[[argparse.Namespace, Table, Output], Report],
+    schedule: TailSchedule,
+) -> None:
+    stream, wanted = options.make_stream(args), options.wanted_columns(args)
+    output, interrupt = Output(_STANDARD_OUTPUT), Interrupt()
+    with open_source(args.file) as file, interrupt.installed():
+        table = read_table(read_chunks(file, interrupt), wanted)
+        if table is not None:
+            _announce_guess(table.layout, wanted)
+            with closing(make_report(args, table, output)) as report:
+                _Fit(table, stream, schedule, report, output).run()
+    if not stream.n_seen:
+        say("the input has no samples")
+
+
+def _announce_guess(layout: Layout, wanted: Wanted) -> None:
+    used = {layout.value, layout.time, layout.weight} - {None}
+    if wanted.value is None and len(used) < len(layout.names):
+        say(f"the values are those of {layout.label(layout.value)}; --column chooses another")
+
+
+class _Fit:
+    def __init__(
+        self, table: Table, stream: Stream, schedule: TailSchedule, report: Report, output: Output
+    ) -> None:
+        self._table = table
+        self._stream = stream
+        self._schedule = schedule
+        self._report = report
+        self._output = output
+        self._exact = True
+
+    def run(self) -> None:
+        stream = self._stream
+        try:
+            for block in self._table:
+                self._report.expect(block)
+                self._extend(block)
+                self._output.flush()
+        except Interrupted:
+            # The signal was cut off and did not end, so what is open is not final.
+            self._write(stream.provisional())
+            self._output.flush()
+            n_open = stream.n_seen - stream.n_final
+            say(f"interrupted after {stream.n_seen} samples; the fit of the last {n_open} is provisional")
+            raise
+        self._write(stream.close())
+        self._output.flush()
+
+    def _extend(self, block: Block) -> None:
+        try:
+            for segments in self._schedule.steps(self._stream, block.values, block.weights, block.times):
+                self._write(segments)
+        except InputError as error:
+            if error.position is None:
+                raise
+            # The stream took none of the block, and the samples before the fault may finish segments.
+            if error.position:
+                self._extend(block[: error.position])
+                self._output.flush()
+            layout = self._table.layout
+            column = layout.weight if layout.weight is not None and "weight" in error.reason else layout.value
+            raise self._table.refusal(block.rows, error.position, column, error.reason) from None
+
+    def _write(self, segments: Segments) -> None:
+        if not segments:
+            return
+        if self._exact and not segments.exact.all():
+            self._exact = False
+            start = segments.start[segments.exact.argmin()]
+            say(f"--max-delay or --max-bytes has acted: the fit is first inexact at sample {start}")
+        self._report.write(segments)

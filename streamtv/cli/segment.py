@@ -1,0 +1,67 @@
+"""Writes the segments of a signal, each as soon as it is final."""
+
+from __future__ import annotations
+
+import argparse
+
+from streamtv import InputError, Segments
+from streamtv.cli import options, pipeline
+from streamtv.io.errors import quoted
+from streamtv.io.output import Output
+from streamtv.io.table import Block, Table
+from streamtv.io.times import Clock
+from streamtv.io.writers import Column, Times
+from streamtv.streams.tails import TailSchedule
+
+SUMMARY = "write the segments of a signal"
+
+_FIELDS = ("start", "stop", "value", "mean", "final", "exact")
+_TIME_FIELDS = ("start_time", "end_time")
+_SEGMENTS_AT_ONCE = 8192
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_input(parser)
+    options.add_fit(parser)
+    options.add_format(parser)
+    parser.add_argument(
+        "--provisional",
+        metavar="N|change",
+        type=_occasion,
+        help="also write the open segments, every N samples or whenever their boundaries move",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    try:
+        schedule = TailSchedule(args.provisional)
+    except InputError as error:
+        raise options.as_usage_error(error) from None
+    pipeline.run(args, _SegmentReport, schedule)
+
+
+def _occasion(text: str) -> int | str:
+    try:
+        return text if text == "change" else options.whole_number(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(f'{quoted(text)} is not a number of samples or "change"') from None
+
+
+class _SegmentReport:
+    def __init__(self, args: argparse.Namespace, table: Table, output: Output) -> None:
+        self._time_fields = _TIME_FIELDS if table.clock else ()
+        self._utc = table.clock is Clock.UTC
+        self._writer = options.writer_type(args, output)(output, _FIELDS + self._time_fields)
+
+    def expect(self, block: Block) -> None:
+        """Segments carry all that is written, so the rows are let go."""
+
+    def write(self, segments: Segments) -> None:
+        for first in range(0, len(segments), _SEGMENTS_AT_ONCE):
+            part = segments[first : first + _SEGMENTS_AT_ONCE]
+            columns: list[Column] = [getattr(part, name) for name in _FIELDS]
+            columns += [Times(getattr(part, name), self._utc) for name in self._time_fields]
+            self._writer.write(columns)
+
+    def close(self) -> None:
+        """Nothing is held."""

@@ -1,0 +1,52 @@
+"""Arrays to the text of cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv._inputs import Floats
+from streamtv._times import NO_TIME
+
+
+def _mark(cells: list[str], absent: NDArray[np.bool_], missing: str) -> list[str]:
+    for index in np.flatnonzero(absent).tolist():
+        cells[index] = missing
+    return cells
+
+
+def integers(array: NDArray[np.int64]) -> list[str]:
+    return list(map(str, array.tolist()))
+
+
+def booleans(array: NDArray[np.bool_]) -> list[str]:
+    return ["true" if flag else "false" for flag in array.tolist()]
+
+
+def floats(array: Floats, missing: str, spell: Callable[[float], str]) -> list[str]:
+    # Spelling is the costly part, and a fit repeats each value for as long as its segment lasts.
+    changed = array[1:] != array[:-1]
+    if 2 * np.count_nonzero(changed) >= len(changed):
+        return _mark(list(map(spell, array.tolist())), ~np.isfinite(array), missing)
+    fresh = np.concatenate([[True], changed])
+    levels = array[fresh]
+    spelled = _mark(list(map(spell, levels.tolist())), ~np.isfinite(levels), missing)
+    return list(map(spelled.__getitem__, (np.cumsum(fresh) - 1).tolist()))
+
+
+def times(array: NDArray[Any], missing: str, utc: bool, quote: str) -> list[str]:
+    """Each time is spelled by itself, so the text does not depend on which others share its block."""
+    if array.dtype.kind == "i":
+        return _mark(integers(array), array == NO_TIME, missing)
+    if array.dtype.kind == "f":
+        return _mark([repr(time).removesuffix(".0") for time in array.tolist()], np.isnan(array), missing)
+    cells: list[str] = np.datetime_as_string(array, "s").tolist()
+    fractions = array.view(np.int64) % 10**9
+    for index in np.flatnonzero(fractions).tolist():
+        cells[index] += f".{fractions[index]:09d}".removesuffix("000").removesuffix("000")
+    if end := ("Z" if utc else "") + quote:
+        cells = [quote + cell + end for cell in cells]
+    return _mark(cells, np.isnat(array), missing)

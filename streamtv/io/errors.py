@@ -1,0 +1,33 @@
+"""What the reader refuses, and how its messages show the input."""
+
+from __future__ import annotations
+
+import json
+
+from streamtv._errors import StreamTVError
+
+_LONGEST_SHOWN = 60
+
+
+class TableError(StreamTVError):
+    """The input cannot be read. The message names the place and the way out."""
+
+
+class BadCell(Exception):
+    """A parser's refusal of the cell at `index`. Only its caller knows the line and the column."""
+
+    def __init__(self, index: int, reason: str) -> None:
+        super().__init__(reason)
+        self.index = index
+        self.reason = reason
+
+
+def printable(text: str) -> str:
+    """`text` with escapes in place of anything that a terminal would obey or hide."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else json.dumps(char)[1:-1] for char in text)
+
+
+def quoted(text: str) -> str:
+    return f'"{printable(text[:_LONGEST_SHOWN])}{"..." if len(text) > _LONGEST_SHOWN else ""}"'
