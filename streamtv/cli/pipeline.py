@@ -53,6 +53,9 @@ def _announce_guess(layout: Layout, wanted: Wanted) -> None:
     used = {layout.value, layout.time, layout.weight} - {None}
     if wanted.value is None and len(used) < len(layout.names):
         say(f"the values are those of {layout.label(layout.value)}; --column chooses another")
+    # Above a single column, "PM 2.5" is a name and "temp 20.5" a spoilt sample, and nothing tells which.
+    if layout.has_header and len(layout.names) == 1 and any(map(str.isdigit, layout.names[0])):
+        say(f"the first line is taken for a header and names {layout.label(0)}")
 
 
 class _Fit:
@@ -65,11 +68,13 @@ class _Fit:
         self._report = report
         self._output = output
         self._exact = True
+        self._watch_for_blanks = len(table.layout.names) == 1
 
     def run(self) -> None:
         stream = self._stream
         try:
             for block in self._table:
+                self._announce_blank(block)
                 self._report.expect(block)
                 self._extend(block)
                 self._output.flush()
@@ -82,6 +87,12 @@ class _Fit:
             raise
         self._write(stream.close())
         self._output.flush()
+
+    def _announce_blank(self, block: Block) -> None:
+        """A blank line that was meant as spacing shifts every later position, so the first is pointed out."""
+        if self._watch_for_blanks and "" in (cells := block.rows.columns[0]):
+            self._watch_for_blanks = False
+            say(f"line {block.rows.lines[cells.index('')]} is empty; each such line is a missing sample")
 
     def _extend(self, block: Block) -> None:
         try:
