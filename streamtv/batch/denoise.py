@@ -13,8 +13,10 @@ from streamtv._inputs import Floats
 from streamtv._native import lib
 from streamtv.batch.arrays import Signals
 
-# Threads take shares of about this many samples: enough to pay for a call, few enough to even out.
-_SHARE = 2**18
+# A share has enough samples to pay for a call. Each thread gets a few: more would even the work out, but
+# threads in neighbouring shares wait for the same fresh pages of the result.
+_LEAST_SHARE = 2**17
+_SHARES_A_THREAD = 4
 
 
 def denoise(
@@ -55,7 +57,7 @@ def denoise(
     if edges is not None:
         _check_edge_weights(edges)
     fit = np.empty_like(rows)
-    step = max(1, _SHARE // max(n, 1))
+    step = max(1, _LEAST_SHARE // max(n, 1), len(rows) // (_SHARES_A_THREAD * workers))
 
     def solve(first: int) -> None:
         share = slice(first, first + step)
