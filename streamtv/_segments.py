@@ -150,9 +150,7 @@ class Segments(Sequence[Segment]):
     def __iter__(self) -> Iterator[Segment]:
         if not self:
             return iter(())
-        return (
-            s for i in range(0, len(self), _OBJECTS_AT_ONCE) for s in self._objects(i, _OBJECTS_AT_ONCE)
-        )
+        return (s for i in range(0, len(self), _OBJECTS_AT_ONCE) for s in self._objects(i, _OBJECTS_AT_ONCE))
 
     def _objects(self, first: int, count: int) -> Iterator[Segment]:
         records = self._records[first : first + count]

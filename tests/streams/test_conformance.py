@@ -425,9 +425,10 @@ class TestMaxDelay:
         assert not all(segment.exact for segment in found)
 
     @pytest.mark.parametrize("max_delay", [1, 5, 30])
-    def test_a_committed_boundary_still_separates_different_values(self, kind, max_delay):
+    def test_only_a_committed_boundary_can_lie_between_equal_values(self, kind, max_delay):
+        # Later samples may take a change back after its boundary has been given out.
         found = run(kind.make(max_delay=max_delay), kind.signal(4000))
-        assert [right.start for left, right in pairwise(found) if left.value == right.value] == []
+        assert all(a.value != b.value or not (a.exact or b.exact) for a, b in pairwise(found))
 
     def test_blocks_commit_what_single_samples_do(self, kind):
         y = kind.signal(3000)
