@@ -30,6 +30,8 @@ typedef struct {
     void (*save)(const stv_kernel *kernel, stv_writer *writer);
     /* Into a new kernel whose n_seen and n_final are set. False when out of memory. */
     bool (*load)(stv_kernel *kernel, stv_reader *reader);
+    /* Replaces a penalty of 1, for a channel whose samples have all been equal. */
+    void (*set_lam)(stv_kernel *kernel, int32_t channel, double lam);
 } stv_kernel_type;
 
 struct stv_kernel {
@@ -40,5 +42,10 @@ struct stv_kernel {
 
 /* Takes the kernel over. NULL if it is NULL or memory is short. */
 stv_stream *stv_stream_around(stv_kernel *kernel, bool refuse_missing);
+
+/* warm_up.c. Likewise; `inner` has penalties of 1. With a `length` of 0 it is returned as it is. */
+stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, int64_t length);
+/* As stv_lams. With `ended`, a warm-up under way is taken to end now. False when out of memory. */
+bool stv_chosen_lams(const stv_kernel *kernel, bool ended, double *lams);
 
 #endif

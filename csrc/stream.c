@@ -193,6 +193,11 @@ stv_outcome stv_info(stv_stream *stream, stv_stream_info *info) {
     return leave(stream, 0);
 }
 
+stv_outcome stv_lams(stv_stream *stream, double *lams) {
+    if (!enter(stream)) return stv_failure(STV_BUSY, 0);
+    return leave(stream, stv_chosen_lams(stream->kernel, stream->closed, lams) ? 0 : stv_failure(STV_NO_MEMORY, 0));
+}
+
 static void write_state(const stv_stream *stream, const stv_timeline *timeline, stv_writer *writer) {
     stv_write_int(writer, stream->closed | stream->untimed << 1);
     stv_write_int(writer, stream->kernel->n_seen);

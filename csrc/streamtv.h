@@ -92,6 +92,9 @@ stv_outcome stv_skip(stv_stream *stream, int64_t n);
 stv_outcome stv_peek(stv_stream *stream, int view);
 stv_outcome stv_close(stv_stream *stream);
 
+/* The penalty that a warm-up has chosen for each channel, or 0. */
+stv_outcome stv_lams(stv_stream *stream, double *lams);
+
 /* The state without the settings, little-endian. The caller frees `*bytes` with stv_free. */
 stv_outcome stv_save(stv_stream *stream, uint8_t **bytes, size_t *size);
 /* Restores into a new stream that has the same settings, checking every field. */
@@ -101,6 +104,7 @@ stv_outcome stv_load(stv_stream *stream, const uint8_t *bytes, size_t size);
 
 typedef struct {
     double lam, lam1;
+    int64_t warmup;    /* samples from which lam is chosen, given as 1; or 0 */
     int64_t max_delay; /* 0 for none */
     int64_t max_bytes; /* 0 for none, else at least 2048 */
     bool refuse_missing;
@@ -112,11 +116,41 @@ stv_stream *stv_tv_stream(const stv_tv_settings *settings);
 
 /* Fits `rows` signals of `n` samples each, stored one after another. `weights` and `edge_weights`
  * (n - 1 a row, finite and not negative) may be NULL; their strides are 0 when rows share them.
- * `fit` must not overlap the inputs. */
+ * `fit` must not overlap the inputs. With any `warmup`, each row's lam is chosen from the whole row. */
 stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values, int64_t rows,
                            int64_t n, const double *weights, int64_t weight_stride,
                            const double *edge_weights, int64_t edge_stride, double *fit);
 
 bool stv_has_avx2(void);
+
+/* ---- L0 ---- */
+
+typedef struct {
+    double lam;
+    const double *channel_lams; /* NULL, or with a lam of 1 the penalty for each of several channels */
+    int32_t channels;
+    int64_t min_size;       /* at least 1 */
+    int64_t warmup;         /* as for total variation */
+    int64_t max_delay;      /* 0 for none */
+    int64_t max_candidates; /* 0 for none */
+    bool refuse_missing;
+} stv_l0_settings;
+
+/* NULL when out of memory. */
+stv_stream *stv_l0_stream(const stv_l0_settings *settings);
+
+/* The segments of `n` rows of samples. With `n_changes` negative they are penalised by lam. Otherwise
+ * there are that many changes, and (n_changes + 1) * min_size rows must have a value. */
+stv_outcome stv_l0_segment(const stv_l0_settings *settings, const double *values, const double *weights, int64_t n,
+                           int64_t n_changes);
+
+/* ---- Choosing lam ---- */
+
+typedef enum { STV_TV, STV_L0 } stv_method;
+
+/* A penalty for each channel, or 0 for one that is constant. `endless` says that these samples are
+ * only the start of a stream. */
+stv_outcome stv_choose_lam(int method, const double *values, const double *weights, int64_t n, int32_t channels,
+                           bool endless, double *lams);
 
 #endif

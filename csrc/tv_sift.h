@@ -8,6 +8,7 @@
 #ifndef STV_TV_SIFT_H
 #define STV_TV_SIFT_H
 
+#include "hull.h"
 #include "tv_sums.h"
 
 enum { NARROWEST = 64, MOST_COARSE = 64 };
@@ -17,23 +18,11 @@ typedef struct {
     int count;
 } corners;
 
-/* Adds point `k` to the chain `at` of `count` points, whose slopes rise (upper side) or fall. */
-STV_INLINE int add_corner(uint16_t *at, int count, const double *sums, int k, int side) {
-    for (; count > 1; count--) {
-        int middle = at[count - 1], left = at[count - 2];
-        double before = (sums[middle] - sums[left]) * (k - middle);
-        double after = (sums[k] - sums[middle]) * (middle - left);
-        if (side > 0 ? after > before : after < before) break;
-    }
-    at[count] = (uint16_t)k;
-    return count + 1;
-}
-
 STV_INLINE void find_corners(corners *hull, const double *sums, int n, int stride, int side) {
     uint16_t inner[MOST_COARSE + 2] = {0};
     int edges = 1, count = 1;
-    for (int k = stride; k < n; k += stride) edges = add_corner(inner, edges, sums, k, side);
-    edges = add_corner(inner, edges, sums, n, side) - 1;
+    for (int k = stride; k < n; k += stride) edges = stv_add_corner(inner, edges, sums, k, side);
+    edges = stv_add_corner(inner, edges, sums, n, side) - 1;
     hull->at[0] = 0;
     for (int e = 0; e < edges; e++) {
         int left = inner[e], right = inner[e + 1];
@@ -52,7 +41,7 @@ STV_INLINE void find_corners(corners *hull, const double *sums, int n, int strid
                 beyond |= (side > 0 ? vec_below(sum, lines[j]) : vec_below(lines[j], sum)) << 4 * j;
             }
             for (; beyond; beyond &= beyond - 1)
-                count = add_corner(hull->at, count, sums, k + 1 + __builtin_ctz(beyond), side);
+                count = stv_add_corner(hull->at, count, sums, k + 1 + __builtin_ctz(beyond), side);
         }
     }
     hull->count = count;

@@ -53,7 +53,7 @@ STV_INLINE void box_batches(boxes *b, source *in, int64_t start, double lam) {
 STV_INLINE void flag_boxes_beyond_hull(const boxes *b, int side, bool *flagged) {
     uint16_t inner[MOST_BOXES + 1] = {0};
     int count = 1;
-    for (int i = 1; i <= b->count; i++) count = add_corner(inner, count, b->ends, i, side);
+    for (int i = 1; i <= b->count; i++) count = stv_add_corner(inner, count, b->ends, i, side);
     for (int e = 1; e < count; e++) {
         int left = inner[e - 1], right = inner[e];
         double slope = (b->ends[right] - b->ends[left]) / (right - left);

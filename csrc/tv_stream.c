@@ -44,12 +44,18 @@ static int64_t boundaries(const stv_kernel *kernel, int64_t *positions) {
     return count;
 }
 
-static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent,      reserve,    add,
-                                     trim,  peek,    boundaries, stv_tv_save, stv_tv_load};
+/* Equal samples are one run in each hull, whatever lam is. */
+static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
+    (void)channel;
+    ((stv_tv *)kernel)->lam = stv_min(lam, STV_MAX_LAM);
+}
+
+static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent,      reserve,     add,
+                                     trim,  peek,    boundaries, stv_tv_save, stv_tv_load, set_lam};
 
 stv_stream *stv_tv_stream(const stv_tv_settings *settings) {
     stv_tv tv;
     stv_tv_init(&tv, settings);
     tv.base.type = &TYPE;
-    return stv_stream_around(clone(&tv.base), settings->refuse_missing);
+    return stv_stream_around(stv_with_warm_up(clone(&tv.base), STV_TV, settings->warmup), settings->refuse_missing);
 }

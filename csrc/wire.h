@@ -44,6 +44,15 @@ static inline double stv_read_real(stv_reader *reader, double least, double most
     return reader->bad ? least : value;
 }
 
+/* An acceptable value, or NaN. */
+static inline double stv_read_sample(stv_reader *reader) {
+    int64_t bits = stv_read_int(reader, INT64_MIN, INT64_MAX);
+    double value;
+    memcpy(&value, &bits, sizeof value);
+    if (fabs(value) > STV_MAX_VALUE) reader->bad = true;
+    return value;
+}
+
 /* A count of items of `fields` fields each, which the bytes left must be able to hold. */
 static inline int64_t stv_read_count(stv_reader *reader, size_t fields) {
     return stv_read_int(reader, 0, (int64_t)(reader->left / (8 * fields)));

@@ -115,17 +115,21 @@ def penalty(value: Any, name: str) -> float:
     return number + 0.0
 
 
-def count(value: Any, name: str, least: int = 1) -> int:
+def count(value: Any, name: str, least: int = 1, most: int = _LARGEST_COUNT) -> int:
     """A whole number. A float is taken if it is whole, since people write 1e6."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise InputTypeError(f"{name} must be a whole number, not {value!r:.40}")
     whole: int = operator.index(value)
-    if not least <= whole <= _LARGEST_COUNT:
-        bound = f"at least {least}" if whole < least else "at most 2^62"
+    if not least <= whole <= most:
+        bound = f"at least {least}" if whole < least else f"at most {most}"
         raise InputError(f"{name} must be {bound}, but is {whole}")
     return whole
+
+
+def limit(value: Any, name: str, least: int = 1) -> int | None:
+    return None if value is None else count(value, name, least)
 
 
 def choice(value: Any, name: str, options: tuple[str, ...]) -> str:

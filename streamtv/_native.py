@@ -113,6 +113,24 @@ def sample_reason(status: int, value: float, weight: float) -> str | None:
     return None
 
 
+def refusal(outcome: int, values: NDArray[Any], weights: NDArray[Any] | None, seen: int = 0) -> Exception:
+    """The exception for a failed call on rows of samples, the first of which is at position `seen`."""
+    status, at = failure(outcome)
+    if not values.size:
+        return error_for(outcome)
+    channels = values.size // len(values)
+    row, channel = divmod(at, channels)
+    reason = sample_reason(status, values.flat[at], 1.0 if weights is None else weights[row])
+    if reason is None:
+        return error_for(outcome)
+    place = f"position {seen + row}"
+    if seen and len(values) > 1:
+        place += f" (index {row} of this block)"
+    if channels > 1 and status != lib.STV_BAD_WEIGHT:
+        place += f", channel {channel}"
+    return InputError(reason, row, place)
+
+
 def error_for(outcome: int) -> Exception:
     """The exception for a failure that is not about one sample."""
     status = failure(outcome).status

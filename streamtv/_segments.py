@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv import _native, _times
+from streamtv._errors import InputError
 from streamtv._inputs import Floats
 
 _OBJECTS_AT_ONCE = 1024
@@ -21,7 +22,8 @@ _new = object.__new__
 class Segment:
     """The samples at positions `start` to `stop - 1`, which share the fitted `value`.
 
-    `mean` is their weighted mean, without TV's shrinkage. A `final` segment never changes. `exact` is
+    `mean` is their weighted mean, without TV's shrinkage. With several channels both are tuples.
+    A `final` segment never changes. `exact` is
     False if a limit decided it or one that it rests on. `start_time` and `end_time` are the times of
     its first and last sample, where samples had times.
     """
@@ -135,7 +137,14 @@ class Segments(Sequence[Segment]):
         except ImportError as error:
             raise ImportError("to_pandas needs pandas: pip install pandas") from error
         names = ("start", "stop", "value", "mean", "final", "exact", "start_time", "end_time", "key")
-        frame = pandas.DataFrame({name: data for name in names if (data := getattr(self, name)) is not None})
+        columns = {}
+        for name in names:
+            data = getattr(self, name)
+            if data is not None and data.ndim > 1:
+                columns |= {f"{name}_{channel}": column for channel, column in enumerate(data.T)}
+            elif data is not None:
+                columns[name] = data
+        frame = pandas.DataFrame(columns)
         if self._clock == _times.UTC:
             for name in ("start_time", "end_time"):
                 frame[name] = frame[name].dt.tz_localize("UTC")
@@ -155,6 +164,8 @@ class Segments(Sequence[Segment]):
     def _objects(self, first: int, count: int) -> Iterator[Segment]:
         records = self._records[first : first + count]
         columns = [records[name].tolist() for name in ("start", "stop", "value", "mean", "final", "exact")]
+        if self._channels > 1:
+            columns[2:4] = (map(tuple, levels) for levels in columns[2:4])
         if self._clock != _times.UNTIMED:
             columns += [_times.scalars(records[name], self._clock) for name in ("start_time", "end_time")]
         return map(Segment, *columns)
@@ -204,17 +215,33 @@ def _same(segment: Segment, other: object) -> bool:
 NO_SEGMENTS = Segments()
 
 
-def from_outcome(outcome: int) -> Segments:
+@cache
+def no_segments(channels: int) -> Segments:
+    """None, with columns of the right shape."""
+    return NO_SEGMENTS if channels == 1 else Segments._of(b"", channels)
+
+
+def from_outcome(outcome: int, channels: int = 1) -> Segments:
     """The segments of a call to the core, or its error."""
-    return Segments._of(*_native.adopt_segments(outcome)) if _native.check(outcome) else NO_SEGMENTS
+    return Segments._of(*_native.adopt_segments(outcome)) if _native.check(outcome) else no_segments(channels)
+
+
+def with_times(segments: Segments, times: _times.Times) -> Segments:
+    """Segments of a whole signal, given the time of each of its samples."""
+    records = segments._records.copy()
+    records["start_time"], records["end_time"] = times.ticks[segments.start], times.ticks[segments.stop - 1]
+    return segments._with(records, times.clock)
 
 
 def concatenate(parts: Iterable[Segments]) -> Segments:
+    parts = list(parts)
     filled = [part for part in parts if part]
     if len(filled) < 2:
-        return filled[0] if filled else NO_SEGMENTS
+        return (filled or parts or [NO_SEGMENTS])[0]
     clock = filled[0]._clock
     for part in filled:
+        if part._channels != filled[0]._channels:
+            raise InputError("these segments have different numbers of channels and cannot be joined")
         clock = _times.common_clock(clock, part._clock)
     return filled[0]._with(np.concatenate([_on_clock(part, clock) for part in filled]), clock)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _inputs
+from streamtv import _inputs, _native
 from streamtv._errors import InputError, InputTypeError
 from streamtv._inputs import Floats
 
@@ -73,3 +73,25 @@ class Signals:
         if kind == "DataFrame":
             return type(given)(array, index=given.index, columns=given.columns)
         return array
+
+
+class Channels:
+    """One signal of one or more channels, as `n` rows in C order, and the weights of the rows."""
+
+    def __init__(self, y: Any, weights: Any) -> None:
+        values = _inputs.as_floats(y, "y")
+        if values.ndim not in (1, 2) or values.shape[1:] == (0,):
+            raise InputError(f"y must have shape (n,) or (n, channels), not {values.shape}")
+        self.values: Floats = _inputs.packed(values[:, None] if values.ndim == 1 else values)
+        self.n, self.channels = self.values.shape
+        self.weights = _inputs.as_weights(weights, self.n)
+
+    def count_observed(self) -> int:
+        observed = ~np.isnan(self.values).all(axis=1)
+        return int(np.count_nonzero(observed if self.weights is None else observed & (self.weights != 0)))
+
+    def check(self, outcome: int) -> int:
+        """The outcome of a call on these samples, unless it is a failure."""
+        if outcome < 0:
+            raise _native.refusal(outcome, self.values, self.weights)
+        return outcome

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _inputs, _native
+from streamtv import _inputs, _native, _penalty
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._native import lib
@@ -21,7 +21,7 @@ _SHARES_A_THREAD = 4
 
 def denoise(
     y: Any,
-    lam: float,
+    lam: float | str,
     *,
     weights: Any = None,
     edge_weights: Any = None,
@@ -33,7 +33,8 @@ def denoise(
     """The exact total-variation fit of `y`, in linear time (Johnson, 2013).
 
     It minimises `sum w (y - x)^2 / 2 + lam * sum e |x[k] - x[k-1]| + lam1 * sum w |x|`, with `weights` w
-    (one for each sample) and `edge_weights` e (one fewer). NaN is a missing sample.
+    (one for each sample) and `edge_weights` e (one fewer). NaN is a missing sample. `lam="auto"` chooses
+    for each signal what `choose_lam(signal, "tv")` gives.
 
     Each signal runs along `axis`: by default the last of an array, and the index of a DataFrame.
     `workers` threads share the signals; -1 uses every processor. The result is a new float64 array, or
@@ -43,12 +44,7 @@ def denoise(
     array([0.5, 0.5, 9.5, 9.5])
     """
     _inputs.choice(loss, "loss", ("squared",))
-    settings = _native.struct(
-        "stv_tv_settings",
-        lam=_inputs.penalty(lam, "lam"),
-        lam1=_inputs.penalty(lam1, "lam1"),
-        portable=_native.portable,
-    )
+    penalty, lam1 = _penalty.checked(lam), _inputs.penalty(lam1, "lam1")
     workers = (os.cpu_count() or 1) if workers == -1 else _inputs.count(workers, "workers")
     signals = Signals(y, axis)
     rows, n = signals.rows, signals.n
@@ -56,6 +52,13 @@ def denoise(
     edges = signals.beside(edge_weights, "edge_weights", max(n - 1, 0))
     if edges is not None:
         _check_edge_weights(edges)
+    settings = _native.struct(
+        "stv_tv_settings",
+        lam=0.0 if penalty == _penalty.AUTO else penalty,
+        lam1=lam1,
+        warmup=penalty == _penalty.AUTO,
+        portable=_native.portable,
+    )
     fit = np.empty_like(rows)
     step = max(1, _LEAST_SHARE // max(n, 1), len(rows) // (_SHARES_A_THREAD * workers))
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from streamtv import _inputs, _native, _times
+from streamtv import _inputs, _native, _penalty, _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._native import lib
@@ -36,6 +36,14 @@ class Block(NamedTuple):
         return Block(self.values[start:stop], weights, times)
 
 
+def common_settings(lam: _penalty.Lam, missing: Any, max_delay: Any, warmup: Any) -> dict[str, Any]:
+    warmup = _inputs.count(warmup, "warmup", _penalty.LEAST_WARMUP)
+    return {
+        "missing": _inputs.choice(missing, "missing", ("skip", "raise")),
+        "max_delay": _inputs.limit(max_delay, "max_delay"),
+    } | ({"warmup": warmup} if lam == _penalty.AUTO else {})
+
+
 class Stream:
     """Takes samples, and gives each segment once, at the first sample that proves it.
 
@@ -48,6 +56,7 @@ class Stream:
         self._handle = _native.owned(handle, lib.stv_stream_free)
         self._address = _native.address(handle)
         self._settings = settings
+        self._channels: int = settings.get("channels", 1)
 
     def push(self, x: Any, weight: float = _UNIT_WEIGHT, time: Any = None) -> Segments:
         """Adds one sample, and returns the segments it made final: usually none."""
@@ -114,7 +123,7 @@ class Stream:
         )
         if outcome < 0:
             raise self._refusal(outcome, block, clock)
-        return from_outcome(outcome)
+        return from_outcome(outcome, self._channels)
 
     def _check(self, block: Block) -> None:
         """Refuses the block now, if `_extend` would refuse one of its samples."""
@@ -126,32 +135,25 @@ class Stream:
             raise self._refusal(outcome, block, _times.UNTIMED)
 
     def _refusal(self, outcome: int, block: Block, clock: int) -> Exception:
-        status, at = _native.failure(outcome)
+        status = _native.failure(outcome).status
+        if status == lib.STV_BUSY:
+            return _native.error_for(outcome)
+        info = _native.stream_info(self._handle)
         if status == lib.STV_BAD_CLOCK:
-            return _times.mismatch(_native.stream_info(self._handle).clock, clock)
-        if not block.values.size:
-            return _native.error_for(outcome)
-        weight = 1.0 if block.weights is None else block.weights[at]
-        reason = _native.sample_reason(status, block.values[at], weight)
-        if reason is None:
-            return _native.error_for(outcome)
-        seen = self.n_seen
-        place = f"position {seen + at}"
-        if seen and len(block.values) > 1:
-            place += f" (index {at} of this block)"
-        return InputError(reason, at, place)
+            return _times.mismatch(info.clock, clock)
+        return _native.refusal(outcome, block.values, block.weights, info.n_seen)
 
     def _skip(self, n: int) -> Segments:
         """Adds `n` missing samples, at a cost that does not depend on `n`."""
-        return from_outcome(lib.stv_skip(self._handle, _inputs.count(n, "n", least=0)))
+        return from_outcome(lib.stv_skip(self._handle, _inputs.count(n, "n", least=0)), self._channels)
 
     def provisional(self) -> Segments:
         """The open segments, as they would be if the signal ended now. Changes nothing."""
-        return from_outcome(lib.stv_peek(self._handle, lib.STV_PROVISIONAL))
+        return from_outcome(lib.stv_peek(self._handle, lib.STV_PROVISIONAL), self._channels)
 
     def close(self) -> Segments:
         """Ends the signal and returns the open segments, now final. A second call returns none."""
-        return from_outcome(lib.stv_close(self._handle))
+        return from_outcome(lib.stv_close(self._handle), self._channels)
 
     def feed(self, iterable: Iterable[Any], provisional: int | str | None = None) -> Iterator[Segment]:
         """Yields the final segments of numbers or blocks as they come, and closes the stream at the end.
@@ -161,7 +163,7 @@ class Stream:
         segment that starts where the last final one stopped.
         """
         schedule = TailSchedule(provisional)
-        whole = isinstance(iterable, np.ndarray) and iterable.ndim == 1
+        whole = isinstance(iterable, np.ndarray) and iterable.ndim == 1 + (self._channels > 1)
         return self._feed([iterable] if whole or _inputs.pandas_kind(iterable) else iter(iterable), schedule)
 
     def _feed(self, items: Iterable[Any], schedule: TailSchedule) -> Iterator[Segment]:
@@ -214,9 +216,15 @@ class Stream:
         return int(_native.stream_info(self._handle).nbytes)
 
     @property
-    def lam(self) -> float:
-        """The penalty on changes."""
-        return float(self._settings["lam"])
+    def lam(self) -> Any:
+        """The penalty on changes, in the form that `lam=` takes. Under "auto", None until it is chosen."""
+        lam = self._settings["lam"]
+        if lam != _penalty.AUTO:
+            return tuple(lam) if isinstance(lam, list) else lam
+        lams = np.empty(self._channels)
+        _native.check(lib.stv_lams(self._handle, _native.pointer(lams)))
+        chosen = lams.any() or _native.stream_info(self._handle).closed
+        return _penalty.reported(lams.tolist()) if chosen else None
 
     def to_bytes(self) -> bytes:
         """The whole state, for `streamtv.from_bytes` on any platform and in any later release."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from streamtv import _inputs, _native
+from streamtv import _inputs, _native, _penalty
 from streamtv._native import lib
 from streamtv._segments import Segments, from_outcome
-from streamtv.streams.base import KINDS, Stream
+from streamtv.streams.base import KINDS, Stream, common_settings
 
 DEFAULT_MAX_BYTES = 64 * 2**20
 _LEAST_MAX_BYTES = 2048
@@ -16,7 +16,8 @@ _LEAST_MAX_BYTES = 2048
 class TVStream(Stream):
     """Exact total-variation denoising of a signal that is still arriving (Johnson, 2013).
 
-    It minimises `sum w (y - x)^2 / 2 + lam * sum |x[k] - x[k-1]| + lam1 * sum w |x|`.
+    It minimises `sum w (y - x)^2 / 2 + lam * sum |x[k] - x[k-1]| + lam1 * sum w |x|`. With
+    `lam="auto"` the penalty is chosen from the first `warmup` samples, none of which is lost.
 
     NaN is a missing sample, unless `missing="raise"`. `max_delay` commits a provisional boundary once it
     is that many samples old, and `max_bytes` bounds the state. What either decides has `exact=False`.
@@ -32,28 +33,27 @@ class TVStream(Stream):
 
     def __init__(
         self,
-        lam: float,
+        lam: float | str,
         *,
         lam1: float = 0.0,
         loss: str = "squared",
         missing: str = "skip",
         max_delay: int | None = None,
         max_bytes: int | None = DEFAULT_MAX_BYTES,
+        warmup: int = _penalty.DEFAULT_WARMUP,
     ) -> None:
         settings: dict[str, Any] = {
-            "lam": _inputs.penalty(lam, "lam"),
+            "lam": _penalty.checked(lam),
             "lam1": _inputs.penalty(lam1, "lam1"),
             "loss": _inputs.choice(loss, "loss", ("squared",)),
-            "missing": _inputs.choice(missing, "missing", ("skip", "raise")),
-            "max_delay": None if max_delay is None else _inputs.count(max_delay, "max_delay"),
-            "max_bytes": None
-            if max_bytes is None
-            else _inputs.count(max_bytes, "max_bytes", _LEAST_MAX_BYTES),
+            "max_bytes": _inputs.limit(max_bytes, "max_bytes", _LEAST_MAX_BYTES),
         }
+        settings |= common_settings(settings["lam"], missing, max_delay, warmup)
         native = _native.struct(
             "stv_tv_settings",
-            lam=settings["lam"],
+            lam=1.0 if settings["lam"] == _penalty.AUTO else settings["lam"],
             lam1=settings["lam1"],
+            warmup=settings.get("warmup", 0),
             max_delay=settings["max_delay"] or 0,
             max_bytes=settings["max_bytes"] or 0,
             refuse_missing=missing == "raise",

@@ -1,11 +1,12 @@
 """Timing and reporting shared by the benchmarks."""
 
+import argparse
 import gc
 import math
 import os
 import platform
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 
@@ -75,3 +76,16 @@ class Report:
         self.failures += not met
         verdict = "" if not target else "ok" if met else "MISSED"
         print(f"  {label:<14}{value:7.2f}{unit:<5}{target:<10}{verdict:<8}{detail}", flush=True)
+
+
+def run_sections(description: str | None, sections: Sequence[Callable[[Report, int], None]]) -> int:
+    """The command line of a benchmark whose sections take a report and a number of repeats."""
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--section", nargs="+", choices=by_name, default=list(by_name), help="default: all")
+    parser.add_argument("--repeats", type=int, default=5, help="runs to take the best of (5)")
+    args, report = parser.parse_args(), Report()
+    print(machine())
+    for name in args.section:
+        by_name[name](report, args.repeats)
+    return 1 if report.failures else 0

@@ -1,0 +1,143 @@
+/* L0 segmentation: Johnson's DpSegPen, and DpSegN as several layers of it.
+ *
+ * A candidate is a possible start of the last segment. It holds the least cost of everything so far
+ * given that start, and a node: the best segmentation up to there. After each sample the cheapest
+ * candidate gives a new node, and from it a new candidate at the price of one change. That price is
+ * the flood level: a candidate dies once it is above it wherever it used to be the best. Nodes form a
+ * tree of back-pointers, and whatever lies before the common ancestor of all live ones is final.
+ *
+ * With min_size the candidates lag min_size - 1 samples behind, and those samples are added to each
+ * only to find the cheapest. So no segment is too short, and none is pruned on the strength of a
+ * rival that is not long enough yet.
+ */
+#ifndef STV_L0_H
+#define STV_L0_H
+
+#include "kernel.h"
+#include "moment.h"
+#include "table.h"
+
+enum { STV_NO_NODE = -1 };
+
+/* A segmentation whose last segment ends at `stop`. Node 0 is the end of the final segments. */
+typedef struct {
+    int64_t stop;
+    int32_t parent; /* always a smaller index */
+    int32_t first;  /* the child of node 0 that it descends from */
+    double values[];
+} stv_node;
+
+/* How every row of candidates begins. With no node it stands for no candidate, at infinite cost. */
+typedef struct {
+    double cost;
+    int32_t node;
+    bool after_gap; /* for pieces of a line: the values just below its own are flooded */
+} stv_candidate;
+
+#define STV_NO_CANDIDATE ((stv_candidate){INFINITY, STV_NO_NODE, false})
+
+/* The samples that the candidates lag behind, and their squared loss about their own means. */
+typedef struct {
+    double scatter;
+    stv_moment moments[];
+} stv_stretch;
+
+typedef struct {
+    stv_table rows;
+    stv_candidate next; /* starts at the next sample */
+    double next_slack;  /* see l0_balls.c */
+    double lead;        /* under DpSegN: added to a cost of the layer below to make it one of this */
+    int64_t offset;     /* of the rows, between `absorb` and `flood` */
+    int64_t best;       /* the cheapest row */
+    int32_t newest;     /* the node of the optimum so far */
+    bool open_above;    /* the values above the last piece are flooded */
+    bool pinned;        /* a row stands in for dropped ones, so nothing may become final */
+} stv_layer;
+
+typedef struct stv_l0 stv_l0;
+
+/* One way to hold a layer's candidates: l0_line.c for one channel, l0_balls.c for several. */
+typedef struct {
+    size_t (*row_size)(int32_t channels);
+    /* Starts `next`, and adds a sample to every row. Needs room for 2 * count + 1 rows. */
+    void (*absorb)(const stv_l0 *l0, stv_layer *layer, const stv_moment *sample);
+    /* Sets `best` and returns its cost, with `lag` (or NULL) added. Of equals the oldest wins. */
+    double (*choose)(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values);
+    /* Drops the rows that `next` makes useless, but never the best. */
+    void (*flood)(const stv_l0 *l0, stv_layer *layer);
+    /* Drops about half the rows, but never the best. */
+    void (*thin)(stv_l0 *l0, stv_layer *layer);
+    /* The fields of a row after its stv_candidate. */
+    void (*save_row)(const stv_l0 *l0, const void *row, stv_writer *writer);
+    void (*load_row)(const stv_l0 *l0, void *row, stv_reader *reader);
+} stv_front;
+
+extern const stv_front STV_LINE, STV_BALLS;
+
+struct stv_l0 {
+    stv_kernel base;
+    const stv_front *front;
+    double lam; /* 0 under DpSegN */
+    double tie; /* costs this close are equal, so that rounding does not choose between them */
+    int64_t lag, max_candidates, max_nodes, max_delay;
+    int64_t observed;   /* samples that were not missing */
+    int64_t live_nodes; /* when they were last counted */
+    int32_t layer_count;
+    bool penalised; /* DpSegPen: the one layer feeds itself */
+    bool exact;
+    stv_table nodes;
+    stv_table ring; /* a row for each lagging sample; see l0_lag.c */
+    /* These lie in the same allocation, after the structure. */
+    stv_layer *layers;
+    double *scales; /* each channel's loss is multiplied by its scale */
+    stv_moment *sample;
+    stv_stretch *prefix, *window;
+};
+
+STV_INLINE stv_node *stv_node_at(const stv_l0 *l0, int64_t index) { return stv_row(&l0->nodes, index); }
+
+STV_INLINE size_t stv_stretch_size(int32_t channels) {
+    return sizeof(stv_stretch) + (size_t)channels * sizeof(stv_moment);
+}
+
+/* Each layer's candidate that waits in a row of the ring. */
+STV_INLINE stv_candidate *stv_waiting(const stv_l0 *l0, int64_t slot) { return stv_row(&l0->ring, slot); }
+
+STV_INLINE stv_moment *stv_lagging_sample(const stv_l0 *l0, int64_t slot) {
+    return (stv_moment *)(stv_waiting(l0, slot) + l0->layer_count);
+}
+
+/* l0_stream.c. `n_changes` is negative for DpSegPen. NULL when out of memory. */
+stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes);
+
+/* l0_step.c */
+bool stv_l0_reserve(stv_l0 *l0);
+/* Adds `l0->sample`, which ends at position `stop`. Needs stv_l0_reserve. */
+void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out);
+stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *out);
+
+/* l0_block.c: adds some ordinary samples of weight 1 at once, or none. False when out of memory. */
+bool stv_l0_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t n, stv_output *out);
+
+/* l0_lag.c */
+size_t stv_l0_ring_row_size(int32_t channels, int32_t layers);
+/* Swaps `l0->sample` for the one that stops lagging, updates `window` and returns the ring's row. */
+int64_t stv_l0_exchange(stv_l0 *l0);
+/* Derives the ring's sums from its samples. */
+void stv_l0_restore_ring(stv_l0 *l0);
+
+/* l0_tree.c */
+/* Drops the nodes that nothing leads back to. The stream's meaning does not change. */
+void stv_l0_collect(stv_l0 *l0);
+void stv_l0_link(stv_l0 *l0, int32_t index);
+/* Emits what every candidate agrees on. */
+void stv_l0_settle(stv_l0 *l0, stv_output *out);
+/* Makes the first provisional boundary final, giving up the candidates that disagree. */
+void stv_l0_commit(stv_l0 *l0, stv_output *out);
+void stv_l0_peek(const stv_kernel *kernel, stv_view view, stv_output *out);
+
+/* l0_bytes.c */
+void stv_l0_save(const stv_kernel *kernel, stv_writer *writer);
+bool stv_l0_load(stv_kernel *kernel, stv_reader *reader);
+
+#endif

@@ -1,0 +1,167 @@
+/* Several channels: candidates in the order of their starts, each below the flood level within a ball.
+ *
+ * Where exactly each is the cheapest is too costly to track. A candidate dies when its ball is empty,
+ * or when the best one is cheaper all over it. That leaves many alive on a long flat stretch, so at
+ * max_candidates the dearest are dropped. They can never do better than the next candidate would at
+ * their cost, so that one carries the difference as `slack`. The result is exact unless it would have
+ * won with its slack.
+ */
+#include "l0.h"
+
+typedef struct {
+    stv_candidate head;
+    double slack;
+    stv_moment moments[];
+} ball;
+
+/* Few rows are pruned at every sample, and many only this often. */
+enum { FEW = 32, PRUNE_EVERY = 16 };
+
+static size_t row_size(int32_t channels) { return sizeof(ball) + (size_t)channels * sizeof(stv_moment); }
+
+static ball *ball_at(const stv_layer *layer, int64_t index) { return stv_row(&layer->rows, index); }
+
+static void absorb(const stv_l0 *l0, stv_layer *layer, const stv_moment *sample) {
+    const int32_t channels = l0->base.channels;
+    for (int64_t i = 0; i < layer->rows.count; i++) {
+        ball *row = ball_at(layer, i);
+        double cost = row->head.cost;
+        for (int32_t c = 0; c < channels; c++) cost += l0->scales[c] * stv_pool(row->moments + c, sample + c);
+        row->head.cost = stv_min(cost, STV_MAX_COST);
+    }
+    if (layer->next.node == STV_NO_NODE) return;
+    ball *row = ball_at(layer, layer->rows.count++);
+    *row = (ball){layer->next, layer->next_slack};
+    layer->next_slack = 0;
+    memcpy(row->moments, sample, (size_t)channels * sizeof *sample);
+}
+
+static double cost_with(const stv_l0 *l0, const ball *row, const stv_stretch *lag) {
+    if (!lag) return row->head.cost;
+    double cost = row->head.cost + lag->scatter;
+    for (int32_t c = 0; c < l0->base.channels; c++) {
+        stv_moment whole = row->moments[c];
+        cost += l0->scales[c] * stv_pool(&whole, lag->moments + c);
+    }
+    return stv_min(cost, STV_MAX_COST);
+}
+
+static double choose(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values) {
+    double least = INFINITY, least_dropped = INFINITY;
+    layer->best = 0;
+    for (int64_t i = 0; i < layer->rows.count; i++) {
+        const ball *row = ball_at(layer, i);
+        double cost = cost_with(l0, row, lag);
+        if (row->slack > 0) least_dropped = stv_min(cost - row->slack, least_dropped);
+        if (cost < least - l0->tie) {
+            least = cost;
+            layer->best = i;
+        }
+    }
+    if (least_dropped < least) l0->exact = false;
+    for (int32_t c = 0; c < l0->base.channels; c++) {
+        stv_moment whole = ball_at(layer, layer->best)->moments[c];
+        if (lag) stv_pool(&whole, lag->moments + c);
+        values[c] = stv_moment_value(&whole);
+    }
+    return least;
+}
+
+/* Whether `best` is cheaper wherever `row`, at `cost`, is below `level`. Channels may have different
+ * weights, so this takes the row's cost to rise as slowly, and the best's as fast, as in any of them. */
+static bool outdone(const stv_l0 *l0, const ball *row, double cost, const ball *best, double level) {
+    double weight = INFINITY, best_weight = 0, apart = 0;
+    for (int32_t c = 0; c < l0->base.channels; c++) {
+        const stv_moment *own = row->moments + c, *other = best->moments + c;
+        if (other->weight == 0) continue;
+        if (own->weight == 0) return false;
+        double gap = stv_gap_between(own, other);
+        apart += l0->scales[c] * gap * gap;
+        weight = stv_min(own->weight, weight);
+        best_weight = stv_max(other->weight, best_weight);
+    }
+    apart = sqrt(apart);
+    /* The row does best against the other straight away from the other's mean, at this distance. */
+    double away = sqrt(2 * (level - cost) / weight);
+    if (weight > best_weight) away = stv_min(away, best_weight * apart / (weight - best_weight));
+    double rival = best->head.cost + 0.5 * best_weight * (away + apart) * (away + apart);
+    return cost + 0.5 * weight * away * away > rival + l0->tie;
+}
+
+/* Rows are doomed by taking their node away. */
+static void sweep(const stv_l0 *l0, stv_layer *layer) {
+    int64_t kept = 0, best = layer->best;
+    layer->pinned = layer->next_slack > 0;
+    for (int64_t i = 0; i < layer->rows.count; i++) {
+        const ball *row = ball_at(layer, i);
+        if (row->head.node == STV_NO_NODE) continue;
+        if (i == best) layer->best = kept;
+        layer->pinned |= row->slack > 0;
+        if (kept < i) memcpy(ball_at(layer, kept), row, layer->rows.row_size);
+        kept++;
+    }
+    layer->pinned &= l0->exact;
+    layer->rows.count = kept;
+}
+
+static void flood(const stv_l0 *l0, stv_layer *layer) {
+    if (layer->next.node == STV_NO_NODE || (layer->rows.count > FEW && l0->observed % PRUNE_EVERY)) return;
+    const ball *best = ball_at(layer, layer->best);
+    for (int64_t i = 0; i < layer->rows.count; i++) {
+        ball *row = ball_at(layer, i);
+        double cost = row->head.cost - row->slack, level = layer->next.cost;
+        if (row != best && (!(cost < level) || outdone(l0, row, cost, best, level + l0->tie)))
+            row->head.node = STV_NO_NODE;
+    }
+    sweep(l0, layer);
+}
+
+static int64_t count_dearer(const stv_layer *layer, double cost) {
+    int64_t count = 0;
+    for (int64_t i = 0; i < layer->rows.count; i++) count += ball_at(layer, i)->head.cost - ball_at(layer, i)->slack >= cost;
+    return count;
+}
+
+/* A cost that at least half the rows reach, found by bisection. */
+static double median_cost(const stv_layer *layer) {
+    double low = INFINITY, high = -INFINITY;
+    for (int64_t i = 0; i < layer->rows.count; i++) {
+        low = stv_min(ball_at(layer, i)->head.cost - ball_at(layer, i)->slack, low);
+        high = stv_max(ball_at(layer, i)->head.cost - ball_at(layer, i)->slack, high);
+    }
+    for (int round = 0; round < 24; round++) {
+        double middle = 0.5 * (low + high);
+        *(2 * count_dearer(layer, middle) >= layer->rows.count ? &low : &high) = middle;
+    }
+    return low;
+}
+
+static void thin(stv_l0 *l0, stv_layer *layer) {
+    double limit = median_cost(layer), cheapest = INFINITY;
+    for (int64_t i = 0, left = layer->rows.count / 2; i < layer->rows.count && left; i++) {
+        ball *row = ball_at(layer, i);
+        if (i == layer->best || row->head.cost - row->slack < limit) continue;
+        cheapest = stv_min(row->head.cost - row->slack, cheapest);
+        row->head.node = STV_NO_NODE;
+        left--;
+    }
+    if (layer->next.node == STV_NO_NODE)
+        l0->exact = false;
+    else
+        layer->next_slack = stv_min(stv_max(layer->next.cost - cheapest, 0), STV_MAX_COST);
+    sweep(l0, layer);
+}
+
+static void save_row(const stv_l0 *l0, const void *saved, stv_writer *writer) {
+    const ball *row = saved;
+    stv_write_real(writer, row->slack);
+    for (int32_t c = 0; c < l0->base.channels; c++) stv_write_moment(writer, row->moments + c);
+}
+
+static void load_row(const stv_l0 *l0, void *loaded, stv_reader *reader) {
+    ball *row = loaded;
+    row->slack = stv_read_real(reader, 0, STV_MAX_COST);
+    for (int32_t c = 0; c < l0->base.channels; c++) stv_read_moment(reader, row->moments + c);
+}
+
+const stv_front STV_BALLS = {row_size, absorb, choose, flood, thin, save_row, load_row};

@@ -1,0 +1,96 @@
+/* The block path of L0: most samples of a quiet stretch need no step of their own.
+ *
+ * While the optimum's cost rises by at most lam, no candidate born on the way can become the best. The
+ * cost of such a candidate, at any value, is then a concave function of its point on the running sums.
+ * So only the corners of their convex hull can ever be the cheapest, and the samples between two
+ * corners go in as one. Their spread is the same for every candidate and is left out.
+ */
+#include "hull.h"
+#include "l0_line.h"
+
+enum { LONGEST = 255, SHORTEST = 4 };
+
+/* The corners of one side, in order, from the stretch's start to its end. */
+typedef struct {
+    uint16_t at[LONGEST + 2];
+    int count;
+} chain;
+
+STV_INLINE void keep_corners(chain *points, const double *sums, int side) {
+    int kept = 1;
+    for (int i = 1; i < points->count; i++) kept = stv_add_corner(points->at, kept, sums, points->at[i], side);
+    points->count = kept;
+}
+
+/* A corner lies on its side of the chord, between samples in the right order. That leaves a quarter. */
+STV_INLINE void find_corners(const double *values, const double *sums, int n, chain *rising, chain *falling) {
+    int risen = 1, fallen = 1;
+    rising->at[0] = falling->at[0] = 0;
+    double slope = sums[n] / n, chord = 0;
+    for (int k = 1; k < n; k++) {
+        int below = sums[k] < (chord += slope);
+        rising->at[risen] = falling->at[fallen] = (uint16_t)k;
+        risen += below & (values[k] > values[k - 1]);
+        fallen += !below & (values[k] < values[k - 1]);
+    }
+    rising->at[risen] = falling->at[fallen] = (uint16_t)n;
+    rising->count = risen + 1;
+    falling->count = fallen + 1;
+    keep_corners(rising, sums, 1);
+    keep_corners(falling, sums, -1);
+}
+
+/* How far above `from` the last segment's value would be, were `more` added. */
+STV_INLINE double value_after(const stv_layer *layer, const stv_moment *more, const stv_moment *from) {
+    const stv_piece *pieces = stv_row(&layer->rows, 0);
+    double least = INFINITY;
+    int64_t best = 0;
+    for (int64_t i = 0; i < layer->rows.count; i++) {
+        stv_moment whole = pieces[i].moment;
+        double cost = pieces[i].head.cost + stv_pool_filled(&whole, more);
+        best = stv_most(best, i & -(int64_t)(cost < least));
+        least = stv_min(cost, least);
+    }
+    stv_moment whole = pieces[best].moment;
+    stv_pool_filled(&whole, more);
+    return stv_gap_between(from, &whole);
+}
+
+bool stv_l0_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t available, stv_output *out) {
+    const stv_layer *layer = l0->layers;
+    if (!layer->rows.count) return true;
+    const stv_moment best = ((const stv_piece *)stv_row(&layer->rows, layer->best))->moment;
+    const int most = (int)stv_least(available, LONGEST);
+    double sums[LONGEST + 1], room = 2 * l0->lam, total = sums[0] = 0;
+    uint16_t moves[LONGEST + 1]; /* how many samples so far differ from the one before */
+    int n = 0, moved = 0;
+    for (; n < most; n++) {
+        double residual = (values[n] - best.level) - best.mean;
+        if (!((room -= residual * residual) >= 0)) break;
+        sums[n + 1] = total += residual;
+        moves[n] = (uint16_t)(moved += values[n] != values[n - (n > 0)]);
+    }
+    if (n < SHORTEST) return true;
+    chain chains[2];
+    find_corners(values, sums, n, chains + 1, chains);
+    const int64_t base = l0->base.n_seen;
+    const uint16_t *next[2] = {chains[0].at + 1, chains[1].at + 1};
+    for (int start = 0, stop = 0; stop < n;) {
+        int rising = *next[1] < *next[0];
+        stop = *next[rising]++;
+        double length = stop - start;
+        double mean = (sums[stop] - sums[start]) / length - ((values[start] - best.level) - best.mean);
+        /* The mean of equal samples is exactly their value. */
+        *l0->sample = (stv_moment){values[start], mean * (moves[stop - 1] != moves[start]), length};
+        if (stop < n) {
+            /* A change at a rising corner goes up, so the samples after it must exceed the value before. */
+            double side = 2 * rising - 1, climb = side * (sums[*next[rising]] - sums[stop]);
+            if (climb <= 0 && climb <= side * (*next[rising] - stop) * value_after(layer, l0->sample, &best)) continue;
+        }
+        if (!stv_l0_reserve(l0)) return false;
+        l0->observed += stop - start - 1;
+        stv_l0_step(l0, base + stop, out);
+        start = stop;
+    }
+    return true;
+}

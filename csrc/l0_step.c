@@ -1,0 +1,144 @@
+/* One step of the L0 recursion (see l0.h), and blocks of them. */
+#include "l0.h"
+
+/* Blocks shorter than this are not worth a search for quiet stretches. */
+enum { SHORTEST_BLOCK = 8 };
+
+bool stv_l0_reserve(stv_l0 *l0) {
+    stv_table *nodes = &l0->nodes;
+    if (STV_RARELY(nodes->count + l0->layer_count > nodes->capacity)) {
+        stv_l0_collect(l0);
+        /* Collecting visits every reference, so as many steps must fit before the next time. */
+        int64_t wanted = 2 * nodes->count + 16 * (int64_t)l0->layer_count;
+        if (wanted > INT32_MAX / 2 || !stv_table_reserve(nodes, wanted)) return false;
+    }
+    for (int32_t j = 0; j < l0->layer_count; j++) {
+        stv_table *rows = &l0->layers[j].rows;
+        int64_t wanted = rows->count + (l0->front == &STV_LINE ? rows->count : 0) + 1;
+        if (wanted > INT32_MAX / 2 || !stv_table_reserve(rows, wanted)) return false;
+    }
+    return l0->ring.count == l0->lag || stv_table_reserve(&l0->ring, l0->ring.count + 1);
+}
+
+static void lower(double *cost, double by) { *cost = stv_max(stv_min(*cost - by, STV_MAX_COST), -STV_MAX_COST); }
+
+/* Only differences between costs matter, and they stay precise while the costs are small. */
+static void lower_costs(stv_l0 *l0, int32_t j, double by) {
+    stv_layer *layer = l0->layers + j;
+    for (int64_t i = 0; i < layer->rows.count; i++)
+        lower(&((stv_candidate *)stv_row(&layer->rows, layer->offset + i))->cost, by);
+    for (int64_t slot = 0; slot < l0->ring.count; slot++)
+        if (stv_waiting(l0, slot)[j].node != STV_NO_NODE) lower(&stv_waiting(l0, slot)[j].cost, by);
+    if (l0->penalised) return;
+    lower(&layer->lead, by);
+    if (j + 1 < l0->layer_count) lower(&layer[1].lead, -by);
+}
+
+/* Adds the sample to a layer, and returns its optimum as a candidate. */
+STV_INLINE stv_candidate advance(stv_l0 *l0, int32_t j, int64_t stop) {
+    stv_layer *layer = l0->layers + j;
+    l0->front->absorb(l0, layer, l0->sample);
+    if (!layer->rows.count) return STV_NO_CANDIDATE;
+    const stv_stretch *lag = l0->lag ? l0->window : NULL;
+    stv_node *node = stv_node_at(l0, layer->newest = (int32_t)l0->nodes.count++);
+    double cost = l0->front->choose(l0, layer, lag, node->values);
+    if (fabs(cost) > 64 * l0->lam) {
+        lower_costs(l0, j, cost);
+        /* A huge cost may have swallowed the lag's share. */
+        cost = lag ? l0->front->choose(l0, layer, lag, node->values) : 0;
+    }
+    node->stop = stop;
+    node->parent = ((stv_candidate *)stv_row(&layer->rows, layer->offset + layer->best))->node;
+    stv_l0_link(l0, layer->newest);
+    return (stv_candidate){cost, layer->newest, false};
+}
+
+static void commit_overdue(stv_l0 *l0, stv_output *out) {
+    stv_l0_settle(l0, out);
+    for (const int32_t *newest = &l0->layers->newest; *newest != STV_NO_NODE; stv_l0_commit(l0, out)) {
+        int32_t first = stv_node_at(l0, *newest)->first;
+        if (first == *newest || l0->base.n_seen - stv_node_at(l0, first)->stop < l0->max_delay) return;
+    }
+}
+
+/* Two histories can stay tied for ever, as on a ramp. Then the tree too has to be cut back. */
+static void apply_limits(stv_l0 *l0, stv_output *out) {
+    for (stv_layer *layer = l0->layers; layer != l0->layers + l0->layer_count; layer++) {
+        if (layer->rows.count <= l0->max_candidates) continue;
+        stv_l0_settle(l0, out);
+        l0->front->thin(l0, layer);
+    }
+    if (STV_RARELY(l0->live_nodes > l0->max_nodes)) {
+        stv_l0_settle(l0, out);
+        while (l0->live_nodes > l0->max_nodes / 2 && stv_node_at(l0, l0->layers->newest)->parent) stv_l0_commit(l0, out);
+        l0->live_nodes = 0;
+    }
+    if (l0->max_delay) commit_overdue(l0, out);
+}
+
+void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out) {
+    l0->base.n_seen = stop;
+    l0->observed++;
+    stv_candidate *waiting = l0->lag ? stv_waiting(l0, stv_l0_exchange(l0)) : NULL;
+    if (l0->observed <= l0->lag) return;
+    stv_candidate from_below = STV_NO_CANDIDATE;
+    for (int32_t j = 0; j < l0->layer_count; j++) {
+        stv_layer *layer = l0->layers + j;
+        stv_candidate optimum = advance(l0, j, stop), born = l0->penalised ? optimum : from_below;
+        born.cost += l0->penalised ? l0->lam : layer->lead;
+        from_below = optimum;
+        layer->next = waiting ? waiting[j] : born;
+        if (waiting) waiting[j] = born;
+        if (layer->rows.count) l0->front->flood(l0, layer);
+    }
+    apply_limits(l0, out);
+}
+
+/* They join the segment before them, so the boundary after the newest sample moves on. */
+static void add_missing(stv_l0 *l0, int64_t n, stv_output *out) {
+    l0->base.n_seen += n;
+    for (int32_t j = 0; j < l0->layer_count; j++)
+        if (l0->layers[j].newest != STV_NO_NODE) stv_node_at(l0, l0->layers[j].newest)->stop = l0->base.n_seen;
+    if (l0->max_delay) commit_overdue(l0, out);
+}
+
+static bool add_sample(stv_l0 *l0, const double *values, double weight, stv_output *out) {
+    bool observed = false;
+    for (int32_t c = 0; c < l0->base.channels; c++) {
+        bool present = weight > 0 && !isnan(values[c]);
+        l0->sample[c] = present ? (stv_moment){values[c], 0, weight} : (stv_moment){0};
+        observed |= present;
+    }
+    if (!observed)
+        add_missing(l0, 1, out);
+    else if (stv_l0_reserve(l0))
+        stv_l0_step(l0, l0->base.n_seen + 1, out);
+    else
+        return false;
+    return true;
+}
+
+static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out) {
+    const bool plain = l0->penalised && block->channels == 1 && !block->weights && !l0->lag && !l0->max_delay;
+    const int64_t base = l0->base.n_seen - start;
+    for (int64_t i = start; i < stop; i = l0->base.n_seen - base) {
+        const double *values = block->values + i * block->channels;
+        if (plain && stop - i >= SHORTEST_BLOCK && !stv_l0_add_quiet_stretch(l0, values, stop - i, out)) return false;
+        if (l0->base.n_seen - base == i && !add_sample(l0, values, block->weights ? block->weights[i] : 1, out))
+            return false;
+    }
+    return true;
+}
+
+stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
+    stv_l0 *l0 = (stv_l0 *)kernel;
+    if (!block->values) add_missing(l0, block->n, out);
+    for (int64_t start = 0; block->values && start < block->n; start += STV_CHUNK) {
+        int64_t stop = stv_least(start + STV_CHUNK, block->n);
+        stv_outcome failure = stv_check_samples(block, start, stop);
+        if (failure) return failure;
+        if (!add_chunk(l0, block, start, stop, out)) return stv_failure(STV_NO_MEMORY, 0);
+        stv_l0_settle(l0, out);
+    }
+    return 0;
+}

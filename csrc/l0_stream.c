@@ -1,0 +1,133 @@
+/* The L0 recursion (see l0.h) as the kernel of a stream. */
+#include "l0_line.h"
+
+/* Costs stop at 1e300, and a larger lam allows no change either. */
+#define MAX_LAM 1e290
+
+static size_t size_of(int32_t channels, int32_t layers) {
+    return sizeof(stv_l0) + (size_t)layers * sizeof(stv_layer) +
+           (size_t)channels * (sizeof(double) + sizeof(stv_moment)) + 2 * stv_stretch_size(channels);
+}
+
+static void find_parts(stv_l0 *l0) {
+    l0->layers = (stv_layer *)(l0 + 1);
+    l0->scales = (double *)(l0->layers + l0->layer_count);
+    l0->sample = (stv_moment *)(l0->scales + l0->base.channels);
+    l0->prefix = (stv_stretch *)(l0->sample + l0->base.channels);
+    l0->window = (stv_stretch *)(l0->prefix->moments + l0->base.channels);
+}
+
+static void destroy(stv_kernel *kernel) {
+    stv_l0 *l0 = (stv_l0 *)kernel;
+    for (int32_t j = 0; j < l0->layer_count; j++) stv_free(l0->layers[j].rows.rows);
+    stv_free(l0->nodes.rows);
+    stv_free(l0->ring.rows);
+    stv_free(l0);
+}
+
+static stv_kernel *clone(const stv_kernel *kernel) {
+    size_t size = size_of(kernel->channels, ((const stv_l0 *)kernel)->layer_count);
+    stv_l0 *copy = stv_resize(NULL, 1, size);
+    if (!copy) return NULL;
+    memcpy(copy, kernel, size);
+    find_parts(copy);
+    bool ok = true;
+    stv_table_unshare(&copy->nodes, &ok);
+    stv_table_unshare(&copy->ring, &ok);
+    for (int32_t j = 0; j < copy->layer_count; j++) stv_table_unshare(&copy->layers[j].rows, &ok);
+    if (ok) return &copy->base;
+    destroy(&copy->base);
+    return NULL;
+}
+
+static size_t nbytes(const stv_kernel *kernel) {
+    const stv_l0 *l0 = (const stv_l0 *)kernel;
+    return size_of(kernel->channels, 1) + stv_table_nbytes(&l0->nodes) + stv_table_nbytes(&l0->ring) +
+           stv_table_nbytes(&l0->layers->rows);
+}
+
+static int64_t extent(const stv_kernel *kernel) { return ((const stv_l0 *)kernel)->nodes.count + 1; }
+
+/* Pieces can double at each sample, so only one can be promised. */
+static bool reserve(stv_kernel *kernel, int64_t n) { return n <= 1 && stv_l0_reserve((stv_l0 *)kernel); }
+
+static void trim(stv_kernel *kernel) {
+    stv_l0 *l0 = (stv_l0 *)kernel;
+    stv_table_trim(&l0->nodes, l0->nodes.count + 16);
+    stv_table_trim(&l0->layers->rows, 2 * l0->layers->rows.count + 1);
+}
+
+static int64_t boundaries(const stv_kernel *kernel, int64_t *positions) {
+    stv_l0 *l0 = (stv_l0 *)kernel;
+    stv_l0_collect(l0);
+    for (int64_t i = 0; i < l0->nodes.count; i++) positions[i] = stv_node_at(l0, i)->stop;
+    return l0->nodes.count;
+}
+
+static void set_penalty(stv_l0 *l0, double lam) {
+    l0->lam = stv_min(lam, MAX_LAM);
+    l0->tie = 0x1p-36 * l0->lam;
+}
+
+static double scale_for(double lam) { return 1 / stv_max(lam, 1 / MAX_LAM); }
+
+/* A constant channel has had no loss, so its scale has not mattered. If it is the only one, every cost
+ * is a multiple of lam, and every interval is about the same level. */
+static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
+    stv_l0 *l0 = (stv_l0 *)kernel;
+    if (kernel->channels > 1) {
+        l0->scales[channel] = scale_for(lam);
+        return;
+    }
+    set_penalty(l0, lam);
+    if (!l0->observed) return;
+    stv_layer *layer = l0->layers;
+    for (stv_piece *piece = stv_row(&layer->rows, 0); piece != stv_row(&layer->rows, layer->rows.count); piece++) {
+        piece->head.cost *= l0->lam;
+        piece->low *= sqrt(l0->lam);
+        piece->high *= sqrt(l0->lam);
+    }
+    layer->next.cost *= l0->lam;
+    for (int64_t slot = 0; slot < l0->ring.count; slot++) stv_waiting(l0, slot)->cost *= l0->lam;
+}
+
+static const stv_kernel_type TYPE = {clone, destroy,     nbytes,     extent,      reserve,     stv_l0_add,
+                                     trim,  stv_l0_peek, boundaries, stv_l0_save, stv_l0_load, set_lam};
+
+stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
+    const int32_t channels = settings->channels, layers = n_changes < 0 ? 1 : (int32_t)n_changes + 1;
+    stv_l0 *l0 = stv_resize(NULL, 1, size_of(channels, layers));
+    if (!l0) return NULL;
+    memset(l0, 0, size_of(channels, layers));
+    const int64_t most = settings->max_candidates ? stv_most(settings->max_candidates, 4) : INT32_MAX;
+    *l0 = (stv_l0){.base = {.type = &TYPE, .channels = channels},
+                   .front = channels == 1 ? &STV_LINE : &STV_BALLS,
+                   .lag = settings->min_size - 1,
+                   .max_candidates = most,
+                   .max_nodes = 16 * (stv_least(most, INT32_MAX) + stv_least(settings->min_size, INT32_MAX)),
+                   .max_delay = settings->max_delay,
+                   .layer_count = layers,
+                   .penalised = n_changes < 0,
+                   .exact = true,
+                   .nodes.row_size = sizeof(stv_node) + (size_t)channels * sizeof(double),
+                   .ring.row_size = stv_l0_ring_row_size(channels, layers)};
+    find_parts(l0);
+    if (l0->penalised) set_penalty(l0, settings->lam);
+    for (int32_t c = 0; c < channels; c++) l0->scales[c] = settings->channel_lams ? scale_for(settings->channel_lams[c]) : 1;
+    for (int32_t j = 0; j < layers; j++)
+        l0->layers[j] = (stv_layer){.rows.row_size = l0->front->row_size(channels),
+                                    .next = j ? STV_NO_CANDIDATE : (stv_candidate){0},
+                                    .newest = STV_NO_NODE,
+                                    .open_above = true};
+    if (!stv_table_reserve(&l0->nodes, 1)) {
+        destroy(&l0->base);
+        return NULL;
+    }
+    *stv_node_at(l0, l0->nodes.count++) = (stv_node){0};
+    return l0;
+}
+
+stv_stream *stv_l0_stream(const stv_l0_settings *settings) {
+    stv_kernel *kernel = (stv_kernel *)stv_l0_new(settings, -1);
+    return stv_stream_around(stv_with_warm_up(kernel, STV_L0, settings->warmup), settings->refuse_missing);
+}

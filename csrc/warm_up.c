@@ -1,0 +1,262 @@
+/* lam="auto": a kernel around another, which holds samples back until it has chosen the penalty.
+ *
+ * A channel says nothing about its noise while it is constant, and its penalty does not matter then.
+ * So samples pass straight through until a channel without a penalty first moves. The next `length`
+ * are kept, the penalty is chosen from them, and they are replayed. Nothing is lost.
+ */
+#include "kernel.h"
+#include "table.h"
+
+/* How many samples of a constant start are shown to the choice. */
+enum { LEAD_IN = 16 };
+
+typedef struct {
+    double first; /* the channel's first value, or NaN */
+    double lam;   /* 0 until chosen */
+} channel;
+
+typedef struct {
+    int64_t position;
+    double weight, values[];
+} kept_sample;
+
+typedef struct {
+    stv_kernel base;
+    stv_kernel *inner;
+    stv_table kept;
+    int64_t length;
+    int64_t passed;   /* samples that went straight through, up to LEAD_IN */
+    int32_t unchosen; /* channels without a penalty */
+    stv_method method;
+    channel channels[];
+} warm_up;
+
+static size_t size_of(int32_t channels) { return sizeof(warm_up) + (size_t)channels * sizeof(channel); }
+
+static void destroy(stv_kernel *kernel) {
+    warm_up *self = (warm_up *)kernel;
+    if (self->inner) self->inner->type->destroy(self->inner);
+    stv_free(self->kept.rows);
+    stv_free(self);
+}
+
+static stv_kernel *clone(const stv_kernel *kernel) {
+    warm_up *copy = stv_resize(NULL, 1, size_of(kernel->channels));
+    if (!copy) return NULL;
+    memcpy(copy, kernel, size_of(kernel->channels));
+    bool ok = (copy->inner = copy->inner->type->clone(copy->inner));
+    stv_table_unshare(&copy->kept, &ok);
+    if (ok) return &copy->base;
+    destroy(&copy->base);
+    return NULL;
+}
+
+static size_t nbytes(const stv_kernel *kernel) {
+    const warm_up *self = (const warm_up *)kernel;
+    return size_of(kernel->channels) + stv_table_nbytes(&self->kept) + self->inner->type->nbytes(self->inner);
+}
+
+static int64_t extent(const stv_kernel *kernel) {
+    const warm_up *self = (const warm_up *)kernel;
+    return self->inner->type->extent(self->inner) + self->kept.count;
+}
+
+static bool reserve(stv_kernel *kernel, int64_t n) {
+    warm_up *self = (warm_up *)kernel;
+    int64_t count = self->kept.count + n;
+    if (self->unchosen && (count >= self->length || !stv_table_reserve(&self->kept, count))) return false;
+    return self->inner->type->reserve(self->inner, n);
+}
+
+static void adopt(warm_up *self, int32_t c, double lam) {
+    self->channels[c].lam = lam;
+    self->unchosen--;
+    self->inner->type->set_lam(self->inner, c, lam);
+}
+
+static bool choose(warm_up *self, bool endless) {
+    const int32_t channels = self->base.channels;
+    const int64_t n = self->passed + self->kept.count;
+    double *values = stv_resize(NULL, (size_t)n + 1, ((size_t)channels + 1) * sizeof *values);
+    if (!values) return false;
+    double *weights = values + n * channels, *lams = weights + n;
+    bool weighted = false;
+    for (int64_t i = 0; i < n; i++) {
+        const kept_sample *sample = stv_row(&self->kept, stv_most(i - self->passed, 0));
+        for (int32_t c = 0; c < channels; c++)
+            values[i * channels + c] = i < self->passed && !self->channels[c].lam ? self->channels[c].first : sample->values[c];
+        weighted |= (weights[i] = sample->weight) != 1;
+    }
+    bool chosen = !stv_choose_lam(self->method, values, weighted ? weights : NULL, n, channels, endless, lams);
+    for (int32_t c = 0; chosen && c < channels; c++)
+        if (!self->channels[c].lam && lams[c] > 0) adopt(self, c, lams[c]);
+    stv_free(values);
+    return chosen;
+}
+
+static bool pass(stv_kernel *inner, const double *values, const double *weight, int64_t position, stv_output *out) {
+    stv_block gap = {.n = position - inner->n_seen}, sample = {values, weight, 1, inner->channels, false, true};
+    return (!gap.n || !inner->type->add(inner, &gap, out)) && (!values || !inner->type->add(inner, &sample, out));
+}
+
+static bool finish(warm_up *self, stv_output *out) {
+    if (!choose(self, self->kept.count == self->length)) return false;
+    for (int64_t i = 0; i < self->kept.count; i++) {
+        const kept_sample *sample = stv_row(&self->kept, i);
+        if (!pass(self->inner, sample->values, &sample->weight, sample->position, out)) return false;
+    }
+    stv_free(self->kept.rows);
+    self->kept = (stv_table){.row_size = self->kept.row_size};
+    return pass(self->inner, NULL, NULL, self->base.n_seen, out);
+}
+
+static bool add_sample(warm_up *self, const double *values, double weight, stv_output *out) {
+    const int64_t position = self->base.n_seen++;
+    bool observed = false, moved = false;
+    for (int32_t c = 0; c < self->base.channels && weight > 0; c++) {
+        channel *own = self->channels + c;
+        if (isnan(values[c])) continue;
+        if (isnan(own->first)) own->first = values[c];
+        observed = true;
+        moved |= !own->lam && values[c] != own->first;
+    }
+    if (!moved && !self->kept.count) {
+        self->passed = stv_least(self->passed + observed, LEAD_IN);
+        return pass(self->inner, values, &weight, position, out);
+    }
+    if (!observed) return true;
+    if (!stv_table_reserve(&self->kept, self->kept.count + 1)) return false;
+    kept_sample *sample = stv_row(&self->kept, self->kept.count++);
+    *sample = (kept_sample){position, weight};
+    memcpy(sample->values, values, (size_t)self->base.channels * sizeof *values);
+    return self->kept.count < self->length || finish(self, out);
+}
+
+static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
+    warm_up *self = (warm_up *)kernel;
+    int64_t done = 0;
+    for (; block->values && self->unchosen && done < block->n; done++) {
+        stv_outcome failure = stv_check_samples(block, done, done + 1);
+        if (failure) return failure;
+        if (!add_sample(self, block->values + done * block->channels, block->weights ? block->weights[done] : 1, out))
+            return stv_failure(STV_NO_MEMORY, 0);
+    }
+    stv_block rest = *block;
+    rest.n -= done;
+    if (rest.values) rest.values += done * block->channels;
+    if (rest.weights) rest.weights += done;
+    stv_outcome failure = rest.n && !self->kept.count ? self->inner->type->add(self->inner, &rest, out) : 0;
+    kernel->n_seen += rest.n;
+    kernel->n_final = self->inner->n_final;
+    return failure ? failure + stv_failure(STV_OK, done * block->channels) : 0;
+}
+
+static void trim(stv_kernel *kernel) { ((warm_up *)kernel)->inner->type->trim(((warm_up *)kernel)->inner); }
+
+/* A copy that has ended its warm-up now, and emitted to `out` what that made final. NULL when out of memory. */
+static warm_up *finished_copy(const stv_kernel *kernel, stv_output *out) {
+    warm_up *copy = (warm_up *)clone(kernel);
+    if (!copy || finish(copy, out)) return copy;
+    destroy(&copy->base);
+    return NULL;
+}
+
+static void peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
+    const warm_up *self = (const warm_up *)kernel;
+    if (view != STV_PROVISIONAL && self->unchosen) {
+        /* With no penalty yet, nothing bounds the fit. */
+        stv_segment *segment = kernel->n_seen ? stv_output_add(out, 0, kernel->n_seen, true) : NULL;
+        if (!segment) return;
+        stv_levels(segment)[0] = view == STV_LOW ? -INFINITY : INFINITY;
+        stv_levels(segment)[1] = NAN;
+    } else if (self->kept.count) {
+        warm_up *copy = finished_copy(kernel, out);
+        out->failed |= !copy;
+        if (!copy) return;
+        copy->inner->type->peek(copy->inner, view, out);
+        destroy(&copy->base);
+    } else {
+        self->inner->type->peek(self->inner, view, out);
+    }
+}
+
+static int64_t boundaries(const stv_kernel *kernel, int64_t *positions) {
+    const warm_up *self = (const warm_up *)kernel;
+    int64_t count = self->inner->type->boundaries(self->inner, positions);
+    for (int64_t i = 0; i < self->kept.count; i++) positions[count++] = ((kept_sample *)stv_row(&self->kept, i))->position;
+    return count;
+}
+
+static void save(const stv_kernel *kernel, stv_writer *writer) {
+    const warm_up *self = (const warm_up *)kernel;
+    stv_write_int(writer, self->passed);
+    for (int32_t c = 0; c < kernel->channels; c++) {
+        stv_write_real(writer, self->channels[c].first);
+        stv_write_real(writer, self->channels[c].lam);
+    }
+    stv_write_int(writer, self->kept.count);
+    for (int64_t i = 0; i < self->kept.count; i++) {
+        const kept_sample *sample = stv_row(&self->kept, i);
+        stv_write_int(writer, sample->position);
+        stv_write_real(writer, sample->weight);
+        for (int32_t c = 0; c < kernel->channels; c++) stv_write_real(writer, sample->values[c]);
+    }
+    self->inner->type->save(self->inner, writer);
+}
+
+static bool load(stv_kernel *kernel, stv_reader *reader) {
+    warm_up *self = (warm_up *)kernel;
+    self->passed = stv_read_int(reader, 0, LEAD_IN);
+    for (int32_t c = 0; c < kernel->channels; c++) {
+        self->channels[c].first = stv_read_sample(reader);
+        double lam = stv_read_real(reader, 0, DBL_MAX);
+        if (lam > 0) adopt(self, c, lam);
+    }
+    int64_t count = stv_read_count(reader, 2 + (size_t)kernel->channels), position = kernel->n_final;
+    if (count >= self->length || (count && !self->unchosen)) reader->bad = true;
+    if (!stv_table_reserve(&self->kept, count)) return false;
+    for (; self->kept.count < count && !reader->bad; self->kept.count++) {
+        kept_sample *sample = stv_row(&self->kept, self->kept.count);
+        sample->position = position = stv_read_int(reader, position + 1, kernel->n_seen - 1);
+        sample->weight = stv_read_real(reader, STV_MIN_WEIGHT, STV_MAX_WEIGHT);
+        for (int32_t c = 0; c < kernel->channels; c++) sample->values[c] = stv_read_sample(reader);
+    }
+    if (reader->bad) return true;
+    self->inner->n_seen = count ? ((kept_sample *)stv_row(&self->kept, 0))->position : kernel->n_seen;
+    self->inner->n_final = kernel->n_final;
+    return self->inner->type->load(self->inner, reader);
+}
+
+static const stv_kernel_type TYPE = {clone, destroy, nbytes, extent, reserve, add, trim, peek, boundaries, save, load, NULL};
+
+stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, int64_t length) {
+    if (!inner || !length) return inner;
+    const int32_t channels = inner->channels;
+    warm_up *self = stv_resize(NULL, 1, size_of(channels));
+    if (!self) {
+        inner->type->destroy(inner);
+        return NULL;
+    }
+    *self = (warm_up){.base = {.type = &TYPE, .channels = channels},
+                      .inner = inner,
+                      .kept.row_size = sizeof(kept_sample) + (size_t)channels * sizeof(double),
+                      .length = length,
+                      .unchosen = channels,
+                      .method = method};
+    for (int32_t c = 0; c < channels; c++) self->channels[c] = (channel){NAN, 0};
+    return &self->base;
+}
+
+bool stv_chosen_lams(const stv_kernel *kernel, bool ended, double *lams) {
+    const warm_up *self = (const warm_up *)kernel;
+    warm_up *copy = NULL;
+    if (kernel->type == &TYPE && ended && self->kept.count) {
+        stv_output unused = {.channels = kernel->channels};
+        self = copy = finished_copy(kernel, &unused);
+        stv_output_abandon(&unused, 0);
+        if (!copy) return false;
+    }
+    for (int32_t c = 0; c < kernel->channels; c++) lams[c] = kernel->type == &TYPE ? self->channels[c].lam : 0;
+    if (copy) destroy(&copy->base);
+    return true;
+}

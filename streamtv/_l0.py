@@ -1,0 +1,43 @@
+"""The settings that the L0 stream and `segment` share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from streamtv import _inputs, _native, _penalty
+
+DEFAULT_MAX_CANDIDATES = 512
+MOST_CHANNELS = 2**20
+_LEAST_CANDIDATES = 4
+
+
+def checked(lam: Any, channels: Any, min_size: Any, loss: Any, max_candidates: Any) -> dict[str, Any]:
+    channels = _inputs.count(channels, "channels", most=MOST_CHANNELS)
+    return {
+        "lam": _penalty.checked(lam, channels),
+        "channels": channels,
+        "min_size": _inputs.count(min_size, "min_size"),
+        "loss": _inputs.choice(loss, "loss", ("squared",)),
+        "max_candidates": _inputs.limit(max_candidates, "max_candidates", _LEAST_CANDIDATES),
+    }
+
+
+class Native:
+    """The settings as the core takes them. `struct` is valid while this object lives."""
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        lam = settings["lam"]
+        self._channel_lams = _native.pointer(np.array(lam) if isinstance(lam, list) else None)
+        self.struct = _native.struct(
+            "stv_l0_settings",
+            lam=lam if isinstance(lam, float) else 1.0,
+            channel_lams=self._channel_lams,
+            channels=settings["channels"],
+            min_size=settings["min_size"],
+            warmup=settings.get("warmup", 0),
+            max_delay=settings.get("max_delay") or 0,
+            max_candidates=settings["max_candidates"] or 0,
+            refuse_missing=settings.get("missing") == "raise",
+        )

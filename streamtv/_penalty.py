@@ -1,0 +1,44 @@
+"""`lam` as users give it: a number, one for each channel, or "auto"."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from streamtv import _inputs
+from streamtv._errors import InputError
+
+AUTO = "auto"
+DEFAULT_WARMUP = 500
+LEAST_WARMUP = 8
+
+# For a channel that never moved. Any positive penalty gives it the same fit.
+UNINFORMED = 1.0
+
+Lam = str | float | list[float]
+
+
+def is_auto(lam: Any) -> bool:
+    if isinstance(lam, str) and lam != AUTO:
+        raise InputError(f'lam must be a number or "auto", not {lam!r:.40}')
+    return isinstance(lam, str)
+
+
+def checked(lam: Any, channels: int = 1) -> Lam:
+    if is_auto(lam):
+        return AUTO
+    if not np.iterable(lam):
+        return _inputs.penalty(lam, "lam")
+    lams = [_inputs.penalty(each, "lam") for each in lam]
+    if len(lams) != channels:
+        raise InputError(f"lam must be one number, or one for each of {channels} channel(s), but has {len(lams)}")
+    if channels > 1 and not all(lams):
+        raise InputError("lam must be above 0 when each channel has its own")
+    return lams if channels > 1 else lams[0]
+
+
+def reported(lams: list[float]) -> Any:
+    """Chosen penalties in the form that `lam=` takes back."""
+    lams = [lam or UNINFORMED for lam in lams]
+    return lams[0] if len(lams) == 1 else tuple(lams)

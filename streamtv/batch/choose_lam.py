@@ -1,0 +1,39 @@
+"""The penalty that `lam="auto"` stands for."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from streamtv import _inputs, _native, _penalty
+from streamtv._inputs import Floats
+from streamtv._native import lib
+from streamtv.batch.arrays import Channels
+
+_METHODS = {"l0": lib.STV_L0, "tv": lib.STV_TV}
+
+
+def choose_lam(y: Any, method: str = "l0", *, weights: Any = None) -> Any:
+    """The `lam` that `segment` (`method="l0"`) or `denoise` (`"tv"`) chooses for `y` under "auto".
+
+    `y` is one signal, or `(n, channels)`, which gives a tuple with one for each channel. The result
+    suits any stream or array of the same kind of data.
+
+    >>> y = np.repeat([0.0, 5.0], 100) + np.random.default_rng(0).normal(size=200)
+    >>> np.isclose(choose_lam(1000 * y + 1e9), 1000**2 * choose_lam(y))
+    np.True_
+    """
+    _inputs.choice(method, "method", tuple(_METHODS))
+    signal = Channels(y, weights)
+    if method == "l0" or signal.channels == 1:
+        return _penalty.reported(lams_for(signal, method))
+    return tuple(choose_lam(column, method, weights=signal.weights) for column in signal.values.T)
+
+
+def lams_for(signal: Channels, method: str) -> list[float]:
+    lams: Floats = np.empty(signal.channels)
+    pointer = _native.pointer
+    values, weights = pointer(signal.values), pointer(signal.weights)
+    signal.check(lib.stv_choose_lam(_METHODS[method], values, weights, signal.n, signal.channels, False, pointer(lams)))
+    return [lam or _penalty.UNINFORMED for lam in lams.tolist()]

@@ -1,0 +1,96 @@
+"""Measures L0 segmentation against its targets. Exits with 1 if it misses one.
+
+python -m tools.bench.l0
+python -m tools.bench.l0 --section speed
+"""
+
+import math
+import sys
+from functools import partial
+from importlib import import_module
+
+import numpy as np
+
+import streamtv
+from tools.bench.harness import Report, race, run_sections
+from tools.bench.workloads import steps
+
+N = 10**6
+
+
+def _ns(seconds: float, n: int = N) -> str:
+    return f"{seconds / n * 1e9:.0f} ns a sample"
+
+
+def speed(report: Report, repeats: int) -> None:
+    report.heading("segment at lam = ln n: speed over skchange's FPOP, with the same changes")
+    lam = math.log(N)
+    # Its cost has no factor 1/2.
+    peer = import_module("skchange.detectors").FPOP(penalty=2 * lam)
+    for length in (100, 1000, 250_000):
+        y = steps(np.random.default_rng(0), N, length)
+        peer.fit(y[:, None])
+        if not np.array_equal(peer.predict(y[:, None]), streamtv.segment(y, lam).changes):
+            report.fail(f"the changes differ on steps every {length}")
+        best = race({"ours": partial(streamtv.segment, y, lam), "peer": partial(peer.predict, y[:, None])}, repeats)
+        detail = f"{_ns(best['ours'])} against {_ns(best['peer'])}"
+        report.figure(f"steps-{length}", best["peer"] / best["ours"], detail, at_least=2)
+
+
+def count(report: Report, repeats: int) -> None:
+    report.heading("segment(n_changes=5) on 10^5 samples: time over that of segment(lam = ln n)")
+    n = 10**5
+    for name, length, at_most in (("5 jumps", math.ceil(n / 6), 5), ("no jumps", n, None)):
+        y = steps(np.random.default_rng(0), n, length)
+        jobs = {"count": partial(streamtv.segment, y, n_changes=5), "lam": partial(streamtv.segment, y, math.log(n))}
+        best = race(jobs, repeats)
+        report.figure(name, best["count"] / best["lam"], _ns(best["count"], n), at_most=at_most)
+
+
+def ramp(report: Report, repeats: int) -> None:
+    report.heading("a noiseless ramp: time over that of steps every 1000")
+    lam = math.log(N)
+    noisy = steps(np.random.default_rng(0), N, 1000)
+    for name, y in (("0 to 1", np.linspace(0, 1, N)), ("0 to 1000", np.linspace(0, 1000, N))):
+        jobs = {"ramp": partial(streamtv.segment, y, lam), "steps": partial(streamtv.segment, noisy, lam)}
+        best = race(jobs, min(repeats, 2))
+        detail = f"{_ns(best['ramp'])}, {'exact' if jobs['ramp']().exact.all() else 'marked inexact'}"
+        report.figure(name, best["ramp"] / best["steps"], detail, at_most=100)
+
+
+def state(report: Report, repeats: int) -> None:
+    report.heading("the largest state over 10^8 samples in blocks of 10^4, and its growth over the first 10^6")
+    for name, length in (("flat", None), ("steps-1000", 1000)):
+        rng, stream, sizes = np.random.default_rng(0), streamtv.L0Stream(20.0), []
+        for _ in range(10**4):
+            stream.extend(steps(rng, 10**4, length) if length else rng.standard_normal(10**4))
+            sizes.append(stream.nbytes)
+        report.figure(name, max(sizes) / max(sizes[:100]), f"{max(sizes):,} bytes", at_most=2)
+
+
+def _waits(size: float, seed: int, length: int) -> tuple[float, float]:
+    """Samples until a change is provisional within 10% of a segment of its place, and until it is final."""
+    y = np.random.default_rng(seed).standard_normal(3 * length)
+    y[length : 2 * length] += size
+    stream, shown = streamtv.L0Stream(), math.inf
+    stream.extend(y[:length])
+    for waited, sample in enumerate(y[length:].tolist(), start=1):
+        if np.any(abs(stream.push(sample).stop - length) <= length / 10):
+            return min(shown, waited), waited
+        if shown == math.inf and np.any(abs(stream.provisional().changes - length) <= length / 10):
+            shown = waited
+    return shown, math.inf
+
+
+def delay(report: Report, repeats: int) -> None:
+    length = 2000
+    report.heading(f'samples from a change to its report, with lam="auto"; the next change is {length} later')
+    report.note("size      provisional: median   90%      final: median   90%")
+    for size in (0.5, 1, 2, 3, 5, 10):
+        waits = np.array([_waits(size, seed, length) for seed in range(200)])
+        (shown, final), (shown_late, final_late) = np.quantile(waits, [0.5, 0.9], axis=0, method="higher")
+        report.note(f"{size:4g} sigma {shown:18.0f} {shown_late:5.0f} {final:18.0f} {final_late:5.0f}")
+
+
+if __name__ == "__main__":
+    sys.exit(run_sections(__doc__, [speed, count, ramp, state, delay]))
