@@ -83,8 +83,8 @@ static void flood(const stv_l0 *l0, stv_layer *layer) {
         gap = false;
         /* Most pieces are below the level at both ends, and need no root. Nor do those that are gone. */
         if (!(farthest * farthest * from->moment.weight < room)) {
-            double outside = stv_max(low - mean, mean - high), nearest = outside + fabs(outside);
-            if (!(0.25 * nearest * nearest * from->moment.weight < room)) {
+            double nearest = stv_min(stv_max(mean, low), high) - mean;
+            if (!(nearest * nearest * from->moment.weight < room)) {
                 gap = true;
                 /* The best is the way back from the newest node, so it stays even with no values. */
                 if (from != best) continue;

@@ -36,9 +36,7 @@ def as_number(item: Any, name: str, position: int | None = None) -> float:
     if item is None or (pandas and item is pandas.NA) or (masked and item is masked.masked):
         return math.nan
     try:
-        if not isinstance(item, str | bytes | complex | np.complexfloating | np.datetime64) and not np.ndim(
-            item
-        ):
+        if not isinstance(item, str | bytes | complex | np.complexfloating | np.datetime64) and not np.ndim(item):
             return float(item)
     except OverflowError:
         raise InputError(f"{name} is too large for a float", position) from None

@@ -137,7 +137,7 @@ class Segments(Sequence[Segment]):
         except ImportError as error:
             raise ImportError("to_pandas needs pandas: pip install pandas") from error
         names = ("start", "stop", "value", "mean", "final", "exact", "start_time", "end_time", "key")
-        columns = {}
+        columns: dict[str, Any] = {}
         for name in names:
             data = getattr(self, name)
             if data is not None and data.ndim > 1:

@@ -25,9 +25,7 @@ def run_by_push(stream, y, *, weights=None, times=None):
     found = []
     for k, value in enumerate(y):
         options = {"weight": weights, "time": times}
-        found += stream.push(
-            value, **{name: column[k] for name, column in options.items() if column is not None}
-        )
+        found += stream.push(value, **{name: column[k] for name, column in options.items() if column is not None})
     return [*found, *stream.close()]
 
 

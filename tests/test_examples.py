@@ -17,5 +17,10 @@ def test_the_iterator_example_finds_its_three_levels():
     assert [round(float(mean)) for start, stop, mean in found if int(stop) - int(start) > 200] == [20, 25, 18]
 
 
+def test_the_alarm_example_retracts_a_bump_and_confirms_a_change():
+    found = re.findall(r"sample \d+: (\w+),.* (\d+)$", output_of("alarm.py"), re.MULTILINE)
+    assert found == [("ALARM", "700"), ("retracted", "700"), ("ALARM", "1000"), ("confirmed", "1000")]
+
+
 def test_the_committed_feed_is_what_its_generator_prints():
     assert output_of("make_pump.py") == (EXAMPLES / "pump.csv").read_text()

@@ -50,9 +50,7 @@ def test_a_slice_is_segments_too(segments):
     assert_array_equal(segments[1:].start, [2, 6])
 
 
-@pytest.mark.parametrize(
-    "field", ["start", "stop", "value", "mean", "final", "exact", "start_time", "end_time"]
-)
+@pytest.mark.parametrize("field", ["start", "stop", "value", "mean", "final", "exact", "start_time", "end_time"])
 def test_columns_agree_with_the_segments(segments, field):
     column = getattr(segments, field)
     assert isinstance(column, np.ndarray)

@@ -47,9 +47,7 @@ class Signals:
         if array.shape == (length,):
             return _inputs.packed(array).reshape(1, length)
         shape = (*self._shape[: self._axis], length, *self._shape[self._axis + 1 :])
-        if array.ndim == len(shape) and all(
-            have in (1, want) for have, want in zip(array.shape, shape, strict=True)
-        ):
+        if array.ndim == len(shape) and all(have in (1, want) for have, want in zip(array.shape, shape, strict=True)):
             return self._as_rows(np.broadcast_to(array, shape))
         wanted = f"({length},)" if len(shape) == 1 else f"({length},) or {shape}"
         raise InputError(f"{name} has shape {array.shape}, but y of shape {self._shape} needs {wanted}")

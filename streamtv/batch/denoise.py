@@ -102,9 +102,7 @@ def _check_edge_weights(edges: Floats) -> None:
     if not good.all():
         row, edge = divmod(int(good.argmin()), edges.shape[1])
         place = f"edge {edge}" + (f" of signal {row}" if len(edges) > 1 else "")
-        raise InputError(
-            f"edge_weights must be finite and not negative, but has {edges[row, edge]}", edge, place
-        )
+        raise InputError(f"edge_weights must be finite and not negative, but has {edges[row, edge]}", edge, place)
 
 
 def _refusal(outcome: int, signals: Signals, weights: Floats | None, first: int) -> Exception:

@@ -49,7 +49,9 @@ def segment(
 def _solve(signal: Channels, settings: dict[str, Any], n_changes: int = -1) -> Segments:
     native = _l0.Native(settings)
     values, weights = _native.pointer(signal.values), _native.pointer(signal.weights)
-    return from_outcome(signal.check(lib.stv_l0_segment(native.struct, values, weights, signal.n, n_changes)), signal.channels)
+    return from_outcome(
+        signal.check(lib.stv_l0_segment(native.struct, values, weights, signal.n, n_changes)), signal.channels
+    )
 
 
 def _with_count(signal: Channels, settings: dict[str, Any], n_changes: int) -> Segments:

@@ -21,7 +21,7 @@ SUMMARY = "write the input's rows with the fit beside them"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_input(parser)
-    options.add_fit(parser)
+    options.add_fit(parser, "tv")
     options.add_format(parser)
 
 
@@ -32,8 +32,10 @@ def run(args: argparse.Namespace) -> None:
 class _RowReport:
     def __init__(self, args: argparse.Namespace, table: Table, output: Output) -> None:
         self._table = table
-        self._limited = args.max_delay is not None or args.max_bytes is not None
-        added = ["fit", "exact"] if self._limited else ["fit"]
+        self._limited = any(limit is not None for limit in (args.max_delay, args.max_bytes, args.max_candidates))
+        layout = table.layout
+        added = ["fit"] if len(layout.values) == 1 else [f"fit_{layout.names[c]}" for c in layout.values]
+        added += ["exact"] * self._limited
         self._writer = options.writer_type(args, output)(output, distinct([*table.layout.names, *added]))
         self._backlog = Backlog()
 
@@ -45,7 +47,7 @@ class _RowReport:
         position = int(segments.start[0])
         for block in self._backlog.take(int(stops[-1]) - position):
             owners = stops.searchsorted(np.arange(position, position + len(block)), side="right")
-            columns = [*self._input_columns(block), segments.value[owners]]
+            columns = [*self._input_columns(block), *segments.value[owners].reshape(len(block), -1).T]
             if self._limited:
                 columns.append(segments.exact[owners])
             self._writer.write(columns)
@@ -59,7 +61,8 @@ class _RowReport:
         columns: list[Column] = list(block.rows.columns)
         if self._writer.typed:
             layout = self._table.layout
-            columns[layout.value] = block.values
+            for column, values in zip(layout.values, block.values.reshape(len(block), -1).T, strict=True):
+                columns[column] = values
             if layout.weight is not None and block.weights is not None:
                 columns[layout.weight] = block.weights
             if layout.time is not None and block.times is not None and self._table.clock is Clock.NUMBER:

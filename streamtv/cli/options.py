@@ -4,14 +4,24 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Callable
+from typing import Any
 
-from streamtv import InputError, TVStream
+from streamtv import InputError, L0Stream, TVStream
+from streamtv._l0 import DEFAULT_MAX_CANDIDATES
+from streamtv._penalty import AUTO, DEFAULT_WARMUP
 from streamtv.io.columns import Wanted
 from streamtv.io.errors import quoted
 from streamtv.io.output import Output
 from streamtv.io.writers import WRITERS, Writer
 from streamtv.streams.base import Stream
 from streamtv.streams.tv import DEFAULT_MAX_BYTES
+
+# Each method's stream, and the settings that only it has.
+_METHODS: dict[str, tuple[Callable[..., Stream], tuple[str, ...]]] = {
+    "l0": (L0Stream, ("min_size", "max_candidates")),
+    "tv": (TVStream, ("lam1", "max_bytes")),
+}
 
 
 class UsageError(Exception):
@@ -36,25 +46,52 @@ def add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a CSV file or one number a line; - for standard input")
     group = parser.add_argument_group("columns, by name or by number from 1")
     group.add_argument(
-        "--column", metavar="C", action="append", help="the values (default: found, when that is plain)"
+        "--column",
+        metavar="C",
+        action="append",
+        help="the values (default: found, when that is plain); repeat for channels that share their changes",
     )
     group.add_argument("--time-column", metavar="C", help="the times, or none (default: found, likewise)")
     group.add_argument("--weight-column", metavar="C", help="the weights (default: all 1)")
 
 
-def add_fit(parser: argparse.ArgumentParser) -> None:
+def _penalty(text: str) -> str | float | list[float]:
+    if text == AUTO:
+        return text
+    lams = [number(part) for part in text.split(":")]
+    return lams[0] if len(lams) == 1 else lams
+
+
+def spelled(lam: float | tuple[float, ...]) -> str:
+    """A penalty as --lam takes it back, to the last digit."""
+    return ":".join(map(repr, lam)) if isinstance(lam, tuple) else repr(lam)
+
+
+def add_fit(parser: argparse.ArgumentParser, method: str) -> None:
     group = parser.add_argument_group("fit")
-    group.add_argument("--method", choices=["tv"], default="tv", help="tv: total variation, the fused lasso")
     group.add_argument(
-        "--lam", metavar="X", type=number, help="the penalty on changes; larger gives fewer (required)"
+        "--method",
+        choices=list(_METHODS),
+        default=method,
+        help=f"l0 finds when the level changed; tv, the fused lasso, gives a clean signal (default: {method})",
     )
     group.add_argument(
-        "--lam1",
+        "--lam",
         metavar="X",
-        type=number,
-        default=0.0,
-        help="the penalty that pulls the fit to 0 (default: 0)",
+        type=_penalty,
+        default=AUTO,
+        help="the penalty on changes; larger gives fewer. X:Y gives each channel its own (default: auto)",
     )
+    group.add_argument(
+        "--warmup",
+        metavar="N",
+        type=whole_number,
+        help=f"choose the penalty from the first N samples (default: a whole file, or {DEFAULT_WARMUP} of a feed)",
+    )
+    group.add_argument(
+        "--min-size", metavar="N", type=whole_number, help="l0: the fewest samples in a segment (default: 1)"
+    )
+    group.add_argument("--lam1", metavar="X", type=number, help="tv: the penalty that pulls the fit to 0 (default: 0)")
     group.add_argument(
         "--max-delay",
         metavar="N",
@@ -65,7 +102,13 @@ def add_fit(parser: argparse.ArgumentParser) -> None:
         "--max-bytes",
         metavar="N",
         type=whole_number,
-        help=f"bound the state of the fit (default: {DEFAULT_MAX_BYTES // 2**20} MiB)",
+        help=f"tv: bound the state of the fit (default: {DEFAULT_MAX_BYTES // 2**20} MiB)",
+    )
+    group.add_argument(
+        "--max-candidates",
+        metavar="N",
+        type=whole_number,
+        help=f"l0: bound the time and state of the fit (default: {DEFAULT_MAX_CANDIDATES})",
     )
 
 
@@ -73,15 +116,22 @@ def add_format(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=list(WRITERS), help="default: table on a terminal, else jsonl")
 
 
-def make_stream(args: argparse.Namespace) -> Stream:
-    if args.lam is None:
-        raise UsageError(
-            "--lam is required: it is the penalty on changes, in the units of the values. "
-            "Try 10 times the noise; a larger one gives fewer segments"
-        )
-    max_bytes = DEFAULT_MAX_BYTES if args.max_bytes is None else args.max_bytes
+def make_stream(args: argparse.Namespace, lam: Any = None) -> Stream:
+    """The stream that the flags describe, with `lam` in place of theirs if it is given."""
+    kind, own = _METHODS[args.method]
+    for method, (_, names) in _METHODS.items():
+        for name in names:
+            if name not in own and getattr(args, name) is not None:
+                raise UsageError(f"--{name.replace('_', '-')} goes with --method {method}, not {args.method}")
+    if args.warmup is not None and args.lam != AUTO:
+        raise UsageError("--warmup goes with --lam auto")
+    settings = {name: value for name in (*own, "max_delay", "warmup") if (value := getattr(args, name)) is not None}
+    if len(columns := getattr(args, "column", None) or ()) > 1:
+        if kind is not L0Stream:
+            raise UsageError(f"--method {args.method} fits one column, but --column is given more than once")
+        settings["channels"] = len(columns)
     try:
-        return TVStream(args.lam, lam1=args.lam1, max_delay=args.max_delay, max_bytes=max_bytes)
+        return kind(args.lam if lam is None else lam, **settings)
     except InputError as error:
         raise as_usage_error(error) from None
 
@@ -92,9 +142,7 @@ def as_usage_error(error: InputError) -> UsageError:
 
 
 def wanted_columns(args: argparse.Namespace) -> Wanted:
-    if args.column and len(args.column) > 1:
-        raise UsageError(f"--method {args.method} fits one column, but --column is given more than once")
-    return Wanted(args.column[0] if args.column else None, args.time_column, args.weight_column)
+    return Wanted(tuple(args.column or ()), args.time_column, args.weight_column)
 
 
 def writer_type(args: argparse.Namespace, output: Output) -> type[Writer]:

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import os
+import stat
 from collections.abc import Callable
 from contextlib import closing
 from typing import Protocol
 
+import numpy as np
+
 from streamtv import InputError, Segments
+from streamtv._penalty import AUTO
 from streamtv.cli import options
+from streamtv.cli.calibration import choose_for_table
 from streamtv.cli.messages import say
 from streamtv.io.columns import Layout, Wanted
 from streamtv.io.interrupt import Interrupt, Interrupted
@@ -40,19 +46,24 @@ def run(
     stream, wanted = options.make_stream(args), options.wanted_columns(args)
     output, interrupt = Output(_STANDARD_OUTPUT), Interrupt()
     with open_source(args.file) as file, interrupt.installed():
+        if args.lam == AUTO and args.warmup is None and stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            start = file.tell()
+            if (whole := read_table(read_chunks(file, interrupt), wanted)) is not None:
+                stream = options.make_stream(args, choose_for_table(whole, args.method))
+            file.seek(start)
         table = read_table(read_chunks(file, interrupt), wanted)
         if table is not None:
             _announce_guess(table.layout, wanted)
             with closing(make_report(args, table, output)) as report:
-                _Fit(table, stream, schedule, report, output).run()
+                _Fit(table, stream, schedule, report, output, announce_lam=args.lam == AUTO).run()
     if not stream.n_seen:
         say("the input has no samples")
 
 
 def _announce_guess(layout: Layout, wanted: Wanted) -> None:
-    used = {layout.value, layout.time, layout.weight} - {None}
-    if wanted.value is None and len(used) < len(layout.names):
-        say(f"the values are those of {layout.label(layout.value)}; --column chooses another")
+    used = {*layout.values, layout.time, layout.weight} - {None}
+    if not wanted.values and len(used) < len(layout.names):
+        say(f"the values are those of {layout.label(layout.values[0])}; --column chooses another")
     # Above a single column, "PM 2.5" is a name and "temp 20.5" a spoilt sample, and nothing tells which.
     if layout.has_header and len(layout.names) == 1 and any(map(str.isdigit, layout.names[0])):
         say(f"the first line is taken for a header and names {layout.label(0)}")
@@ -60,7 +71,13 @@ def _announce_guess(layout: Layout, wanted: Wanted) -> None:
 
 class _Fit:
     def __init__(
-        self, table: Table, stream: Stream, schedule: TailSchedule, report: Report, output: Output
+        self,
+        table: Table,
+        stream: Stream,
+        schedule: TailSchedule,
+        report: Report,
+        output: Output,
+        announce_lam: bool,
     ) -> None:
         self._table = table
         self._stream = stream
@@ -68,6 +85,7 @@ class _Fit:
         self._report = report
         self._output = output
         self._exact = True
+        self._lam_unannounced = announce_lam
         self._watch_for_blanks = len(table.layout.names) == 1
 
     def run(self) -> None:
@@ -77,6 +95,7 @@ class _Fit:
                 self._announce_blank(block)
                 self._report.expect(block)
                 self._extend(block)
+                self._announce_lam()
                 self._output.flush()
         except Interrupted:
             # The signal was cut off and did not end, so what is open is not final.
@@ -86,7 +105,13 @@ class _Fit:
             say(f"interrupted after {stream.n_seen} samples; the fit of the last {n_open} is provisional")
             raise
         self._write(stream.close())
+        self._announce_lam()
         self._output.flush()
+
+    def _announce_lam(self) -> None:
+        if self._lam_unannounced and self._stream.n_seen and (lam := self._stream.lam) is not None:
+            self._lam_unannounced = False
+            say(f"chose --lam {options.spelled(lam)}; a larger one gives fewer segments")
 
     def _announce_blank(self, block: Block) -> None:
         """A blank line that was meant as spacing shifts every later position, so the first is pointed out."""
@@ -106,7 +131,9 @@ class _Fit:
                 self._extend(block[: error.position])
                 self._output.flush()
             layout = self._table.layout
-            column = layout.weight if layout.weight is not None and "weight" in error.reason else layout.value
+            column = layout.values[int(np.argmax(abs(np.nan_to_num(block.values[error.position]))))]
+            if layout.weight is not None and "weight" in error.reason:
+                column = layout.weight
             raise self._table.refusal(block.rows, error.position, column, error.reason) from None
 
     def _write(self, segments: Segments) -> None:
@@ -115,5 +142,5 @@ class _Fit:
         if self._exact and not segments.exact.all():
             self._exact = False
             start = segments.start[segments.exact.argmin()]
-            say(f"--max-delay or --max-bytes has acted: the fit is first inexact at sample {start}")
+            say(f"a limit (a --max flag, or its default) has acted: the fit is first inexact at sample {start}")
         self._report.write(segments)

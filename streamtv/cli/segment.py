@@ -22,7 +22,7 @@ _SEGMENTS_AT_ONCE = 8192
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_input(parser)
-    options.add_fit(parser)
+    options.add_fit(parser, "l0")
     options.add_format(parser)
     parser.add_argument(
         "--provisional",
@@ -51,7 +51,13 @@ class _SegmentReport:
     def __init__(self, args: argparse.Namespace, table: Table, output: Output) -> None:
         self._time_fields = _TIME_FIELDS if table.clock else ()
         self._utc = table.clock is Clock.UTC
-        self._writer = options.writer_type(args, output)(output, _FIELDS + self._time_fields)
+        writer, layout = options.writer_type(args, output), table.layout
+        # JSON has lists. Elsewhere each channel gets columns of its own.
+        self._spread = len(layout.values) > 1 and not writer.typed
+        names = list(_FIELDS + self._time_fields)
+        if self._spread:
+            names[2:4] = (f"{field}_{layout.names[c]}" for field in names[2:4] for c in layout.values)
+        self._writer = writer(output, names)
 
     def expect(self, block: Block) -> None:
         """Segments carry all that is written, so the rows are let go."""
@@ -60,6 +66,8 @@ class _SegmentReport:
         for first in range(0, len(segments), _SEGMENTS_AT_ONCE):
             part = segments[first : first + _SEGMENTS_AT_ONCE]
             columns: list[Column] = [getattr(part, name) for name in _FIELDS]
+            if self._spread:
+                columns[2:4] = [*part.value.T, *part.mean.T]
             columns += [Times(getattr(part, name), self._utc) for name in self._time_fields]
             self._writer.write(columns)
 

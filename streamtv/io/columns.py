@@ -20,7 +20,7 @@ _MOST_LISTED = 30
 class Wanted:
     """Columns as the user gave them, by name or by number from 1. None leaves the choice open."""
 
-    value: str | None = None
+    values: tuple[str, ...] = ()
     time: str | None = None
     weight: str | None = None
 
@@ -30,7 +30,7 @@ class Layout:
     """A distinct name for every column, and the index of each one in use."""
 
     names: list[str]
-    value: int
+    values: tuple[int, ...]
     time: int | None
     weight: int | None
     has_header: bool
@@ -55,10 +55,10 @@ def choose_columns(header: list[str] | None, sample: list[str], wanted: Wanted) 
     """Decides from the header and the first row of samples alone, so that a feed is never kept waiting."""
     names = [name.strip() for name in header] if header else [""] * len(sample)
     untimed = wanted.time == "none" and "none" not in names
-    value = _find(names, wanted.value, "--column")
+    values = [column for name in wanted.values if (column := _find(names, name, "--column")) is not None]
     weight = _find(names, wanted.weight, "--weight-column")
     time = None if untimed else _find(names, wanted.time, "--time-column")
-    given = [column for column in (value, weight, time) if column is not None]
+    given = [column for column in (*values, weight, time) if column is not None]
     if len(set(given)) < len(given):
         raise TableError("--column, --time-column and --weight-column must name different columns")
 
@@ -71,14 +71,14 @@ def choose_columns(header: list[str] | None, sample: list[str], wanted: Wanted) 
                 "choose one with --time-column, or pass --time-column none"
             )
         time = timelike[0]
-    if value is None:
+    if not values:
         # pandas and R leave their index unnamed, and a comma at the end of each line adds an empty column.
         unnamed = [c for c in free if header and not names[c] and (c == 0 or not sample[c].strip())]
-        value = _plain_value(names, [c for c in free if c not in timelike and c not in unnamed])
+        values = [_plain_value(names, [c for c in free if c not in timelike and c not in unnamed])]
 
-    roles = {} if header else {value: "value", time: "time", weight: "weight"}
+    roles = {} if header else {values[0] if len(values) == 1 else -1: "value", time: "time", weight: "weight"}
     names = distinct(name or roles.get(c, f"column_{c + 1}") for c, name in enumerate(names))
-    return Layout(names, value, time, weight, header is not None)
+    return Layout(names, tuple(values), time, weight, header is not None)
 
 
 def _is_timelike(name: str, cell: str) -> bool:
@@ -91,7 +91,9 @@ def _plain_value(names: list[str], candidates: list[int]) -> int:
     if len(candidates) > 1:
         candidates = [column for column in candidates if names[column].lower() == "value"]
     if len(candidates) != 1:
-        raise TableError(f"choose the column of values with --column; {_inventory(names)}")
+        raise TableError(
+            f"choose the column of values with --column, or several that share their changes; {_inventory(names)}"
+        )
     return candidates[0]
 
 

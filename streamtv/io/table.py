@@ -25,7 +25,7 @@ class Block:
     """Consecutive samples, and the rows that they came from."""
 
     rows: Rows
-    values: Floats
+    values: Floats  # (n,), or (n, channels) for several columns
     weights: Floats | None
     times: NDArray[Any] | None
 
@@ -75,7 +75,7 @@ class Table:
 
     def _parse(self, rows: Rows) -> Block | tuple[int, TableError]:
         layout = self.layout
-        parsers: dict[int | None, Callable[[list[str]], NDArray[Any]]] = {layout.value: parse_numbers}
+        parsers: dict[int | None, Callable[[list[str]], NDArray[Any]]] = dict.fromkeys(layout.values, parse_numbers)
         if layout.weight is not None:
             parsers[layout.weight] = parse_numbers
         if self.clock:
@@ -87,9 +87,10 @@ class Table:
                     arrays[column] = parsers[column](cells)
                 except BadCell as bad:
                     return bad.index, self.refusal(rows, bad.index, column, bad.reason)
-        values, weights = arrays[layout.value], arrays.get(layout.weight)
+        channels, weights = [arrays[column] for column in layout.values], arrays.get(layout.weight)
+        values = channels[0] if len(channels) == 1 else np.column_stack(channels)
         if weights is not None:
-            weights[np.isnan(weights) & np.isnan(values)] = 0.0
+            weights[np.isnan(weights) & np.isnan(channels).all(axis=0)] = 0.0
         return Block(rows, values, weights, arrays.get(layout.time))
 
 
@@ -112,9 +113,7 @@ def read_table(chunks: Iterable[bytes], wanted: Wanted) -> Table | None:
         rows = chain(blank_rows(1, int(top.lines[0])) if len(names) == 1 else [], [top[:1]], below)
 
     first, rows = _peek(rows)
-    layout = choose_columns(
-        names if has_header else None, first.row(0) if first else [""] * len(names), wanted
-    )
+    layout = choose_columns(names if has_header else None, first.row(0) if first else [""] * len(names), wanted)
     if layout.time is not None:
         # Spreadsheets pad with rows of commas. Without a time or a value, such a row is no sample.
         first, rows = _peek(map(_without_empty_rows, chain([first] if first else [], rows)))

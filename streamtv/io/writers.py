@@ -50,6 +50,8 @@ class Writer(ABC):
             return self._texts(column)
         if isinstance(column, Times):
             return cells.times(column.array, self._missing, column.utc, self._quote)
+        if column.ndim > 1:
+            return [f"[{', '.join(row)}]" for row in zip(*map(self._floats, column.T), strict=True)]
         if column.dtype.kind == "b":
             return cells.booleans(column)
         return cells.integers(column) if column.dtype.kind == "i" else self._floats(column)

@@ -98,9 +98,7 @@ class Stream:
             if info.clock != _times.UNTIMED or not info.n_seen:
                 times = _times.index_times(values)
         n = len(array)
-        return Block(
-            array, _inputs.as_weights(weights, n), None if times is None else _times.as_times(times, n)
-        )
+        return Block(array, _inputs.as_weights(weights, n), None if times is None else _times.as_times(times, n))
 
     def _shaped(self, values: Floats) -> Floats:
         if values.ndim == 2 and values.shape[1] == 1:
@@ -128,9 +126,7 @@ class Stream:
     def _check(self, block: Block) -> None:
         """Refuses the block now, if `_extend` would refuse one of its samples."""
         pointer = _native.pointer
-        outcome = lib.stv_check(
-            self._handle, pointer(block.values), pointer(block.weights), len(block.values)
-        )
+        outcome = lib.stv_check(self._handle, pointer(block.values), pointer(block.weights), len(block.values))
         if outcome < 0:
             raise self._refusal(outcome, block, _times.UNTIMED)
 
@@ -176,9 +172,7 @@ class Stream:
                 yield from self._take(item, schedule)
         yield from self.close()
 
-    def afeed(
-        self, async_iterable: AsyncIterable[Any], provisional: int | str | None = None
-    ) -> AsyncIterator[Segment]:
+    def afeed(self, async_iterable: AsyncIterable[Any], provisional: int | str | None = None) -> AsyncIterator[Segment]:
         """`feed` for `async for`."""
         return self._afeed(aiter(async_iterable), TailSchedule(provisional))
 

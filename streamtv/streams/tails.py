@@ -20,9 +20,7 @@ class TailSchedule:
         self._on_change = isinstance(provisional, str)
         if self._on_change and provisional != "change":
             raise InputError(f'provisional must be a number of samples or "change", not {provisional!r:.40}')
-        self._every = (
-            1 if self._on_change else 0 if provisional is None else _inputs.count(provisional, "provisional")
-        )
+        self._every = 1 if self._on_change else 0 if provisional is None else _inputs.count(provisional, "provisional")
         self._starts = b""
 
     @property
@@ -40,9 +38,7 @@ class TailSchedule:
                 return None
         return tail
 
-    def steps(
-        self, stream: Stream, values: Any, weights: Any = None, times: Any = None
-    ) -> Iterator[Segments]:
+    def steps(self, stream: Stream, values: Any, weights: Any = None, times: Any = None) -> Iterator[Segments]:
         """Extends the stream by a block, and yields what there is to show, in order."""
         if not self.active:
             if final := stream.extend(values, weights, times):

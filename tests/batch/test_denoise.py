@@ -60,13 +60,9 @@ class TestOptimum:
     def test_missing_samples_in_a_long_signal(self, lam1):
         assert_exact(signals.with_gaps(signals.counts(5000)), 3, lam1=lam1)
 
-    @pytest.mark.parametrize(
-        ("edges", "jump"), [([1, 2, 3], 1), ([3, 1, 2], 2), ([1, 1, 2], 2), ([1, 1, 1], 3)]
-    )
+    @pytest.mark.parametrize(("edges", "jump"), [([1, 2, 3], 1), ([3, 1, 2], 2), ([1, 1, 2], 2), ([1, 1, 1], 3)])
     def test_a_jump_across_a_gap_sits_on_the_last_cheapest_edge(self, edges, jump):
-        assert_allclose(
-            denoise([0, np.nan, np.nan, 10], 1, edge_weights=edges), [1] * jump + [9] * (4 - jump)
-        )
+        assert_allclose(denoise([0, np.nan, np.nan, 10], 1, edge_weights=edges), [1] * jump + [9] * (4 - jump))
 
     @pytest.mark.parametrize("name", ["four-steps", "steps-100", "walk", "noisy-sine"])
     def test_at_an_offset_of_1e12_the_error_is_at_most_2_ulp(self, name):
@@ -133,9 +129,7 @@ class TestInputs:
         assert_array_equal(y, before)
 
     def test_a_series_comes_back_as_a_series(self):
-        series = pd.Series(
-            signals.steps(200), pd.date_range("2024-01-01", periods=200, freq="h"), name="flow"
-        )
+        series = pd.Series(signals.steps(200), pd.date_range("2024-01-01", periods=200, freq="h"), name="flow")
         expected = pd.Series(denoise(series.to_numpy(), 3), series.index, name="flow")
         pd.testing.assert_series_equal(denoise(series, 3), expected)
 
@@ -173,9 +167,7 @@ class TestManySignals:
         weights, edges = signals.weights(y.size).reshape(y.shape), signals.weights(y.size - 6).reshape(-1, 6)
         fit = denoise(y, 2, weights=weights, edge_weights=edges, axis=0, workers=workers)
         for k in range(6):
-            assert_array_equal(
-                fit[:, k], denoise(y[:, k], 2, weights=weights[:, k], edge_weights=edges[:, k])
-            )
+            assert_array_equal(fit[:, k], denoise(y[:, k], 2, weights=weights[:, k], edge_weights=edges[:, k]))
 
     @pytest.mark.parametrize("workers", [1, 2])
     def test_a_bad_value_in_the_last_row_is_refused(self, workers):

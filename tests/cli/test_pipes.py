@@ -13,7 +13,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 
 
 def test_each_segment_comes_out_at_the_sample_that_proves_it():
-    with live("segment", "-", "--lam", 1) as process:
+    with live("segment", "-", "--method", "tv", "--lam", 1) as process:
         process.stdin.write(b"0\n")
         for k in range(1, 4):
             process.stdin.write(b"%d\n" % (100 * (k % 2)))
@@ -21,7 +21,7 @@ def test_each_segment_comes_out_at_the_sample_that_proves_it():
 
 
 def test_ctrl_c_writes_the_open_segments_but_not_half_a_line():
-    with live("segment", "-", "--lam", 1) as process:
+    with live("segment", "-", "--method", "tv", "--lam", 1) as process:
         process.stdin.write(b"0\n0\n10\n10\n1")
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
@@ -52,7 +52,7 @@ def test_a_terminal_gets_a_table():
     screen, terminal = os.openpty()
     with (
         open(screen, "rb", buffering=0) as shown,
-        live("segment", "-", "--lam", 1, stdout=terminal) as process,
+        live("segment", "-", "--method", "tv", "--lam", 1, stdout=terminal) as process,
     ):
         os.close(terminal)
         process.stdin.write(b"0\n10\n")

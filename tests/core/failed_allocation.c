@@ -123,6 +123,16 @@ static void exercise(maker new_stream, int channels) {
 static stv_stream *tv(void) { return stv_tv_stream(&(stv_tv_settings){.lam = 3}); }
 static stv_stream *tv_delayed(void) { return stv_tv_stream(&(stv_tv_settings){.lam = 3, .max_delay = 40}); }
 static stv_stream *tv_capped(void) { return stv_tv_stream(&(stv_tv_settings){.lam = 3, .max_bytes = 2048}); }
+static stv_stream *tv_auto(void) { return stv_tv_stream(&(stv_tv_settings){.lam = 1, .warmup = 900}); }
+
+static stv_stream *l0_with(int32_t channels, int64_t min_size, int64_t warmup) {
+    return stv_l0_stream(&(stv_l0_settings){
+        .lam = 1, .channels = channels, .min_size = min_size, .warmup = warmup, .max_candidates = 24});
+}
+
+static stv_stream *l0(void) { return l0_with(1, 1, 0); }
+static stv_stream *l0_lagging(void) { return l0_with(1, 9, 0); }
+static stv_stream *l0_channels(void) { return l0_with(2, 2, 30); }
 
 static void exercise_denoise(void) {
     static double fit[N], expected[N];
@@ -150,6 +160,10 @@ int main(void) {
     exercise(tv, 1);
     exercise(tv_delayed, 1);
     exercise(tv_capped, 1);
+    exercise(tv_auto, 1);
+    exercise(l0, 1);
+    exercise(l0_lagging, 1);
+    exercise(l0_channels, 2);
     exercise_denoise();
     CHECK(refusals > 1000);
     printf("%ld allocations failed, and nothing was lost\n", refusals);

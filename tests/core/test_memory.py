@@ -24,9 +24,7 @@ print(stream.to_bytes() == before, len(stream.extend(y[:100])))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's address-space limit")
-@pytest.mark.skipif(
-    "asan" in os.environ.get("LD_PRELOAD", ""), reason="the sanitizer reserves its memory ahead"
-)
+@pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="the sanitizer reserves its memory ahead")
 def test_a_block_whose_segments_do_not_fit_is_refused_whole():
     result = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=True)
     assert result.stdout.splitlines() == ["streamtv ran out of memory; the call changed nothing", "True 100"]

@@ -175,9 +175,7 @@ def test_what_the_csv_module_writes_comes_back(rows):
     assert [(value, row[1]) for value, row in zip(seen.values, seen.rows, strict=True)] == rows
 
 
-@given(
-    st.lists(st.sampled_from(["1", "2.5", ",", "\n", "\n", "\r", '"', " ", "t", "2024-03-01"]), max_size=25)
-)
+@given(st.lists(st.sampled_from(["1", "2.5", ",", "\n", "\n", "\r", '"', " ", "t", "2024-03-01"]), max_size=25))
 def test_any_text_is_read_in_order_or_refused(pieces):
     lines = read("".join(pieces), value="1").lines
     assert lines == sorted(set(lines))

@@ -17,10 +17,22 @@ SAVED, TOTAL = 333, 700
 K = np.arange(TOTAL)
 STEPS = np.where(K % 97 == 50, np.nan, K // 60 % 3 * 2.0 + (K * K * 7919 % 101) / 64)
 BOWL = (K - 200) ** 2 / 4096
+PAIRS = np.column_stack([STEPS, K * 31 % 17])
 DATES = np.datetime64("2024-03-01T00:00:00") + K * np.timedelta64(5, "s")
 
 # name: (the stream, what `extend` is given)
 RECIPES = {
+    "l0": (lambda: streamtv.L0Stream(4.0), {"values": STEPS}),
+    "l0-limited": (
+        lambda: streamtv.L0Stream(9.0, min_size=4, max_candidates=8),
+        {"values": BOWL, "times": DATES},
+    ),
+    "l0-channels": (lambda: streamtv.L0Stream([4.0, 900.0], channels=2, min_size=2), {"values": PAIRS}),
+    "l0-auto": (lambda: streamtv.L0Stream(warmup=99), {"values": STEPS}),
+    "tv-warming": (
+        lambda: streamtv.TVStream("auto", warmup=40),
+        {"values": np.where(K < 320, 1, STEPS), "times": K},
+    ),
     "tv": (lambda: streamtv.TVStream(4.0), {"values": STEPS}),
     "tv-timed": (
         lambda: streamtv.TVStream(4.0, lam1=3.0),

@@ -7,6 +7,7 @@ from functools import partial
 import streamtv
 from tests import signals
 from tests.judges.optimality import assert_optimal
+from tests.judges.partition import assert_best_partition
 from tests.support import dense
 
 
@@ -25,8 +26,18 @@ def total_variation(name, lam, *, lam1=0.0, signal=signals.steps):
     return Kind(name, partial(streamtv.TVStream, lam, lam1=lam1), judge, signal)
 
 
+def l0(name, lam, *, min_size=1, signal=signals.steps):
+    def judge(y, segments, weights=None):
+        assert_best_partition(y, segments, lam, weights=weights, min_size=min_size)
+
+    return Kind(name, partial(streamtv.L0Stream, lam, min_size=min_size), judge, signal)
+
+
 KINDS = [
     total_variation("tv", 4.0),
     total_variation("tv-counts", 2, signal=signals.counts),
     total_variation("tv-lam1", 4.0, lam1=1.5),
+    l0("l0", 4.0),
+    l0("l0-counts", 2, signal=signals.counts),
+    l0("l0-min-size", 4.0, min_size=3),
 ]

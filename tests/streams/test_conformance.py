@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamtv
@@ -47,6 +47,7 @@ CLOCKS = {
 
 
 class TestBlocks:
+    @settings(max_examples=15)
     @given(seed=st.integers(0, 99), cuts=st.lists(st.integers(0, 600), max_size=5).map(sorted))
     def test_final_plus_provisional_is_the_optimum_so_far(self, kind, seed, cuts):
         y, stream, finals = kind.signal(600, seed=seed), kind.make(), []

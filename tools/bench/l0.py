@@ -5,13 +5,16 @@ python -m tools.bench.l0 --section speed
 """
 
 import math
+import os
 import sys
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 
 import streamtv
+from tools.bench import scores
 from tools.bench.harness import Report, race, run_sections
 from tools.bench.workloads import steps
 
@@ -42,7 +45,10 @@ def count(report: Report, repeats: int) -> None:
     n = 10**5
     for name, length, at_most in (("5 jumps", math.ceil(n / 6), 5), ("no jumps", n, None)):
         y = steps(np.random.default_rng(0), n, length)
-        jobs = {"count": partial(streamtv.segment, y, n_changes=5), "lam": partial(streamtv.segment, y, math.log(n))}
+        jobs = {
+            "count": partial(streamtv.segment, y, n_changes=5),
+            "lam": partial(streamtv.segment, y, math.log(n)),
+        }
         best = race(jobs, repeats)
         report.figure(name, best["count"] / best["lam"], _ns(best["count"], n), at_most=at_most)
 
@@ -92,5 +98,19 @@ def delay(report: Report, repeats: int) -> None:
         report.note(f"{size:4g} sigma {shown:18.0f} {shown_late:5.0f} {final:18.0f} {final_late:5.0f}")
 
 
+def marked(report: Report, repeats: int) -> None:
+    report.heading("defaults on the Turing Change Point Dataset, against the best published row")
+    if "STREAMTV_DATA" not in os.environ:
+        report.note("skipped: set STREAMTV_DATA to the folder of public data sets")
+        return
+    results = []
+    for _, y, marks in scores.series(Path(os.environ["STREAMTV_DATA"], "tcpd")):
+        changes = streamtv.segment(y).changes.tolist()
+        results.append((scores.cover(marks, changes, len(y)), scores.f1(marks, changes)))
+    published = np.max(list(scores.PUBLISHED.values()), axis=0)
+    for name, score, best in zip(("cover", "F1"), np.mean(results, axis=0), published, strict=True):
+        report.figure(name, score, f"{score:.3f} over {len(results)} series", at_least=best, unit="")
+
+
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [speed, count, ramp, state, delay]))
+    sys.exit(run_sections(__doc__, [speed, count, ramp, state, marked, delay]))

@@ -127,9 +127,7 @@ def measure_push(plan: Plan, report: Report) -> None:
             "adwin": partial(loop, new_update, samples),
         }
         push, adwin = (best * 1e9 / len(samples) for best in race(jobs, plan.repeats).values())
-        report.figure(
-            workload.name, adwin / push, f"{push:5.0f} ns a call against {adwin:5.0f}", at_least=PUSH_TARGET
-        )
+        report.figure(workload.name, adwin / push, f"{push:5.0f} ns a call against {adwin:5.0f}", at_least=PUSH_TARGET)
 
 
 def measure_workers(plan: Plan, report: Report) -> None:
@@ -143,9 +141,7 @@ def measure_workers(plan: Plan, report: Report) -> None:
             continue
         best = race(jobs, plan.repeats)
         one, two = (best[name] * 1e9 / rows.size for name in jobs)
-        report.figure(
-            workload.name, one / two, f"{two:5.1f} ns a sample against {one:5.1f}", at_least=WORKERS_TARGET
-        )
+        report.figure(workload.name, one / two, f"{two:5.1f} ns a sample against {one:5.1f}", at_least=WORKERS_TARGET)
 
 
 def measure_growth(plan: Plan, report: Report) -> None:
@@ -198,9 +194,7 @@ def main() -> int:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--section", action="extend", nargs="+", choices=SECTIONS, help="default: all")
-    parser.add_argument(
-        "--workload", action="extend", nargs="+", choices=WORKLOADS, help="default: each section's own"
-    )
+    parser.add_argument("--workload", action="extend", nargs="+", choices=WORKLOADS, help="default: each section's own")
     parser.add_argument("--samples", type=count, default=10**6, help="length of a workload (1e6)")
     parser.add_argument("--state-samples", type=count, default=10**9, help="length for `state` (1e9)")
     parser.add_argument("--repeats", type=count, default=5, help="runs to take the best of (5)")

@@ -1,0 +1,73 @@
+"""The least cost of a segmentation, by brute force and by Bellman's recursion. No pruning, no shared code."""
+
+from itertools import combinations, pairwise
+
+import numpy as np
+
+
+def squared(y, weights):
+    """The least loss of one segment, for each channel."""
+    total = weights.sum(axis=0)
+    mean = (weights * y).sum(axis=0) / np.where(total > 0, total, 1)
+    return (weights * (y - mean) ** 2).sum(axis=0) / 2
+
+
+class Problem:
+    """Missing rows are taken out: a segment starts at an observed sample, and only those count for min_size."""
+
+    def __init__(self, y, *, weights=None, min_size=1, scales=1.0, loss=squared):
+        y = np.asarray(y, float)
+        y = y[:, None] if y.ndim == 1 else y
+        weights = np.ones(len(y)) if weights is None else np.asarray(weights, float)
+        weights = np.where(np.isnan(y), 0, weights[:, None])
+        self.positions = np.flatnonzero(weights.any(axis=1))
+        self.y, self.weights = np.nan_to_num(y[self.positions]), weights[self.positions]
+        self.n = len(self.y)
+        self.min_size, self.scales, self.loss = min(min_size, max(self.n, 1)), np.asarray(scales), loss
+
+    def cost(self, start, stop):
+        if stop - start < self.min_size:
+            return np.inf
+        return float(np.sum(self.scales * self.loss(self.y[start:stop], self.weights[start:stop])))
+
+    def loss_of(self, changes):
+        """Of changes given as positions in the whole signal."""
+        if not self.n:
+            return 0.0
+        assert set(changes) <= set(self.positions[1:])
+        return sum(self.cost(*part) for part in pairwise([0, *np.searchsorted(self.positions, changes), self.n]))
+
+    def brute_force(self):
+        """The least loss for each number of changes."""
+        inner = self.positions[1:]
+        return [min(map(self.loss_of, combinations(inner, k))) for k in range(max(self.n, 1))]
+
+    def _costs_ending_at(self, stop):
+        if self.loss is not squared:
+            return np.array([self.cost(start, stop) for start in range(stop)])
+        y, weights = self.y[:stop][::-1] - self.y[stop - 1], self.weights[:stop][::-1]
+        total, first, second = (np.cumsum(weights * y**power, axis=0)[::-1] for power in range(3))
+        costs = np.sum(self.scales * (second - first**2 / np.where(total > 0, total, 1)), axis=1) / 2
+        costs[max(stop - self.min_size + 1, 0) :] = np.inf
+        return costs
+
+    def penalised(self, lam):
+        best = np.full(self.n + 1, -float(lam))
+        for stop in range(1, self.n + 1):
+            best[stop] = np.min(best[:stop] + self._costs_ending_at(stop)) + lam
+        return best[-1] if self.n else 0.0
+
+    def with_count(self, n_changes):
+        best = np.full((n_changes + 2, self.n + 1), np.inf)
+        best[0, 0] = 0
+        for stop in range(1, self.n + 1):
+            best[1:, stop] = np.min(best[:-1, :stop] + self._costs_ending_at(stop), axis=1)
+        return best[-1, -1]
+
+
+def assert_best_partition(y, segments, lam, **options):
+    """`lam` may be one for each channel."""
+    problem = Problem(y, scales=1 / np.array(lam) if np.ndim(lam) else 1.0, **options)
+    lam, changes = 1.0 if np.ndim(lam) else lam, [segment.start for segment in list(segments)[1:]]
+    found = problem.loss_of(changes) + lam * len(changes)
+    np.testing.assert_allclose(found, problem.penalised(lam), rtol=1e-9, atol=1e-9)
