@@ -9,9 +9,7 @@ int64_t stv_ordinary_prefix(const double *values, int64_t n) {
     return i;
 }
 
-static bool good_weight(double weight) {
-    return (weight >= STV_MIN_WEIGHT && weight <= STV_MAX_WEIGHT) || weight == 0;
-}
+static bool good_weight(double weight) { return (weight >= STV_MIN_WEIGHT && weight <= STV_MAX_WEIGHT) || weight == 0; }
 
 stv_outcome stv_find_fault(const stv_block *block, int64_t start, int64_t stop) {
     int64_t weighted = block->weights ? start : stop;

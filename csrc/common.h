@@ -20,9 +20,7 @@
 /* The core's only allocator: realloc for `count` items, NULL on failure or overflow. */
 void *stv_resize(void *memory, size_t count, size_t size);
 
-STV_INLINE stv_outcome stv_failure(stv_status status, int64_t index) {
-    return -((int64_t)status + 256 * index);
-}
+STV_INLINE stv_outcome stv_failure(stv_status status, int64_t index) { return -((int64_t)status + 256 * index); }
 
 STV_INLINE int64_t stv_least(int64_t a, int64_t b) { return a < b ? a : b; }
 STV_INLINE int64_t stv_most(int64_t a, int64_t b) { return a > b ? a : b; }

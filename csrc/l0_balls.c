@@ -118,7 +118,8 @@ static void flood(const stv_l0 *l0, stv_layer *layer) {
 
 static int64_t count_dearer(const stv_layer *layer, double cost) {
     int64_t count = 0;
-    for (int64_t i = 0; i < layer->rows.count; i++) count += ball_at(layer, i)->head.cost - ball_at(layer, i)->slack >= cost;
+    for (int64_t i = 0; i < layer->rows.count; i++)
+        count += ball_at(layer, i)->head.cost - ball_at(layer, i)->slack >= cost;
     return count;
 }
 

@@ -1,14 +1,14 @@
 /* The block path of L0: most samples of a quiet stretch need no step of their own.
  *
- * While the optimum's cost rises by at most lam, no candidate born on the way can become the best. The
- * cost of such a candidate, at any value, is then a concave function of its point on the running sums.
- * So only the corners of their convex hull can ever be the cheapest, and the samples between two
- * corners go in as one. Their spread is the same for every candidate and is left out.
+ * A stretch is quiet if no candidate born in it can become the best before it ends. The cost of such a
+ * candidate, at any value, is then a concave function of its point on the running sums. So only the
+ * corners of their convex hull can ever be the cheapest, and the samples between two corners go in as
+ * one. Their spread is the same for every candidate and is left out.
  */
 #include "hull.h"
 #include "l0_line.h"
 
-enum { LONGEST = 255, SHORTEST = 4 };
+enum { LONGEST = 81, SHORTEST = 4, CROWD = 128 };
 
 /* The corners of one side, in order, from the stretch's start to its end. */
 typedef struct {
@@ -56,32 +56,53 @@ STV_INLINE double value_after(const stv_layer *layer, const stv_moment *more, co
     return stv_gap_between(from, &whole);
 }
 
+static bool all_equal(const double *values, int n) {
+    for (int i = 1; i < n; i++)
+        if (values[i] != values[0]) return false;
+    return true;
+}
+
+/* How many samples are quiet, and their running sums R about the best mean. A candidate born at s wins
+ * at t only if R(s)^2 / s + (R(t) - R(s))^2 / (t - s) exceeds 2 lam. The first term is held to a quarter
+ * of that. The second gets the rest, so a rise may reach the square root of its length times that; two
+ * CUSUMs hold all rises under the chord of that curve. */
+STV_INLINE int quiet_length(const double *values, int most, const stv_moment *best, double lam, double *sums) {
+    const double root = sqrt(1.5 * lam), drift = root / (sqrt(LONGEST) + 1);
+    double total = sums[0] = 0, up = 0, down = 0, allowed = 0;
+    int n = 0;
+    for (; n < most; n++) {
+        double residual = (values[n] - best->level) - best->mean;
+        up = stv_max(up + residual - drift, residual);
+        down = stv_max(down - residual - drift, -residual);
+        if (!(stv_max(up, down) <= root)) break;
+        sums[n + 1] = total += residual;
+        if (total * total > (allowed += 0.5 * lam)) return n + 1;
+    }
+    return n;
+}
+
 bool stv_l0_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t available, stv_output *out) {
     const stv_layer *layer = l0->layers;
     if (!layer->rows.count) return true;
     const stv_moment best = ((const stv_piece *)stv_row(&layer->rows, layer->best))->moment;
-    const int most = (int)stv_least(available, LONGEST);
-    double sums[LONGEST + 1], room = 2 * l0->lam, total = sums[0] = 0;
-    uint16_t moves[LONGEST + 1]; /* how many samples so far differ from the one before */
-    int n = 0, moved = 0;
-    for (; n < most; n++) {
-        double residual = (values[n] - best.level) - best.mean;
-        if (!((room -= residual * residual) >= 0)) break;
-        sums[n + 1] = total += residual;
-        moves[n] = (uint16_t)(moved += values[n] != values[n - (n > 0)]);
-    }
+    double sums[LONGEST + 1];
+    const int n = quiet_length(values, (int)stv_least(available, LONGEST), &best, l0->lam, sums);
     if (n < SHORTEST) return true;
     chain chains[2];
     find_corners(values, sums, n, chains + 1, chains);
+    /* At the limit, as on a ramp, starts this close together would only be thinned out again. */
+    const bool crowded = !l0->exact && layer->rows.count > stv_most(l0->max_candidates / 3, CROWD);
     const int64_t base = l0->base.n_seen;
     const uint16_t *next[2] = {chains[0].at + 1, chains[1].at + 1};
     for (int start = 0, stop = 0; stop < n;) {
         int rising = *next[1] < *next[0];
         stop = *next[rising]++;
+        if (crowded && stop - start < SHORTEST && stop < n) continue;
         double length = stop - start;
         double mean = (sums[stop] - sums[start]) / length - ((values[start] - best.level) - best.mean);
         /* The mean of equal samples is exactly their value. */
-        *l0->sample = (stv_moment){values[start], mean * (moves[stop - 1] != moves[start]), length};
+        if (STV_RARELY(values[start] == values[stop - 1]) && all_equal(values + start, stop - start)) mean = 0;
+        *l0->sample = (stv_moment){values[start], mean, length};
         if (stop < n) {
             /* A change at a rising corner goes up, so the samples after it must exceed the value before. */
             double side = 2 * rising - 1, climb = side * (sums[*next[rising]] - sums[stop]);

@@ -110,7 +110,9 @@ static void flood(const stv_l0 *l0, stv_layer *layer) {
     layer->rows.count = to - rows;
 }
 
-static double spacing(const stv_piece *piece) { return fabs(sqrt(piece[0].moment.weight) - sqrt(piece[-1].moment.weight)); }
+static double spacing(const stv_piece *piece) {
+    return fabs(sqrt(piece[0].moment.weight) - sqrt(piece[-1].moment.weight));
+}
 
 /* Keeps starts evenly spread, a little more densely among the recent. A piece takes over the values of
  * those dropped after it. */

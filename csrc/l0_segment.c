@@ -8,7 +8,8 @@ stv_outcome stv_l0_segment(const stv_l0_settings *settings, const double *values
     /* The tree cannot outgrow the signal, which is in memory anyway. */
     l0->max_nodes = INT64_MAX;
     stv_output out = {.channels = settings->channels};
-    stv_outcome failure = stv_l0_add(&l0->base, &(stv_block){values, weights, n, settings->channels, false, false}, &out);
+    stv_outcome failure =
+        stv_l0_add(&l0->base, &(stv_block){values, weights, n, settings->channels, false, false}, &out);
     if (!failure) stv_l0_peek(&l0->base, STV_PROVISIONAL, &out);
     if (!failure && out.failed) failure = stv_failure(STV_NO_MEMORY, 0);
     l0->base.type->destroy(&l0->base);

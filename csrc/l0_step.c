@@ -70,7 +70,8 @@ static void apply_limits(stv_l0 *l0, stv_output *out) {
     }
     if (STV_RARELY(l0->live_nodes > l0->max_nodes)) {
         stv_l0_settle(l0, out);
-        while (l0->live_nodes > l0->max_nodes / 2 && stv_node_at(l0, l0->layers->newest)->parent) stv_l0_commit(l0, out);
+        while (l0->live_nodes > l0->max_nodes / 2 && stv_node_at(l0, l0->layers->newest)->parent)
+            stv_l0_commit(l0, out);
         l0->live_nodes = 0;
     }
     if (l0->max_delay) commit_overdue(l0, out);

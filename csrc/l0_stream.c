@@ -113,7 +113,8 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
                    .ring.row_size = stv_l0_ring_row_size(channels, layers)};
     find_parts(l0);
     if (l0->penalised) set_penalty(l0, settings->lam);
-    for (int32_t c = 0; c < channels; c++) l0->scales[c] = settings->channel_lams ? scale_for(settings->channel_lams[c]) : 1;
+    for (int32_t c = 0; c < channels; c++)
+        l0->scales[c] = settings->channel_lams ? scale_for(settings->channel_lams[c]) : 1;
     for (int32_t j = 0; j < layers; j++)
         l0->layers[j] = (stv_layer){.rows.row_size = l0->front->row_size(channels),
                                     .next = j ? STV_NO_CANDIDATE : (stv_candidate){0},

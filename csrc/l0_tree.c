@@ -8,7 +8,8 @@ typedef void (*visitor)(stv_l0 *l0, int32_t *node, int32_t *state);
 STV_INLINE void visit_references(stv_l0 *l0, visitor visit, int32_t *state) {
     for (int32_t j = 0; j < l0->layer_count; j++) {
         stv_layer *layer = l0->layers + j;
-        for (int64_t i = 0; i < layer->rows.count; i++) visit(l0, &((stv_candidate *)stv_row(&layer->rows, i))->node, state);
+        for (int64_t i = 0; i < layer->rows.count; i++)
+            visit(l0, &((stv_candidate *)stv_row(&layer->rows, i))->node, state);
         if (layer->next.node != STV_NO_NODE) visit(l0, &layer->next.node, state);
         if (layer->newest != STV_NO_NODE) visit(l0, &layer->newest, state);
         for (int64_t slot = 0; slot < l0->ring.count; slot++)
@@ -71,7 +72,8 @@ static void emit_path(const stv_l0 *l0, int32_t last, stv_output *out) {
     if (!stv_output_reserve(out, depth)) return;
     while (depth--) stv_output_add(out, 0, 0, l0->exact);
     int64_t index = out->list->count;
-    for (const stv_node *node = stv_node_at(l0, last); node != stv_node_at(l0, 0); node = stv_node_at(l0, node->parent)) {
+    for (const stv_node *node = stv_node_at(l0, last); node != stv_node_at(l0, 0);
+         node = stv_node_at(l0, node->parent)) {
         stv_segment *segment = stv_segment_at(out->list, --index);
         segment->start = stv_node_at(l0, node->parent)->stop;
         segment->stop = node->stop;

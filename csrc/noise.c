@@ -39,7 +39,8 @@ static bool fit(const stv_series *series, double lam, residuals *left) {
         stv_segment *segment = stv_segment_at(list, s);
         for (int64_t i = segment->start; i < segment->stop; i++) {
             double residual = series->values[i] - stv_levels(segment)[0];
-            left->variance += series->scratch[i] = stv_min(residual * residual * weight_at(series, i), DBL_MAX / 0x1p64);
+            left->variance += series->scratch[i] =
+                stv_min(residual * residual * weight_at(series, i), DBL_MAX / 0x1p64);
             if (i > segment->start) left->step += step_at(series, i);
         }
         left->spikes += segment->stop - segment->start == 1;

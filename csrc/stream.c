@@ -72,8 +72,8 @@ static stv_outcome add_in_place(stv_stream *stream, stv_block *block, const stv_
     return 0;
 }
 
-static stv_outcome add_to_clone(stv_stream *stream, const stv_block *block, const stv_times *times,
-                                stv_clock clock, stv_output *out) {
+static stv_outcome add_to_clone(stv_stream *stream, const stv_block *block, const stv_times *times, stv_clock clock,
+                                stv_output *out) {
     const stv_kernel_type *type = stream->kernel->type;
     stv_kernel *clone = type->clone(stream->kernel);
     if (!clone) return stv_failure(STV_NO_MEMORY, 0);
@@ -114,8 +114,8 @@ static stv_outcome add(stv_stream *stream, const double *values, const double *w
     return stv_output_deliver(&out);
 }
 
-stv_outcome stv_extend(stv_stream *stream, const double *values, const double *weights, const void *times,
-                       int clock, int64_t n) {
+stv_outcome stv_extend(stv_stream *stream, const double *values, const double *weights, const void *times, int clock,
+                       int64_t n) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
     return leave(stream, add(stream, values, weights, times, (stv_clock)clock, n));
 }

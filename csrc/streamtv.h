@@ -20,11 +20,11 @@ typedef enum {
     STV_NO_MEMORY,
     STV_BUSY,
     STV_CLOSED,
-    STV_BAD_VALUE,       /* infinite, or beyond 1e150 */
-    STV_MISSING,         /* NaN where missing samples are refused */
-    STV_BAD_WEIGHT,      /* neither 0 nor within [1e-50, 1e50] */
-    STV_BAD_CLOCK,       /* times of another kind than the stream has */
-    STV_TOO_LONG,        /* positions would pass 2^62 */
+    STV_BAD_VALUE,  /* infinite, or beyond 1e150 */
+    STV_MISSING,    /* NaN where missing samples are refused */
+    STV_BAD_WEIGHT, /* neither 0 nor within [1e-50, 1e50] */
+    STV_BAD_CLOCK,  /* times of another kind than the stream has */
+    STV_TOO_LONG,   /* positions would pass 2^62 */
     STV_BAD_STATE
 } stv_status;
 
@@ -81,8 +81,8 @@ stv_outcome stv_push_into(uintptr_t stream, double value, stv_segments *list);
 /* One sample. Its time is `ticks`, or `seconds` when the clock is STV_FLOAT. */
 stv_outcome stv_push(uintptr_t stream, double value, double weight, int clock, int64_t ticks, double seconds);
 /* `weights` may be NULL for all 1, and `times` is NULL when the clock is STV_UNTIMED. */
-stv_outcome stv_extend(stv_stream *stream, const double *values, const double *weights,
-                       const void *times, int clock, int64_t n);
+stv_outcome stv_extend(stv_stream *stream, const double *values, const double *weights, const void *times, int clock,
+                       int64_t n);
 /* The same for a stream of one channel, without weights or times. Any other refuses it. */
 stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n);
 /* Only checks the samples, as stv_extend would. */
@@ -117,9 +117,9 @@ stv_stream *stv_tv_stream(const stv_tv_settings *settings);
 /* Fits `rows` signals of `n` samples each, stored one after another. `weights` and `edge_weights`
  * (n - 1 a row, finite and not negative) may be NULL; their strides are 0 when rows share them.
  * `fit` must not overlap the inputs. With any `warmup`, each row's lam is chosen from the whole row. */
-stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values, int64_t rows,
-                           int64_t n, const double *weights, int64_t weight_stride,
-                           const double *edge_weights, int64_t edge_stride, double *fit);
+stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values, int64_t rows, int64_t n,
+                           const double *weights, int64_t weight_stride, const double *edge_weights,
+                           int64_t edge_stride, double *fit);
 
 bool stv_has_avx2(void);
 

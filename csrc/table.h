@@ -10,7 +10,9 @@ typedef struct {
     size_t row_size;
 } stv_table;
 
-STV_INLINE void *stv_row(const stv_table *table, int64_t index) { return table->rows + (size_t)index * table->row_size; }
+STV_INLINE void *stv_row(const stv_table *table, int64_t index) {
+    return table->rows + (size_t)index * table->row_size;
+}
 
 STV_INLINE size_t stv_table_nbytes(const stv_table *table) { return (size_t)table->capacity * table->row_size; }
 

@@ -22,15 +22,14 @@ static int64_t convert(int64_t time, stv_clock from, stv_clock to) {
 }
 
 /* The time of the sample before `position`, which is within the new times or at either end. */
-static int64_t time_before(const stv_timeline *timeline, stv_clock clock, const stv_times *times,
-                           int64_t position) {
+static int64_t time_before(const stv_timeline *timeline, stv_clock clock, const stv_times *times, int64_t position) {
     if (position == times->start) return convert(timeline->latest, timeline->clock, clock);
     return convert(times->ticks[position - times->start - 1], times->clock, clock);
 }
 
 /* Callers ask in ascending order, and `*cursor` keeps their place among the marks. */
-static stv_mark mark_at(const stv_timeline *timeline, stv_clock clock, const stv_times *times,
-                        int64_t position, int64_t *cursor) {
+static stv_mark mark_at(const stv_timeline *timeline, stv_clock clock, const stv_times *times, int64_t position,
+                        int64_t *cursor) {
     stv_mark mark = {position, no_time(clock), no_time(clock)};
     if (position >= times->start) {
         int64_t index = position - times->start;
@@ -52,8 +51,8 @@ static stv_mark mark_at(const stv_timeline *timeline, stv_clock clock, const stv
     return mark;
 }
 
-bool stv_timeline_rebuild(stv_timeline *fresh, stv_clock clock, const stv_timeline *old,
-                          const stv_times *times, const stv_kernel *kernel, int64_t spare) {
+bool stv_timeline_rebuild(stv_timeline *fresh, stv_clock clock, const stv_timeline *old, const stv_times *times,
+                          const stv_kernel *kernel, int64_t spare) {
     int64_t *positions = stv_resize(NULL, (size_t)kernel->type->extent(kernel), sizeof *positions);
     if (!positions) return false;
     int64_t live = kernel->type->boundaries(kernel, positions), cursor = 0;
@@ -75,8 +74,8 @@ void stv_timeline_append(stv_timeline *timeline, const stv_times *times) {
     }
 }
 
-void stv_timeline_stamp(const stv_timeline *timeline, stv_clock clock, const stv_times *times,
-                        stv_segments *list, int64_t first) {
+void stv_timeline_stamp(const stv_timeline *timeline, stv_clock clock, const stv_times *times, stv_segments *list,
+                        int64_t first) {
     if (!list || clock == STV_UNTIMED) return;
     list->clock = (int32_t)clock;
     int64_t cursor = 0;

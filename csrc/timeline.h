@@ -32,13 +32,13 @@ stv_clock stv_common_clock(stv_clock held, stv_clock given);
 
 /* A new timeline on `clock` with the marks that `kernel` needs from `old` and `times`, and room for
  * `spare` more. False when out of memory. */
-bool stv_timeline_rebuild(stv_timeline *fresh, stv_clock clock, const stv_timeline *old,
-                          const stv_times *times, const stv_kernel *kernel, int64_t spare);
+bool stv_timeline_rebuild(stv_timeline *fresh, stv_clock clock, const stv_timeline *old, const stv_times *times,
+                          const stv_kernel *kernel, int64_t spare);
 /* Needs the room, and a clock that can hold the times. */
 void stv_timeline_append(stv_timeline *timeline, const stv_times *times);
 /* Fills in the times of the segments from index `first` on. */
-void stv_timeline_stamp(const stv_timeline *timeline, stv_clock clock, const stv_times *times,
-                        stv_segments *list, int64_t first);
+void stv_timeline_stamp(const stv_timeline *timeline, stv_clock clock, const stv_times *times, stv_segments *list,
+                        int64_t first);
 
 void stv_timeline_save(const stv_timeline *timeline, stv_writer *writer);
 /* False when out of memory. */

@@ -41,7 +41,8 @@ stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values
         stv_block row = {values + i * n, weights ? weights + i * weight_stride : NULL, n, 1, false, false};
         if (settings->warmup) failure = stv_choose_lam(STV_TV, row.values, row.weights, n, 1, false, &tv.lam);
         tv.lam = stv_min(tv.lam, STV_MAX_LAM);
-        if (!failure) failure = denoise_row(&tv, &row, edge_weights ? edge_weights + i * edge_stride : NULL, fit + i * n);
+        if (!failure)
+            failure = denoise_row(&tv, &row, edge_weights ? edge_weights + i * edge_stride : NULL, fit + i * n);
         if (failure) failure += stv_failure(STV_OK, i * n);
         /* The next row reuses the array. */
         fresh.runs = tv.runs;

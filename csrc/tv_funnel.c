@@ -30,8 +30,7 @@ static void release_if_proven(stv_tv *tv, const stv_sink *sink) {
     if (stv_apart(outlet, outlet->value, nearest, outlet->lift)) stv_release(outlet, sink);
 }
 
-static bool add_one_by_one(stv_tv *tv, const stv_sink *sink, const double *values, const double *weights,
-                           int64_t n) {
+static bool add_one_by_one(stv_tv *tv, const stv_sink *sink, const double *values, const double *weights, int64_t n) {
     for (int64_t i = 0; i < n; i++) {
         stv_run run = {values[i], 0, weights ? weights[i] : 1, tv->base.n_seen + 1};
         if (STV_RARELY(isnan(run.level) || run.weight == 0)) {

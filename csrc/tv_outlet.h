@@ -19,8 +19,8 @@ enum { STV_MAYBE_ABOVE = 1, STV_MAYBE_BELOW = 2, STV_START_FORCED = 4 };
 
 typedef struct {
     double lam1;
-    double grain; /* the rounding error of a value, for each unit of lam */
-    double lift;  /* the string's height above the running sum at the anchor: 0, lam or -lam */
+    double grain;          /* the rounding error of a value, for each unit of lam */
+    double lift;           /* the string's height above the running sum at the anchor: 0, lam or -lam */
     int64_t start, anchor; /* [start, anchor) is the segment being held */
     double value, mean, weight;
     int64_t doubt_until; /* knots before this position settle no doubt */

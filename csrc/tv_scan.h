@@ -10,8 +10,8 @@
 #include "tv_sums.h"
 
 enum {
-    NEAR = 8,        /* samples tried one at a time before running sums are used */
-    RESCANS = 12,    /* the budget: samples scanned for each one settled */
+    NEAR = 8,     /* samples tried one at a time before running sums are used */
+    RESCANS = 12, /* the budget: samples scanned for each one settled */
     CREDIT = 4 * WINDOW
 };
 
@@ -22,8 +22,8 @@ enum {
 #define INVERSES_1024(k) INVERSES_256(k), INVERSES_256(k + 256), INVERSES_256(k + 512), INVERSES_256(k + 768)
 
 /* INVERSE[k] is 1 / (k + 1). */
-static _Alignas(32) const double INVERSE[WINDOW] = {INVERSES_1024(0), INVERSES_1024(1024), INVERSES_1024(2048),
-                                                    INVERSES_1024(3072)};
+static _Alignas(32) const
+    double INVERSE[WINDOW] = {INVERSES_1024(0), INVERSES_1024(1024), INVERSES_1024(2048), INVERSES_1024(3072)};
 
 /* sums[k] is the sum of values[origin .. origin + k) about `level`, for k up to end - origin. */
 typedef struct {
@@ -175,8 +175,8 @@ STV_INLINE void refresh(window *w, const double *values, int64_t anchor, double 
 
 /* Goes on from NEAR samples past the anchor, a group at a time. Returns as `narrow` does. `*ahead` is
  * an index before which no sample broke a bound, from the last call and for the next. */
-STV_INLINE int scan_far(window *w, source *in, const stv_sink *sink, int64_t anchor, double lam, double lift,
-                        bounds *b, int64_t *ahead) {
+STV_INLINE int scan_far(window *w, source *in, const stv_sink *sink, int64_t anchor, double lam, double lift, bounds *b,
+                        int64_t *ahead) {
     refresh(w, in->values, anchor, lam);
     double shift = in->values[anchor] - w->level;
     b->slope += (pair){shift, -shift};

@@ -6,8 +6,7 @@
 #include "tv.h"
 
 /* How much more the string climbs over a hull's `run` than the running sum does. */
-STV_INLINE double stv_pull(const stv_tv *tv, const stv_tube *tube, const stv_hull *hull, const stv_run *run,
-                           int side) {
+STV_INLINE double stv_pull(const stv_tv *tv, const stv_tube *tube, const stv_hull *hull, const stv_run *run, int side) {
     if (run == hull->first) return side * stv_reach(tv, tube, run->stop) - tv->outlet.lift;
     return tube ? side * (stv_reach(tv, tube, run->stop) - stv_reach(tv, tube, run[-side].stop)) : 0;
 }

@@ -84,7 +84,8 @@ static bool choose(warm_up *self, bool endless) {
     for (int64_t i = 0; i < n; i++) {
         const kept_sample *sample = stv_row(&self->kept, stv_most(i - self->passed, 0));
         for (int32_t c = 0; c < channels; c++)
-            values[i * channels + c] = i < self->passed && !self->channels[c].lam ? self->channels[c].first : sample->values[c];
+            values[i * channels + c] =
+                i < self->passed && !self->channels[c].lam ? self->channels[c].first : sample->values[c];
         weighted |= (weights[i] = sample->weight) != 1;
     }
     bool chosen = !stv_choose_lam(self->method, values, weighted ? weights : NULL, n, channels, endless, lams);
@@ -183,7 +184,8 @@ static void peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
 static int64_t boundaries(const stv_kernel *kernel, int64_t *positions) {
     const warm_up *self = (const warm_up *)kernel;
     int64_t count = self->inner->type->boundaries(self->inner, positions);
-    for (int64_t i = 0; i < self->kept.count; i++) positions[count++] = ((kept_sample *)stv_row(&self->kept, i))->position;
+    for (int64_t i = 0; i < self->kept.count; i++)
+        positions[count++] = ((kept_sample *)stv_row(&self->kept, i))->position;
     return count;
 }
 
@@ -227,7 +229,8 @@ static bool load(stv_kernel *kernel, stv_reader *reader) {
     return self->inner->type->load(self->inner, reader);
 }
 
-static const stv_kernel_type TYPE = {clone, destroy, nbytes, extent, reserve, add, trim, peek, boundaries, save, load, NULL};
+static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add,
+                                     trim,  peek,    boundaries, save,   load,    NULL};
 
 stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, int64_t length) {
     if (!inner || !length) return inner;

@@ -5,8 +5,7 @@
 
 #include "segments.h"
 
-#define CHECK(condition) \
-    ((condition) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, #condition), exit(1)))
+#define CHECK(condition) ((condition) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, #condition), exit(1)))
 
 enum { N = 6000 };
 
@@ -139,8 +138,8 @@ static void exercise_denoise(void) {
     const stv_tv_settings settings = {.lam = 3};
     CHECK(stv_tv_denoise(&settings, values, 1, N, NULL, 0, NULL, 0, expected) == 0);
     long failing = 0;
-    for (stv_outcome outcome; countdown = failing, (outcome = stv_tv_denoise(&settings, values, 1, N, NULL, 0, NULL, 0, fit));
-         failing++)
+    for (stv_outcome outcome;
+         countdown = failing, (outcome = stv_tv_denoise(&settings, values, 1, N, NULL, 0, NULL, 0, fit)); failing++)
         CHECK(outcome == -STV_NO_MEMORY);
     countdown = -1;
     CHECK(failing > 0 && !memcmp(fit, expected, sizeof fit));
