@@ -31,6 +31,11 @@ STV_INLINE int64_t stv_bits(double value) {
     return bits;
 }
 
+/* Asks for memory that will be needed soon. The address need not be valid. */
+STV_INLINE void stv_fetch(const void *start, size_t bytes) {
+    for (size_t i = 0; i < bytes; i += 64) __builtin_prefetch((const void *)((uintptr_t)start + i));
+}
+
 /* Unlike fmin and fmax these are one instruction. */
 STV_INLINE double stv_min(double a, double b) { return a < b ? a : b; }
 STV_INLINE double stv_max(double a, double b) { return a > b ? a : b; }

@@ -1,4 +1,4 @@
-/* What a streaming algorithm provides. The stream around it (stream.c) supplies
+/* What a streaming algorithm provides. The code around it (track.h, stream.c) supplies
  * the times, the guard against a second thread, and the promise that a failed call changes nothing.
  */
 #ifndef STV_KERNEL_H
@@ -22,8 +22,10 @@ typedef struct {
     /* Takes a block, checking it as it goes, and emits what became final: at most extent + n segments.
      * After a failure the kernel can only be destroyed. */
     stv_outcome (*add)(stv_kernel *kernel, const stv_block *block, stv_output *out);
-    /* Returns spare memory. */
-    void (*trim)(stv_kernel *kernel);
+    /* Returns spare memory: when there is far too much, or with `tight` nearly all. */
+    void (*trim)(stv_kernel *kernel, bool tight);
+    /* Starts to bring its arrays into cache. */
+    void (*fetch)(const stv_kernel *kernel);
     void (*peek)(const stv_kernel *kernel, stv_view view, stv_output *out);
     /* Every position at which an open segment may yet start, ascending; repeats are allowed. */
     int64_t (*boundaries)(const stv_kernel *kernel, int64_t *positions);

@@ -51,7 +51,13 @@ static int64_t extent(const stv_kernel *kernel) { return ((const stv_l0 *)kernel
 /* Pieces can double at each sample, so only one can be promised. */
 static bool reserve(stv_kernel *kernel, int64_t n) { return n <= 1 && stv_l0_reserve((stv_l0 *)kernel); }
 
-static void trim(stv_kernel *kernel) {
+static void fetch(const stv_kernel *kernel) {
+    const stv_table *rows = &((const stv_layer *)((const stv_l0 *)kernel + 1))->rows;
+    stv_fetch(rows->rows, (size_t)stv_least(2 * rows->count, 32) * rows->row_size);
+}
+
+static void trim(stv_kernel *kernel, bool tight) {
+    (void)tight;
     stv_l0 *l0 = (stv_l0 *)kernel;
     stv_table_trim(&l0->nodes, l0->nodes.count + 16);
     stv_table_trim(&l0->layers->rows, 2 * l0->layers->rows.count + 1);
@@ -92,7 +98,7 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
 }
 
 static const stv_kernel_type TYPE = {clone, destroy,     nbytes,     extent,      reserve,     stv_l0_add,
-                                     trim,  stv_l0_peek, boundaries, stv_l0_save, stv_l0_load, set_lam};
+                                     trim, fetch, stv_l0_peek, boundaries, stv_l0_save, stv_l0_load, set_lam};
 
 stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
     const int32_t channels = settings->channels, layers = n_changes < 0 ? 1 : (int32_t)n_changes + 1;

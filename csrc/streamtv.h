@@ -25,6 +25,7 @@ typedef enum {
     STV_BAD_WEIGHT, /* neither 0 nor within [1e-50, 1e50] */
     STV_BAD_CLOCK,  /* times of another kind than the stream has */
     STV_TOO_LONG,   /* positions would pass 2^62 */
+    STV_TOO_MANY_KEYS,
     STV_BAD_STATE
 } stv_status;
 
@@ -52,8 +53,7 @@ typedef struct {
 } stv_segments;
 
 typedef struct {
-    int64_t start, stop, start_time, end_time;
-    int32_t key;
+    int64_t start, stop, start_time, end_time, key;
     uint8_t exact, final;
 } stv_segment;
 
@@ -99,6 +99,34 @@ stv_outcome stv_lams(stv_stream *stream, double *lams);
 stv_outcome stv_save(stv_stream *stream, uint8_t **bytes, size_t *size);
 /* Restores into a new stream that has the same settings, checking every field. */
 stv_outcome stv_load(stv_stream *stream, const uint8_t *bytes, size_t size);
+
+/* ---- Keyed streams ---- */
+
+/* Unlike a stream, it leaves keeping a second thread out to the caller. */
+typedef struct stv_keyed stv_keyed;
+
+/* Each key gets a copy of `model`. NULL if that has seen samples, or when out of memory. */
+stv_keyed *stv_keyed_new(const stv_stream *model, int64_t max_keys);
+void stv_keyed_free(stv_keyed *keyed);
+/* As stv_extend, with a key for each sample. If `keys` is NULL all are for `key`, and then `values` may
+ * be NULL as for stv_skip. `now` is noted for each key that gets samples. */
+stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key, const double *values,
+                             const double *weights, const void *times, int clock, int64_t n, double now);
+/* The open segments of distinct keys, passing over unknown ones. With `close` they are final, and the
+ * keys are forgotten. */
+stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close);
+int64_t stv_keyed_count(const stv_keyed *keyed);
+int stv_keyed_clock(const stv_keyed *keyed);
+int64_t stv_keyed_nbytes(const stv_keyed *keyed);
+/* -1 for an unknown key. */
+int64_t stv_keyed_n_seen(const stv_keyed *keyed, int64_t key);
+/* Writes the keys whose last samples came no later than `touched_by`, and returns how many. */
+int64_t stv_keyed_list(const stv_keyed *keyed, double touched_by, int64_t *keys);
+stv_outcome stv_keyed_save(const stv_keyed *keyed, uint8_t **bytes, size_t *size);
+/* One key's state, as stv_load takes it. */
+stv_outcome stv_keyed_save_one(const stv_keyed *keyed, int64_t key, uint8_t **bytes, size_t *size);
+/* Into one that has no keys. */
+stv_outcome stv_keyed_load(stv_keyed *keyed, const uint8_t *bytes, size_t size, double now);
 
 /* ---- Total variation ---- */
 

@@ -65,7 +65,7 @@ void stv_tv_init(stv_tv *tv, const stv_tv_settings *settings);
 bool stv_tv_reserve(stv_tv *tv, int64_t more_runs);
 /* Leaves a free slot beyond each hull. False when out of memory. */
 bool stv_tv_make_room(stv_tv *tv);
-void stv_tv_trim(stv_tv *tv);
+void stv_tv_trim(stv_tv *tv, bool tight);
 /* Gives `tv` an array of its own, for when it was copied from another. */
 bool stv_tv_unshare(stv_tv *tv);
 

@@ -14,15 +14,15 @@ void stv_tv_init(stv_tv *tv, const stv_tv_settings *settings) {
                    .avx2 = !settings->portable && stv_has_avx2()};
 }
 
-/* With a quarter of the slots free, moving the hulls back to the middle costs O(1) a sample. */
+/* With a quarter of the slots free, moving the hulls back to the middle costs O(1) a sample. Small
+ * hulls do with less, since there may be very many streams. */
 static int64_t least_capacity(const stv_tv *tv, int64_t count) {
     count = stv_least(count, tv->max_runs);
-    return count + count / 3 + 2;
+    return count < 32 ? count : count + count / 3 + 2;
 }
 
-/* Small hulls stay tight, since there may be very many streams. Large ones move less often. */
 static int64_t roomy_capacity(const stv_tv *tv, int64_t count) {
-    return least_capacity(tv, count < 96 ? count + 2 : 3 * count);
+    return least_capacity(tv, count < 96 ? count + 4 : 3 * count);
 }
 
 /* Moves the hulls, with no gap between them, to the middle of `runs`, which may be their own array. */
@@ -62,9 +62,9 @@ bool stv_tv_make_room(stv_tv *tv) {
     return true;
 }
 
-void stv_tv_trim(stv_tv *tv) {
-    int64_t wanted = roomy_capacity(tv, stv_run_count(tv) + 2);
-    if (tv->capacity > 4 * wanted) move_to_new_array(tv, wanted, tv->runs);
+void stv_tv_trim(stv_tv *tv, bool tight) {
+    int64_t wanted = roomy_capacity(tv, stv_run_count(tv) + (tight ? 0 : 8));
+    if (tv->capacity > (tight ? wanted + wanted / 4 + 2 : 4 * wanted)) move_to_new_array(tv, wanted, tv->runs);
 }
 
 bool stv_tv_unshare(stv_tv *tv) { return !tv->runs || move_to_new_array(tv, tv->capacity, NULL); }

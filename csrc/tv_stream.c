@@ -27,7 +27,12 @@ static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *o
     return stv_tv_add((stv_tv *)kernel, &(stv_sink){.output = out}, block);
 }
 
-static void trim(stv_kernel *kernel) { stv_tv_trim((stv_tv *)kernel); }
+static void trim(stv_kernel *kernel, bool tight) { stv_tv_trim((stv_tv *)kernel, tight); }
+
+static void fetch(const stv_kernel *kernel) {
+    const stv_tv *tv = (const stv_tv *)kernel;
+    stv_fetch(tv->lower.last, (size_t)stv_least(stv_run_count(tv) + 2, 32) * sizeof(stv_run));
+}
 
 static void peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
     stv_tv_peek((const stv_tv *)kernel, &(stv_sink){.output = out}, NULL, view);
@@ -51,7 +56,7 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
 }
 
 static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent,      reserve,     add,
-                                     trim,  peek,    boundaries, stv_tv_save, stv_tv_load, set_lam};
+                                     trim, fetch, peek,    boundaries, stv_tv_save, stv_tv_load, set_lam};
 
 stv_stream *stv_tv_stream(const stv_tv_settings *settings) {
     stv_tv tv;

@@ -152,7 +152,12 @@ static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *o
     return failure ? failure + stv_failure(STV_OK, done * block->channels) : 0;
 }
 
-static void trim(stv_kernel *kernel) { ((warm_up *)kernel)->inner->type->trim(((warm_up *)kernel)->inner); }
+static void trim(stv_kernel *kernel, bool tight) {
+    stv_kernel *inner = ((warm_up *)kernel)->inner;
+    inner->type->trim(inner, tight);
+}
+
+static void fetch(const stv_kernel *kernel) { stv_fetch(((const warm_up *)kernel)->inner, 256); }
 
 /* A copy that has ended its warm-up now, and emitted to `out` what that made final. NULL when out of memory. */
 static warm_up *finished_copy(const stv_kernel *kernel, stv_output *out) {
@@ -230,7 +235,7 @@ static bool load(stv_kernel *kernel, stv_reader *reader) {
 }
 
 static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add,
-                                     trim,  peek,    boundaries, save,   load,    NULL};
+                                     trim, fetch, peek,    boundaries, save,   load,    NULL};
 
 stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, int64_t length) {
     if (!inner || !length) return inner;

@@ -4,10 +4,11 @@
 
 #include "common.h"
 
-/* With no buffer a writer only counts, which is how a size is found. */
+/* A writer that ran out of memory stays `failed` and takes no more. */
 typedef struct {
     uint8_t *bytes;
-    size_t size;
+    size_t size, capacity;
+    bool failed;
 } stv_writer;
 
 /* A reader that met a short or unacceptable field stays `bad` and yields the least value allowed. */
@@ -18,9 +19,22 @@ typedef struct {
 } stv_reader;
 
 static inline void stv_write_int(stv_writer *writer, int64_t value) {
-    if (writer->bytes)
-        for (int i = 0; i < 8; i++) writer->bytes[writer->size + i] = (uint8_t)((uint64_t)value >> 8 * i);
+    if (STV_RARELY(writer->size == writer->capacity)) {
+        uint8_t *bytes = writer->failed ? NULL : stv_resize(writer->bytes, writer->capacity + 256, 2);
+        if ((writer->failed = !bytes)) return;
+        writer->bytes = bytes;
+        writer->capacity = 2 * (writer->capacity + 256);
+    }
+    uint8_t *field = writer->bytes + writer->size;
     writer->size += 8;
+    for (int i = 0; i < 8; i++) field[i] = (uint8_t)((uint64_t)value >> 8 * i);
+}
+
+static inline stv_outcome stv_writer_deliver(const stv_writer *writer, uint8_t **bytes, size_t *size) {
+    if (writer->failed) stv_free(writer->bytes);
+    *bytes = writer->failed ? NULL : writer->bytes;
+    *size = writer->size;
+    return writer->failed ? stv_failure(STV_NO_MEMORY, 0) : 0;
 }
 
 static inline void stv_write_real(stv_writer *writer, double value) { stv_write_int(writer, stv_bits(value)); }

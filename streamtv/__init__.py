@@ -1,26 +1,43 @@
 """Exact piecewise-constant segments of live signals, as the samples arrive."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
 from streamtv._errors import BusyError, ClosedError, InputError, StateError, StreamTVError
 from streamtv._segments import Segment, Segments
 from streamtv.batch.choose_lam import choose_lam
 from streamtv.batch.denoise import denoise
 from streamtv.batch.segment import segment
+from streamtv.streams.keyed import KeyedStreams
 from streamtv.streams.l0 import L0Stream
 from streamtv.streams.restore import from_bytes
 from streamtv.streams.tv import TVStream
+
+if _TYPE_CHECKING:
+    from streamtv.io.curve import Curve
+    from streamtv.io.zmq_sink import ZmqSink
+    from streamtv.io.zmq_source import ZmqSource
+
+# Loaded on first use, to keep `import streamtv` quick.
+_LAZY = {"Curve": "io.curve", "ZmqSink": "io.zmq_sink", "ZmqSource": "io.zmq_source"}
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BusyError",
     "ClosedError",
+    "Curve",
     "InputError",
+    "KeyedStreams",
     "L0Stream",
     "Segment",
     "Segments",
     "StateError",
     "StreamTVError",
     "TVStream",
+    "ZmqSink",
+    "ZmqSource",
     "choose_lam",
     "denoise",
     "from_bytes",
@@ -28,5 +45,15 @@ __all__ = [
 ]
 
 # Pickles and tracebacks then name only what is public, and the modules behind are free to move.
-for _name in __all__:
+for _name in set(__all__) - set(_LAZY):
     globals()[_name].__module__ = __name__
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'streamtv' has no attribute {name!r}")
+    return getattr(_import_module(f"streamtv.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

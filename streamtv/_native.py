@@ -69,9 +69,9 @@ def stream_info(handle: Pointer) -> Any:
     return info
 
 
-def saved(save: Callable[..., int], handle: Pointer) -> bytes:
+def saved(save: Callable[..., int], *arguments: Any) -> bytes:
     data, size = ffi.new("uint8_t **"), ffi.new("size_t *")
-    check(save(handle, data, size))
+    check(save(*arguments, data, size))
     try:
         return bytes(ffi.buffer(data[0], size[0]))
     finally:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import repeat
 from typing import Any, overload
 
 import numpy as np
@@ -15,6 +16,7 @@ from streamtv._errors import InputError
 from streamtv._inputs import Floats
 
 _OBJECTS_AT_ONCE = 1024
+_STORED = ("start", "stop", "value", "mean", "final", "exact", "start_time", "end_time")
 _new = object.__new__
 
 
@@ -47,9 +49,9 @@ class Segment:
 @cache
 def record_type(channels: int) -> np.dtype[np.void]:
     """The layout of `stv_segment` and the levels after it."""
-    integers = [(name, "i8") for name in ("start", "stop", "start_time", "end_time")]
+    integers = [(name, "i8") for name in ("start", "stop", "start_time", "end_time", "key")]
     levels = [(name, "f8", (channels,) if channels > 1 else ()) for name in ("value", "mean")]
-    return np.dtype([*integers, ("key", "i4"), ("exact", "?"), ("final", "?"), ("spare", "i2"), *levels])
+    return np.dtype([*integers, ("exact", "?"), ("final", "?"), ("spare", "V6"), *levels])
 
 
 class Segments(Sequence[Segment]):
@@ -59,23 +61,29 @@ class Segments(Sequence[Segment]):
     """
 
     # Records from the core become an array only when they are read, which keeps `push` cheap.
-    __slots__ = ("_channels", "_clock", "_data")
+    __slots__ = ("_channels", "_clock", "_data", "_keys")
 
     def __init__(self) -> None:
         self._data: Any = b""
         self._channels = 1
         self._clock = _times.UNTIMED
+        self._keys: NDArray[Any] | None = None
 
     @staticmethod
     def _of(data: Any, channels: int = 1, clock: int = _times.UNTIMED) -> Segments:
         """From read-only records: bytes, or an array of `record_type`."""
         segments = _new(Segments)
         segments._data, segments._channels, segments._clock = data, channels, clock
+        segments._keys = None
         return segments
 
-    def _with(self, records: NDArray[np.void], clock: int) -> Segments:
+    def _with(self, records: NDArray[np.void], clock: int, keys: NDArray[Any] | None = None) -> Segments:
         records.flags.writeable = False
-        return Segments._of(records, self._channels, clock)
+        segments = Segments._of(records, self._channels, clock)
+        if keys is not None:
+            keys.flags.writeable = False
+            segments._keys = keys
+        return segments
 
     @property
     def _records(self) -> NDArray[np.void]:
@@ -118,7 +126,8 @@ class Segments(Sequence[Segment]):
 
     @property
     def key(self) -> NDArray[Any] | None:
-        return None
+        """None unless they come from keyed streams. Text keys are an array of objects."""
+        return self._keys
 
     @property
     def changes(self) -> NDArray[np.int64]:
@@ -163,11 +172,15 @@ class Segments(Sequence[Segment]):
 
     def _objects(self, first: int, count: int) -> Iterator[Segment]:
         records = self._records[first : first + count]
-        columns = [records[name].tolist() for name in ("start", "stop", "value", "mean", "final", "exact")]
+        columns: list[Any] = [records[name].tolist() for name in ("start", "stop", "value", "mean", "final", "exact")]
         if self._channels > 1:
             columns[2:4] = (map(tuple, levels) for levels in columns[2:4])
         if self._clock != _times.UNTIMED:
             columns += [_times.scalars(records[name], self._clock) for name in ("start_time", "end_time")]
+        elif self._keys is not None:
+            columns += [repeat(None), repeat(None)]
+        if self._keys is not None:
+            columns.append(self._keys[first : first + count].tolist())
         return map(Segment, *columns)
 
     @overload
@@ -181,7 +194,7 @@ class Segments(Sequence[Segment]):
             return next(self._objects(int(index) % len(self), 1))
         if not isinstance(index, slice) and np.ndim(index) != 1:
             raise TypeError(f"segments are chosen by number, slice or mask, not by {index!r:.40}")
-        return self._with(self._records[index], self._clock)
+        return self._with(self._records[index], self._clock, None if self._keys is None else self._keys[index])
 
     def __add__(self, other: Segments) -> Segments:
         if not isinstance(other, Segments):
@@ -194,10 +207,16 @@ class Segments(Sequence[Segment]):
         return len(self) == len(other) and all(map(_same, self, other))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Segments, (), (self._records.tobytes(), self._channels, self._clock)
+        # By name, so that a pickle does not depend on the layout of the records.
+        columns = {name: self._records[name].copy() for name in _STORED}
+        return Segments, (), {**columns, "key": self._keys, "clock": self._clock, "channels": self._channels}
 
-    def __setstate__(self, state: tuple[bytes, int, int]) -> None:
-        self._data, self._channels, self._clock = state
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._channels, self._clock, self._keys = state["channels"], state["clock"], state["key"]
+        self._data = np.zeros(len(state["start"]), record_type(self._channels))
+        for name in _STORED:
+            self._data[name] = state[name]
+        self._data.flags.writeable = False
 
     def __repr__(self) -> str:
         if len(self) > 8:
@@ -243,7 +262,14 @@ def concatenate(parts: Iterable[Segments]) -> Segments:
         if part._channels != filled[0]._channels:
             raise InputError("these segments have different numbers of channels and cannot be joined")
         clock = _times.common_clock(clock, part._clock)
-    return filled[0]._with(np.concatenate([_on_clock(part, clock) for part in filled]), clock)
+    return filled[0]._with(np.concatenate([_on_clock(part, clock) for part in filled]), clock, _joined_keys(filled))
+
+
+def _joined_keys(parts: list[Segments]) -> NDArray[Any] | None:
+    keys = [part._keys for part in parts if part._keys is not None]
+    if 0 < len(keys) < len(parts):
+        raise InputError("segments with keys and segments without cannot be joined")
+    return np.concatenate(keys) if keys else None
 
 
 def _on_clock(segments: Segments, clock: int) -> NDArray[np.void]:

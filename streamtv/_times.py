@@ -94,6 +94,8 @@ def _from_objects(items: NDArray[Any]) -> Times:
 
 def as_times(times: Any, n: int) -> Times:
     """One timestamp for each of `n` samples."""
+    if isinstance(times, Times):
+        return times
     zoned = False
     if pandas_kind(times):
         times = times.array

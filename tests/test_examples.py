@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
@@ -24,3 +26,9 @@ def test_the_alarm_example_retracts_a_bump_and_confirms_a_change():
 
 def test_the_committed_feed_is_what_its_generator_prints():
     assert output_of("make_pump.py") == (EXAMPLES / "pump.csv").read_text()
+
+
+@pytest.mark.parametrize("script", ["publisher_and_subscriber.py", "with_asyncio.py"])
+def test_the_live_examples_find_each_sensors_change(script):
+    found = re.findall(r"(\w+): samples (\d+) to (\d+)", output_of(script))
+    assert sorted(found) == [("boiler", "0", "600"), ("boiler", "600", "1000"), ("pump", "0", "1000")]

@@ -6,12 +6,12 @@ import argparse
 from collections.abc import Sequence
 
 from streamtv import StreamTVError, __version__
-from streamtv.cli import denoise, segment
-from streamtv.cli.messages import say
+from streamtv.cli import denoise, publish, segment, serve, watch
+from streamtv.cli.messages import log_to_stderr, say
 from streamtv.cli.options import UsageError
 from streamtv.io.interrupt import Interrupted
 
-_COMMANDS = {"segment": segment, "denoise": denoise}
+_COMMANDS = {"segment": segment, "denoise": denoise, "serve": serve, "publish": publish, "watch": watch}
 
 _FAILED = 1
 # What a shell reports for a program ended by SIGINT and by SIGPIPE.
@@ -22,6 +22,7 @@ _PIPE_CLOSED = 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit status."""
     args = _parser().parse_args(argv)
+    log_to_stderr()
     try:
         args.run(args)
     except UsageError as error:

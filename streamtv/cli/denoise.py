@@ -14,7 +14,6 @@ from streamtv.io.output import Output
 from streamtv.io.table import Block, Table
 from streamtv.io.times import Clock
 from streamtv.io.writers import Column, Times
-from streamtv.streams.tails import TailSchedule
 
 SUMMARY = "write the input's rows with the fit beside them"
 
@@ -26,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    pipeline.run(args, _RowReport, TailSchedule(None))
+    pipeline.run(args, _RowReport, None)
 
 
 class _RowReport:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -42,7 +41,7 @@ def whole_number(text: str) -> int:
     return int(value)
 
 
-def add_input(parser: argparse.ArgumentParser) -> None:
+def add_input(parser: argparse.ArgumentParser, keys: bool = False, weights: bool = True) -> None:
     parser.add_argument("file", metavar="FILE", help="a CSV file or one number a line; - for standard input")
     group = parser.add_argument_group("columns, by name or by number from 1")
     group.add_argument(
@@ -52,7 +51,11 @@ def add_input(parser: argparse.ArgumentParser) -> None:
         help="the values (default: found, when that is plain); repeat for channels that share their changes",
     )
     group.add_argument("--time-column", metavar="C", help="the times, or none (default: found, likewise)")
-    group.add_argument("--weight-column", metavar="C", help="the weights (default: all 1)")
+    if weights:
+        group.add_argument("--weight-column", metavar="C", help="the weights (default: all 1)")
+    if keys:
+        group.add_argument("--key-column", metavar="C", help="the sensor that each row belongs to")
+    parser.set_defaults(weight_column=None, key_column=None, channels=None)
 
 
 def _penalty(text: str) -> str | float | list[float]:
@@ -112,6 +115,22 @@ def add_fit(parser: argparse.ArgumentParser, method: str) -> None:
     )
 
 
+def _occasion(text: str) -> int | str:
+    try:
+        return text if text == "change" else whole_number(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(f'{quoted(text)} is not a number of samples or "change"') from None
+
+
+def add_provisional(parser: Any) -> None:
+    parser.add_argument(
+        "--provisional",
+        metavar="N|change",
+        type=_occasion,
+        help="also give the open segments, every N samples or whenever their boundaries move",
+    )
+
+
 def add_format(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=list(WRITERS), help="default: table on a terminal, else jsonl")
 
@@ -126,23 +145,25 @@ def make_stream(args: argparse.Namespace, lam: Any = None) -> Stream:
     if args.warmup is not None and args.lam != AUTO:
         raise UsageError("--warmup goes with --lam auto")
     settings = {name: value for name in (*own, "max_delay", "warmup") if (value := getattr(args, name)) is not None}
-    if len(columns := getattr(args, "column", None) or ()) > 1:
+    channels = len(getattr(args, "column", None) or [0]) if args.channels is None else args.channels
+    if channels != 1:
         if kind is not L0Stream:
-            raise UsageError(f"--method {args.method} fits one column, but --column is given more than once")
-        settings["channels"] = len(columns)
+            raise UsageError(f"--method {args.method} fits one column or channel, not {channels}")
+        settings["channels"] = channels
     try:
         return kind(args.lam if lam is None else lam, **settings)
     except InputError as error:
-        raise as_usage_error(error) from None
+        raise as_usage_error(error, args) from None
 
 
-def as_usage_error(error: InputError) -> UsageError:
+def as_usage_error(error: InputError, args: argparse.Namespace) -> UsageError:
     """The library's refusal of a setting, which begins with its name, in terms of the flag."""
-    return UsageError(re.sub(r"^\w+", lambda name: "--" + name[0].replace("_", "-"), error.reason))
+    name, _, rest = error.reason.partition(" ")
+    return UsageError(f"--{name.replace('_', '-')} {rest}" if name in args else error.reason)
 
 
 def wanted_columns(args: argparse.Namespace) -> Wanted:
-    return Wanted(tuple(args.column or ()), args.time_column, args.weight_column)
+    return Wanted(tuple(args.column or ()), args.time_column, args.weight_column, args.key_column)
 
 
 def writer_type(args: argparse.Namespace, output: Output) -> type[Writer]:

@@ -15,14 +15,13 @@ from streamtv import InputError, Segments
 from streamtv._penalty import AUTO
 from streamtv.cli import options
 from streamtv.cli.calibration import choose_for_table
+from streamtv.cli.fits import ManySignals, OneSignal
 from streamtv.cli.messages import say
 from streamtv.io.columns import Layout, Wanted
 from streamtv.io.interrupt import Interrupt, Interrupted
 from streamtv.io.output import Output
 from streamtv.io.source import open_source, read_chunks
 from streamtv.io.table import Block, Table, read_table
-from streamtv.streams.base import Stream
-from streamtv.streams.tails import TailSchedule
 
 _STANDARD_OUTPUT = 1
 
@@ -41,27 +40,31 @@ class Report(Protocol):
 def run(
     args: argparse.Namespace,
     make_report: Callable[[argparse.Namespace, Table, Output], Report],
-    schedule: TailSchedule,
+    provisional: int | str | None,
 ) -> None:
     stream, wanted = options.make_stream(args), options.wanted_columns(args)
     output, interrupt = Output(_STANDARD_OUTPUT), Interrupt()
     with open_source(args.file) as file, interrupt.installed():
-        if args.lam == AUTO and args.warmup is None and stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+        whole_file = args.lam == AUTO and args.warmup is None and wanted.key is None
+        if whole_file and stat.S_ISREG(os.fstat(file.fileno()).st_mode):
             start = file.tell()
             if (whole := read_table(read_chunks(file, interrupt), wanted)) is not None:
                 stream = options.make_stream(args, choose_for_table(whole, args.method))
             file.seek(start)
+        fit = (
+            OneSignal(stream, provisional, args.lam == AUTO) if wanted.key is None else ManySignals(stream, provisional)
+        )
         table = read_table(read_chunks(file, interrupt), wanted)
         if table is not None:
             _announce_guess(table.layout, wanted)
             with closing(make_report(args, table, output)) as report:
-                _Fit(table, stream, schedule, report, output, announce_lam=args.lam == AUTO).run()
-    if not stream.n_seen:
+                _Run(table, fit, report, output).run()
+    if not fit.n_seen:
         say("the input has no samples")
 
 
 def _announce_guess(layout: Layout, wanted: Wanted) -> None:
-    used = {*layout.values, layout.time, layout.weight} - {None}
+    used = {*layout.values, layout.time, layout.weight, layout.key} - {None}
     if not wanted.values and len(used) < len(layout.names):
         say(f"the values are those of {layout.label(layout.values[0])}; --column chooses another")
     # Above a single column, "PM 2.5" is a name and "temp 20.5" a spoilt sample, and nothing tells which.
@@ -69,49 +72,31 @@ def _announce_guess(layout: Layout, wanted: Wanted) -> None:
         say(f"the first line is taken for a header and names {layout.label(0)}")
 
 
-class _Fit:
-    def __init__(
-        self,
-        table: Table,
-        stream: Stream,
-        schedule: TailSchedule,
-        report: Report,
-        output: Output,
-        announce_lam: bool,
-    ) -> None:
+class _Run:
+    def __init__(self, table: Table, fit: OneSignal | ManySignals, report: Report, output: Output) -> None:
         self._table = table
-        self._stream = stream
-        self._schedule = schedule
+        self._fit = fit
         self._report = report
         self._output = output
         self._exact = True
-        self._lam_unannounced = announce_lam
         self._watch_for_blanks = len(table.layout.names) == 1
 
     def run(self) -> None:
-        stream = self._stream
         try:
             for block in self._table:
                 self._announce_blank(block)
                 self._report.expect(block)
                 self._extend(block)
-                self._announce_lam()
                 self._output.flush()
         except Interrupted:
             # The signal was cut off and did not end, so what is open is not final.
-            self._write(stream.provisional())
+            self._write(tail := self._fit.provisional())
             self._output.flush()
-            n_open = stream.n_seen - stream.n_final
-            say(f"interrupted after {stream.n_seen} samples; the fit of the last {n_open} is provisional")
+            n_open = (tail.stop - tail.start).sum()
+            say(f"interrupted after {self._fit.n_seen} samples; the fit of the last {n_open} is provisional")
             raise
-        self._write(stream.close())
-        self._announce_lam()
+        self._write(self._fit.close())
         self._output.flush()
-
-    def _announce_lam(self) -> None:
-        if self._lam_unannounced and self._stream.n_seen and (lam := self._stream.lam) is not None:
-            self._lam_unannounced = False
-            say(f"chose --lam {options.spelled(lam)}; a larger one gives fewer segments")
 
     def _announce_blank(self, block: Block) -> None:
         """A blank line that was meant as spacing shifts every later position, so the first is pointed out."""
@@ -121,7 +106,7 @@ class _Fit:
 
     def _extend(self, block: Block) -> None:
         try:
-            for segments in self._schedule.steps(self._stream, block.values, block.weights, block.times):
+            for segments in self._fit.steps(block):
                 self._write(segments)
         except InputError as error:
             if error.position is None:

@@ -6,7 +6,6 @@ import argparse
 
 from streamtv import InputError, Segments
 from streamtv.cli import options, pipeline
-from streamtv.io.errors import quoted
 from streamtv.io.output import Output
 from streamtv.io.table import Block, Table
 from streamtv.io.times import Clock
@@ -21,30 +20,18 @@ _SEGMENTS_AT_ONCE = 8192
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_input(parser)
+    options.add_input(parser, keys=True)
     options.add_fit(parser, "l0")
     options.add_format(parser)
-    parser.add_argument(
-        "--provisional",
-        metavar="N|change",
-        type=_occasion,
-        help="also write the open segments, every N samples or whenever their boundaries move",
-    )
+    options.add_provisional(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     try:
-        schedule = TailSchedule(args.provisional)
+        TailSchedule(args.provisional)
     except InputError as error:
-        raise options.as_usage_error(error) from None
-    pipeline.run(args, _SegmentReport, schedule)
-
-
-def _occasion(text: str) -> int | str:
-    try:
-        return text if text == "change" else options.whole_number(text)
-    except argparse.ArgumentTypeError:
-        raise argparse.ArgumentTypeError(f'{quoted(text)} is not a number of samples or "change"') from None
+        raise options.as_usage_error(error, args) from None
+    pipeline.run(args, _SegmentReport, args.provisional)
 
 
 class _SegmentReport:
@@ -57,7 +44,7 @@ class _SegmentReport:
         names = list(_FIELDS + self._time_fields)
         if self._spread:
             names[2:4] = (f"{field}_{layout.names[c]}" for field in names[2:4] for c in layout.values)
-        self._writer = writer(output, names)
+        self._writer = writer(output, ["key"] * (layout.key is not None) + names)
 
     def expect(self, block: Block) -> None:
         """Segments carry all that is written, so the rows are let go."""
@@ -69,7 +56,7 @@ class _SegmentReport:
             if self._spread:
                 columns[2:4] = [*part.value.T, *part.mean.T]
             columns += [Times(getattr(part, name), self._utc) for name in self._time_fields]
-            self._writer.write(columns)
+            self._writer.write(columns if part.key is None else [part.key.tolist(), *columns])
 
     def close(self) -> None:
         """Nothing is held."""

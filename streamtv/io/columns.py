@@ -23,6 +23,7 @@ class Wanted:
     values: tuple[str, ...] = ()
     time: str | None = None
     weight: str | None = None
+    key: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +34,7 @@ class Layout:
     values: tuple[int, ...]
     time: int | None
     weight: int | None
+    key: int | None
     has_header: bool
 
     def label(self, column: int) -> str:
@@ -57,10 +59,11 @@ def choose_columns(header: list[str] | None, sample: list[str], wanted: Wanted) 
     untimed = wanted.time == "none" and "none" not in names
     values = [column for name in wanted.values if (column := _find(names, name, "--column")) is not None]
     weight = _find(names, wanted.weight, "--weight-column")
+    key = _find(names, wanted.key, "--key-column")
     time = None if untimed else _find(names, wanted.time, "--time-column")
-    given = [column for column in (*values, weight, time) if column is not None]
+    given = [column for column in (*values, weight, time, key) if column is not None]
     if len(set(given)) < len(given):
-        raise TableError("--column, --time-column and --weight-column must name different columns")
+        raise TableError("--column, --time-column, --weight-column and --key-column must name different columns")
 
     free = [column for column in range(len(names)) if column not in given]
     timelike = [column for column in free if len(names) > 1 and _is_timelike(names[column], sample[column])]
@@ -76,9 +79,11 @@ def choose_columns(header: list[str] | None, sample: list[str], wanted: Wanted) 
         unnamed = [c for c in free if header and not names[c] and (c == 0 or not sample[c].strip())]
         values = [_plain_value(names, [c for c in free if c not in timelike and c not in unnamed])]
 
-    roles = {} if header else {values[0] if len(values) == 1 else -1: "value", time: "time", weight: "weight"}
+    roles = (
+        {} if header else {values[0] if len(values) == 1 else -1: "value", time: "time", weight: "weight", key: "key"}
+    )
     names = distinct(name or roles.get(c, f"column_{c + 1}") for c, name in enumerate(names))
-    return Layout(names, tuple(values), time, weight, header is not None)
+    return Layout(names, tuple(values), time, weight, key, header is not None)
 
 
 def _is_timelike(name: str, cell: str) -> bool:

@@ -28,13 +28,14 @@ class Block:
     values: Floats  # (n,), or (n, channels) for several columns
     weights: Floats | None
     times: NDArray[Any] | None
+    keys: list[str] | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, part: slice) -> Block:
         weights, times = (None if array is None else array[part] for array in (self.weights, self.times))
-        return Block(self.rows[part], self.values[part], weights, times)
+        return Block(self.rows[part], self.values[part], weights, times, self.keys and self.keys[part])
 
 
 class Table:
@@ -91,7 +92,8 @@ class Table:
         values = channels[0] if len(channels) == 1 else np.column_stack(channels)
         if weights is not None:
             weights[np.isnan(weights) & np.isnan(channels).all(axis=0)] = 0.0
-        return Block(rows, values, weights, arrays.get(layout.time))
+        keys = None if layout.key is None else [cell.strip() for cell in rows.columns[layout.key]]
+        return Block(rows, values, weights, arrays.get(layout.time), keys)
 
 
 def read_table(chunks: Iterable[bytes], wanted: Wanted) -> Table | None:

@@ -16,7 +16,7 @@ from streamtv.streams import envelope
 from streamtv.streams.tails import TailSchedule
 
 # Constructors by the name that their saved state carries.
-KINDS: dict[str, Callable[..., Any]] = {}
+KINDS: dict[str, Callable[..., Stream]] = {}
 
 _push = _native.quick_push
 _segments_of = Segments._of
@@ -222,10 +222,16 @@ class Stream:
 
     def to_bytes(self) -> bytes:
         """The whole state, for `streamtv.from_bytes` on any platform and in any later release."""
-        state = _native.saved(lib.stv_save, self._handle)
-        return envelope.seal({"kind": self._kind, "settings": self._settings}, state)
+        return envelope.seal(self._header(), _native.saved(lib.stv_save, self._handle))
 
-    def _load(self, state: bytes) -> None:
+    def _header(self) -> dict[str, Any]:
+        return {"kind": self._kind, "settings": self._settings}
+
+    def _fresh(self) -> Stream:
+        """A stream with the same settings that has seen nothing."""
+        return KINDS[self._kind](**self._settings)
+
+    def _load(self, state: bytes, header: dict[str, Any]) -> None:
         _native.check(lib.stv_load(self._handle, state, len(state)))
 
     def __reduce__(self) -> tuple[Any, ...]:

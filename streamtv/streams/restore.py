@@ -7,6 +7,7 @@ from typing import Any
 from streamtv._errors import StateError
 from streamtv.streams import envelope
 from streamtv.streams.base import KINDS
+from streamtv.streams.keyed import KeyedStreams
 
 
 def from_bytes(data: bytes | bytearray | memoryview) -> Any:
@@ -19,14 +20,22 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     3
     """
     header, state = envelope.unseal(data)
-    kind, settings = header.get("kind"), header.get("settings")
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise StateError(f"the saved state is of an unknown kind, {kind!r:.40}; a newer streamtv may open it")
     try:
-        if not isinstance(settings, dict):
-            raise TypeError("there are none")
-        stream = KINDS[kind](**settings)
+        stream = _construct(header)
+    except StateError:
+        raise
     except (TypeError, ValueError) as error:
         raise StateError(f"the saved settings are damaged or from a newer streamtv: {error}") from error
-    stream._load(state)
+    stream._load(state, header)
     return stream
+
+
+def _construct(header: Any, inner: bool = False) -> Any:
+    if not isinstance(header, dict) or not isinstance(header.get("settings"), dict):
+        raise TypeError("there are none")
+    kind = header.get("kind")
+    if kind == KeyedStreams._kind and not inner:
+        return KeyedStreams(_construct(header.get("template"), inner=True), **header["settings"])
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise StateError(f"the saved state is of an unknown kind, {kind!r:.40}; a newer streamtv may open it")
+    return KINDS[kind](**header["settings"])

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from streamtv import _inputs
 from streamtv._errors import InputError
@@ -54,3 +57,29 @@ class TailSchedule:
             if tail := self.tail(stream):
                 yield tail
             start = stop
+
+
+class KeyedTails:
+    """The same for keyed streams, which are looked at once a block: N is then a multiple passed in it."""
+
+    def __init__(self, provisional: int | str | None) -> None:
+        self._schedule = TailSchedule(provisional)
+        self.active = self._schedule.active
+        self._shown: dict[Any, int] = {}
+
+    def due(self, tails: Segments) -> Segments:
+        """Of the tails of the keys that have just had samples, those to show."""
+        if tails.key is None or not tails:
+            return tails
+        keys, starts, stops = tails.key.tolist(), tails.start.tolist(), tails.stop.tolist()
+        wanted, first = np.zeros(len(keys), bool), 0
+        for key, group in groupby(keys):
+            end = first + len(list(group))
+            on_change, every = self._schedule._on_change, self._schedule._every
+            mark = hash(tuple(starts[first:end])) if on_change else stops[end - 1] // every
+            wanted[first:end] = self._shown.get(key, 0) != mark
+            self._shown[key], first = mark, end
+        return tails[wanted]
+
+    def forget(self, key: Any) -> None:
+        self._shown.pop(key, None)

@@ -71,7 +71,7 @@ static void make_until_it_succeeds(stv_stream *stream, stv_stream *twin, call c)
             check_same(outcome, make(twin, c));
             break;
         }
-        CHECK(outcome == -STV_NO_MEMORY);
+        CHECK(-outcome % 256 == STV_NO_MEMORY);
         check_state(stream, before);
         refusals++;
     }
@@ -133,6 +133,44 @@ static stv_stream *l0(void) { return l0_with(1, 1, 0); }
 static stv_stream *l0_lagging(void) { return l0_with(1, 9, 0); }
 static stv_stream *l0_channels(void) { return l0_with(2, 2, 30); }
 
+static snapshot take_keyed(stv_keyed *keyed) {
+    snapshot state;
+    CHECK(stv_keyed_save(keyed, &state.bytes, &state.size) == 0);
+    return state;
+}
+
+/* Blocks of a few samples a key and of many, with new keys among old ones. */
+static void exercise_keyed(maker new_stream, bool timed) {
+    static int64_t keys[N];
+    for (int i = 0; i < N; i++) keys[i] = i * 7 % (3 + i / 40);
+    stv_stream *model = new_stream();
+    stv_keyed *keyed = stv_keyed_new(model, 99), *twin = stv_keyed_new(model, 99);
+    for (int64_t start = 0, n = 1; start < 1200; start += n, n = n % 3 ? n + 13 : 1 + start % 50) {
+        snapshot before = take_keyed(keyed);
+            stv_outcome outcomes[2];
+            for (long failing = 0;; failing++) {
+                for (int copy = 0; copy < 2 && (!copy || outcomes[0] >= 0); copy++) {
+                    countdown = copy ? -1 : failing;
+                    outcomes[copy] = stv_keyed_extend(copy ? twin : keyed, keys + start, 0, values + start, NULL,
+                                                      timed ? times + start : NULL, timed, n, 0);
+                }
+                countdown = -1;
+                if (outcomes[0] >= 0) break;
+                CHECK(-outcomes[0] % 256 == STV_NO_MEMORY);
+                snapshot now = take_keyed(keyed);
+                CHECK(now.size == before.size && !memcmp(now.bytes, before.bytes, now.size));
+                free(now.bytes);
+                refusals++;
+            }
+            for (int copy = 0; copy < 2; copy++) free((void *)(uintptr_t)outcomes[copy]);
+        free(before.bytes);
+    }
+    check_same(stv_keyed_peek(keyed, keys + 1100, 3, true), stv_keyed_peek(twin, keys + 1100, 3, true));
+    stv_keyed_free(keyed);
+    stv_keyed_free(twin);
+    stv_stream_free(model);
+}
+
 static void exercise_denoise(void) {
     static double fit[N], expected[N];
     const stv_tv_settings settings = {.lam = 3};
@@ -163,6 +201,8 @@ int main(void) {
     exercise(l0, 1);
     exercise(l0_lagging, 1);
     exercise(l0_channels, 2);
+    exercise_keyed(tv, false);
+    exercise_keyed(l0, true);
     exercise_denoise();
     CHECK(refusals > 1000);
     printf("%ld allocations failed, and nothing was lost\n", refusals);

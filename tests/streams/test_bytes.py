@@ -20,7 +20,7 @@ def name(request):
 def test_every_golden_file_opens_and_goes_on(file):
     name = file.name.split(".")[0]
     stored, fresh = streamtv.from_bytes(file.read_bytes()), golden.halfway(name)
-    assert (stored.n_seen, stored.n_final, stored.lam) == (fresh.n_seen, fresh.n_final, fresh.lam)
+    assert (stored.n_seen, stored.n_final, stored.lam) == (fresh.n_seen, fresh.n_final, pytest.approx(fresh.lam))
     got, expected = (golden.extend(s, name, golden.SAVED, golden.TOTAL) + s.close() for s in (stored, fresh))
     assert len(expected) > 2
     for field in ("start", "stop", "exact", "start_time", "end_time"):

@@ -78,11 +78,14 @@ class Report:
         print(f"  {label:<14}{value:7.2f}{unit:<5}{target:<10}{verdict:<8}{detail}", flush=True)
 
 
-def run_sections(description: str | None, sections: Sequence[Callable[[Report, int], None]]) -> int:
+Section = Callable[[Report, int], None]
+
+
+def run_sections(description: str | None, sections: Sequence[Section], optional: Sequence[Section] = ()) -> int:
     """The command line of a benchmark whose sections take a report and a number of repeats."""
-    by_name = {section.__name__: section for section in sections}
+    by_name = {section.__name__: section for section in (*sections, *optional)}
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--section", nargs="+", choices=by_name, default=list(by_name), help="default: all")
+    parser.add_argument("--section", nargs="+", choices=by_name, default=list(by_name)[: len(sections)])
     parser.add_argument("--repeats", type=int, default=5, help="runs to take the best of (5)")
     args, report = parser.parse_args(), Report()
     print(machine())

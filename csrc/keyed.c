@@ -1,0 +1,148 @@
+/* The table of keys, and all that keyed streams do but take samples. */
+#include "keyed.h"
+
+static bool rehash(stv_keyed *keyed, int bits) {
+    stv_cell *old = keyed->cells, *cells = stv_resize(NULL, (size_t)1 << bits, sizeof *cells);
+    if (!cells) return false;
+    size_t count = old ? (size_t)1 << keyed->bits : 0;
+    memset(cells, 0xff, sizeof *cells << bits);
+    keyed->cells = cells;
+    keyed->bits = bits;
+    for (size_t i = 0; i < count; i++)
+        if (old[i].entry >= 0) *stv_cell_for(keyed, old[i].key) = old[i];
+    stv_free(old);
+    return true;
+}
+
+stv_keyed *stv_keyed_new(const stv_stream *model, int64_t max_keys) {
+    bool refuse_missing;
+    const stv_kernel *fresh = stv_fresh_kernel(model, &refuse_missing);
+    stv_keyed *keyed = fresh ? stv_resize(NULL, 1, sizeof *keyed) : NULL;
+    if (!keyed) return NULL;
+    *keyed = (stv_keyed){.fresh = fresh->type->clone(fresh),
+                         .entries.row_size = sizeof(stv_entry),
+                         .max_keys = stv_least(max_keys, INT32_MAX / 2),
+                         .refuse_missing = refuse_missing};
+    if (keyed->fresh && rehash(keyed, 4)) return keyed;
+    stv_keyed_free(keyed);
+    return NULL;
+}
+
+void stv_keyed_free(stv_keyed *keyed) {
+    if (!keyed) return;
+    for (int64_t i = 0; i < keyed->entries.count; i++) stv_track_free(&stv_entry_at(keyed, i)->track);
+    if (keyed->fresh) keyed->fresh->type->destroy(keyed->fresh);
+    stv_free(keyed->entries.rows);
+    stv_free(keyed->cells);
+    stv_free(keyed);
+}
+
+stv_status stv_keyed_open(stv_keyed *keyed, int64_t key) {
+    const int64_t count = keyed->entries.count;
+    if (count >= keyed->max_keys) return STV_TOO_MANY_KEYS;
+    if (!stv_table_reserve(&keyed->entries, count + 1)) return STV_NO_MEMORY;
+    if (2 * count >= (int64_t)1 << keyed->bits && !rehash(keyed, keyed->bits + 1)) return STV_NO_MEMORY;
+    *stv_cell_for(keyed, key) = (stv_cell){key, (int32_t)count, -1};
+    *stv_entry_at(keyed, keyed->entries.count++) = (stv_entry){.key = key};
+    return STV_OK;
+}
+
+void stv_keyed_remove(stv_keyed *keyed, int64_t index) {
+    stv_entry *entry = stv_entry_at(keyed, index), *last = stv_entry_at(keyed, --keyed->entries.count);
+    stv_track_free(&entry->track);
+    stv_cell_for(keyed, last->key)->entry = (int32_t)index;
+    /* Later cells of the same run move back into the hole if it is on their way from home. */
+    const size_t mask = ((size_t)1 << keyed->bits) - 1;
+    size_t hole = (size_t)(stv_cell_for(keyed, entry->key) - keyed->cells);
+    for (size_t i = (hole + 1) & mask; keyed->cells[i].entry >= 0; i = (i + 1) & mask) {
+        if (((i - stv_home(keyed, keyed->cells[i].key)) & mask) < ((i - hole) & mask)) continue;
+        keyed->cells[hole] = keyed->cells[i];
+        hole = i;
+    }
+    keyed->cells[hole].entry = -1;
+    *entry = *last;
+}
+
+stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close) {
+    stv_output out = {.channels = keyed->fresh->channels, .open = !close};
+    for (int64_t i = 0; i < n && !out.failed; i++) {
+        int32_t index = stv_cell_for(keyed, keys[i])->entry;
+        if (index < 0) continue;
+        int64_t first = stv_output_count(&out);
+        stv_track_peek(&stv_entry_at(keyed, index)->track, keyed->timing.clock, STV_PROVISIONAL, &out);
+        stv_label(&out, first, keys[i]);
+    }
+    if (out.failed) return stv_output_abandon(&out, stv_failure(STV_NO_MEMORY, 0));
+    for (int64_t i = 0; close && i < n; i++) {
+        int32_t index = stv_cell_for(keyed, keys[i])->entry;
+        if (index >= 0) stv_keyed_remove(keyed, index);
+    }
+    return stv_output_deliver(&out);
+}
+
+int64_t stv_keyed_count(const stv_keyed *keyed) { return keyed->entries.count; }
+
+int stv_keyed_clock(const stv_keyed *keyed) { return (int)keyed->timing.clock; }
+
+int64_t stv_keyed_n_seen(const stv_keyed *keyed, int64_t key) {
+    int32_t index = stv_cell_for(keyed, key)->entry;
+    return index < 0 ? -1 : stv_entry_at(keyed, index)->track.kernel->n_seen;
+}
+
+int64_t stv_keyed_list(const stv_keyed *keyed, double touched_by, int64_t *keys) {
+    int64_t count = 0;
+    for (int64_t i = 0; i < keyed->entries.count; i++)
+        if (stv_entry_at(keyed, i)->touched <= touched_by) keys[count++] = stv_entry_at(keyed, i)->key;
+    return count;
+}
+
+int64_t stv_keyed_nbytes(const stv_keyed *keyed) {
+    size_t bytes = sizeof *keyed + stv_table_nbytes(&keyed->entries) + (sizeof(stv_cell) << keyed->bits);
+    for (int64_t i = 0; i < keyed->entries.count; i++) bytes += stv_track_nbytes(&stv_entry_at(keyed, i)->track);
+    return (int64_t)bytes;
+}
+
+stv_outcome stv_keyed_save(const stv_keyed *keyed, uint8_t **bytes, size_t *size) {
+    stv_writer writer = {0};
+    stv_write_int(&writer, keyed->timing.clock);
+    stv_write_int(&writer, keyed->timing.untimed);
+    stv_write_int(&writer, keyed->entries.count);
+    for (int64_t i = 0; i < keyed->entries.count && !writer.failed; i++) {
+        stv_write_int(&writer, stv_entry_at(keyed, i)->key);
+        writer.failed |= !stv_track_save(&stv_entry_at(keyed, i)->track, &writer);
+    }
+    return stv_writer_deliver(&writer, bytes, size);
+}
+
+stv_outcome stv_keyed_save_one(const stv_keyed *keyed, int64_t key, uint8_t **bytes, size_t *size) {
+    int32_t index = stv_cell_for(keyed, key)->entry;
+    if (index < 0) return stv_failure(STV_BAD_STATE, 0);
+    stv_writer writer = {0};
+    stv_write_int(&writer, keyed->timing.untimed << 1);
+    writer.failed |= !stv_track_save(&stv_entry_at(keyed, index)->track, &writer);
+    return stv_writer_deliver(&writer, bytes, size);
+}
+
+static stv_status load_entry(stv_keyed *keyed, stv_reader *reader, double now) {
+    int64_t key = stv_read_int(reader, INT64_MIN, INT64_MAX);
+    if (reader->bad || stv_cell_for(keyed, key)->entry >= 0) return STV_BAD_STATE;
+    stv_status status = stv_keyed_open(keyed, key);
+    if (status) return status == STV_NO_MEMORY ? status : STV_BAD_STATE;
+    stv_entry *entry = stv_entry_at(keyed, keyed->entries.count - 1);
+    entry->touched = now;
+    if ((status = stv_track_load(&entry->track, keyed->fresh, reader))) return status;
+    /* A key's times catch up with the common clock when it next gets samples. */
+    stv_clock own = entry->track.timeline.clock, common = keyed->timing.clock;
+    return own == common || own == STV_UNTIMED || (own == STV_INTEGER && common == STV_FLOAT) ? STV_OK : STV_BAD_STATE;
+}
+
+stv_outcome stv_keyed_load(stv_keyed *keyed, const uint8_t *bytes, size_t size, double now) {
+    stv_reader reader = {.bytes = bytes, .left = size};
+    keyed->timing.clock = (stv_clock)stv_read_int(&reader, STV_UNTIMED, STV_DURATION);
+    keyed->timing.untimed = stv_read_int(&reader, 0, keyed->timing.clock == STV_UNTIMED);
+    stv_status status = STV_OK;
+    for (int64_t left = stv_read_count(&reader, 4); left && !status; left--) status = load_entry(keyed, &reader, now);
+    if (!status && (reader.bad || reader.left)) status = STV_BAD_STATE;
+    while (status && keyed->entries.count) stv_keyed_remove(keyed, keyed->entries.count - 1);
+    return stv_failure(status, 0);
+}

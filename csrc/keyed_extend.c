@@ -1,0 +1,160 @@
+/* Interleaved samples into keyed streams.
+ *
+ * The block is sorted by key, so that each key's state is fetched once and its samples go in together.
+ * Every key is prepared (track.h) before any is committed, so a failure leaves them all as they were.
+ */
+#include "keyed.h"
+
+/* How many keys ahead their state is fetched from memory. */
+enum { AHEAD = 8 };
+
+typedef struct {
+    int64_t key, start, n;
+    int32_t entry;
+    stv_track next;
+} visit;
+
+typedef struct {
+    stv_table visits;
+    stv_input whole; /* sorted by visit */
+    void *scratch;
+} routing;
+
+static visit *visit_at(const routing *route, int64_t index) { return (visit *)route->visits.rows + index; }
+
+/* The key's place among the visits, or a failure. */
+STV_INLINE int64_t find_visit(stv_keyed *keyed, routing *route, int64_t key, int64_t position) {
+    stv_cell *cell = stv_cell_for(keyed, key);
+    if (cell->entry >= 0 && cell->visit >= 0) return cell->visit;
+    if (!stv_table_reserve(&route->visits, route->visits.count + 1)) return stv_failure(STV_NO_MEMORY, 0);
+    if (cell->entry < 0) {
+        stv_status status = stv_keyed_open(keyed, key);
+        if (status) return stv_failure(status, position);
+        cell = stv_cell_for(keyed, key);
+        if (!(stv_entry_at(keyed, cell->entry)->track.kernel = keyed->fresh->type->clone(keyed->fresh)))
+            return stv_failure(STV_NO_MEMORY, 0);
+    }
+    *visit_at(route, route->visits.count) = (visit){.key = key, .entry = cell->entry};
+    return cell->visit = (int32_t)route->visits.count++;
+}
+
+static void sort_samples(routing *route, const int32_t *visit_of, int64_t *cursors, double *values) {
+    const stv_block *block = &route->whole.block;
+    const int64_t n = block->n, channels = block->channels;
+    double *weights = values + n * channels;
+    int64_t *ticks = (int64_t *)(weights + (block->weights ? n : 0));
+    for (int64_t i = 0; i < n; i++) {
+        int64_t to = cursors[visit_of[i]]++;
+        for (int64_t c = 0; c < channels; c++) values[to * channels + c] = block->values[i * channels + c];
+        if (block->weights) weights[to] = block->weights[i];
+        if (route->whole.ticks) ticks[to] = route->whole.ticks[i];
+    }
+    route->whole.block.values = values;
+    if (block->weights) route->whole.block.weights = weights;
+    if (route->whole.ticks) route->whole.ticks = ticks;
+}
+
+static stv_outcome route_samples(stv_keyed *keyed, routing *route, const int64_t *keys) {
+    const stv_block *block = &route->whole.block;
+    const int64_t n = block->n, columns = block->channels + (block->weights != NULL) + (route->whole.ticks != NULL);
+    /* For each sample: its sorted columns, a counter in case it is the only one of its key, and its visit. */
+    if (!(route->scratch = stv_resize(NULL, (size_t)n, 8 * (size_t)columns + 12))) return stv_failure(STV_NO_MEMORY, 0);
+    int64_t *counts = (int64_t *)route->scratch + n * columns;
+    int32_t *visit_of = (int32_t *)(counts + n);
+    for (int64_t i = 0; i < n; i++) {
+        __builtin_prefetch(keyed->cells + stv_home(keyed, keys[stv_least(i + 2 * AHEAD, n - 1)]));
+        int64_t known = route->visits.count, index = find_visit(keyed, route, keys[i], i);
+        if (index < 0) return index;
+        counts[index] = index == known ? 1 : counts[index] + 1;
+        visit_of[i] = (int32_t)index;
+    }
+    for (int64_t v = 0, start = 0; v < route->visits.count; v++) {
+        visit *each = visit_at(route, v);
+        each->n = counts[v];
+        each->start = counts[v] = start;
+        start += each->n;
+    }
+    sort_samples(route, visit_of, counts, route->scratch);
+    return 0;
+}
+
+static stv_input input_for(const routing *route, const visit *each) {
+    stv_input input = route->whole;
+    input.block.n = each->n;
+    if (input.block.values) input.block.values += each->start * input.block.channels;
+    if (input.block.weights) input.block.weights += each->start;
+    if (input.ticks) input.ticks += each->start;
+    return input;
+}
+
+/* The entry, its kernel and the kernel's arrays are each found through the one before. */
+STV_INLINE void fetch_ahead(const stv_keyed *keyed, const routing *route, int64_t v, bool preparing) {
+    const int64_t count = route->visits.count;
+    if (v + 3 * AHEAD < count) __builtin_prefetch(stv_entry_at(keyed, visit_at(route, v + 3 * AHEAD)->entry));
+    if (v + 2 * AHEAD < count) {
+        const visit *later = visit_at(route, v + 2 * AHEAD);
+        stv_fetch(stv_entry_at(keyed, later->entry)->track.kernel, 256);
+        if (later->next.kernel) stv_fetch(later->next.kernel, 256);
+    }
+    /* A single sample goes in at the commit, and more go to a clone before. */
+    if (v + AHEAD < count && (visit_at(route, v + AHEAD)->n > 1) == preparing) {
+        const stv_kernel *kernel = stv_entry_at(keyed, visit_at(route, v + AHEAD)->entry)->track.kernel;
+        kernel->type->fetch(kernel);
+    }
+}
+
+static stv_outcome prepare_all(stv_keyed *keyed, routing *route, stv_output *out) {
+    int64_t promised = 0;
+    for (int64_t v = 0; v < route->visits.count; v++) {
+        fetch_ahead(keyed, route, v, true);
+        visit *each = visit_at(route, v);
+        const stv_input input = input_for(route, each);
+        const int64_t first = stv_output_count(out);
+        stv_outcome failure = stv_track_prepare(&stv_entry_at(keyed, each->entry)->track, &input, &each->next, out, &promised);
+        if (failure) return failure;
+        stv_label(out, first, each->key);
+    }
+    return !promised || stv_output_reserve(out, promised) ? 0 : stv_failure(STV_NO_MEMORY, 0);
+}
+
+static void commit_all(stv_keyed *keyed, const routing *route, double now, stv_output *out) {
+    for (int64_t v = 0; v < route->visits.count; v++) {
+        fetch_ahead(keyed, route, v, false);
+        const visit *each = visit_at(route, v);
+        const stv_input input = input_for(route, each);
+        const int64_t first = stv_output_count(out);
+        stv_entry *entry = stv_entry_at(keyed, each->entry);
+        stv_track_commit(&entry->track, &input, &each->next, out, true);
+        stv_label(out, first, each->key);
+        entry->touched = now;
+    }
+    stv_note_timing(&keyed->timing, &route->whole);
+}
+
+static stv_outcome route_to_one(stv_keyed *keyed, routing *route, int64_t key) {
+    int64_t index = find_visit(keyed, route, key, 0);
+    if (index == 0) visit_at(route, 0)->n = route->whole.block.n;
+    return index;
+}
+
+stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key, const double *values,
+                             const double *weights, const void *times, int clock, int64_t n, double now) {
+    if (n <= 0) return 0;
+    const stv_block block = {values, weights, n, keyed->fresh->channels, keyed->refuse_missing, false};
+    routing route = {.visits.row_size = sizeof(visit), .whole = {.block = block, .ticks = times, .given = (stv_clock)clock}};
+    if (!stv_agree_on_clock(&keyed->timing, &route.whole)) return stv_failure(STV_BAD_CLOCK, 0);
+    const int64_t old_keys = keyed->entries.count;
+    stv_output out = {.channels = block.channels};
+    /* Once sorted, a sample's index would no longer be the caller's. */
+    stv_outcome failure = keys ? stv_check_samples(&block, 0, n) : 0;
+    route.whole.block.checked = keys != NULL;
+    if (!failure) failure = keys ? route_samples(keyed, &route, keys) : route_to_one(keyed, &route, key);
+    for (int64_t v = 0; v < route.visits.count; v++) stv_cell_for(keyed, visit_at(&route, v)->key)->visit = -1;
+    if (!failure) failure = prepare_all(keyed, &route, &out);
+    if (!failure) commit_all(keyed, &route, now, &out);
+    for (int64_t v = 0; failure && v < route.visits.count; v++) stv_track_free(&visit_at(&route, v)->next);
+    while (failure && keyed->entries.count > old_keys) stv_keyed_remove(keyed, keyed->entries.count - 1);
+    stv_free(route.visits.rows);
+    stv_free(route.scratch);
+    return failure ? stv_output_abandon(&out, failure) : stv_output_deliver(&out);
+}

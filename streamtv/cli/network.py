@@ -1,0 +1,81 @@
+"""The flags and the stopping that the live commands share."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from streamtv.cli.options import UsageError, number
+
+if TYPE_CHECKING:
+    from streamtv.io.zmq_sink import ZmqSink
+
+ADDRESSES = (
+    "ADDR is a port on this machine, host:port, or any ZeroMQ address. "
+    "Put bind: or connect: before it to turn it round."
+)
+
+
+def seconds(text: str) -> float:
+    value = number(text)
+    if not 0 < value < float("inf"):
+        raise argparse.ArgumentTypeError(f"must be above 0, not {text}")
+    return value
+
+
+def add_curve(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("CURVE encryption, with certificates from zmq.auth.create_certificates")
+    group.add_argument("--curve-key", metavar="FILE", help="our own .key_secret file")
+    group.add_argument(
+        "--curve-client",
+        metavar="PATH",
+        action="append",
+        help="where we bind: admit only this .key file, or those in this folder; may be repeated",
+    )
+    group.add_argument("--curve-server", metavar="FILE", help="where we connect: the server's .key file")
+
+
+def endpoint(args: argparse.Namespace, text: str, binds: bool) -> dict[str, Any]:
+    """The address, direction and security of a socket, as keywords."""
+    from streamtv.io.curve import Curve
+
+    if bool(args.curve_key) != bool(args.curve_client or args.curve_server):
+        raise UsageError("--curve-key goes with --curve-client or --curve-server, and they with it")
+    word, _, rest = text.partition(":")
+    if word in ("bind", "connect"):
+        binds, text = word == "bind", rest
+    secured = args.curve_client if binds else args.curve_server
+    curve = Curve(args.curve_key, args.curve_client or (), args.curve_server) if secured else None
+    return {"address": text, "bind": binds, "curve": curve}
+
+
+def open_sink(args: argparse.Namespace, **options: Any) -> ZmqSink:
+    from streamtv.io.zmq_sink import ZmqSink
+
+    kind, text = ("pub", args.pub) if args.pub else ("push", args.push)
+    return ZmqSink(**endpoint(args, text, binds=kind == "pub"), kind=kind, **options)
+
+
+class Stop:
+    """Set by SIGTERM or Ctrl-C, for a loop to see at a safe moment. A second signal ends the program at once."""
+
+    def __init__(self) -> None:
+        self.requested = False
+
+    @contextmanager
+    def on_signals(self) -> Iterator[None]:
+        heeded = [each for each in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(each) != signal.SIG_IGN]
+        previous = {each: signal.signal(each, self._handle) for each in heeded}
+        try:
+            yield
+        finally:
+            for each, handler in previous.items():
+                signal.signal(each, handler)
+
+    def _handle(self, number: int, frame: object) -> None:
+        if self.requested:
+            raise KeyboardInterrupt
+        self.requested = True

@@ -1,0 +1,89 @@
+"""Replays a file as a live ZeroMQ feed. Messages have seq, so running it again is a replay."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from streamtv import InputError
+from streamtv import _times as clocks
+from streamtv.cli import network, options
+from streamtv.cli.messages import say
+from streamtv.io.interrupt import Interrupt
+from streamtv.io.source import open_source, read_chunks
+from streamtv.io.table import Block, Table, read_table
+from streamtv.io.times import Clock
+
+SUMMARY = "replay a file as a live feed"
+
+_DEFAULT_BLOCK = 1000
+_LARGEST_BLOCK = 10_000
+_MESSAGES_A_SECOND = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = network.ADDRESSES
+    options.add_input(parser, keys=True, weights=False)
+    sink = parser.add_mutually_exclusive_group(required=True)
+    sink.add_argument("--pub", metavar="ADDR", help="publish, once there is a subscriber (binds)")
+    sink.add_argument("--push", metavar="ADDR", help="push (connects)")
+    parser.add_argument("--key", help="the key, without --key-column (default: the file's name)")
+    parser.add_argument("--rate", metavar="N", type=network.seconds, help="rows a second (default: as fast as taken)")
+    parser.add_argument("--epoch", help="marks a new run, whose samples continue the keys instead of replaying them")
+    network.add_curve(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.key is not None and args.key_column:
+        raise options.UsageError("give --key or --key-column, not both")
+    key = args.key if args.key is not None else "" if args.file == "-" else Path(args.file).name.split(".")[0]
+    size = _DEFAULT_BLOCK if args.rate is None else max(1, min(int(args.rate / _MESSAGES_A_SECOND), _LARGEST_BLOCK))
+    sent: Counter[str] = Counter()
+    with open_source(args.file) as file, network.open_sink(args, lossless=True, queue=16) as sink:
+        table = read_table(read_chunks(file, Interrupt()), options.wanted_columns(args))
+        if table is None:
+            say("the input has no samples")
+            return
+        if not sink.wait_for_subscriber(timeout=0.5):
+            say(f"waiting for a subscriber on {sink.address}")
+            sink.wait_for_subscriber()
+        began, rows = time.monotonic(), 0
+        for block in _parts(table, size):
+            if args.rate:
+                time.sleep(max(0.0, began + rows / args.rate - time.monotonic()))
+            for name, where in _by_key(block, key).items():
+                values, times = block.values[where], _times(table, block, where)
+                try:
+                    sink.send_samples(name, values, seq=sent[name], times=times, epoch=args.epoch)
+                except InputError as error:
+                    index = where[error.position or 0]
+                    raise table.refusal(block.rows, index, table.layout.values[0], error.reason) from None
+                sent[name] += len(values)
+            rows += len(block)
+        # The reader may be slow, or not there yet.
+        sink._linger_for_ever()
+    say(f"sent {rows} samples of {len(sent)} key{'s' * (len(sent) != 1)}")
+
+
+def _parts(table: Table, size: int) -> Iterator[Block]:
+    for block in table:
+        for start in range(0, len(block), size):
+            yield block[start : start + size]
+
+
+def _by_key(block: Block, key: str) -> dict[str, list[int]]:
+    groups: dict[str, list[int]] = {}
+    for index, name in enumerate(block.keys or [key] * len(block)):
+        groups.setdefault(name, []).append(index)
+    return groups
+
+
+def _times(table: Table, block: Block, where: list[int]) -> Any:
+    if block.times is None:
+        return None
+    times = block.times[where]
+    return clocks.Times(clocks.UTC, times.view("int64")) if table.clock is Clock.UTC else times

@@ -1,0 +1,67 @@
+"""Segments the sensors of a ZeroMQ feed as they send, until it is stopped."""
+
+from __future__ import annotations
+
+import argparse
+
+from streamtv import InputError
+from streamtv.cli import network, options
+from streamtv.cli.network import seconds
+from streamtv.cli.options import UsageError, whole_number
+
+SUMMARY = "segment a live ZeroMQ feed of many sensors"
+
+# Settings that are passed on only if their flag is given, so that the library's defaults hold.
+SOURCE_FLAGS = ("dtype", "max_message", "queue")
+FEED_FLAGS = ("provisional", "max_keys", "max_gap", "replays")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = network.ADDRESSES
+    group = parser.add_argument_group("input")
+    source = group.add_mutually_exclusive_group(required=True)
+    source.add_argument("--sub", metavar="ADDR", help="subscribe to a publisher (connects)")
+    source.add_argument("--pull", metavar="ADDR", help="take what is pushed, without loss (binds)")
+    group.add_argument("--key", action="append", default=[], help="take only this key; may be repeated")
+    group.add_argument(
+        "--dtype", metavar="TYPE", help="payloads are raw little-endian samples, such as float32 or int16"
+    )
+    group.add_argument("--channels", metavar="N", type=whole_number, help="l0: values in each sample (default: 1)")
+    group.add_argument("--replays", choices=["drop", "restart"], help="what a seq seen before means (default: drop)")
+
+    group = parser.add_argument_group("output (default: JSON Lines or a table on standard output)")
+    sink = group.add_mutually_exclusive_group()
+    sink.add_argument("--pub", metavar="ADDR", help="publish segments; a slow subscriber misses some (binds)")
+    sink.add_argument("--push", metavar="ADDR", help="push segments; a slow reader holds the service up (connects)")
+    group.add_argument("--lossless", action="store_true", help="let a slow subscriber hold --pub up instead")
+    group.add_argument("--output", metavar="FILE", help="append the final segments as JSON Lines")
+    options.add_provisional(group)
+    group.add_argument("--report", metavar="S", type=seconds, default=10, help="seconds between reports (default: 10)")
+
+    options.add_fit(parser, "l0")
+
+    group = parser.add_argument_group("state and limits")
+    group.add_argument("--state", metavar="DIR", help="keep checkpoints here, and resume from them")
+    group.add_argument("--checkpoint", metavar="S", type=seconds, help="seconds between checkpoints (default: 10)")
+    group.add_argument("--idle", metavar="S", type=seconds, help="close a key after this many silent seconds")
+    for flag, meaning in (
+        ("--max-keys", "open keys (default: 1000000)"),
+        ("--max-gap", "samples that a seq may skip (default: 2^40)"),
+        ("--max-message", "bytes in a payload (default: 1 MiB)"),
+        ("--queue", "messages waiting in each socket (default: 10000)"),
+    ):
+        group.add_argument(flag, metavar="N", type=whole_number, help=f"the most {meaning}")
+    network.add_curve(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from streamtv.cli.service import serve
+
+    if args.checkpoint and not args.state:
+        raise UsageError("--checkpoint goes with --state")
+    if args.lossless and not args.pub:
+        raise UsageError("--lossless goes with --pub")
+    try:
+        serve(args, options.make_stream(args))
+    except InputError as error:
+        raise options.as_usage_error(error, args) from None

@@ -1,0 +1,52 @@
+"""Shows what `streamtv serve` publishes: each key's level, its last change and a small plot."""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+import time
+
+from streamtv.cli import network
+from streamtv.io.output import Output
+
+SUMMARY = "a live view of what serve publishes"
+
+_REDRAW_SECONDS = {True: 0.2, False: 1.0}
+_ENTER, _HOME, _CLEAR_LINE, _CLEAR_BELOW, _LEAVE = (
+    "\x1b[?1049h\x1b[?25l",
+    "\x1b[H",
+    "\x1b[K",
+    "\x1b[J",
+    "\x1b[?25h\x1b[?1049l",
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = network.ADDRESSES
+    parser.add_argument("address", metavar="ADDR", help="the address given to serve's --pub (connects)")
+    parser.add_argument("--key", action="append", default=[], help="show only this key; may be repeated")
+    network.add_curve(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from streamtv.io.board import Board
+    from streamtv.io.zmq_source import ZmqSource
+
+    output, board, stop = Output(1), Board(args.key), network.Stop()
+    terminal = output.is_terminal()
+    with stop.on_signals(), ZmqSource(**network.endpoint(args, args.address, binds=False), keys=args.key) as source:
+        output.write(_ENTER * terminal)
+        drawn_at, changed = 0.0, True
+        try:
+            while not stop.requested:
+                for frames in source._receive(wait=True):
+                    changed |= board.take(frames)
+                if (changed or terminal) and time.monotonic() - drawn_at > _REDRAW_SECONDS[terminal]:
+                    lines = board.lines(source.address, *shutil.get_terminal_size())
+                    screen = _HOME + (_CLEAR_LINE + "\n").join(lines) + _CLEAR_BELOW
+                    output.write(screen if terminal else "\n".join(lines) + "\n\n")
+                    output.flush()
+                    drawn_at, changed = time.monotonic(), False
+        finally:
+            output.write(_LEAVE * terminal)
+            output.flush()

@@ -1,0 +1,71 @@
+"""CURVE: encryption, and a list of who may connect."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zmq
+import zmq.auth
+from zmq.auth.thread import ThreadAuthenticator
+
+from streamtv._errors import InputError
+
+Location = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Certificate files, as `zmq.auth.create_certificates` writes them.
+
+    `key` is our own secret one. A socket that binds admits only `clients`: public certificates, or folders
+    of them. A socket that connects needs the public certificate of the `server`.
+    """
+
+    key: Location
+    clients: Location | Iterable[Location] = ()
+    server: Location | None = None
+
+
+def _certificate(path: Location) -> tuple[bytes, bytes | None]:
+    try:
+        public, secret = zmq.auth.load_certificate(Path(path))
+        if len(public) != 40 or len(secret or public) != 40:
+            raise ValueError("a key has 40 characters")
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the CURVE certificate {path}: {error}") from None
+    return public, secret
+
+
+class _Admitted:
+    def __init__(self, clients: Location | Iterable[Location]) -> None:
+        paths = [Path(each) for each in ([clients] if isinstance(clients, str | os.PathLike) else clients)]
+        files = [file for path in paths for file in (sorted(path.glob("*.key")) if path.is_dir() else [path])]
+        self._keys = {_certificate(file)[0] for file in files}
+        if not self._keys:
+            raise InputError("a CURVE listener needs the keys of its clients, or it would admit anyone")
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key in self._keys
+
+
+def secure(socket: zmq.Socket[bytes], curve: Curve, binds: bool) -> Any:
+    """Returns the authenticator of a socket that binds, which must be stopped after it."""
+    public, secret = _certificate(curve.key)
+    if secret is None:
+        raise InputError(f"{curve.key} has no secret key; give the .key_secret file")
+    socket.curve_publickey, socket.curve_secretkey = public, secret
+    if not binds:
+        if curve.server is None:
+            raise InputError("to connect with CURVE, give the server's public certificate")
+        socket.curve_serverkey = _certificate(curve.server)[0]
+        return None
+    admitted = _Admitted(curve.clients)
+    socket.curve_server, socket.zap_domain = True, b"streamtv"
+    authenticator = ThreadAuthenticator(socket.context)
+    authenticator.start()
+    authenticator.configure_curve_callback("streamtv", admitted)
+    return authenticator

@@ -1,0 +1,58 @@
+"""From messages to feeds. No message stops it, and a bad one touches nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+
+from streamtv._errors import InputError
+from streamtv.io import wire
+from streamtv.io.errors import quoted
+from streamtv.io.notices import Notices
+from streamtv.streams.feeds import Feeds
+
+
+class Intake:
+    def __init__(
+        self, feeds: Feeds, notify: Notices, dtype: str | None, keys: Collection[bytes], max_message: int
+    ) -> None:
+        self._feeds, self._notify, self._keys, self._max_message = feeds, notify, keys, max_message
+        self._dtype = None if dtype is None else np.dtype(dtype).newbyteorder("<")
+        self._channels = feeds.template._channels
+        self._missing = feeds.template._settings["missing"] == "skip"
+        self._plain = dtype is None and self._channels == 1
+
+    def take(self, messages: Iterable[Sequence[bytes]]) -> None:
+        raw, keys, plain, add_number = self._dtype is not None, self._keys, self._plain, self._feeds.add_number
+        for frames in messages:
+            key = b""
+            try:
+                key, payload = frames if len(frames) == 2 else wire.split(frames, raw)
+                # Subscriptions match by prefix: asking for "s1" also brings "s10".
+                if keys and key not in keys:
+                    continue
+                if plain and len(payload) < 32 and payload[-1:].isdigit():
+                    try:
+                        value = float(payload)
+                    except ValueError:
+                        value = np.inf
+                    if -wire.LARGEST <= value <= wire.LARGEST:
+                        add_number(key, value)
+                        continue
+                self._take_one(key, payload)
+            except InputError as error:
+                name = f" for {quoted(key[:80].decode(errors='replace'))}" if key else ""
+                self.reject(f"skipped a message{name}: {error}")
+
+    def _take_one(self, key: bytes, payload: bytes) -> None:
+        if len(payload) > self._max_message:
+            raise InputError(f"it has {len(payload)} bytes, and the most allowed is {self._max_message}")
+        if self._dtype is None:
+            self._feeds.add(wire.text_samples(key, payload, self._channels, self._missing))
+        elif payload:
+            self._feeds.add_block(key, wire.raw_samples(payload, self._dtype, self._channels))
+
+    def reject(self, reason: str) -> None:
+        self._feeds.counts.rejects += 1
+        self._notify("reject", reason)

@@ -1,0 +1,133 @@
+"""The forms of messages: samples in, segments out. docs/live.md describes them."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import orjson
+
+from streamtv import _times
+from streamtv._errors import InputError
+from streamtv._inputs import Floats, packed
+from streamtv.io.errors import quoted
+from streamtv.streams.feeds import Row, Samples
+
+DTYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint16", "uint8")
+LARGEST = 1e150
+_LONGEST_EPOCH = 64
+_OPTIONS = orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY
+
+
+def split(frames: Sequence[bytes], raw: bool) -> tuple[bytes, bytes]:
+    """The key, which may be empty, and the payload."""
+    if len(frames) == 2:
+        return frames[0], frames[1]
+    if len(frames) != 1:
+        raise InputError(f"it has {len(frames)} frames, and a message has 1 or 2")
+    if raw or frames[0].lstrip()[:1] in b"[{":
+        return b"", frames[0]
+    *key, payload = frames[0].split(None, 1)
+    return key[0] if key else b"", payload
+
+
+def raw_samples(payload: bytes, dtype: np.dtype[Any], channels: int) -> Floats:
+    size = dtype.itemsize * channels
+    if len(payload) % size:
+        raise InputError(f"its {len(payload)} bytes are not a whole number of {size}-byte samples")
+    with np.errstate(invalid="ignore"):
+        values = packed(np.frombuffer(payload, dtype).astype(np.float64, copy=False))
+    return values if channels == 1 else values.reshape(-1, channels)
+
+
+def _json(payload: bytes) -> Any:
+    try:
+        return orjson.loads(payload)
+    except orjson.JSONDecodeError:
+        pass
+    try:
+        # Python's own module writes NaN, which is not JSON, and people send "nan" and "+5" as text.
+        return json.loads(payload) if payload.lstrip()[:1] in b"[{" else float(payload)
+    except (ValueError, RecursionError):
+        raise InputError(f"{quoted(payload[:80].decode(errors='replace'))} is not a number or JSON") from None
+
+
+def text_samples(key: bytes, payload: bytes, channels: int, missing: bool = True) -> Samples:
+    """A number, an array or the full form. `missing` says whether NaN and null are allowed."""
+    content = _json(payload)
+    if not isinstance(content, dict):
+        return Samples(key, _values(content, channels, missing))
+    if ("values" in content) == ("value" in content):
+        raise InputError('an object needs either "values" or "value"')
+    values = _values(content.get("values", content.get("value")), channels, missing)
+    seq, epoch, named = content.get("seq"), content.get("epoch"), content.get("key")
+    if isinstance(seq, float) and seq.is_integer():
+        seq = int(seq)
+    if seq is not None and not (type(seq) is int and 0 <= seq < 2**62):
+        raise InputError(f"seq must be a whole number from 0 to 2^62, not {seq!r:.40}")
+    if epoch is not None and (not isinstance(epoch, str | int | float) or len(str(epoch)) > _LONGEST_EPOCH):
+        raise InputError(f"epoch must be a number or text of at most {_LONGEST_EPOCH} characters")
+    epoch = None if epoch is None else str(epoch)
+    if not key and named is not None:
+        if type(named) not in (str, int):
+            raise InputError(f"key must be text or an integer, not {named!r:.40}")
+        key = str(named).encode(errors="surrogatepass")
+    times = content.get("times", content.get("time"))
+    if times is None:
+        return Samples(key, values, seq, epoch)
+    return Samples(key, values, seq, epoch, *_ticks(times if isinstance(times, list) else [times], len(values)))
+
+
+def _values(content: Any, channels: int, missing: bool) -> list[Any]:
+    items = content if isinstance(content, list) else [content]
+    if channels == 1:
+        return _numbers(items, missing)
+    rows = items if not items or isinstance(items[0], list) else [items]
+    if any(not isinstance(row, list) or len(row) != channels for row in rows):
+        raise InputError(f"each sample must have {channels} values, one for each channel")
+    return [_numbers(row, missing) for row in rows]
+
+
+def _numbers(items: list[Any], missing: bool) -> list[Any]:
+    for index, item in enumerate(items):
+        if type(item) in (float, int) and -LARGEST <= item <= LARGEST:
+            continue
+        if not missing or (item is not None and item == item):
+            raise InputError(f"value {index} is {item!r:.40}, and not a number within +-1e150")
+        items[index] = math.nan
+    return items
+
+
+def _ticks(times: list[Any], n: int) -> tuple[int, list[Any] | None]:
+    if len(times) != n:
+        raise InputError(f"it has {len(times)} times for {n} values")
+    kinds = set(map(type, times)) - {type(None)}
+    if not kinds:
+        return _times.UNTIMED, None
+    if kinds <= {int, float}:
+        if any(type(time) is int and abs(time) >= 2**63 for time in times):
+            raise InputError("a time does not fit in 64 bits")
+        # Nanoseconds since 1970 do not fit a float. Smaller integers do, and may be followed by fractions.
+        if kinds == {int} and any(time and abs(time) > 2**53 for time in times):
+            return _times.INTEGER, [_times.NO_TIME if time is None else time for time in times]
+        return _times.FLOAT, [math.nan if time is None else float(time) for time in times]
+    try:
+        pairs = [None if time is None else _times.one_time(datetime.fromisoformat(time)) for time in times]
+        (clock,) = {pair[0] for pair in pairs if pair}
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            "times must be numbers, or ISO dates from 1678 to 2261 that all have an offset or none"
+        ) from None
+    return clock, [pair[1] if pair else _times.NO_TIME for pair in pairs]
+
+
+def dumps(content: Any) -> bytes:
+    return orjson.dumps(content, option=_OPTIONS)
+
+
+def json_lines(rows: list[Row]) -> bytes:
+    return b"".join([orjson.dumps(row, option=_OPTIONS | orjson.OPT_APPEND_NEWLINE) for row in rows])

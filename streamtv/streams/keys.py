@@ -1,0 +1,119 @@
+"""Keys as users give them, to and from the integers that the core routes by."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv._errors import InputError, InputTypeError, StateError
+from streamtv._inputs import packed, pandas_kind
+
+Ids = NDArray[np.int64]
+
+
+def is_one_key(keys: Any) -> bool:
+    return isinstance(keys, str | bytes) or not np.iterable(keys)
+
+
+class KeyTable:
+    """Integers stand for themselves. Text is numbered, and the number is given back when its key closes."""
+
+    def __init__(self) -> None:
+        self.text: bool | None = None  # unknown until the first key
+        self._ids: dict[str, int] = {}
+        self._names: list[str | None] = []
+        self._free: list[int] = []
+
+    def number(self, keys: Any) -> tuple[Ids, bool, list[str]]:
+        """The ids of keys, whether they are text, and the names newly numbered, for `forget` on failure."""
+        items = self._as_items(keys)
+        if not isinstance(items, list):
+            return items, False, []
+        try:
+            return np.fromiter(map(self._ids.__getitem__, items), np.int64, len(items)), True, []
+        except (KeyError, TypeError):
+            self._check_text(items)
+        new = [str(name) for name in dict.fromkeys(items) if name not in self._ids]
+        for name in new:
+            if not self._free:
+                self._free.append(len(self._names))
+                self._names.append(None)
+            self._ids[name] = number = self._free.pop()
+            self._names[number] = name
+        return np.fromiter(map(self._ids.__getitem__, items), np.int64, len(items)), True, new
+
+    def known(self, keys: Any) -> Ids:
+        """The distinct ids of those keys that may be open."""
+        items = self._as_items([keys] if is_one_key(keys) else keys)
+        if isinstance(items, list):
+            self._check_text(items)
+            return np.array([self._ids[name] for name in dict.fromkeys(items) if name in self._ids], np.int64)
+        return np.array(list(dict.fromkeys(items.tolist())), np.int64)
+
+    def forget(self, names: list[str]) -> None:
+        for name in names:
+            self._free.append(number := self._ids.pop(name))
+            self._names[number] = None
+
+    def keys_of(self, ids: Ids) -> NDArray[Any]:
+        if not self.text:
+            return ids
+        return np.array(list(map(self._names.__getitem__, ids.tolist())), dtype=object)
+
+    def _as_items(self, keys: Any) -> Ids | list[Any]:
+        """An array for integer keys, and otherwise a list."""
+        keys = np.asarray(keys) if pandas_kind(keys) or isinstance(keys, range) else keys
+        if isinstance(keys, np.ndarray) and keys.ndim != 1:
+            raise InputError(f"keys must be one-dimensional, not of shape {keys.shape}")
+        if not (isinstance(keys, np.ndarray) and keys.dtype.kind == "i"):
+            keys = keys.tolist() if isinstance(keys, np.ndarray) else list(keys)
+            if keys and isinstance(keys[0], str):
+                self._check_kind(text=True)
+                return list(keys)
+            if not set(map(type, keys)) <= {int}:
+                for position, key in enumerate(keys):
+                    if isinstance(key, bool) or not isinstance(key, int | np.integer):
+                        raise _wrong_key(key, position)
+            try:
+                keys = np.array(keys, dtype=np.int64)
+            except OverflowError:
+                position = next(i for i, key in enumerate(keys) if not -(2**63) <= key < 2**63)
+                raise InputError("the key does not fit in 64 bits; give such keys as text", position) from None
+        if len(keys):
+            self._check_kind(text=False)
+        return packed(keys.astype(np.int64, copy=False))
+
+    def _check_kind(self, text: bool) -> None:
+        if self.text not in (None, text):
+            kinds = ("text", "integers") if self.text else ("integers", "text")
+            raise InputTypeError(f"the keys so far are {kinds[0]}, so these cannot be {kinds[1]}")
+
+    @staticmethod
+    def _check_text(items: list[Any]) -> None:
+        for position, key in enumerate(items):
+            if not isinstance(key, str):
+                raise _wrong_key(key, position)
+
+    def saved(self) -> dict[str, Any]:
+        return {"text": self.text, "names": self._names}
+
+    def load(self, saved: Any, ids: Ids) -> None:
+        """`ids` are those of the open keys."""
+        try:
+            text, names = saved["text"], list(saved["names"])
+            numbered = {name: i for i, name in enumerate(names) if name is not None}
+            sound = text in (True, False) or (text is None and not len(ids))
+            sound &= all(isinstance(name, str) for name in numbered) and len(numbered) == len(names) - names.count(None)
+            sound &= set(numbered.values()) == (set(ids.tolist()) if text else set())
+        except (TypeError, KeyError):
+            sound = False
+        if not sound:
+            raise StateError("the saved state is damaged: its keys do not match its streams")
+        self.text, self._names, self._ids = text, names, numbered
+        self._free = [i for i, name in enumerate(names) if name is None]
+
+
+def _wrong_key(key: Any, position: int) -> InputError:
+    return InputTypeError(f"keys must be all text or all integers, not {type(key).__name__} {key!r:.40}", position)

@@ -1,0 +1,50 @@
+"""Keyed streams whose times are all of one kind, with samples gathered to go in together."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from streamtv import _times
+from streamtv._inputs import Floats
+from streamtv._segments import Segments, from_outcome
+from streamtv.streams.base import Block
+from streamtv.streams.keyed import KeyedStreams
+
+
+class Lane:
+    def __init__(self, streams: KeyedStreams, clock: int) -> None:
+        self.streams, self.clock = streams, clock
+        streams._table.text = False
+        self.no_time = math.nan if clock == _times.FLOAT else _times.NO_TIME
+        self.ids: list[int] = []
+        self.values: list[Any] = []
+        self.ticks: list[Any] = []
+        self._channels = streams._template._channels
+
+    def flush(self) -> Segments:
+        """Adds what was gathered."""
+        ids, values = np.array(self.ids, np.int64), np.array(self.values, np.float64)
+        # One key needs no sorting.
+        same = self.ids.count(self.ids[0]) == len(ids)
+        outcome = self.streams._add(None if same else ids, self.ids[0], Block(values, None, self._times(self.ticks)))
+        self.ids.clear()
+        self.values.clear()
+        self.ticks.clear()
+        return from_outcome(outcome, self._channels)
+
+    def extend(self, number: int, values: Floats) -> Segments:
+        """Adds a block without times at once. Nothing may be waiting."""
+        times = self._times(np.full(len(values), self.no_time)) if self.clock else None
+        return from_outcome(self.streams._add(None, number, Block(values, None, times)), self._channels)
+
+    def skip(self, number: int, n: int) -> Segments:
+        return from_outcome(self.streams._skip(number, n), self._channels)
+
+    def _times(self, ticks: Any) -> _times.Times | None:
+        if self.clock == _times.UNTIMED:
+            return None
+        array = np.array(ticks, np.float64 if self.clock == _times.FLOAT else np.int64)
+        return _times.Times(self.clock, array.view(np.int64))
