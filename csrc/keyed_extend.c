@@ -59,6 +59,8 @@ static stv_outcome route_samples(stv_keyed *keyed, routing *route, const int64_t
     const int64_t n = block->n, columns = block->channels + (block->weights != NULL) + (route->whole.ticks != NULL);
     /* For each sample: its sorted columns, a counter in case it is the only one of its key, and its visit. */
     if (!(route->scratch = stv_resize(NULL, (size_t)n, 8 * (size_t)columns + 12))) return stv_failure(STV_NO_MEMORY, 0);
+    if (!stv_table_resize(&route->visits, stv_least(n, keyed->entries.count + 16)))
+        return stv_failure(STV_NO_MEMORY, 0);
     int64_t *counts = (int64_t *)route->scratch + n * columns;
     int32_t *visit_of = (int32_t *)(counts + n);
     for (int64_t i = 0; i < n; i++) {
@@ -96,8 +98,9 @@ STV_INLINE void fetch_ahead(const stv_keyed *keyed, const routing *route, int64_
         stv_fetch(stv_entry_at(keyed, later->entry)->track.kernel, 256);
         if (later->next.kernel) stv_fetch(later->next.kernel, 256);
     }
-    /* A single sample goes in at the commit, and more go to a clone before. */
-    if (v + AHEAD < count && (visit_at(route, v + AHEAD)->n > 1) == preparing) {
+    /* Preparing a single sample does not read the arrays, nor does swapping a clone in. */
+    if (v + AHEAD < count &&
+        (preparing ? visit_at(route, v + AHEAD)->n > 1 : !visit_at(route, v + AHEAD)->next.kernel)) {
         const stv_kernel *kernel = stv_entry_at(keyed, visit_at(route, v + AHEAD)->entry)->track.kernel;
         kernel->type->fetch(kernel);
     }
@@ -110,7 +113,8 @@ static stv_outcome prepare_all(stv_keyed *keyed, routing *route, stv_output *out
         visit *each = visit_at(route, v);
         const stv_input input = input_for(route, each);
         const int64_t first = stv_output_count(out);
-        stv_outcome failure = stv_track_prepare(&stv_entry_at(keyed, each->entry)->track, &input, &each->next, out, &promised);
+        stv_outcome failure =
+            stv_track_prepare(&stv_entry_at(keyed, each->entry)->track, &input, &each->next, out, &promised);
         if (failure) return failure;
         stv_label(out, first, each->key);
     }
@@ -141,7 +145,8 @@ stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key,
                              const double *weights, const void *times, int clock, int64_t n, double now) {
     if (n <= 0) return 0;
     const stv_block block = {values, weights, n, keyed->fresh->channels, keyed->refuse_missing, false};
-    routing route = {.visits.row_size = sizeof(visit), .whole = {.block = block, .ticks = times, .given = (stv_clock)clock}};
+    routing route = {.visits.row_size = sizeof(visit),
+                     .whole = {.block = block, .ticks = times, .given = (stv_clock)clock}};
     if (!stv_agree_on_clock(&keyed->timing, &route.whole)) return stv_failure(STV_BAD_CLOCK, 0);
     const int64_t old_keys = keyed->entries.count;
     stv_output out = {.channels = block.channels};

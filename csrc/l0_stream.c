@@ -97,8 +97,8 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
     for (int64_t slot = 0; slot < l0->ring.count; slot++) stv_waiting(l0, slot)->cost *= l0->lam;
 }
 
-static const stv_kernel_type TYPE = {clone, destroy,     nbytes,     extent,      reserve,     stv_l0_add,
-                                     trim, fetch, stv_l0_peek, boundaries, stv_l0_save, stv_l0_load, set_lam};
+static const stv_kernel_type TYPE = {clone, destroy,     nbytes,     extent,      reserve,     stv_l0_add, trim,
+                                     fetch, stv_l0_peek, boundaries, stv_l0_save, stv_l0_load, set_lam};
 
 stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
     const int32_t channels = settings->channels, layers = n_changes < 0 ? 1 : (int32_t)n_changes + 1;

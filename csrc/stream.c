@@ -81,7 +81,8 @@ static stv_status push_into(stv_stream *stream, double value, stv_segments *list
     if (kernel->n_seen == STV_MAX_POSITION) return STV_TOO_LONG;
     if (kernel->channels != 1 || !(fabs(value) <= STV_MAX_VALUE)) return STV_BAD_VALUE;
     if (kernel->type->extent(kernel) >= list->capacity || !kernel->type->reserve(kernel, 1)) return STV_NO_MEMORY;
-    kernel->type->add(kernel, &(stv_block){&value, NULL, 1, 1, false, true}, &(stv_output){.list = list, .channels = 1});
+    kernel->type->add(kernel, &(stv_block){&value, NULL, 1, 1, false, true},
+                      &(stv_output){.list = list, .channels = 1});
     stream->timing.untimed = true;
     if (list->count) kernel->type->trim(kernel, false);
     return STV_OK;

@@ -49,7 +49,7 @@ stv_outcome stv_track_prepare(stv_track *track, const stv_input *input, stv_trac
     const int64_t n = block->values ? block->n : 0;
     *next = (stv_track){0};
     if (block->n > STV_MAX_POSITION - kernel->n_seen) return stv_failure(STV_TOO_LONG, 0);
-    bool small = (n <= 1 || n <= kernel->type->extent(kernel) / 4) && input->clock == track->timeline.clock;
+    bool small = (n <= 4 || n <= kernel->type->extent(kernel) / 4) && input->clock == track->timeline.clock;
     if (!small || !kernel->type->reserve(kernel, n)) {
         stv_outcome failure = add_to_clone(track, input, next, out);
         if (failure) stv_track_free(next);

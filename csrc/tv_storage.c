@@ -64,7 +64,7 @@ bool stv_tv_make_room(stv_tv *tv) {
 
 void stv_tv_trim(stv_tv *tv, bool tight) {
     int64_t wanted = roomy_capacity(tv, stv_run_count(tv) + (tight ? 0 : 8));
-    if (tv->capacity > (tight ? wanted + wanted / 4 + 2 : 4 * wanted)) move_to_new_array(tv, wanted, tv->runs);
+    if (tv->capacity > (tight ? wanted + wanted / 2 + 4 : 4 * wanted)) move_to_new_array(tv, wanted, tv->runs);
 }
 
 bool stv_tv_unshare(stv_tv *tv) { return !tv->runs || move_to_new_array(tv, tv->capacity, NULL); }

@@ -55,8 +55,8 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
     ((stv_tv *)kernel)->lam = stv_min(lam, STV_MAX_LAM);
 }
 
-static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent,      reserve,     add,
-                                     trim, fetch, peek,    boundaries, stv_tv_save, stv_tv_load, set_lam};
+static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent,      reserve,     add,    trim,
+                                     fetch, peek,    boundaries, stv_tv_save, stv_tv_load, set_lam};
 
 stv_stream *stv_tv_stream(const stv_tv_settings *settings) {
     stv_tv tv;

@@ -234,8 +234,8 @@ static bool load(stv_kernel *kernel, stv_reader *reader) {
     return self->inner->type->load(self->inner, reader);
 }
 
-static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add,
-                                     trim, fetch, peek,    boundaries, save,   load,    NULL};
+static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add, trim,
+                                     fetch, peek,    boundaries, save,   load,    NULL};
 
 stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, int64_t length) {
     if (!inner || !length) return inner;

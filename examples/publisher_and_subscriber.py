@@ -8,7 +8,7 @@ import zmq
 import streamtv
 
 # XPUB is PUB that can wait for its first subscriber.
-publisher = zmq.Context.instance().socket(zmq.XPUB)
+publisher: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.XPUB)
 publisher.sndhwm = 10_000
 port = publisher.bind_to_random_port("tcp://127.0.0.1")
 

@@ -68,15 +68,14 @@ def check_tiling(spans: Iterable[tuple[Any, int, int]]) -> None:
 
 
 def fuzz_messages(chance: random.Random) -> None:
-    feeds = Feeds(chance.choice(TEMPLATES)(), Notices(), provisional=chance.choice([None, 3]), max_keys=4)
+    feeds = Feeds(chance.choice(TEMPLATES)(), Notices(), provisional=chance.choice([None, 3]), max_keys=99)
     intake, rows = Intake(feeds, Notices(), chance.choice([None, None, "float32"]), (), 500), []
     for _ in range(50):
         frames = [chance.choice([b"a", b"b", chance.randbytes(1)]) for _ in range(chance.choice([0, 1, 1, 1, 2]))]
         intake.take([[*frames, mutate_text(chance, chance.choice(MESSAGES))]])
         if chance.random() < 0.2:
-            rows += [
-                row for each in chance.choice([feeds.drain, lambda: feeds.close_idle(0)])().values() for row in each
-            ]
+            news = feeds.drain() if chance.random() < 0.5 else feeds.close_idle(0)
+            rows += [row for each in news.values() for row in each]
     rows += [row for each in feeds.close_idle(0).values() for row in each]
     check_tiling((row["key"], row["start"], row["stop"]) for row in json.loads(wire.dumps(rows)) if row["final"])
 

@@ -147,22 +147,22 @@ static void exercise_keyed(maker new_stream, bool timed) {
     stv_keyed *keyed = stv_keyed_new(model, 99), *twin = stv_keyed_new(model, 99);
     for (int64_t start = 0, n = 1; start < 1200; start += n, n = n % 3 ? n + 13 : 1 + start % 50) {
         snapshot before = take_keyed(keyed);
-            stv_outcome outcomes[2];
-            for (long failing = 0;; failing++) {
-                for (int copy = 0; copy < 2 && (!copy || outcomes[0] >= 0); copy++) {
-                    countdown = copy ? -1 : failing;
-                    outcomes[copy] = stv_keyed_extend(copy ? twin : keyed, keys + start, 0, values + start, NULL,
-                                                      timed ? times + start : NULL, timed, n, 0);
-                }
-                countdown = -1;
-                if (outcomes[0] >= 0) break;
-                CHECK(-outcomes[0] % 256 == STV_NO_MEMORY);
-                snapshot now = take_keyed(keyed);
-                CHECK(now.size == before.size && !memcmp(now.bytes, before.bytes, now.size));
-                free(now.bytes);
-                refusals++;
+        stv_outcome outcomes[2];
+        for (long failing = 0;; failing++) {
+            for (int copy = 0; copy < 2 && (!copy || outcomes[0] >= 0); copy++) {
+                countdown = copy ? -1 : failing;
+                outcomes[copy] = stv_keyed_extend(copy ? twin : keyed, keys + start, 0, values + start, NULL,
+                                                  timed ? times + start : NULL, timed, n, 0);
             }
-            for (int copy = 0; copy < 2; copy++) free((void *)(uintptr_t)outcomes[copy]);
+            countdown = -1;
+            if (outcomes[0] >= 0) break;
+            CHECK(-outcomes[0] % 256 == STV_NO_MEMORY);
+            snapshot now = take_keyed(keyed);
+            CHECK(now.size == before.size && !memcmp(now.bytes, before.bytes, now.size));
+            free(now.bytes);
+            refusals++;
+        }
+        for (int copy = 0; copy < 2; copy++) free((void *)(uintptr_t)outcomes[copy]);
         free(before.bytes);
     }
     check_same(stv_keyed_peek(keyed, keys + 1100, 3, true), stv_keyed_peek(twin, keys + 1100, 3, true));
