@@ -23,7 +23,7 @@ def fingerprint() -> str:
     """A digest of all that the installed extension and its dependencies follow from."""
     digest = hashlib.sha256()
     build = [ROOT / "pyproject.toml", ROOT / "setup.py", ROOT / "tools" / "build_core.py"]
-    for path in [*build, *sorted(ROOT.glob("csrc/*.[ch]"))]:
+    for path in [*build, *sorted(ROOT.glob("csrc/**/*.[ch]"))]:
         digest.update(path.name.encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()
 

@@ -3,39 +3,53 @@
 from __future__ import annotations
 
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from streamtv import InputError, choose_lam
+from streamtv.io.backlog import Backlog
 from streamtv.io.errors import TableError
-from streamtv.io.table import Table
+from streamtv.io.rows import CellRows
+from streamtv.io.table import Block
 
 
-def choose_for_table(table: Table, method: str) -> Any:
-    """The samples go to temporary files, of which the choice reads a bounded part.
-
-    A fault ends the samples and is not reported here: the pass that writes the results meets it too.
-    """
-    n, channels = 0, len(table.layout.values)
-    with (
-        tempfile.TemporaryFile(prefix="streamtv-") as values,
-        tempfile.TemporaryFile(prefix="streamtv-") as weights,
-    ):
-        with suppress(TableError):
-            for block in table:
+def read_ahead(blocks: Iterator[Block], channels: int, keep_cells: bool, **options: Any) -> tuple[Any, Iterator[Block]]:
+    """The penalty, and the same blocks again without parsing them twice. A fault comes after them, as it did."""
+    backlog, n, fault, weighted = Backlog[Block](), 0, None, False
+    # The choice reads a bounded part of these.
+    with tempfile.TemporaryFile(prefix="streamtv-") as values, tempfile.TemporaryFile(prefix="streamtv-") as weights:
+        try:
+            for block in blocks:
                 n += len(block)
+                backlog.append(block if keep_cells else replace(block, rows=CellRows(block.rows.lines, [])))
                 values.write(np.ascontiguousarray(block.values).data)
                 if block.weights is not None:
-                    weights.write(block.weights.data)
+                    weighted = bool(weights.write(block.weights.data))
+        except TableError as error:
+            fault = error
         values.flush()
         weights.flush()
-        while n:
-            try:
-                y = np.memmap(values, np.float64, "r", shape=(n, channels))
-                w = None if table.layout.weight is None else np.memmap(weights, np.float64, "r", shape=n)
-                return choose_lam(y, method, weights=w)
-            except InputError as error:
-                n = error.position or 0
-    return choose_lam(np.empty((0, channels)), method)
+        lam = _choose(values, weights if weighted else None, n, channels, options)
+    return lam, _again(backlog, n, fault)
+
+
+def _choose(values: Any, weights: Any, n: int, channels: int, options: dict[str, Any]) -> Any:
+    while n:
+        try:
+            y = np.memmap(values, np.float64, "r", shape=(n, channels))
+            return choose_lam(y, weights=weights and np.memmap(weights, np.float64, "r", shape=n), **options)
+        except InputError as error:
+            # The fit meets this sample too, and reports it after what comes before.
+            n = error.position or 0
+    return choose_lam(np.empty((0, channels)), **options)
+
+
+def _again(backlog: Backlog[Block], n: int, fault: TableError | None) -> Iterator[Block]:
+    with closing(backlog):
+        yield from backlog.take(n)
+    if fault:
+        raise fault

@@ -29,6 +29,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 class _RowReport:
+    needs_cells = True
+
     def __init__(self, args: argparse.Namespace, table: Table, output: Output) -> None:
         self._table = table
         self._limited = any(limit is not None for limit in (args.max_delay, args.max_bytes, args.max_candidates))
@@ -36,7 +38,7 @@ class _RowReport:
         added = ["fit"] if len(layout.values) == 1 else [f"fit_{layout.names[c]}" for c in layout.values]
         added += ["exact"] * self._limited
         self._writer = options.writer_type(args, output)(output, distinct([*table.layout.names, *added]))
-        self._backlog = Backlog()
+        self._backlog = Backlog[Block]()
 
     def expect(self, block: Block) -> None:
         self._backlog.append(block)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from streamtv import KeyedStreams, Segments
+from streamtv import KeyedStreams, Segments, TVStream
 from streamtv.cli.messages import say
 from streamtv.cli.options import spelled
 from streamtv.io.table import Block
@@ -26,6 +26,9 @@ class OneSignal:
 
     def provisional(self) -> Segments:
         return self._stream.provisional()
+
+    def bounds(self) -> tuple[Segments, Segments] | None:
+        return self._stream.bounds() if isinstance(self._stream, TVStream) else None
 
     def close(self) -> Segments:
         segments = self._stream.close()
@@ -52,6 +55,9 @@ class ManySignals:
 
     def provisional(self) -> Segments:
         return self._streams.provisional()
+
+    def bounds(self) -> None:
+        """Keyed streams have none to draw."""
 
     def close(self) -> Segments:
         return self._streams.close()

@@ -3,11 +3,52 @@
 from __future__ import annotations
 
 import logging
+import re
 import sys
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+_bars: list[Any] = []
+
+
+@contextmanager
+def progress(total: int | None) -> Iterator[Callable[[int], object]]:
+    """A bar over `total` bytes, on a terminal, if they take more than a moment."""
+    if not total or sys.stderr is None or not sys.stderr.isatty():
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit="B", unit_scale=True, delay=0.5, leave=False) as bar:
+        _bars.append(bar)
+        try:
+            yield bar.update
+        finally:
+            _bars.remove(bar)
+
+
+def clear_progress() -> None:
+    """Before anything else is written to the terminal. The bar comes back by itself."""
+    for bar in _bars:
+        bar.clear()
+
+
+class Once:
+    """Says each kind of note once. Notes that differ only in numbers and quoted text are of one kind."""
+
+    def __init__(self, prefix: str = "", heard: bool = True) -> None:
+        self._prefix, self._heard, self._said = prefix, heard, set[str]()
+
+    def __call__(self, message: str) -> None:
+        kind = re.sub(r'".*"|\d+', "", message)
+        if self._heard and kind not in self._said:
+            self._said.add(kind)
+            say(self._prefix + message)
 
 
 def say(message: str) -> None:
+    clear_progress()
     # With standard error closed, print would fall back on standard output.
     if sys.stderr is not None:
         with suppress(OSError):

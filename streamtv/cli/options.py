@@ -9,8 +9,9 @@ from typing import Any
 from streamtv import InputError, L0Stream, TVStream
 from streamtv._l0 import DEFAULT_MAX_CANDIDATES
 from streamtv._penalty import AUTO, DEFAULT_WARMUP
-from streamtv.io.columns import Wanted
+from streamtv.io import dialect, times
 from streamtv.io.errors import quoted
+from streamtv.io.options import Wanted
 from streamtv.io.output import Output
 from streamtv.io.writers import WRITERS, Writer
 from streamtv.streams.base import Stream
@@ -21,6 +22,7 @@ _METHODS: dict[str, tuple[Callable[..., Stream], tuple[str, ...]]] = {
     "l0": (L0Stream, ("min_size", "max_candidates")),
     "tv": (TVStream, ("lam1", "max_bytes")),
 }
+_DECIMALS = {".": "point", ",": "comma"}
 
 
 class UsageError(Exception):
@@ -41,8 +43,30 @@ def whole_number(text: str) -> int:
     return int(value)
 
 
+def _delimiter(text: str) -> str:
+    delimiter = dialect.BY_NAME.get(text, "\t" if text == "\\t" else text)
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
+        raise argparse.ArgumentTypeError(
+            f"{quoted(text)} is not one character, nor one of {', '.join(dialect.BY_NAME)}"
+        )
+    return delimiter
+
+
+def _encoding(text: str) -> str:
+    try:
+        "a".encode(text)
+    except (LookupError, ValueError):
+        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a known encoding") from None
+    return text
+
+
 def add_input(parser: argparse.ArgumentParser, keys: bool = False, weights: bool = True) -> None:
-    parser.add_argument("file", metavar="FILE", help="a CSV file or one number a line; - for standard input")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a table: CSV or other text, JSON Lines, .npy, Parquet or xlsx, also gzipped; - for standard input",
+    )
+    parser.add_argument("--follow", action="store_true", help="wait for more rows at the end of FILE, through rotation")
     group = parser.add_argument_group("columns, by name or by number from 1")
     group.add_argument(
         "--column",
@@ -55,6 +79,21 @@ def add_input(parser: argparse.ArgumentParser, keys: bool = False, weights: bool
         group.add_argument("--weight-column", metavar="C", help="the weights (default: all 1)")
     if keys:
         group.add_argument("--key-column", metavar="C", help="the sensor that each row belongs to")
+    group = parser.add_argument_group("how the table is written (default: found)")
+    group.add_argument(
+        "--delimiter", metavar="D", type=_delimiter, help=f"{', '.join(dialect.BY_NAME)}, or a character"
+    )
+    group.add_argument(
+        "--decimal", type=lambda text: _DECIMALS.get(text, text), choices=["point", "comma"], help="the decimal mark"
+    )
+    group.add_argument(
+        "--time-format", choices=times.FORMATS, help="the order in dates, or that times are plain numbers"
+    )
+    group.add_argument("--encoding", metavar="NAME", type=_encoding, help="such as cp1251 or shift_jis")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument(
+        "--on-error", choices=["stop", "skip"], default="stop", help="skip treats a bad cell as missing (default: stop)"
+    )
     parser.set_defaults(weight_column=None, key_column=None, channels=None)
 
 
@@ -133,6 +172,7 @@ def add_provisional(parser: Any) -> None:
 
 def add_format(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=list(WRITERS), help="default: table on a terminal, else jsonl")
+    parser.add_argument("--plot", metavar="FILE", help="also draw the samples and the fit, as .png, .svg or .pdf")
 
 
 def make_stream(args: argparse.Namespace, lam: Any = None) -> Stream:
@@ -162,8 +202,19 @@ def as_usage_error(error: InputError, args: argparse.Namespace) -> UsageError:
     return UsageError(f"--{name.replace('_', '-')} {rest}" if name in args else error.reason)
 
 
-def wanted_columns(args: argparse.Namespace) -> Wanted:
-    return Wanted(tuple(args.column or ()), args.time_column, args.weight_column, args.key_column)
+def wanted_from(args: argparse.Namespace) -> Wanted:
+    return Wanted(
+        tuple(args.column or ()),
+        args.time_column,
+        args.weight_column,
+        args.key_column,
+        delimiter=args.delimiter,
+        decimal={name: mark for mark, name in _DECIMALS.items()}.get(args.decimal),
+        time_format=args.time_format,
+        encoding=args.encoding,
+        sheet=args.sheet,
+        skip_errors=args.on_error == "skip",
+    )
 
 
 def writer_type(args: argparse.Namespace, output: Output) -> type[Writer]:

@@ -6,16 +6,16 @@ import argparse
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from streamtv import InputError
 from streamtv import _times as clocks
 from streamtv.cli import network, options
 from streamtv.cli.messages import say
+from streamtv.cli.reading import Input
 from streamtv.io.interrupt import Interrupt
-from streamtv.io.source import open_source, read_chunks
-from streamtv.io.table import Block, Table, read_table
+from streamtv.io.table import Block, Table
 from streamtv.io.times import Clock
 
 SUMMARY = "replay a file as a live feed"
@@ -43,8 +43,9 @@ def run(args: argparse.Namespace) -> None:
     key = args.key if args.key is not None else "" if args.file == "-" else Path(args.file).name.split(".")[0]
     size = _DEFAULT_BLOCK if args.rate is None else max(1, min(int(args.rate / _MESSAGES_A_SECOND), _LARGEST_BLOCK))
     sent: Counter[str] = Counter()
-    with open_source(args.file) as file, network.open_sink(args, lossless=True, queue=16) as sink:
-        table = read_table(read_chunks(file, Interrupt()), options.wanted_columns(args))
+    with ExitStack() as stack:
+        source = Input(args, Interrupt(), stack)
+        sink, table = stack.enter_context(network.open_sink(args, lossless=True, queue=16)), source.table
         if table is None:
             say("the input has no samples")
             return
@@ -52,16 +53,12 @@ def run(args: argparse.Namespace) -> None:
             say(f"waiting for a subscriber on {sink.address}")
             sink.wait_for_subscriber()
         began, rows = time.monotonic(), 0
-        for block in _parts(table, size):
+        for block in _parts(source.blocks(), size):
             if args.rate:
                 time.sleep(max(0.0, began + rows / args.rate - time.monotonic()))
             for name, where in _by_key(block, key).items():
-                values, times = block.values[where], _times(table, block, where)
-                try:
-                    sink.send_samples(name, values, seq=sent[name], times=times, epoch=args.epoch)
-                except InputError as error:
-                    index = where[error.position or 0]
-                    raise table.refusal(block.rows, index, table.layout.values[0], error.reason) from None
+                values = block.values[where]
+                sink.send_samples(name, values, seq=sent[name], times=_times(table, block, where), epoch=args.epoch)
                 sent[name] += len(values)
             rows += len(block)
         # The reader may be slow, or not there yet.
@@ -69,8 +66,8 @@ def run(args: argparse.Namespace) -> None:
     say(f"sent {rows} samples of {len(sent)} key{'s' * (len(sent) != 1)}")
 
 
-def _parts(table: Table, size: int) -> Iterator[Block]:
-    for block in table:
+def _parts(blocks: Iterator[Block], size: int) -> Iterator[Block]:
+    for block in blocks:
         for start in range(0, len(block), size):
             yield block[start : start + size]
 

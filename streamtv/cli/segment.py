@@ -35,6 +35,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 class _SegmentReport:
+    needs_cells = False
+
     def __init__(self, args: argparse.Namespace, table: Table, output: Output) -> None:
         self._time_fields = _TIME_FIELDS if table.clock else ()
         self._utc = table.clock is Clock.UTC

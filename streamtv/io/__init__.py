@@ -1,9 +1,9 @@
-"""Tables in and results out. Nothing here is public.
+"""Tables and sockets in, results out. Internal: use the names that `streamtv` exports.
 
 Reading is a chain of generators, each of which passes on at once whatever is complete:
 
-    source (bytes) -> text (whole lines) -> rows (cells) -> table (arrays)
+    source, follow (bytes) -> formats -> text (lines) -> delimited, jsonl, binary (rows) -> table (arrays)
 
-`table` asks `columns` which cells matter, and `numbers` and `times` what they mean. A stage that meets a
-fault first yields everything before it, so no result depends on how the bytes were cut into chunks.
+`dialect` and `header` find where the cells and the samples are, `columns` which of them matter, and `numbers`
+and `times` what they mean. A stage that meets a fault first yields everything before it.
 """

@@ -1,4 +1,4 @@
-"""Rows that wait for their fit, in bounded memory."""
+"""Rows that wait, for their fit or for their meaning, in bounded memory."""
 
 from __future__ import annotations
 
@@ -7,18 +7,24 @@ import tempfile
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import IO
-
-from streamtv.io.table import Block
+from typing import IO, Any, Generic, Protocol, TypeVar
 
 MEMORY_BYTES = 16 * 2**20
 
-# What Python spends on a block and on a cell, besides the text.
-_BLOCK_BYTES = 1000
-_CELL_BYTES = 70
+
+class _Rows(Protocol):
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, part: slice, /) -> Any: ...
+
+    @property
+    def nbytes(self) -> int: ...
 
 
-class Backlog:
+Block = TypeVar("Block", bound=_Rows)
+
+
+class Backlog(Generic[Block]):
     """A queue of rows. What does not fit in memory goes to temporary files that have no name."""
 
     def __init__(self, memory_bytes: int = MEMORY_BYTES) -> None:
@@ -26,12 +32,12 @@ class Backlog:
         self._memory: deque[tuple[Block, int]] = deque()
         # At most two: one is read while the other is written. A single file would grow for as long as
         # the queue is never empty.
-        self._files: deque[_Spill] = deque()
+        self._files: deque[_Spill[Block]] = deque()
         self._front: Block | None = None
         self._taken = 0
 
     def append(self, block: Block) -> None:
-        if not self._files and (size := _size(block)) <= self._room:
+        if not self._files and (size := block.nbytes) <= self._room:
             self._room -= size
             self._memory.append((block, size))
             return
@@ -44,7 +50,8 @@ class Backlog:
         while count:
             if self._front is None or self._taken == len(self._front):
                 self._front, self._taken = self._pop(), 0
-            part = self._front[self._taken : self._taken + count]
+            whole = not self._taken and count >= len(self._front)
+            part = self._front if whole else self._front[self._taken : self._taken + count]
             self._taken += len(part)
             count -= len(part)
             yield part
@@ -64,11 +71,7 @@ class Backlog:
         return block
 
 
-def _size(block: Block) -> int:
-    return _BLOCK_BYTES + sum(_CELL_BYTES * len(cells) + len("".join(cells)) for cells in block.rows.columns)
-
-
-class _Spill:
+class _Spill(Generic[Block]):
     """Blocks on disk: all are written, then all are read."""
 
     def __init__(self) -> None:

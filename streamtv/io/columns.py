@@ -1,29 +1,27 @@
-"""Which columns hold the values, the times and the weights."""
+"""Which columns hold the values, the times, the weights and the keys."""
 
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
+from streamtv.io import dates, header
 from streamtv.io.errors import TableError, quoted
-from streamtv.io.times import Clock, clock_of
+from streamtv.io.numbers import is_missing, is_number, parse_number, trimmed
+from streamtv.io.options import Wanted
+from streamtv.io.times import epoch_unit, is_date
 
 _TIME_NAME = re.compile(
-    r"(t|ts|time|time[ _]?stamp|date|date[ _/]?time|epoch|unix[ _]?time|seconds)"
-    r"([ _]*[(\[]?(s|sec|seconds|ms|us|ns|min|h|utc)[)\]]?)?"
+    r"(t|ts|time|time ?stamp|date|date[ /]?time|epoch|unix ?time|seconds|elapsed( time)?|year)"
+    r"( ?[(\[]?(s|sec|seconds|ms|us|ns|min|h|utc)[)\]]?)?"
 )
+_INDEX_NAME = re.compile(r"|#|unnamed: ?0|index|idx|i|n|no\.?|nr\.?|id|row|record|sample|column ?1")
 _MOST_LISTED = 30
 
-
-@dataclass(frozen=True, slots=True)
-class Wanted:
-    """Columns as the user gave them, by name or by number from 1. None leaves the choice open."""
-
-    values: tuple[str, ...] = ()
-    time: str | None = None
-    weight: str | None = None
-    key: str | None = None
+Sample = list[list[str]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,9 +31,11 @@ class Layout:
     names: list[str]
     values: tuple[int, ...]
     time: int | None
+    time_of_day: int | None  # where the date and the time are two columns
     weight: int | None
     key: int | None
     has_header: bool
+    passed_over: bool  # there are other columns that might have been meant
 
     def label(self, column: int) -> str:
         return f"column {quoted(self.names[column]) if self.has_header else column + 1}"
@@ -53,61 +53,117 @@ def distinct(names: Iterable[str]) -> list[str]:
     return list(taken)
 
 
-def choose_columns(header: list[str] | None, sample: list[str], wanted: Wanted) -> Layout:
-    """Decides from the header and the first row of samples alone, so that a feed is never kept waiting."""
-    names = [name.strip() for name in header] if header else [""] * len(sample)
+def _plain(name: str) -> str:
+    return " ".join(re.split(r"[\s_-]+", unicodedata.normalize("NFKC", name).casefold())).strip()
+
+
+def first_filled(cells: list[str]) -> str:
+    return next((cell for cell in cells if not is_missing(cell)), "")
+
+
+def choose_columns(given_names: list[str] | None, sample: Sample, wanted: Wanted) -> Layout:
+    """Decides from the first cells of each column that have come, so that a feed is never kept waiting."""
+    names = [trimmed(name) for name in given_names] if given_names else [""] * len(sample)
     untimed = wanted.time == "none" and "none" not in names
     values = [column for name in wanted.values if (column := _find(names, name, "--column")) is not None]
-    weight = _find(names, wanted.weight, "--weight-column")
-    key = _find(names, wanted.key, "--key-column")
+    weight, key = _find(names, wanted.weight, "--weight-column"), _find(names, wanted.key, "--key-column")
     time = None if untimed else _find(names, wanted.time, "--time-column")
     given = [column for column in (*values, weight, time, key) if column is not None]
     if len(set(given)) < len(given):
         raise TableError("--column, --time-column, --weight-column and --key-column must name different columns")
 
     free = [column for column in range(len(names)) if column not in given]
-    timelike = [column for column in free if len(names) > 1 and _is_timelike(names[column], sample[column])]
-    if time is None and not untimed and timelike:
-        if len(timelike) > 1:
-            raise TableError(
-                f"several columns may hold the times: {_listing(names, timelike)}; "
-                "choose one with --time-column, or pass --time-column none"
-            )
-        time = timelike[0]
-    if not values:
-        # pandas and R leave their index unnamed, and a comma at the end of each line adds an empty column.
-        unnamed = [c for c in free if header and not names[c] and (c == 0 or not sample[c].strip())]
-        values = [_plain_value(names, [c for c in free if c not in timelike and c not in unnamed])]
+    filled = [c for c in free if names[c] or any(map(trimmed, sample[c]))] or free
+    others = len(filled) + len(values) > 1
+    indices = [c for c in filled if others and _is_index(names[c], c, sample[c], given_names is not None)]
+    timelike = [c for c in filled if others and c not in indices and _is_timelike(names[c], sample[c])]
+    if not given_names and not timelike and others and _rises(sample[0]) and 0 in filled and 0 not in indices:
+        timelike = [0] if not values or epoch_unit(sample[0][0]) else []
+    time, time_of_day = (None, None) if untimed else _choose_time(names, sample, time, timelike)
+    rest = [c for c in filled if c not in timelike and c not in indices and c != time_of_day]
+    passed_over = not values and len(rest) > 1
+    values = values or [_plain_value(names, sample, rest)]
 
     roles = (
-        {} if header else {values[0] if len(values) == 1 else -1: "value", time: "time", weight: "weight", key: "key"}
+        {}
+        if given_names
+        else {values[0] if len(values) == 1 else -1: "value", time: "time", weight: "weight", key: "key"}
     )
     names = distinct(name or roles.get(c, f"column_{c + 1}") for c, name in enumerate(names))
-    return Layout(names, tuple(values), time, weight, key, header is not None)
+    return Layout(names, tuple(values), time, time_of_day, weight, key, given_names is not None, passed_over)
 
 
-def _is_timelike(name: str, cell: str) -> bool:
+def _is_index(name: str, column: int, cells: list[str], has_header: bool) -> bool:
+    if has_header and not name and column == 0:
+        return not is_date(first_filled(cells))
+    numbers = [parse_number(cell) for cell in cells]
+    counts = any(numbers == list(range(first, first + len(cells))) for first in (0, 1))
+    return counts and (
+        _INDEX_NAME.fullmatch(_plain(name)) is not None if has_header else column == 0 and len(cells) > 2
+    )
+
+
+def _rises(cells: list[str]) -> bool:
+    numbers = [
+        number
+        for cell in cells
+        if (number := parse_number(cell) if "," not in cell else parse_number(cell, ",")) is not None
+    ]
+    enough = len(cells) >= 8 or (cells and epoch_unit(cells[0]))
+    return bool(enough) and len(numbers) == len(cells) and all(a < b for a, b in pairwise(numbers))
+
+
+def _is_timelike(name: str, cells: list[str]) -> bool:
+    cell = first_filled(cells)
+    if is_date(cell) or dates.seconds_of_day(cell) is not None:
+        return True
     # A capital T alone is a temperature.
-    named = name != "T" and _TIME_NAME.fullmatch(name.lower()) is not None
-    return named or clock_of(cell) in (Clock.LOCAL, Clock.UTC)
+    named = name != "T" and _TIME_NAME.fullmatch(_plain(name)) is not None
+    return named or (
+        epoch_unit(cell) is not None and _rises(cells) and re.search("time|date|zeit|at$|^$", name.lower()) is not None
+    )
 
 
-def _plain_value(names: list[str], candidates: list[int]) -> int:
+def _choose_time(
+    names: list[str], sample: Sample, time: int | None, timelike: list[int]
+) -> tuple[int | None, int | None]:
+    firsts = [first_filled(cells) for cells in sample]
+    days = [c for c in (timelike if time is None else [time]) if dates.is_day_only(firsts[c].removesuffix(" 00:00:00"))]
+    of_day = [c for c in timelike if dates.seconds_of_day(firsts[c]) is not None]
+    if len(days) == len(of_day) == 1:
+        return days[0], of_day[0]
+    if time is not None or not timelike:
+        return time, None
+    chosen = [c for c in timelike if is_date(firsts[c])] or timelike
+    if len(chosen) > 1:
+        advice = "choose one with --time-column, or pass --time-column none"
+        raise TableError(f"several columns may hold the times: {_listing(names, chosen)}; {advice}")
+    return chosen[0], None
+
+
+def _plain_value(names: list[str], sample: Sample, candidates: list[int]) -> int:
     if len(candidates) > 1:
-        candidates = [column for column in candidates if names[column].lower() == "value"]
+        named = [c for c in candidates if _plain(names[c]) == "value"]
+        # A column that is empty so far may yet have numbers.
+        candidates = named or [
+            c
+            for c in candidates
+            if any(map(is_number, sample[c])) or header.kind_of(first_filled(sample[c])) != header.WORD
+        ]
     if len(candidates) != 1:
-        raise TableError(
-            f"choose the column of values with --column, or several that share their changes; {_inventory(names)}"
-        )
+        hint = "; if the commas are decimal ones, pass --delimiter none" if len(names) == 2 and not any(names) else ""
+        raise TableError(f"choose the column of values with --column; {_inventory(names)}{hint}")
     return candidates[0]
 
 
 def _find(names: list[str], wanted: str | None, flag: str) -> int | None:
     if wanted is None:
         return None
-    key = wanted.strip()
+    key = trimmed(wanted)
     named = [column for column, name in enumerate(names) if name and name == key]
-    named = named or [column for column, name in enumerate(names) if name and name.lower() == key.lower()]
+    named = named or [
+        c for c, name in enumerate(names) if name and _plain(name).replace(" ", "") == _plain(key).replace(" ", "")
+    ]
     if len(named) > 1:
         numbers = " and ".join(str(column + 1) for column in named)
         raise TableError(f"{flag}: columns {numbers} are each named {quoted(key)}; give the number instead")

@@ -13,15 +13,6 @@ class TableError(StreamTVError):
     """The input cannot be read. The message names the place and the way out."""
 
 
-class BadCell(Exception):
-    """A parser's refusal of the cell at `index`. Only its caller knows the line and the column."""
-
-    def __init__(self, index: int, reason: str) -> None:
-        super().__init__(reason)
-        self.index = index
-        self.reason = reason
-
-
 def printable(text: str) -> str:
     """`text` with escapes in place of anything that a terminal would obey or hide."""
     if text.isprintable():

@@ -1,34 +1,119 @@
-"""Cells to numbers."""
+"""Cells to numbers: decimal points or commas, thousands separators, and the spellings of missing."""
 
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
+import orjson
 
 from streamtv._inputs import Floats
-from streamtv.io.errors import BadCell, quoted
+
+MISSING = frozenset(
+    [
+        "",
+        "nan",
+        "-nan",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "#na",
+        "<na>",
+        "nat",
+        "null",
+        "none",
+        "nil",
+        "missing",
+        "\\n",
+        "?",
+        ".",
+        "-",
+        "--",
+        "\u2013",
+        "\u2014",
+    ]
+)
+_PADDING = " \t\r\n\xa0\u202f\u200b\ufeff"
+_SPACES = " '\u2019\xa0\u202f\u2009"
+_OTHER = {".": ",", ",": "."}
+_JSON_NUMBERS = b"0123456789+-.eE \n"
 
 
-def parse_number(cell: str) -> float | None:
+def _pattern(decimal: str) -> re.Pattern[str]:
+    point, groups = re.escape(decimal), re.escape(_OTHER[decimal] + _SPACES)
+    whole = rf"(?:[1-9]\d{{0,2}}([{groups}])\d{{3}}(?:\1\d{{3}})*|\d+)"
+    return re.compile(rf"[-+]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {decimal: _pattern(decimal) for decimal in _OTHER}
+_TO_PLAIN = {decimal: str.maketrans(decimal, ".", _OTHER[decimal] + _SPACES) for decimal in _OTHER}
+
+
+def trimmed(cell: str) -> str:
+    return cell.strip(_PADDING)
+
+
+def is_missing(cell: str) -> bool:
+    return trimmed(cell).lower() in MISSING
+
+
+def parse_number(cell: str, decimal: str = ".") -> float | None:
     """The number in a cell, NaN if it is missing, and None if it holds anything else."""
-    # Python reads 1_2 as twelve. No table means that.
-    if "_" in cell:
+    cell = trimmed(cell).replace("\u2212", "-")
+    if _PATTERNS[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PLAIN[decimal]))
+    word = cell.lower()
+    return (
+        math.nan
+        if word in MISSING
+        else float(word)
+        if word in ("inf", "+inf", "-inf", "infinity", "-infinity")
+        else None
+    )
+
+
+def is_number(cell: str) -> bool:
+    """In either style."""
+    return not is_missing(cell) and any(parse_number(cell, decimal) is not None for decimal in _OTHER)
+
+
+def find_decimal(cells: Iterable[str], points_are_decimal: bool) -> tuple[str | None, str | None]:
+    """The decimal mark that the cells show, if any; and failing that, a cell that depends on it, if any.
+
+    "1,234" can be read both ways. So can "1.234", but only where decimal commas are the custom.
+    """
+    doubtful, pointed = None, False
+    for cell in cells:
+        if "," in cell or "." in cell:
+            readings = [decimal for decimal in _OTHER if parse_number(cell, decimal) is not None]
+            if len(readings) == 1:
+                return readings[0], None
+            if readings and not is_missing(cell):
+                pointed |= "." in cell
+                doubtful = doubtful or (None if points_are_decimal and "." in cell else trimmed(cell))
+    return ("." if pointed and not doubtful else None), doubtful
+
+
+def plain_numbers(lines: bytes, decimal: str) -> list[float] | None:
+    """Cells that each end in a line feed, if all are numbers as JSON writes them. Its parsers are the quickest."""
+    if lines.translate(None, _JSON_NUMBERS.replace(b".", decimal.encode())):
         return None
-    try:
-        return float(cell)
-    except ValueError:
-        return None if cell.strip() else math.nan
+    with suppress(orjson.JSONDecodeError):
+        numbers: list[float] = orjson.loads(b"[" + lines[:-1].translate(bytes.maketrans(b"\n,", b",.")) + b"]")
+        return numbers or None
+    return None
 
 
-def parse_numbers(cells: list[str]) -> Floats:
-    if "_" not in "".join(cells):
+def parse_numbers(cells: list[str], decimal: str) -> tuple[Floats, list[int]]:
+    """The numbers, with NaN for cells that hold none, and the indices of those cells."""
+    text = "".join(cells)
+    # Python reads 1_2 as twelve, and the digits of every script.
+    if decimal == "." and "_" not in text and text.isascii():
         with suppress(ValueError):
-            return np.fromiter(map(float, cells), np.float64, len(cells))
-    numbers = [parse_number(cell) for cell in cells]
-    if None in numbers:
-        index = numbers.index(None)
-        advice = "write it like 1234.5, or leave it empty if it is missing"
-        raise BadCell(index, f"{quoted(cells[index])} is not a number; {advice}")
-    return np.array(numbers, np.float64)
+            return np.array([float(cell or "nan") for cell in cells], np.float64), []
+    numbers = [parse_number(cell, decimal) for cell in cells]
+    return np.array(numbers, np.float64), [index for index, number in enumerate(numbers) if number is None]

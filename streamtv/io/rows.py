@@ -1,180 +1,150 @@
-"""Lines to rows of cells: commas, quotes and blank lines."""
+"""Blocks of rows of equal width. Each kind keeps its cells in the form that is quickest to read from."""
 
 from __future__ import annotations
 
-import csv
-import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv.io.errors import TableError
-from streamtv.io.text import MAX_LINE_BYTES, Lines
+from streamtv._inputs import Floats
 
-_BLANKS_AT_ONCE = 2**16
-_OTHER_SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "vertical bars"}
-_QUOTED = re.compile(r'"[^"]*("|$)')
+# What Python spends on a block and on a cell, besides the text.
+_BLOCK_BYTES = 1000
+_CELL_BYTES = 70
 
 
-@dataclass(frozen=True, slots=True)
-class Rows:
-    """Rows of equal width, held as columns, and the line on which each begins."""
+class Rows(ABC):
+    """`lines` holds the line, or the row, on which each begins."""
 
-    lines: NDArray[np.int64]
-    columns: list[list[str]]
+    def __init__(self, lines: NDArray[np.int64], width: int) -> None:
+        self.lines, self.width = lines, width
 
     def __len__(self) -> int:
         return len(self.lines)
 
+    @abstractmethod
+    def __getitem__(self, part: slice) -> Rows: ...
+
+    @abstractmethod
+    def column(self, index: int) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def nbytes(self) -> int: ...
+
+    def numbers(self, index: int) -> Floats | None:
+        """The column, if it is stored as numbers."""
+        return None
+
+    def text(self, index: int) -> bytes | None:
+        """The column's cells, each ending in a line feed, if none has one inside."""
+        text = "\n".join(self.column(index)) + "\n"
+        return text.encode(errors="replace") if text.count("\n") == len(self) else None
+
+    @property
+    def columns(self) -> list[list[str]]:
+        return [self.column(index) for index in range(self.width)]
+
+
+class CellRows(Rows):
+    def __init__(self, lines: Sequence[int] | NDArray[np.int64], columns: list[list[str]]) -> None:
+        super().__init__(np.asarray(lines, np.int64), len(columns))
+        self._columns = columns
+
     def __getitem__(self, part: slice) -> Rows:
-        return Rows(self.lines[part], [column[part] for column in self.columns])
+        return CellRows(self.lines[part], [column[part] for column in self._columns])
 
-    def row(self, index: int) -> list[str]:
-        return [column[index] for column in self.columns]
+    def column(self, index: int) -> list[str]:
+        return self._columns[index]
 
-    def take(self, indices: list[int]) -> Rows:
-        return Rows(self.lines[indices], [[column[i] for i in indices] for column in self.columns])
-
-
-def blank_rows(start: int, stop: int) -> Iterator[Rows]:
-    """The lines from `start` to `stop - 1` as empty cells of a single column."""
-    for first in range(start, stop, _BLANKS_AT_ONCE):
-        lines = np.arange(first, min(stop, first + _BLANKS_AT_ONCE), dtype=np.int64)
-        yield Rows(lines, [[""] * len(lines)])
+    @property
+    def nbytes(self) -> int:
+        return _BLOCK_BYTES + sum(_CELL_BYTES * len(cells) + len("".join(cells)) for cells in self._columns)
 
 
-def split_rows(blocks: Iterable[Lines]) -> Iterator[Rows]:
-    """The rows of the text, in blocks that are never empty. The first row sets the width.
+class TextRows(Rows):
+    """Lines without quotes. `ends` holds where each cell's delimiter or line feed is."""
 
-    A blank line between two rows of a single column is an empty cell. Any other is passed over.
-    """
-    splitter = _Splitter()
-    for block in blocks:
-        yield from splitter.split(block)
-    splitter.finish()
+    def __init__(self, lines: NDArray[np.int64], data: bytes, ends: NDArray[np.intp]) -> None:
+        super().__init__(lines, ends.shape[1])
+        self._data, self._ends = data, ends
 
+    def __getitem__(self, part: slice) -> Rows:
+        first, stop, _ = part.indices(len(self))
+        start, end = (int(self._ends[row - 1, -1]) + 1 if row else 0 for row in (first, stop))
+        return TextRows(self.lines[part], self._data[start:end], self._ends[part] - start)
 
-class _Splitter:
-    def __init__(self) -> None:
-        self._width = 0
-        self._first_line = 0
-        self._next_line = 0  # the one after the last row
-        self._open_quote: Lines | None = None
+    def text(self, index: int) -> bytes:
+        if self.width == 1 or not len(self):
+            return self._data
+        ends = self._ends[:, index]
+        starts = self._ends[:, index - 1] + 1 if index else np.concatenate([[0], self._ends[:-1, -1] + 1])
+        edges = np.concatenate([[0], np.column_stack([starts, ends + 1]).ravel(), [len(self._data)]])
+        inside = np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
+        cells = np.frombuffer(self._data, np.uint8)[inside]
+        cells[np.cumsum(ends + 1 - starts) - 1] = ord("\n")
+        return bytes(cells)
 
-    def split(self, block: Lines) -> Iterator[Rows]:
-        if held := self._open_quote:
-            may_close = '"' in block.text
-            block = Lines(held.first, held.text + block.text)
-            if not may_close:
-                self._hold(block)
-                return
-            self._open_quote = None
-        rows = self._split_plain(block)
-        if rows is None:
-            yield from self._split_any(block)
-            return
-        if self._width == 1:
-            yield from blank_rows(self._next_line, block.first)
-        self._next_line = block.first + len(rows)
-        yield rows
+    def column(self, index: int) -> list[str]:
+        return self.text(index).decode().split("\n")[:-1]
 
-    def finish(self) -> None:
-        if self._open_quote:
-            raise _unclosed(self._open_quote.first)
-
-    def _split_plain(self, block: Lines) -> Rows | None:
-        """The whole block in one go, if it has no quotes, no padding and only full rows."""
-        text, width = block.text, self._width
-        if not width or '"' in text:
-            return None
-        data = np.frombuffer(b"\n" + text.encode(), np.uint8)
-        marks = np.flatnonzero((data == ord(",")) | (data == ord("\n")))
-        ends_line = data[marks[1:]] == ord("\n")
-        count = int(np.count_nonzero(ends_line))
-        if len(ends_line) != count * width or not ends_line[width - 1 :: width].all():
-            return None
-        initials = data[marks[:-1] + 1]
-        if (initials == ord(" ")).any() or (width == 1 and (initials <= ord(" ")).any()):
-            return None
-        cells = text.replace("\n", ",").split(",")
-        lines = np.arange(block.first, block.first + count, dtype=np.int64)
-        return Rows(lines, [cells[i:-1:width] for i in range(width)])
-
-    def _split_any(self, block: Lines) -> Iterator[Rows]:
-        lines: list[int] = []
-        records: list[list[str]] = []
-        fault = None
-        try:
-            for start, stop, cells in self._records(block):
-                if self._width == 1 and self._next_line < start:
-                    if self._next_line < block.first:
-                        yield from blank_rows(self._next_line, block.first)
-                    blanks = range(max(self._next_line, block.first), start)
-                    lines += blanks
-                    records += [[""]] * len(blanks)
-                lines.append(start)
-                records.append(cells)
-                self._next_line = stop
-        except TableError as error:
-            fault = error
-        if records:
-            yield Rows(np.array(lines, np.int64), [list(column) for column in zip(*records, strict=True)])
-        if fault:
-            raise fault
-
-    def _records(self, block: Lines) -> Iterator[tuple[int, int, list[str]]]:
-        """The cells of each row, after the range of lines that it takes."""
-        lines = [line + "\n" for line in block.text[:-1].split("\n")]
-        reader = csv.reader(lines, skipinitialspace=True, strict=True)
-        done = 0
-        try:
-            for cells in reader:
-                line, number, done = lines[done], block.first + done, reader.line_num
-                if line.isspace():
-                    continue
-                if not self._width:
-                    _require_commas(line, number)
-                    self._width, self._first_line, self._next_line = len(cells), number, number
-                elif len(cells) != self._width:
-                    raise self._ragged(number, len(cells))
-                yield number, block.first + done, cells
-        except csv.Error as error:
-            number = block.first + done
-            if "end of data" in str(error):
-                self._hold(Lines(number, "".join(lines[done:])))
-            elif "field limit" in str(error):
-                raise _unclosed(number) from None
-            else:
-                raise TableError(
-                    f'line {number}: text follows a closing quote; write a quote inside a cell as ""'
-                ) from None
-
-    def _hold(self, row: Lines) -> None:
-        if len(row.text) > MAX_LINE_BYTES:
-            raise _unclosed(row.first)
-        self._open_quote = row
-
-    def _ragged(self, number: int, width: int) -> TableError:
-        advice = "every row needs the same number"
-        if width > self._width:
-            advice += ", with no title above the header and no commas in numbers"
-        return TableError(
-            f"line {number} has {width} cell{'s' * (width != 1)}, "
-            f"but line {self._first_line} has {self._width}; {advice}"
-        )
+    @property
+    def nbytes(self) -> int:
+        return _BLOCK_BYTES + len(self._data) + self._ends.nbytes + self.lines.nbytes
 
 
-def _require_commas(line: str, number: int) -> None:
-    # Split at its commas, "12:00;1,5" would yield a plausible 5.
-    bare = _QUOTED.sub("", line)
-    for separator, name in _OTHER_SEPARATORS.items():
-        if any(separator in cell.strip() for cell in bare.split(",")):
-            raise TableError(
-                f"line {number} is separated by {name}; save it with commas between cells and decimal points"
-            )
+class ArrayRows(Rows):
+    """Columns of a file that has types. Dates may be in UTC."""
+
+    def __init__(self, lines: NDArray[np.int64], arrays: list[NDArray[Any]], utc: Sequence[bool] = ()) -> None:
+        super().__init__(lines, len(arrays))
+        self._arrays, self._utc = arrays, utc
+
+    def __getitem__(self, part: slice) -> Rows:
+        return ArrayRows(self.lines[part], [array[part] for array in self._arrays], self._utc)
+
+    def numbers(self, index: int) -> Floats | None:
+        array = self._arrays[index]
+        return array.astype(np.float64) if array.dtype.kind in "biuf" else None
+
+    def column(self, index: int) -> list[str]:
+        array = self._arrays[index]
+        if array.dtype.kind == "M":
+            cells: list[str] = np.datetime_as_string(
+                array, timezone="UTC" if self._utc and self._utc[index] else "naive"
+            ).tolist()
+            return cells
+        if array.dtype.kind == "m":
+            array = array / np.timedelta64(1, "s")
+        return list(map(spelled, array.tolist()))
+
+    @property
+    def nbytes(self) -> int:
+        return _BLOCK_BYTES + _CELL_BYTES * self.width * len(self)
 
 
-def _unclosed(number: int) -> TableError:
-    return TableError(f"line {number}: a quote opens and is not closed")
+def spelled(value: Any) -> str:
+    """A typed value as the cell that a CSV file would have."""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None or value != value else str(int(value) if isinstance(value, bool) else value)
+
+
+def from_records(records: list[tuple[int, list[str]]]) -> Iterator[Rows]:
+    """Numbered rows as a block, if there are any."""
+    if records:
+        lines, cells = zip(*records, strict=True)
+        yield CellRows(lines, [list(column) for column in zip(*cells, strict=True)])
+
+
+class Sheet(NamedTuple):
+    """The rows of any kind of file, in blocks that are never empty."""
+
+    names: list[str] | None
+    blocks: Iterator[Rows]
+    place: str = "line"
+    decimal: str | None = None  # where the format settles it
+    points_are_decimal: bool = True  # unless something shows otherwise

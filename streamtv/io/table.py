@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._inputs import Floats
-from streamtv.io import header, times
-from streamtv.io.columns import Layout, Wanted, choose_columns
-from streamtv.io.errors import BadCell, TableError, quoted
-from streamtv.io.numbers import parse_numbers
-from streamtv.io.rows import Rows, blank_rows, split_rows
-from streamtv.io.text import read_lines
+from streamtv.io import dates, header, times
+from streamtv.io.backlog import Backlog
+from streamtv.io.columns import choose_columns, first_filled
+from streamtv.io.errors import TableError, quoted
+from streamtv.io.formats import open_sheet
+from streamtv.io.numbers import find_decimal, is_missing, parse_numbers, plain_numbers, trimmed
+from streamtv.io.options import Wanted
+from streamtv.io.rows import Rows, Sheet
+
+_LARGEST = 1e150
+
+# The row, the column and the reason.
+Fault = tuple[int, int, str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,105 +44,153 @@ class Block:
         weights, times = (None if array is None else array[part] for array in (self.weights, self.times))
         return Block(self.rows[part], self.values[part], weights, times, self.keys and self.keys[part])
 
+    @property
+    def nbytes(self) -> int:
+        return self.rows.nbytes + 3 * self.values.nbytes
+
 
 class Table:
     """Iterates once over blocks. At a fault it yields the samples before it, then raises TableError."""
 
-    def __init__(self, layout: Layout, first: Rows | None, rest: Iterator[Rows]) -> None:
-        self.layout = layout
-        self.clock = self._first_clock(first)
-        self._rows = chain([first] if first else [], rest)
+    def __init__(self, sheet: Sheet, wanted: Wanted) -> None:
+        first = next(sheet.blocks, None)
+        sample = first[: header.HEAD].columns if first else [[] for _ in sheet.names or [""]]
+        self.layout = choose_columns(sheet.names, sample, wanted)
+        self._sheet, self._wanted = sheet, wanted
+        self._blocks = chain([first] if first else [], sheet.blocks)
+        self._decimal = sheet.decimal or wanted.decimal
+        self._times = None if self.layout.time is None else self._time_column(first, self.layout.time)
+        self.clock = self._times.clock if self._times else None
+        self._numeric = [column for column in (*self.layout.values, self.layout.weight) if column is not None]
 
-    def __iter__(self) -> Iterator[Block]:
-        for rows in self._rows:
-            fault = None
-            # Each column reports its own first fault, so it may take a pass for each to find the earliest.
-            while isinstance(outcome := self._parse(rows), tuple):
-                index, fault = outcome
-                rows = rows[:index]
-            if outcome:
-                yield outcome
-            if fault:
-                raise fault
+    def _time_column(self, first: Rows | None, column: int) -> times.TimeColumn:
+        cells = self._time_cells(first[: header.HEAD], column) if first else ["0"]
+        if self._wanted.skip_errors:
+            cells = [cell for cell in cells if header.kind_of(cell) == header.TYPED] or cells
+        cell = first_filled(cells)
+        found = times.TimeColumn(cell, self.layout.names[column], self._wanted.time_format)
+        if first and found.clock is None:
+            fault = f"{quoted(cell)} is not a time" if cell else "the first row has no time"
+            raise self.refusal(first, cells.index(cell) if cell else 0, column, f"{fault}; {times.ADVICE}")
+        return found
+
+    def _time_cells(self, rows: Rows, column: int) -> list[str]:
+        if self.layout.time_of_day is None:
+            return rows.column(column)
+        pairs = zip(rows.column(column), rows.column(self.layout.time_of_day), strict=True)
+        return ["" if is_missing(day) else f"{day.removesuffix(' 00:00:00')} {time}" for day, time in pairs]
 
     def refusal(self, rows: Rows, index: int, column: int, reason: str) -> TableError:
-        return TableError(f"line {rows.lines[index]}, {self.layout.label(column)}: {reason}")
+        return TableError(f"{self._sheet.place} {rows.lines[index]}, {self.layout.label(column)}: {reason}")
 
-    def _first_clock(self, first: Rows | None) -> times.Clock | None:
+    def __iter__(self) -> Iterator[Block]:
+        for rows in self._settled():
+            faults: list[Fault] = []
+            block = self._parse(rows, faults)
+            index, column, reason = min(faults, default=(len(rows), 0, ""))
+            if faults and self._wanted.skip_errors:
+                self._wanted.note(f"{self.refusal(rows, index, column, reason)}; such cells are treated as missing")
+            elif faults:
+                yield from [block[:index]] if index else []
+                raise self.refusal(rows, index, column, f"{reason}; pass --on-error skip to treat it as missing")
+            yield block
+
+    def _settled(self) -> Iterator[Rows]:
+        """Holds rows that can be read in two ways back, until a later one shows which is meant."""
+        doubt, count = None, 0
+        with closing(Backlog[Rows]()) as held:
+            for rows in self._blocks:
+                doubt = self._doubt(rows, doubt)
+                if doubt is None:
+                    yield from held.take(count)
+                    count = 0
+                    yield rows
+                    continue
+                held.append(rows)
+                count += len(rows)
+                self._wanted.waiting(str(doubt[1]))
+        if doubt:
+            raise doubt[1]
+
+    def _doubt(self, rows: Rows, earlier: tuple[bool, TableError] | None) -> tuple[bool, TableError] | None:
+        """Learns from the rows. What is still in doubt, if anything: whether it is dates, and the message."""
+        number, date = self._doubt_on_numbers(rows), self._doubt_on_dates(rows)
+        if earlier and not (self._times and self._times.order if earlier[0] else self._decimal):
+            return earlier
+        return (True, date) if date else (False, number) if number else None
+
+    def _doubt_on_numbers(self, rows: Rows) -> TableError | None:
+        doubt = None
+        used = [*self._numeric, *([self.layout.time or 0] if self._times and self._times.numeric else [])]
+        # The other columns are asked only if those in use leave a doubt.
+        for position, column in enumerate(chain(used, (c for c in range(rows.width) if c not in used))):
+            if self._decimal or (position >= len(used) and not doubt):
+                return None
+            if (text := rows.text(column)) is None or b"," in text or b"." in text:
+                cells = rows.column(column)
+                points = self._sheet.points_are_decimal and not doubt
+                self._decimal, cell = find_decimal(cells, points)
+                if cell and not doubt:
+                    reason = (
+                        f"{quoted(cell)} may have a decimal or a thousands separator, and no other number shows which"
+                    )
+                    index = list(map(trimmed, cells)).index(cell)
+                    doubt = self.refusal(rows, index, column, f"{reason}; pass --decimal point or --decimal comma")
+        return None if self._decimal else doubt
+
+    def _doubt_on_dates(self, rows: Rows) -> TableError | None:
         column = self.layout.time
-        if column is None:
+        if column is None or self._times is None or self._times.order or not self._times.needs_order:
             return None
-        if first is None:
-            return times.Clock.NUMBER
-        cell = first.columns[column][0]
-        clock = times.clock_of(cell)
-        if clock is None:
-            fault = f"{quoted(cell)} is not a time" if cell.strip() else "the first row has no time"
-            raise self.refusal(first, 0, column, f"{fault}; {times.ADVICE}")
-        return clock
+        cells = self._time_cells(rows, column)
+        self._times.order, cell = dates.find_order(cells)
+        if cell is None:
+            return None
+        reason = f"{quoted(cell)} may have the day or the month first, and no other date shows which"
+        index = list(map(trimmed, cells)).index(cell)
+        return self.refusal(rows, index, column, f"{reason}; pass --time-format dmy or --time-format mdy")
 
-    def _parse(self, rows: Rows) -> Block | tuple[int, TableError]:
+    def _numbers(self, rows: Rows, column: int, faults: list[Fault]) -> Floats:
+        decimal, numbers = self._decimal or ".", rows.numbers(column)
+        if numbers is None and (text := rows.text(column)) and (plain := plain_numbers(text, decimal)):
+            numbers = np.fromiter(plain, np.float64, len(plain))
+        if numbers is None:
+            cells = rows.column(column)
+            numbers, bad = parse_numbers(cells, decimal)
+            style = " with a decimal comma, like the others" if decimal == "," else ""
+            faults += [(index, column, f"{quoted(cells[index])} is not a number{style}") for index in bad[:1]]
+        if (wild := abs(numbers) > _LARGEST).any():
+            index = int(wild.argmax())
+            faults.append(
+                (index, column, f"{numbers[index]} is {'infinite' if np.isinf(numbers[index]) else 'beyond 1e150'}")
+            )
+            numbers[wild] = np.nan
+        return numbers
+
+    def _parse_times(self, rows: Rows, column: int, kind: times.TimeColumn, faults: list[Fault]) -> NDArray[Any]:
+        decimal, text = self._decimal or ".", rows.text(column) if self.layout.time_of_day is None else None
+        if text and (plain := kind.parse_plain(text, len(rows), decimal)) is not None:
+            return plain
+        found, bad = kind.parse(self._time_cells(rows, column), decimal)
+        faults += [(index, column, reason) for index, reason in bad[:1]]
+        return found
+
+    def _parse(self, rows: Rows, faults: list[Fault]) -> Block:
         layout = self.layout
-        parsers: dict[int | None, Callable[[list[str]], NDArray[Any]]] = dict.fromkeys(layout.values, parse_numbers)
-        if layout.weight is not None:
-            parsers[layout.weight] = parse_numbers
-        if self.clock:
-            parsers[layout.time] = partial(times.parse_times, clock=self.clock)
-        arrays: dict[int | None, NDArray[Any]] = {}
-        for column, cells in enumerate(rows.columns):
-            if column in parsers:
-                try:
-                    arrays[column] = parsers[column](cells)
-                except BadCell as bad:
-                    return bad.index, self.refusal(rows, bad.index, column, bad.reason)
-        channels, weights = [arrays[column] for column in layout.values], arrays.get(layout.weight)
-        values = channels[0] if len(channels) == 1 else np.column_stack(channels)
+        channels = [self._numbers(rows, column, faults) for column in layout.values]
+        weights = None if layout.weight is None else self._numbers(rows, layout.weight, faults)
         if weights is not None:
-            weights[np.isnan(weights) & np.isnan(channels).all(axis=0)] = 0.0
-        keys = None if layout.key is None else [cell.strip() for cell in rows.columns[layout.key]]
-        return Block(rows, values, weights, arrays.get(layout.time), keys)
+            weights[np.isnan(weights) & (np.isnan(channels).all(axis=0) | self._wanted.skip_errors)] = 0.0
+        stamps = (
+            None
+            if layout.time is None or not self._times
+            else self._parse_times(rows, layout.time, self._times, faults)
+        )
+        keys = None if layout.key is None else list(map(trimmed, rows.column(layout.key)))
+        return Block(rows, channels[0] if len(channels) == 1 else np.column_stack(channels), weights, stamps, keys)
 
 
-def read_table(chunks: Iterable[bytes], wanted: Wanted) -> Table | None:
+def read_table(chunks: Iterable[bytes], wanted: Wanted, whole: IO[bytes] | None = None) -> Table | None:
     """Reads as far as the first row of samples. None if there is no row at all."""
-    blocks = split_rows(read_lines(chunks))
-    top, blocks = _peek(_without_empty_rows_above(blocks))
-    if top is None:
-        return None
-    names = top.row(0)
-    below: Iterator[Rows] = chain([top[1:]], blocks)
-    second = None
-    if header.needs_second_row(names):
-        second, below = _peek(below)
-        below = chain([second] if second else [], below)
-    has_header = header.is_header(names, second.row(0) if second else None)
-    if has_header:
-        rows: Iterator[Rows] = below
-    else:
-        rows = chain(blank_rows(1, int(top.lines[0])) if len(names) == 1 else [], [top[:1]], below)
-
-    first, rows = _peek(rows)
-    layout = choose_columns(names if has_header else None, first.row(0) if first else [""] * len(names), wanted)
-    if layout.time is not None:
-        # Spreadsheets pad with rows of commas. Without a time or a value, such a row is no sample.
-        first, rows = _peek(map(_without_empty_rows, chain([first] if first else [], rows)))
-    return Table(layout, first, rows)
-
-
-def _peek(blocks: Iterator[Rows]) -> tuple[Rows | None, Iterator[Rows]]:
-    """The first block that has rows, and those after it."""
-    return next(filter(None, blocks), None), blocks
-
-
-def _without_empty_rows_above(blocks: Iterator[Rows]) -> Iterator[Rows]:
-    for rows in blocks:
-        filled = (i for i in range(len(rows)) if len(rows.columns) == 1 or any(rows.row(i)))
-        if (start := next(filled, None)) is not None:
-            yield rows[start:]
-            yield from blocks
-
-
-def _without_empty_rows(rows: Rows) -> Rows:
-    if any(all(column) for column in rows.columns):
-        return rows
-    return rows.take([i for i, cells in enumerate(zip(*rows.columns, strict=True)) if any(cells)])
+    sheet = open_sheet(chunks, wanted, whole)
+    return None if sheet is None else Table(sheet, wanted)

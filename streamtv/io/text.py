@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from streamtv.io.errors import TableError
+from streamtv.io.options import Wanted
 
 MAX_LINE_BYTES = 2**17
 
-_SIGNATURES = {
-    codecs.BOM_UTF32_LE: "UTF-32 text",
-    codecs.BOM_UTF32_BE: "UTF-32 text",
-    codecs.BOM_UTF16_LE: "UTF-16 text",
-    codecs.BOM_UTF16_BE: "UTF-16 text",
-    b"\x1f\x8b": "gzip data",
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\x93NUMPY": "a NumPy file",
-    b"PAR1": "a Parquet file",
+# The longer marks first, since UTF-32's begins with UTF-16's.
+_WIDE = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
 }
 
 
@@ -29,9 +30,34 @@ class Lines(NamedTuple):
     text: str
 
 
-def read_lines(chunks: Iterable[bytes]) -> Iterator[Lines]:
+def peek_bytes(chunks: Iterator[bytes], marks: list[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """Enough of the start to tell whether it has one of the marks, and all the chunks again."""
+    start = b""
+    while any(mark.startswith(start) and mark != start for mark in marks) and (chunk := next(chunks, None)) is not None:
+        start += chunk
+    return start, chain([start], chunks)
+
+
+def _as_utf8(chunks: Iterator[bytes], given: str | None) -> Iterator[bytes]:
+    start, chunks = peek_bytes(chunks, list(_WIDE))
+    encoding = next((name for mark, name in _WIDE.items() if start.startswith(mark)), given)
+    if encoding is None and len(start) > 3 and (b"\0\0" in (start[0:4:2], start[1:4:2])) and b"\0\0" not in start[:4]:
+        encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
+    if encoding is None:
+        yield from chunks
+        return
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for chunk in chunks:
+            yield decoder.decode(chunk).encode()
+        decoder.decode(b"", final=True)
+    except UnicodeError as error:
+        raise TableError(f"the input is not {encoding} text throughout ({error}); --encoding names another") from None
+
+
+def read_lines(chunks: Iterator[bytes], wanted: Wanted) -> Iterator[Lines]:
     number, unfinished = 1, b""
-    for chunk in _with_line_feeds(_no_longer_than_a_line(chunks)):
+    for chunk in _with_line_feeds(_no_longer_than_a_line(_as_utf8(chunks, wanted.encoding))):
         data = unfinished + chunk
         # No chunk is longer than the limit, so only a line that began earlier can pass it.
         if len(data) > MAX_LINE_BYTES and data.find(b"\n", 0, MAX_LINE_BYTES + 1) < 0:
@@ -41,10 +67,10 @@ def read_lines(chunks: Iterable[bytes]) -> Iterator[Lines]:
         end = data.rfind(b"\n") + 1
         unfinished = data[end:]
         if end:
-            yield from _decode(number, data[:end])
-            number += data.count(b"\n")
+            yield from _decode(number, data[:end], wanted)
+            number += int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
     if unfinished:
-        yield from _decode(number, unfinished + b"\n")
+        yield from _decode(number, unfinished + b"\n", wanted)
 
 
 def _no_longer_than_a_line(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -71,22 +97,26 @@ def _with_line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield plain[start : -1 if len(carried) == 2 else None]
 
 
-def _decode(number: int, data: bytes) -> Iterator[Lines]:
-    if number == 1:
+def _decode(number: int, data: bytes, wanted: Wanted) -> Iterator[Lines]:
+    while number == 1 and data.startswith(codecs.BOM_UTF8):
         data = data.removeprefix(codecs.BOM_UTF8)
-    # NUL is valid UTF-8, but marks UTF-16, binary data or a file cut short by a power failure.
-    fault = data.find(b"\0")
+    # NUL is valid UTF-8, but marks binary data, or a file cut short by a power failure.
+    if (fault := data.find(b"\0")) >= 0 and not wanted.skip_errors:
+        if good := data[: data.rfind(b"\n", 0, fault) + 1]:
+            yield from _decode(number, good, wanted)
+        number += good.count(b"\n")
+        raise TableError(f"line {number} has a zero byte, so it is not text; for UTF-16, pass --encoding")
     try:
-        text = (data if fault < 0 else data[:fault]).decode()
-    except UnicodeDecodeError as error:
-        fault = error.start
-    if fault < 0:
-        yield Lines(number, text)
-        return
-    good = data[: data.rfind(b"\n", 0, fault) + 1]
-    if good:
-        yield Lines(number, good.decode())
-    number += good.count(b"\n")
-    kind = next((kind for mark, kind in _SIGNATURES.items() if number == 1 and data.startswith(mark)), None)
-    what = f"the input is {kind}" if kind else f"line {number} is not UTF-8 text (byte 0x{data[fault]:02x})"
-    raise TableError(f"{what}; save it as CSV in UTF-8")
+        text = data.decode()
+    except UnicodeDecodeError:
+        # Digits and separators are the same in every code page, so only names and keys depend on this guess.
+        wanted.note("the input is not UTF-8 and is read as Windows-1252; if names look wrong, pass --encoding")
+        text = "\n".join(map(_line_in_any_encoding, data.split(b"\n")))
+    yield Lines(number, text.replace("\0", "\ufffd"))
+
+
+def _line_in_any_encoding(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")

@@ -1,8 +1,9 @@
-"""Cells to times: numbers, or ISO 8601 dates with or without an offset."""
+"""A column of times: numbers, seconds since 1970, or dates with or without an offset."""
 
 from __future__ import annotations
 
 import enum
+import math
 import re
 from contextlib import suppress
 from typing import Any
@@ -11,8 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._times import NO_TIME
-from streamtv.io.errors import BadCell, quoted
-from streamtv.io.numbers import parse_number
+from streamtv.io import dates
+from streamtv.io.errors import quoted
+from streamtv.io.numbers import is_missing, is_number, parse_number, plain_numbers, trimmed
+
+FORMATS = (*dates.ORDERS, "number")
+ADVICE = "write times like 2024-03-01T12:30:00 or as numbers, or pass --time-column none"
 
 # numpy alone is too lenient: it takes "2024" and "today" for dates.
 _ISO = re.compile(
@@ -20,12 +25,15 @@ _ISO = re.compile(
     r"(?(clock)(?P<zone> ?(Z|UTC|(?P<sign>[+-])(?P<hours>[01]\d|2[0-3])(:?(?P<minutes>[0-5]\d))?))?)",
     re.ASCII,
 )
-_DIGITS_TO_ZERO = str.maketrans("123456789", "0" * 9)
-_MISSING = frozenset({"", "nan", "nat"})
 # Beyond these years nanoseconds overflow, and numpy wraps around without a word.
-_FIRST_YEAR, _LAST_YEAR = "1678", "2261"
+_FIRST_YEAR, _LAST_YEAR = 1678, 2261
+# Numbers that fall from 1998 to 2096 in one of these units, given in nanoseconds, are taken for dates.
+_EPOCH_RANGE = (9e17, 4e18)
+_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_NAMED_UNIT = re.compile(r"[ _(\[](ms|us|ns)[)\]]?$", re.IGNORECASE)
 
-ADVICE = "write times like 2024-03-01T12:30:00 or as numbers, or pass --time-column none"
+# The index of a cell that is no time, and why.
+Fault = tuple[int, str]
 
 
 class Clock(enum.Enum):
@@ -36,89 +44,104 @@ class Clock(enum.Enum):
     UTC = "a date with an offset"
 
 
-def clock_of(cell: str) -> Clock | None:
-    """None if the cell is missing or is no time."""
-    cell = cell.strip()
-    if match := _ISO.fullmatch(cell):
-        return Clock.UTC if match["zone"] else Clock.LOCAL
-    number = parse_number(cell)
-    return Clock.NUMBER if number is not None and np.isfinite(number) else None
+def is_date(cell: str) -> bool:
+    return dates.as_iso(cell, "dmy") is not None
 
 
-def parse_times(cells: list[str], clock: Clock) -> NDArray[Any]:
-    """int64, float64 or datetime64[ns]. Dates with an offset come back in UTC."""
-    return _numbers(cells) if clock is Clock.NUMBER else _dates(cells, clock)
+def epoch_unit(cell: str, name: str = "") -> int | None:
+    """Nanoseconds in the unit in which the cell would be a recent date."""
+    number = parse_number(cell) or parse_number(cell, ",") or 0
+    named = _NAMED_UNIT.search(name)
+    units = [_UNITS[named[1].lower()]] if named else _UNITS.values()
+    return next((unit for unit in units if _EPOCH_RANGE[0] <= number * unit <= _EPOCH_RANGE[1]), None)
 
 
-def _is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
+class TimeColumn:
+    """Its first time settles its kind. `clock` is None if that is no time."""
 
+    def __init__(self, first: str, name: str, form: str | None) -> None:
+        self.order = form if form in dates.ORDERS else None
+        self._unit = None if form == "number" else epoch_unit(first, name)
+        self._of_day = dates.seconds_of_day(first) is not None
+        self.numeric = is_number(first)
+        self.clock: Clock | None = Clock.UTC if self._unit else Clock.NUMBER
+        if not self.numeric and not self._of_day:
+            match = _ISO.fullmatch(dates.as_iso(first, "dmy") or "")
+            self.clock = None if match is None else Clock.UTC if match["zone"] else Clock.LOCAL
+        self.needs_order = not (self.numeric or self._of_day or re.match(r"\d{4}", trimmed(first)))
 
-def _refusal(cells: list[str], index: int, clock: Clock) -> BadCell:
-    found = clock_of(cells[index])
-    reason = f"is {found.value}, but the first time is {clock.value}" if found else f"is not a time; {ADVICE}"
-    return BadCell(index, f"{quoted(cells[index])} {reason}")
-
-
-def _numbers(cells: list[str]) -> NDArray[Any]:
-    if "_" not in "".join(cells):
-        # Integers come first, since a float would round nanoseconds since 1970.
-        with suppress(ValueError, OverflowError):
-            return np.fromiter(map(int, cells), np.int64, len(cells))
-        with suppress(ValueError, OverflowError):
-            return np.array([NO_TIME if _is_missing(cell) else int(cell) for cell in cells], np.int64)
+    def parse_plain(self, lines: bytes, n: int, decimal: str) -> NDArray[Any] | None:
+        """`n` cells that each end in a line feed, all at once, if they are of the plainest kind."""
+        if self.numeric:
+            numbers = np.array(plain_numbers(lines, decimal) or ())
+            return self._scaled(numbers) if len(numbers) == n and numbers.dtype.kind in "if" else None
+        width = lines.index(b"\n") + 1
+        first = _ISO.fullmatch(lines[: width - 1].decode())
+        if first is None or len(lines) != n * width or bool(first["zone"]) != (self.clock is Clock.UTC):
+            return None
+        grid, end = np.frombuffer(lines, np.uint8).reshape(n, width), first.end("local")
+        # Where the first cell has a digit any digit will do. All else, the offset too, must be the same.
+        digit = (grid[0] - np.uint8(48) < 10) & (np.arange(width) < end)
+        if (grid - np.where(digit, np.uint8(48), grid[0]) > np.uint8(9) * digit).any():
+            return None
+        years = (grid[:, :4] - np.uint8(48)) @ np.array([1000, 100, 10, 1])
         with suppress(ValueError):
-            floats = np.fromiter(map(float, cells), np.float64, len(cells))
-            if np.isfinite(floats).all():
-                return floats
-    for index, cell in enumerate(cells):
-        if not _is_missing(cell) and clock_of(cell) is not Clock.NUMBER:
-            raise _refusal(cells, index, Clock.NUMBER)
-    return np.array([np.nan if _is_missing(cell) else float(cell) for cell in cells], np.float64)
-
-
-def _dates(cells: list[str], clock: Clock) -> NDArray[np.datetime64]:
-    with suppress(ValueError):
-        if (dates := _uniform_dates(cells, clock)) is not None:
-            return dates
-    return np.array([_date(cells, index, clock) for index in range(len(cells))], "datetime64[ns]")
-
-
-def _uniform_dates(cells: list[str], clock: Clock) -> NDArray[np.datetime64] | None:
-    """The whole block in one go, if one cell of each shape is in order and all share their offset."""
-    if not cells or min(cells)[:4] < _FIRST_YEAR or max(cells)[:4] > _LAST_YEAR:
+            if years.min() >= _FIRST_YEAR and years.max() <= _LAST_YEAR:
+                local = np.ascontiguousarray(grid[:, :end]).view(f"S{end}")[:, 0].astype("datetime64[ns]")
+                return np.asarray(local - _offset(first))
         return None
-    first = _ISO.fullmatch(cells[0])
-    if first is None or bool(first["zone"]) != (clock is Clock.UTC):
-        return None
-    if zone := first["zone"]:
-        if not all(cell.endswith(zone) for cell in cells):
-            return None
-        cells = [cell[: -len(zone)] for cell in cells]
-    shapes = set(",".join(cells).translate(_DIGITS_TO_ZERO).split(","))
-    for shape in shapes:
-        match = _ISO.fullmatch(shape)
-        if match is None or match["zone"] or (zone and not match["clock"]):
-            return None
-    dates: NDArray[Any] = np.array(cells, "datetime64[ns]") - _offset(first)
-    return dates
 
+    def _scaled(self, numbers: NDArray[Any]) -> NDArray[Any] | None:
+        if self._unit is None:
+            return numbers
+        absent = np.isnan(numbers) if numbers.dtype.kind == "f" else numbers == NO_TIME
+        numbers = np.where(absent, 0, numbers)
+        if (abs(numbers) > 9e18 / self._unit).any():
+            return None
+        ticks = np.floor(numbers).astype(np.int64) * self._unit if numbers.dtype.kind == "f" else numbers * self._unit
+        if numbers.dtype.kind == "f":
+            # A float holds a date to about a microsecond.
+            ticks += np.round(numbers % 1 * self._unit / 1000).astype(np.int64) * 1000
+        return np.asarray(np.where(absent, NO_TIME, ticks).view("datetime64[ns]"))
 
-def _date(cells: list[str], index: int, clock: Clock) -> np.datetime64:
-    cell = cells[index].strip()
-    match = _ISO.fullmatch(cell)
-    if match is None and _is_missing(cell):
-        return np.datetime64("NaT", "ns")
-    if match is None or bool(match["zone"]) != (clock is Clock.UTC):
-        raise _refusal(cells, index, clock)
-    if not _FIRST_YEAR <= cell[:4] <= _LAST_YEAR:
-        years = f"the years {_FIRST_YEAR} to {_LAST_YEAR}"
-        raise BadCell(index, f"{quoted(cell)} is outside {years}; give times as numbers instead")
-    try:
-        date: np.datetime64 = np.datetime64(match["local"], "ns") - _offset(match)
-    except ValueError:
-        raise BadCell(index, f"{quoted(cell)} is not on the calendar or the clock") from None
-    return date
+    def parse(self, cells: list[str], decimal: str) -> tuple[NDArray[Any], list[Fault]]:
+        """int64, float64 or datetime64[ns], with no time where a cell is missing or at fault. Offsets give UTC."""
+        read = self._number if self.numeric or self._of_day else self._date
+        found: list[Any] = [None if is_missing(cell) else read(cell, decimal) for cell in cells]
+        faults = [(i, f"{quoted(cells[i])} {each}") for i, each in enumerate(found) if isinstance(each, str)]
+        found = [None if isinstance(each, str) else each for each in found]
+        if not (self.numeric or self._of_day):
+            return np.array(found, "datetime64[ns]"), faults
+        # Integers stay integers, since a float would round nanoseconds since 1970.
+        whole = all(type(each) is not float for each in found)
+        numbers = (
+            np.array([NO_TIME if each is None else each for each in found], np.int64)
+            if whole
+            else np.array(found, float)
+        )
+        scaled = self._scaled(numbers)
+        return numbers if scaled is None else scaled, faults
+
+    def _number(self, cell: str, decimal: str) -> int | float | str:
+        number = dates.seconds_of_day(cell) if self._of_day else parse_number(cell, decimal)
+        if number is None or not math.isfinite(number) or abs(number) * (self._unit or 0) > 9e18:
+            return "is a date, but the first time is a number" if is_date(cell) else f"is not a time; {ADVICE}"
+        return int(cell) if re.fullmatch(r" *-?\d{1,19} *", cell, re.ASCII) and abs(number) < 9.2e18 else number
+
+    def _date(self, cell: str, decimal: str) -> np.datetime64 | str:
+        match = _ISO.fullmatch(cell) or _ISO.fullmatch(dates.as_iso(cell, self.order or "dmy") or "")
+        if match is None and not is_number(cell):
+            return f"is not a time; {ADVICE}"
+        kind = Clock.NUMBER if match is None else Clock.UTC if match["zone"] else Clock.LOCAL
+        if match is None or kind is not self.clock:
+            return f"is {kind.value}, but the first time is {self.clock and self.clock.value}"
+        if not _FIRST_YEAR <= int(match["local"][:4]) <= _LAST_YEAR:
+            return f"is outside the years {_FIRST_YEAR} to {_LAST_YEAR}; give times as numbers instead"
+        try:
+            date: np.datetime64 = np.datetime64(match["local"], "ns") - _offset(match)
+        except ValueError:
+            return "is not on the calendar or the clock" + (f", read as {self.order}" if self.order else "")
+        return date
 
 
 def _offset(match: re.Match[str]) -> np.timedelta64:

@@ -12,8 +12,16 @@ from numpy.typing import NDArray
 
 from streamtv.io import cells
 from streamtv.io.errors import printable
+from streamtv.io.numbers import parse_number
 
 _CSV_SPECIAL = re.compile(r'[",\r\n]')
+# What a spreadsheet would run, after the NUL that stands for the start of a cell, and what a terminal would obey.
+_FORMULA = re.compile(r"\0\s*[-+=@]")
+_CONTROL = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _is_signed_number(text: str) -> bool:
+    return parse_number(text) is not None or parse_number(text, ",") is not None
 
 
 class Times(NamedTuple):
@@ -90,7 +98,13 @@ class CsvWriter(Writer):
         sink.write(",".join(self._names) + "\n")
 
     def _texts(self, texts: list[str]) -> list[str]:
-        if not _CSV_SPECIAL.search("".join(texts)):
+        if _FORMULA.search("\0" + "\0".join(texts)):
+            texts = [
+                "'" + text if _FORMULA.match("\0" + text) and not _is_signed_number(text) else text for text in texts
+            ]
+        if _CONTROL.search(joined := "".join(texts)):
+            texts = [_CONTROL.sub(lambda match: printable(match[0]), text) for text in texts]
+        if not _CSV_SPECIAL.search(joined):
             return texts
         return ['"' + text.replace('"', '""') + '"' if _CSV_SPECIAL.search(text) else text for text in texts]
 

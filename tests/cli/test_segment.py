@@ -64,9 +64,9 @@ def test_a_bad_cell_stops_the_run_after_what_was_final(row, column):
     ("text", "note"),
     [
         ("", "no samples"),
-        ("1\n\n2\n", "line 2 is empty"),
+        ("1\n\n2\n", "line 2 is blank"),
         ("about 5\n1\n", "taken for a header"),
-        ("id,value\n1,2\n", 'those of column "value"'),
+        ("load,value\n1,2\n", 'those of column "value"'),
     ],
 )
 def test_a_reading_that_may_surprise_is_pointed_out(text, note):

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from streamtv.io import cells
-from streamtv.io.columns import Wanted
 from streamtv.io.errors import TableError
+from streamtv.io.options import Wanted
 from streamtv.io.table import read_table
 
 
@@ -21,7 +21,7 @@ def read_chunks(chunks, **wanted):
             seen.weights += [] if block.weights is None else block.weights.tolist()
             seen.times += [] if block.times is None else cells.times(block.times, "", False, "")
             seen.lines += block.rows.lines.tolist()
-            seen.rows += map(block.rows.row, range(len(block)))
+            seen.rows += map(list, zip(*block.rows.columns, strict=True))
     except TableError as error:
         seen.error = str(error)
     return seen

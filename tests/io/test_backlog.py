@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamtv.io.backlog import Backlog
-from streamtv.io.rows import Rows
+from streamtv.io.rows import CellRows
 from streamtv.io.table import Block
 
 
 def block(start, stop):
     numbers = np.arange(start, stop)
-    return Block(Rows(numbers, [list(map(str, range(start, stop)))]), numbers.astype(float), None, None)
+    return Block(CellRows(numbers, [list(map(str, range(start, stop)))]), numbers.astype(float), None, None)
 
 
 @given(st.sampled_from([0, 4000, 10**6]), st.lists(st.tuples(st.integers(1, 9), st.integers(0, 12))))

@@ -1,5 +1,4 @@
 import csv
-import gzip
 import io
 import itertools
 
@@ -7,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamtv.io.columns import Wanted
+from streamtv.io.options import Wanted
 from streamtv.io.table import read_table
 from streamtv.io.text import MAX_LINE_BYTES
 from tests.io.reading import read, read_chunks
@@ -45,12 +44,12 @@ def test_a_file_reads_like_its_clean_twin(text):
         ("level\n", []),
         ("7", [7]),
         ("nan\n1\n", [None, 1]),
-        ("1\n\n\n2\n\n\n", [1, None, None, 2]),
-        ("\n1\n", [None, 1]),
+        ("1\n\n\n2\n\n\n", [1, 2]),
+        ("\n1\n", [1]),
         ("\nlevel\n1\n", [1]),
         ('1\n""\n', [1, None]),
         ("1\r\r\n2\r\r\n", [1, 2]),
-        ("1\r\r\r2\r", [1, None, None, 2]),
+        ("1\r\r\r2\r", [1, 2]),
         ("time\n3\n", [3]),
     ],
 )
@@ -69,7 +68,7 @@ def test_a_single_column(text, values):
         ("host,t,value\na,1,2\n", {}, [2], ["1"]),
         ("date,x\n3/4/24,2\n", {"time": "none"}, [2], []),
         ("pump,1\npump,2\n", {"value": "2"}, [1, 2], []),
-        ("a,b\n1,2\n,\n3,4\n", {"value": "a"}, [1, None, 3], []),
+        ("a,b\n1,2\n,\n3,4\n", {"value": "a"}, [1, 3], []),
     ],
 )
 def test_the_choice_of_columns(text, wanted, values, times):
@@ -78,13 +77,14 @@ def test_the_choice_of_columns(text, wanted, values, times):
 
 
 def test_a_missing_sample_needs_no_weight():
-    assert read("x,w\n1,2\n,\n", weight="w").weights == [2, 0]
+    assert read("x,w\n1,2\nNaN,\n", weight="w").weights == [2, 0]
 
 
 @pytest.mark.parametrize(
     ("cells", "times"),
     [
-        (["1700000000000000001", "", "3"], ["1700000000000000001", "", "3"]),
+        (["170000000000000001", "", "3"], ["170000000000000001", "", "3"]),
+        (["1700000000000000001", "NA"], ["2023-11-14T22:13:20.000000001", ""]),
         (["1", "2.5", ""], ["1", "2.5", ""]),
         (["2024-03-01", "NaT"], ["2024-03-01T00:00:00", ""]),
         (["1969-12-31 23:59:59.25"], ["1969-12-31T23:59:59.250"]),
@@ -102,18 +102,13 @@ def test_times(cells, times):
     [
         ("t,x\n1,5\n2,oops\nbad,3\n", [5], 'line 3, column "x": "oops" is not a number'),
         ("1\n1_000\n", [1], 'line 2, column 1: "1_000" is not a number'),
-        ("N/A\n1\n", [], 'line 1, column 1: "N/A"'),
         ("12.5x\n1\n", [], 'line 1, column 1: "12.5x"'),
         ("1\n\x1b[2J\n", [1], r'"\u001b[2J"'),
-        ("x\n1\n2,5\n", [1], "line 3 has 2 cells, but line 1 has 1"),
-        ("t,x\n1,2\n3\n4,5,6\n", [2], "line 3 has 1 cell, but line 1 has 2"),
+        ("t,x\n1,2\n3\n4,5,6\n", [2], "line 3 has 1 cell, but the table has 2"),
         ("1,5\n2,5\n", [], "the columns are 1 to 2"),
         ("t,a,b\n1,2,3\n", [], 'the columns are "t", "a", "b"'),
         ("T,p\n1,2\n", [], 'the columns are "T", "p"'),
-        ("date,time,x\n2024-03-01,10:00,1\n", [], 'may hold the times: "date", "time"'),
-        ("2024-03-01;1,5\n", [], "semicolons"),
-        ("t\tx\n1\t2\n", [], "tabs"),
-        ("date,x\n03/04/2024,1\n", [], "--time-column none"),
+        ("date,x\n03/04/2024,1\n", [], "pass --time-format dmy"),
         ("t,x\n,1\n", [], "the first row has no time"),
         ("t,x\n1,1\ninf,2\n", [1], '"inf" is not a time'),
         ("t,x\n2024-03-01,1\n2024,2\n", [1], "is a number, but the first time is a date"),
@@ -122,10 +117,8 @@ def test_times(cells, times):
         ("t,x\n2024-03-01,1\n9999-12-31,2\n", [1], "outside the years"),
         ('1\n"2\n3\n', [1], "line 2: a quote opens and is not closed"),
         ('1\n"2"3\n', [1], "line 2: text follows a closing quote"),
-        (b"1\n2\n3\xb0\n", [1, 2], "line 3 is not UTF-8"),
-        (b"1\n\0\0\n", [1], "line 2 is not UTF-8"),
-        ("1\n2\n".encode("utf-16"), [], "UTF-16"),
-        (gzip.compress(b"1\n", mtime=0), [], "gzip"),
+        (b"1\n2\n3\xb0\n", [1, 2], "is not a number"),
+        (b"1\n\0\0\n", [1], "line 2 has a zero byte"),
     ],
 )
 def test_a_fault_is_named_after_the_samples_before_it(data, before, message):
@@ -166,7 +159,12 @@ def test_a_row_is_passed_on_before_anything_more_is_read(first):
     assert next(iter(read_table(chunks(), Wanted()))).values.tolist() == [5]
 
 
-@given(st.lists(st.tuples(st.floats(allow_nan=False), st.text('a é,"\n;')), max_size=6))
+def test_a_quoted_cell_may_span_lines():
+    seen = read_chunks([b'x,note\n1,"a,\nb"\n2,c\n3,"\n', b'# d"\n4,e\n'])
+    assert (seen.values, seen.lines, seen.rows[2]) == ([1, 2, 3, 4], [2, 4, 5, 7], ["3", "\n# d"])
+
+
+@given(st.lists(st.tuples(st.floats(-1e150, 1e150), st.text('a é,";')), max_size=6))
 def test_what_the_csv_module_writes_comes_back(rows):
     text = io.StringIO()
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows([("value", "note"), *rows])

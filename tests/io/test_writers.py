@@ -18,7 +18,10 @@ def written(form, names, *batches):
     return sink.getvalue()
 
 
-@given(st.text(), st.lists(st.tuples(st.floats(allow_nan=False, allow_infinity=False), st.text())))
+HARMLESS = st.text(st.characters(exclude_categories=["Cc", "Cs"], include_characters="\t\n", exclude_characters="-+=@"))
+
+
+@given(HARMLESS, st.lists(st.tuples(st.floats(allow_nan=False, allow_infinity=False), HARMLESS)))
 def test_json_and_csv_keep_every_digit_and_character(name, rows):
     names = ["%s", name + "."]
     columns = [np.array([number for number, _ in rows], float), [text for _, text in rows]]

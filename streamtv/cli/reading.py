@@ -1,0 +1,95 @@
+"""A command's input: opened, followed or read ahead, with what the user should know about it."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import chain
+from typing import IO, Any, cast
+
+import numpy as np
+
+from streamtv._times import NO_TIME
+from streamtv.cli import options
+from streamtv.cli.messages import Once, progress, say
+from streamtv.io import follow
+from streamtv.io.errors import TableError
+from streamtv.io.interrupt import Interrupt
+from streamtv.io.source import open_source, read_chunks
+from streamtv.io.table import Block, Table, read_table
+
+
+class Input:
+    """`table` is None if the input is empty. `blocks` runs on through rotations."""
+
+    def __init__(self, args: argparse.Namespace, interrupt: Interrupt, stack: ExitStack) -> None:
+        file = stack.enter_context(open_source(args.file))
+        regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+        if args.follow and (args.file == "-" or not regular):
+            raise options.UsageError("--follow needs the name of an ordinary file; a pipe is followed anyway")
+        self.finite = regular and not args.follow
+        self._wanted = replace(
+            options.wanted_from(args), note=Once(), waiting=Once("waiting for more rows: ", not self.finite)
+        )
+        self._lives = follow.lives(args.file, interrupt) if args.follow else iter(())
+        self._latest: Any = None
+        self._watch_order = self._wanted.key is None
+        self.table: Table | None
+        if args.follow:
+            self.table = next(self._later_tables())
+        else:
+            whole = cast(IO[bytes], file) if regular and not file.tell() else None
+            self._progress = stack.enter_context(progress(os.fstat(file.fileno()).st_size if regular else None))
+            self.table = read_table(self._counted(read_chunks(file, interrupt)), self._wanted, whole)
+        self._interrupt = interrupt
+        if self.table is not None:
+            self._announce_guesses(self.table)
+
+    def _counted(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            self._progress(len(chunk))
+            yield chunk
+
+    def _later_tables(self) -> Iterator[Table]:
+        return filter(None, (read_table(chunks, self._wanted) for chunks in self._lives))
+
+    def _announce_guesses(self, table: Table) -> None:
+        layout = table.layout
+        if layout.passed_over:
+            say(f"the values are those of {layout.label(layout.values[0])}; --column chooses another")
+        # Above a single column, "PM 2.5" is a name and "temp 20.5" a spoilt sample, and nothing tells which.
+        if layout.has_header and len(layout.names) == 1 and any(map(str.isdigit, layout.names[0])):
+            say(f"the first line is taken for a header and names {layout.label(0)}")
+
+    def blocks(self) -> Iterator[Block]:
+        first = self.table
+        if first is None:
+            return
+        for table in chain([first], self._later_tables()):
+            if table is not first:
+                if (table.layout.names, table.clock) != (first.layout.names, first.clock):
+                    raise TableError("the file was replaced by one with other columns")
+                say("the file was rotated; line numbers now refer to the new one")
+            for block in table:
+                self._check_order(block)
+                yield block
+                # Files with types are read by their own libraries, which do not look out for Ctrl-C.
+                self._interrupt.check()
+
+    def _check_order(self, block: Block) -> None:
+        if not self._watch_order or block.times is None:
+            return
+        ticks = block.times.view(np.int64) if block.times.dtype.kind == "M" else block.times
+        known = np.flatnonzero((ticks != NO_TIME) & (ticks == ticks))
+        if not len(known):
+            return
+        ticks, previous, self._latest = ticks[known], self._latest, ticks[known[-1]]
+        late = np.concatenate([[previous is not None and ticks[0] <= previous], ticks[1:] <= ticks[:-1]])
+        if late.any():
+            self._watch_order = False
+            line = block.rows.lines[known[late.argmax()]]
+            say(f"warning: times repeat or run backwards, first at line {line}; samples keep the order of their rows")

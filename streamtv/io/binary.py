@@ -1,0 +1,157 @@
+"""NumPy, Parquet and xlsx files. Each is read a block at a time."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from itertools import chain, islice
+from typing import IO, Any
+
+import numpy as np
+
+from streamtv.io import header
+from streamtv.io.errors import TableError, printable, quoted
+from streamtv.io.options import Wanted
+from streamtv.io.rows import ArrayRows, Rows, Sheet, from_records, spelled
+
+_CELLS_AT_ONCE = 2**16
+
+
+def _library(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        needed = module.partition(".")[0]
+        raise TableError(
+            f"reading this file needs {needed}: pip install {needed}, or streamtv's extra [{extra}]"
+        ) from None
+
+
+@contextmanager
+def _reading(kind: str) -> Iterator[None]:
+    """These libraries raise anything at all on a damaged file."""
+    try:
+        yield
+    except (TableError, MemoryError):
+        raise
+    except Exception as error:
+        raise TableError(f"the input is not a readable {kind}: {printable(str(error)[:200])}") from None
+
+
+def _guarded(kind: str, blocks: Iterator[Rows]) -> Iterator[Rows]:
+    with _reading(kind):
+        yield from blocks
+
+
+def read_npy(file: IO[bytes], wanted: Wanted) -> Sheet:
+    with _reading("NumPy file"):
+        version = np.lib.format.read_magic(file)
+        read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+        shape, by_column, dtype = read_header(file)
+    fields = [dtype[name] for name in dtype.names or ()] or [dtype]
+    if len(shape) not in (1, 2 - bool(dtype.names)) or any(
+        field.kind not in "biufMmUS" or not field.itemsize for field in fields
+    ):
+        raise TableError(f"the array has shape {shape} and type {dtype}; save real numbers as (n,) or (n, columns)")
+    if 1 in shape:
+        shape = (math.prod(shape),)
+    n, width, origin = shape[0], math.prod(shape[1:]), file.tell()
+    if file.seek(0, 2) - origin < n * width * dtype.itemsize or min(shape) < 0:
+        raise TableError("the NumPy file is cut short")
+
+    def items(first: int, count: int) -> Any:
+        file.seek(origin + first * dtype.itemsize)
+        return np.frombuffer(file.read(count * dtype.itemsize), dtype)
+
+    def blocks() -> Iterator[Rows]:
+        step = max(1, _CELLS_AT_ONCE // max(width, 1))
+        for start in range(0, n if width else 0, step):
+            count = min(step, n - start)
+            if dtype.names:
+                arrays = [items(start, count)[name] for name in dtype.names]
+            elif by_column:
+                arrays = [items(column * n + start, count) for column in range(width)]
+            else:
+                arrays = list(items(start * width, count * width).reshape(count, width).T)
+            yield ArrayRows(np.arange(start + 1, start + count + 1), arrays)
+
+    return Sheet(list(dtype.names) if dtype.names else None, blocks(), "row", ".")
+
+
+def read_parquet(file: IO[bytes], wanted: Wanted) -> Sheet:
+    parquet = _library("pyarrow.parquet", "parquet")
+    with _reading("Parquet file"):
+        reader = parquet.ParquetFile(file)
+        schema = reader.schema_arrow
+    utc = [getattr(field.type, "tz", None) is not None for field in schema]
+
+    def blocks() -> Iterator[Rows]:
+        first = 1
+        for batch in reader.iter_batches(max(1, _CELLS_AT_ONCE // max(len(schema), 1))):
+            plain = [getattr(column, "dictionary_decode", lambda column=column: column)() for column in batch.columns]
+            if len(batch):
+                yield ArrayRows(
+                    np.arange(first, first + len(batch)), [c.to_numpy(zero_copy_only=False) for c in plain], utc
+                )
+            first += len(batch)
+
+    names = ["" if name.startswith("__index_level_") else name for name in schema.names]
+    return Sheet(names, _guarded("Parquet file", blocks()), "row", ".")
+
+
+def _cell(value: Any) -> str:
+    return spelled(value.total_seconds() if isinstance(value, dt.timedelta) else value)
+
+
+def _sheet_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    # Some programs declare a wrong size.
+    sheet.reset_dimensions()
+    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+        cells = list(map(_cell, values))
+        if "".join(cells).strip() and not (cells[0].startswith("# ") and not "".join(cells[1:])):
+            yield number, cells
+
+
+def _choose_sheet(book: Any, wanted: Wanted) -> tuple[list[tuple[int, list[str]]], Iterator[tuple[int, list[str]]]]:
+    """The first rows and the rest, of the sheet asked for or else the only one with numbers."""
+    sheets = [
+        each for each in book.worksheets if wanted.sheet is None or each.title.casefold() == wanted.sheet.casefold()
+    ]
+    if not sheets:
+        raise TableError(
+            f"--sheet: there is no sheet {quoted(wanted.sheet or '')}; the sheets are {', '.join(map(quoted, book.sheetnames))}"
+        )
+    opened = {sheet.title: (list(islice(rows := _sheet_rows(sheet), header.HEAD)), rows) for sheet in sheets}
+    filled = [
+        name
+        for name, (head, _) in opened.items()
+        if sum(header.TYPED in map(header.kind_of, row) for _, row in head) > 1
+    ]
+    if len(filled) > 1:
+        raise TableError(f"several sheets have numbers: {', '.join(map(quoted, filled))}; choose one with --sheet")
+    return opened[filled[0] if filled else sheets[0].title]
+
+
+def read_xlsx(file: IO[bytes], wanted: Wanted) -> Sheet | None:
+    openpyxl = _library("openpyxl", "xlsx")
+    warnings.filterwarnings("ignore", module="openpyxl")
+    with _reading("xlsx workbook"):
+        head, rest = _choose_sheet(openpyxl.load_workbook(file, read_only=True, data_only=True), wanted)
+    if not head:
+        return None
+    used = [index for _, row in head for index, cell in enumerate(row) if cell]
+    left, width = min(used), max(used) + 1
+
+    def padded(rows: Any) -> Iterator[tuple[int, list[str]]]:
+        return ((number, (row + [""] * width)[left:width]) for number, row in rows)
+
+    names, start, skipped, _ = header.find_top([row for _, row in padded(head)])
+    if skipped:
+        wanted.note(f"rows {head[0][0]} to {head[skipped - 1][0]} are taken for a title")
+    records = padded(chain(head[start:], rest))
+    parts = iter(lambda: list(islice(records, max(1, _CELLS_AT_ONCE // width))), [])
+    return Sheet(names, _guarded("xlsx workbook", chain.from_iterable(map(from_records, parts))), "row")

@@ -1,0 +1,204 @@
+"""CSV and its kin: lines to rows."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from streamtv.io import dialect, header
+from streamtv.io.errors import TableError
+from streamtv.io.options import Wanted
+from streamtv.io.rows import Rows, Sheet, TextRows, from_records
+from streamtv.io.text import MAX_LINE_BYTES, Lines
+
+_LONGEST_HEAD = 2**22
+
+
+class _Head:
+    """The first lines, as far as they are needed to tell titles and names from samples."""
+
+    def __init__(self, delimiter: str | None) -> None:
+        self.delimiter = self._given = delimiter
+        self.blocks: list[Lines] = []
+        self.numbers: list[int] = []
+        self.rows: list[list[str]] = []
+        self.last_comment = ""
+        self._lines: dict[int, str] = {}
+        self._size = 0
+
+    def take(self, block: Lines) -> bool:
+        """True once it has seen enough."""
+        self.blocks.append(block)
+        self._size += len(block.text)
+        for number, line in enumerate(block.text[:-1].split("\n"), block.first):
+            if len(self._lines) == header.HEAD:
+                break
+            if not self._lines and (declared := dialect.declared(line)):
+                self._given = self._given or declared
+            elif dialect.is_comment(line):
+                self.last_comment = self.last_comment if self._lines else line.lstrip("#/% \t")
+            elif line.strip(" \t,;|\x1a"):
+                self._lines[number] = line
+        if self._lines:
+            self.numbers, lines = list(self._lines), list(self._lines.values())
+            self.delimiter = self._given or dialect.find_delimiter(lines)
+            self.rows = [dialect.cells_of(line, self.delimiter) for line in lines]
+        elif self._size > _LONGEST_HEAD:
+            self.blocks.clear()
+        return not header.is_unsettled(self.rows)
+
+
+def read_delimited(blocks: Iterator[Lines], wanted: Wanted) -> Sheet | None:
+    head, fault = _Head(wanted.delimiter), None
+    try:
+        any(map(head.take, blocks))
+    except TableError as error:
+        fault = error
+    if not head.rows or head.delimiter is None:
+        if fault:
+            raise fault
+        return None
+    names, start, skipped, width = header.find_top(head.rows)
+    if skipped:
+        wanted.note(f"lines {head.numbers[0]} to {head.numbers[skipped - 1]} are taken for a title")
+    if names is None and width > 1 and not skipped:
+        # numpy and gnuplot write the names as a comment.
+        commented = header.fit_names(dialect.cells_of(head.last_comment, head.delimiter), head.rows[0])
+        names = commented if commented and header.TYPED not in map(header.kind_of, commented) else None
+    first = head.numbers[start] if start < len(head.rows) else head.numbers[-1] + 1
+    splitter = _Splitter(head.delimiter, width, head.rows[skipped:start], wanted)
+    rest = chain(_from_line(head.blocks, first), _raising(fault) if fault else blocks)
+    return Sheet(names, splitter.split_all(rest), points_are_decimal=head.delimiter != ";")
+
+
+def _from_line(blocks: list[Lines], first: int) -> Iterator[Lines]:
+    for block in blocks:
+        skip = max(first - block.first, 0)
+        if text := block.text.split("\n", skip)[-1]:
+            yield Lines(block.first + skip, text)
+
+
+def _raising(fault: TableError) -> Iterator[Lines]:
+    yield from ()
+    raise fault
+
+
+class _Splitter:
+    def __init__(self, delimiter: str, width: int, heading: list[list[str]], wanted: Wanted) -> None:
+        self._spaced = delimiter == dialect.SPACE
+        self._delimiter = "\t" if self._spaced else delimiter
+        self._width, self._wanted = width, wanted
+        # Logs that were joined, or restarted, have their header again further down.
+        self._heading = [[cell.strip("\ufeff") for cell in row] for row in heading]
+        self._unusual = ['"', "#", "//", "%", "\x1a", *(self._delimiter.join(row) + "\n" for row in self._heading)]
+        self._open_quote: Lines | None = None
+        self._blank_line: int | None = None
+        self._blank_noted = self._blank_has_cells = False
+
+    def split_all(self, blocks: Iterable[Lines]) -> Iterator[Rows]:
+        for block in blocks:
+            yield from self._split(Lines(block.first, dialect.with_tabs(block.text)) if self._spaced else block)
+        if self._open_quote:
+            raise _unclosed(self._open_quote.first)
+
+    def _split(self, block: Lines) -> Iterator[Rows]:
+        if held := self._open_quote:
+            may_close = '"' in block.text
+            block = Lines(held.first, held.text + block.text)
+            if not may_close:
+                self._hold(block)
+                return
+            self._open_quote = None
+        rows = self._split_plain(block) if self._blank_line is None or self._blank_noted else None
+        yield from self._split_any(block) if rows is None else [rows]
+
+    def _split_plain(self, block: Lines) -> Rows | None:
+        """The whole block in one go, if it has only full rows and no quotes, padding or comments."""
+        text, width = block.text, self._width
+        if any(mark[0] in text and mark in text for mark in self._unusual):
+            return None
+        data = text.encode()
+        array = np.frombuffer(data, np.uint8)
+        ends = np.flatnonzero(array == 10 if width == 1 else (array == 10) | (array == ord(self._delimiter)))
+        if len(ends) % width or (width == 1 and self._delimiter in text):
+            return None
+        grid = ends.reshape(-1, width)
+        if width > 1 and ((array[grid] == 10) != (np.arange(width) == width - 1)).any():
+            return None
+        padded = " " in text and (data[0] == 32 or (array[ends[:-1] + 1] == 32).any())
+        if padded or np.diff(grid[:, -1], prepend=-1).min() <= width:
+            return None
+        return TextRows(np.arange(block.first, block.first + len(grid)), data, grid)
+
+    def _split_any(self, block: Lines) -> Iterator[Rows]:
+        records: list[tuple[int, list[str]]] = []
+        try:
+            records.extend(self._records(block))
+        except TableError:
+            yield from from_records(records)
+            raise
+        yield from from_records(records)
+
+    def _records(self, block: Lines) -> Iterator[tuple[int, list[str]]]:
+        lines, done = [line + "\n" for line in block.text[:-1].split("\n")], 0
+
+        def remaining() -> Iterator[str]:
+            nonlocal done
+            while done < len(lines):
+                done += 1
+                yield lines[done - 1]
+
+        reader = csv.reader(remaining(), delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        while (start := done) < len(lines):
+            number, line = block.first + start, lines[start]
+            if not line.strip(self._delimiter + " \t\n\x1a") or dialect.is_comment(line):
+                self._blank_line = self._blank_line or (None if dialect.is_comment(line) else number)
+                self._blank_has_cells |= line.startswith(self._delimiter)
+                done += 1
+                continue
+            try:
+                cells = self._fitted(next(reader), number)
+            except csv.Error as error:
+                if "end of data" in str(error):
+                    self._hold(Lines(number, "".join(lines[start:])))
+                    return
+                if "field limit" in str(error):
+                    raise _unclosed(number) from None
+                cells = self._spoilt(f'line {number}: text follows a closing quote; write a quote inside a cell as ""')
+            if cells is not None and (self._width == 1 or any(cells) or self._wanted.skip_errors):
+                self._note_blank()
+                yield number, cells
+
+    def _note_blank(self) -> None:
+        if self._blank_line and not self._blank_noted:
+            self._blank_noted = True
+            if self._width == 1 or self._blank_has_cells:
+                self._wanted.note(
+                    f"line {self._blank_line} is blank; such lines are passed over, and NaN is a missing sample"
+                )
+
+    def _fitted(self, cells: list[str], number: int) -> list[str] | None:
+        if [cell.strip("\ufeff") for cell in cells] in self._heading:
+            return None
+        if len(cells) >= self._width and not "".join(cells[self._width :]).strip():
+            return cells[: self._width]
+        count = f"{len(cells)} cell{'s' * (len(cells) != 1)}"
+        return self._spoilt(f"line {number} has {count}, but the table has {self._width}")
+
+    def _spoilt(self, message: str) -> list[str]:
+        if not self._wanted.skip_errors:
+            raise TableError(f"{message}; pass --on-error skip to treat the row as missing")
+        self._wanted.note(f"{message}; such rows are treated as missing")
+        return [""] * self._width
+
+    def _hold(self, row: Lines) -> None:
+        if len(row.text) > MAX_LINE_BYTES:
+            raise _unclosed(row.first)
+        self._open_quote = row
+
+
+def _unclosed(number: int) -> TableError:
+    return TableError(f"line {number}: a quote opens and is not closed")

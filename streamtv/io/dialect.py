@@ -1,0 +1,78 @@
+"""What separates the cells of a text, and cutting lines by it."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+
+from streamtv.io import header
+
+SPACE = " "
+# No line has it, so each is one cell.
+NONE = "\x1f"
+BY_NAME = {"comma": ",", "semicolon": ";", "tab": "\t", "space": SPACE, "none": NONE}
+
+# Spreadsheets' #N/A and #DIV/0! are cells, and so is a header's first "#".
+_COMMENT = re.compile(r"\s*(#(?!N/?A\b|[A-Z/0]+[!?]|[,;\t])|//|%(?![,;\t]))")
+_RUNS = re.compile(r"[ \t]+")
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
+def declared(line: str) -> str | None:
+    """The delimiter that Excel's first line, sep=X, names."""
+    match = _DECLARED.fullmatch(line)
+    return match[1] if match else None
+
+
+def with_tabs(text: str) -> str:
+    """Lines whose cells are set apart by runs of spaces, with one tab for each run."""
+    text = _RUNS.sub("\t", text) if "  " in text or "\t" in text else text.replace(" ", "\t")
+    return text.replace("\n\t", "\n").replace("\t\n", "\n").removeprefix("\t")
+
+
+def reader(lines: list[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """Of one line by itself. A quote that it leaves open is taken as it is."""
+    if delimiter == SPACE:
+        return [cell.replace("\t", " ") for cell in cells_of(with_tabs(line + "\n")[:-1], "\t")]
+    with suppress(csv.Error):
+        return next(reader([line], delimiter), []) or [""]
+    return line.split(delimiter)
+
+
+def _score(lines: list[str], delimiter: str) -> float:
+    """Above 0 if the lines can be samples when cut so, and larger the more they look it."""
+    rows = [cells_of(line, delimiter) for line in lines]
+    body = [row for row, line in zip(rows, lines, strict=True) if re.search(r"\d", line)][-header.BODY :] or rows
+    widths, overall = Counter(map(len, reversed(body))), Counter(map(len, rows))
+    width = max(widths, key=lambda each: (widths[each], overall[each]))
+    count = widths[width]
+    kinds = [header.kind_of(cell) for row in body if len(row) == width for cell in row]
+    if delimiter != NONE and (width == 1 or 2 * sum(len(row) > 1 for row in body) < len(body)):
+        return 0
+    names = header.find_top(rows).names
+    readable = (kinds.count(header.TYPED) + kinds.count(header.EMPTY)) / len(kinds)
+    # A header that fits speaks for the delimiter, and one with a delimiter in it against a single column.
+    support = 0.0 if names is None else -0.25 if delimiter == NONE and re.search("[,;\t]", names[0]) else 0.25
+    return 0.01 + max(readable * count / len(body) + support * (readable > 0), 0)
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """From the first lines of a text, without blank ones and comments."""
+    bare = [re.sub(r'"[^"]*("|$)', "", line) for line in lines]
+    # These seldom stand inside a cell. Commas and spaces do, in numbers and in dates.
+    for delimiter in "\t;|":
+        if any(delimiter in line for line in bare) and _score(lines, delimiter) > 0.01:
+            return delimiter
+    present = [delimiter for delimiter in (",", ";", "\t", SPACE) if any(delimiter in line for line in bare)]
+    return max([*present, NONE], key=lambda delimiter: _score(lines, delimiter))

@@ -1,0 +1,46 @@
+"""A file that is still being written, through rotation."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from io import FileIO
+
+from streamtv.io.interrupt import Interrupt
+from streamtv.io.source import CHUNK_BYTES, open_source
+
+_POLL_SECONDS = 0.05
+_WITNESS = 64
+
+
+def _replaced(path: str, file: FileIO) -> bool:
+    """A writer may go on with the old file for a while, so the new one counts once it has something in it."""
+    with suppress(OSError):
+        now = os.stat(path)
+        return now.st_size > 0 and not os.path.samestat(now, os.fstat(file.fileno()))
+    return False
+
+
+def _one_life(path: str, file: FileIO, interrupt: Interrupt) -> Iterator[bytes]:
+    offset, witness = 0, b""
+    # A file that was emptied may have grown past our place again, so its size alone would not tell.
+    while os.pread(file.fileno(), len(witness), offset - len(witness)) == witness:
+        interrupt.check()
+        replaced = _replaced(path, file)
+        if chunk := os.pread(file.fileno(), CHUNK_BYTES, offset):
+            offset, witness = offset + len(chunk), (witness + chunk[-_WITNESS:])[-_WITNESS:]
+            yield chunk
+        elif replaced:
+            return
+        else:
+            with interrupt.allowed():
+                time.sleep(_POLL_SECONDS)
+
+
+def lives(path: str, interrupt: Interrupt) -> Iterator[Iterator[bytes]]:
+    """The bytes of each file that has the name in turn, for ever. A life ends when it is replaced or emptied."""
+    while True:
+        with open_source(path) as file:
+            yield _one_life(path, file, interrupt)

@@ -1,0 +1,86 @@
+"""JSON Lines: an object or an array on each line."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+
+import orjson
+
+from streamtv.io import header
+from streamtv.io.dialect import is_comment
+from streamtv.io.errors import TableError
+from streamtv.io.options import Wanted
+from streamtv.io.rows import Rows, Sheet, from_records, spelled
+from streamtv.io.text import Lines
+
+Record = tuple[int, dict[str, Any]]
+
+
+def looks_like(text: str) -> bool:
+    """A title may be in brackets too."""
+    start = next((line.lstrip() for line in text.split("\n") if line.strip() and not is_comment(line)), "")
+    return start[:1] == "{" or (start[:1] == "[" and start[1:].lstrip()[:1] in tuple('{["-0123456789'))
+
+
+def _fields(content: Any, prefix: str = "") -> dict[str, Any]:
+    """Fields of objects within objects are named like outer.inner."""
+    if not isinstance(content, dict):
+        return {str(i): value for i, value in enumerate(content if isinstance(content, list) else [content], start=1)}
+    fields: dict[str, Any] = {}
+    for name, value in content.items():
+        fields |= _fields(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
+    return fields
+
+
+def _records(block: Lines, wanted: Wanted) -> Iterator[Record]:
+    for number, line in enumerate(block.text[:-1].split("\n"), block.first):
+        if not line.strip() or is_comment(line):
+            continue
+        try:
+            try:
+                yield number, _fields(orjson.loads(line))
+            except orjson.JSONDecodeError:
+                # Python's own module writes NaN.
+                yield number, _fields(json.loads(line))
+        except (ValueError, RecursionError):
+            if not wanted.skip_errors:
+                advice = "put one whole record on each line, or pass --on-error skip to treat it as missing"
+                raise TableError(f"line {number} is not JSON; {advice}") from None
+            wanted.note(f"line {number} is not JSON; such lines are treated as missing")
+            yield number, {}
+
+
+def _blocks(blocks: Iterator[Lines], names: list[str], wanted: Wanted) -> Iterator[Rows]:
+    for block in blocks:
+        records: list[tuple[int, list[str]]] = []
+        try:
+            for number, fields in _records(block, wanted):
+                records.append((number, [spelled(fields.get(name)) for name in names]))
+                if fields and fields.keys().isdisjoint(names):
+                    raise TableError(f"line {records.pop()[0]} has none of the fields of the first lines")
+        except TableError:
+            yield from from_records(records)
+            raise
+        yield from from_records(records)
+
+
+def read_json_lines(blocks: Iterator[Lines], wanted: Wanted) -> Sheet:
+    """The fields are those of the first records. A later record may lack some, which are then missing."""
+    first = next(blocks)
+    names: dict[str, Any] = {}
+    try:
+        for _, fields in islice(_records(first, wanted), header.HEAD):
+            names |= fields
+    except TableError:
+        if not names:
+            raise
+    if first.text.lstrip()[:1] == "[" and (
+        len(names) > 1000 or any(isinstance(v, dict | list) for v in names.values())
+    ):
+        raise TableError("the input is one JSON array; put each record on a line of its own")
+    listed = list(names) or ["value"]
+    named = listed != [str(i) for i in range(1, len(listed) + 1)]
+    return Sheet(listed if named else None, _blocks(chain([first], blocks), listed, wanted), decimal=".")

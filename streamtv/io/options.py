@@ -1,0 +1,28 @@
+"""What the user can say about a table. None leaves a choice to the reader."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+def _quiet(message: str) -> None:
+    """Notes are dropped unless someone asks for them."""
+
+
+@dataclass(frozen=True, slots=True)
+class Wanted:
+    """Columns are given by name, or by number from 1."""
+
+    values: tuple[str, ...] = ()
+    time: str | None = None
+    weight: str | None = None
+    key: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    time_format: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    skip_errors: bool = False
+    note: Callable[[str], None] = _quiet
+    waiting: Callable[[str], None] = _quiet  # rows are being held back, for this reason
