@@ -40,7 +40,12 @@ MISSING = frozenset(
 _PADDING = " \t\r\n\xa0\u202f\u200b\ufeff"
 _SPACES = " '\u2019\xa0\u202f\u2009"
 _OTHER = {".": ",", ",": "."}
-_JSON_NUMBERS = b"0123456789+-.eE \n"
+
+
+def _to_json(decimal: str) -> bytes:
+    """Line feeds become commas, and whatever is no part of a number becomes a byte that JSON refuses."""
+    kept = {byte: byte for byte in b"0123456789+-eE "} | {ord(decimal): ord("."), ord("\n"): ord(",")}
+    return bytes(kept.get(byte, ord("!")) for byte in range(256))
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -50,6 +55,7 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {decimal: _pattern(decimal) for decimal in _OTHER}
+_TO_JSON = {decimal: _to_json(decimal) for decimal in _OTHER}
 _TO_PLAIN = {decimal: str.maketrans(decimal, ".", _OTHER[decimal] + _SPACES) for decimal in _OTHER}
 
 
@@ -100,10 +106,8 @@ def find_decimal(cells: Iterable[str], points_are_decimal: bool) -> tuple[str | 
 
 def plain_numbers(lines: bytes, decimal: str) -> list[float] | None:
     """Cells that each end in a line feed, if all are numbers as JSON writes them. Its parsers are the quickest."""
-    if lines.translate(None, _JSON_NUMBERS.replace(b".", decimal.encode())):
-        return None
     with suppress(orjson.JSONDecodeError):
-        numbers: list[float] = orjson.loads(b"[" + lines[:-1].translate(bytes.maketrans(b"\n,", b",.")) + b"]")
+        numbers: list[float] = orjson.loads(b"".join((b"[", memoryview(lines.translate(_TO_JSON[decimal]))[:-1], b"]")))
         return numbers or None
     return None
 
