@@ -27,6 +27,10 @@ STV_INLINE int64_t stv_excess(const double *values, int n) {
 /* How many values at the front are neither missing nor out of range. */
 int64_t stv_ordinary_prefix(const double *values, int64_t n);
 
+STV_INLINE bool stv_outside(stv_domain domain, double value) {
+    return domain != STV_ANY && (value < 0 || (domain == STV_UNIT_INTERVAL && value > 1));
+}
+
 stv_outcome stv_find_fault(const stv_block *block, int64_t start, int64_t stop);
 
 /* 0, or the failure of the first bad sample in [start, stop). Its index counts values, not samples. */

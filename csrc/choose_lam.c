@@ -48,13 +48,13 @@ static stv_status choose_for_channel(const stv_block *block, int32_t channel, st
         if (!gather(block, channel, start, whole ? block->n : start + EXCERPT, series)) return STV_BAD_VALUE;
     }
     series->horizon = stv_max((double)(whole ? series->n : block->n), endless ? ENDLESS_HORIZON : 2);
-    if (!stv_penalty_for(series, method, endless, lam)) return STV_NO_MEMORY;
+    if (!stv_penalty_for_loss(series, method, endless, lam)) return STV_NO_MEMORY;
     int64_t quiet_until = *lam > 0 || whole ? -1 : before_first_move(block, channel);
     if (quiet_until < 0) return STV_OK;
     /* The excerpts missed all that happens. */
     series->n = 0;
     if (!gather(block, channel, stv_most(quiet_until - EXCERPT, 0), block->n, series)) return STV_BAD_VALUE;
-    return stv_penalty_for(series, method, endless, lam) ? STV_OK : STV_NO_MEMORY;
+    return stv_penalty_for_loss(series, method, endless, lam) ? STV_OK : STV_NO_MEMORY;
 }
 
 /* The squared correlation of two channels' noise. It comes from the signs of their moves, so that a few
@@ -91,13 +91,13 @@ static double channel_factor(const stv_block *block, const double *lams, double 
     return overlap * (1 + (0.5 * more + sqrt(more * tail)) / (2 * tail));
 }
 
-stv_outcome stv_choose_lam(int method, const double *values, const double *weights, int64_t n, int32_t channels,
-                           bool endless, double *lams) {
+stv_outcome stv_choose_lam(int method, const stv_loss *loss, const double *values, const double *weights, int64_t n,
+                           int32_t channels, bool endless, double *lams) {
     const stv_block block = {values, weights, n, channels, false, false};
     const size_t most = (size_t)stv_least(n, EXCERPTS * EXCERPT);
     double *space = stv_resize(NULL, most, 3 * sizeof *space);
     if (!space) return stv_failure(STV_NO_MEMORY, 0);
-    stv_series series = {space, weights ? space + most : NULL, space + 2 * most, 0, 0};
+    stv_series series = {space, weights ? space + most : NULL, space + 2 * most, 0, 0, *loss};
     stv_status status = STV_OK;
     for (int32_t c = 0; c < channels && !status; c++)
         status = choose_for_channel(&block, c, &series, (stv_method)method, endless, lams + c);

@@ -32,7 +32,7 @@ typedef struct {
     void (*save)(const stv_kernel *kernel, stv_writer *writer);
     /* Into a new kernel whose n_seen and n_final are set. False when out of memory. */
     bool (*load)(stv_kernel *kernel, stv_reader *reader);
-    /* Replaces a penalty of 1, for a channel whose samples have all been equal. */
+    /* Sets the penalty at last, for a channel whose samples have all been equal. */
     void (*set_lam)(stv_kernel *kernel, int32_t channel, double lam);
 } stv_kernel_type;
 
@@ -40,13 +40,24 @@ struct stv_kernel {
     const stv_kernel_type *type;
     int64_t n_seen, n_final;
     int32_t channels;
+    stv_domain domain;
 };
+
+/* As stv_check_samples for a whole block, and for the kernel's domain too. */
+STV_INLINE stv_outcome stv_check_for(const stv_kernel *kernel, const stv_block *block) {
+    stv_outcome failure = stv_check_samples(block, 0, block->n);
+    if (block->checked || !block->values || kernel->domain == STV_ANY) return failure;
+    const int64_t count = failure ? -failure / 256 : block->n * block->channels;
+    for (int64_t i = 0; i < count; i++)
+        if (stv_outside(kernel->domain, block->values[i])) return stv_failure(STV_OUT_OF_DOMAIN, i);
+    return failure;
+}
 
 /* Takes the kernel over. NULL if it is NULL or memory is short. */
 stv_stream *stv_stream_around(stv_kernel *kernel, bool refuse_missing);
 
-/* warm_up.c. Likewise; `inner` has penalties of 1. With a `length` of 0 it is returned as it is. */
-stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, int64_t length);
+/* warm_up.c. Likewise; `inner` awaits set_lam. With a `length` of 0 it is returned as it is. */
+stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss, int64_t length);
 /* As stv_lams. With `ended`, a warm-up under way is taken to end now. False when out of memory. */
 bool stv_chosen_lams(const stv_kernel *kernel, bool ended, double *lams);
 

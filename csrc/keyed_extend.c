@@ -151,7 +151,7 @@ stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key,
     const int64_t old_keys = keyed->entries.count;
     stv_output out = {.channels = block.channels};
     /* Once sorted, a sample's index would no longer be the caller's. */
-    stv_outcome failure = keys ? stv_check_samples(&block, 0, n) : 0;
+    stv_outcome failure = keys ? stv_check_for(keyed->fresh, &block) : 0;
     route.whole.block.checked = keys != NULL;
     if (!failure) failure = keys ? route_samples(keyed, &route, keys) : route_to_one(keyed, &route, key);
     for (int64_t v = 0; v < route.visits.count; v++) stv_cell_for(keyed, visit_at(&route, v)->key)->visit = -1;

@@ -22,9 +22,9 @@ enum { STV_NO_NODE = -1 };
 /* A segmentation whose last segment ends at `stop`. Node 0 is the end of the final segments. */
 typedef struct {
     int64_t stop;
-    int32_t parent; /* always a smaller index */
-    int32_t first;  /* the child of node 0 that it descends from */
-    double values[];
+    int32_t parent;  /* always a smaller index */
+    int32_t first;   /* the child of node 0 that it descends from */
+    double values[]; /* the fit of each channel; under STV_BIWEIGHT the mean follows, being another number */
 } stv_node;
 
 /* How every row of candidates begins. With no node it stands for no candidate, at infinite cost. */
@@ -56,10 +56,11 @@ typedef struct {
 
 typedef struct stv_l0 stv_l0;
 
-/* One way to hold a layer's candidates: l0_line.c for one channel, l0_balls.c for several. */
+/* One way to hold a layer's candidates: l0_line.c or l0_capped.c for one channel, l0_balls.c for several. */
 typedef struct {
+    int64_t growth; /* `absorb` needs room for growth * (count + 1) rows */
     size_t (*row_size)(int32_t channels);
-    /* Starts `next`, and adds a sample to every row. Needs room for 2 * count + 1 rows. */
+    /* Starts `next`, and adds a sample to every row. */
     void (*absorb)(const stv_l0 *l0, stv_layer *layer, const stv_moment *sample);
     /* Sets `best` and returns its cost, with `lag` (or NULL) added. Of equals the oldest wins. */
     double (*choose)(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values);
@@ -72,11 +73,12 @@ typedef struct {
     void (*load_row)(const stv_l0 *l0, void *row, stv_reader *reader);
 } stv_front;
 
-extern const stv_front STV_LINE, STV_BALLS;
+extern const stv_front STV_LINE, STV_COUNTS, STV_CAPPED, STV_BALLS;
 
 struct stv_l0 {
     stv_kernel base;
     const stv_front *front;
+    stv_loss loss;
     double lam; /* 0 under DpSegN */
     double tie; /* costs this close are equal, so that rounding does not choose between them */
     int64_t lag, max_candidates, max_nodes, max_delay;
@@ -95,6 +97,8 @@ struct stv_l0 {
 };
 
 STV_INLINE stv_node *stv_node_at(const stv_l0 *l0, int64_t index) { return stv_row(&l0->nodes, index); }
+
+STV_INLINE int32_t stv_node_values(const stv_l0 *l0) { return l0->base.channels + (l0->loss.kind == STV_BIWEIGHT); }
 
 STV_INLINE size_t stv_stretch_size(int32_t channels) {
     return sizeof(stv_stretch) + (size_t)channels * sizeof(stv_moment);

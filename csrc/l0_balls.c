@@ -165,4 +165,4 @@ static void load_row(const stv_l0 *l0, void *loaded, stv_reader *reader) {
     for (int32_t c = 0; c < l0->base.channels; c++) stv_read_moment(reader, row->moments + c);
 }
 
-const stv_front STV_BALLS = {row_size, absorb, choose, flood, thin, save_row, load_row};
+const stv_front STV_BALLS = {1, row_size, absorb, choose, flood, thin, save_row, load_row};

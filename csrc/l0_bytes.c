@@ -21,7 +21,7 @@ void stv_l0_save(const stv_kernel *kernel, stv_writer *writer) {
         const stv_node *node = stv_node_at(l0, i);
         stv_write_int(writer, node->parent);
         stv_write_int(writer, node->stop);
-        for (int32_t c = 0; c < kernel->channels; c++) stv_write_real(writer, node->values[c]);
+        for (int32_t c = 0; c < stv_node_values(l0); c++) stv_write_real(writer, node->values[c]);
     }
     save_candidate(&layer->next, writer);
     stv_write_real(writer, layer->next_slack);
@@ -54,7 +54,7 @@ static bool load_nodes(stv_l0 *l0, stv_reader *reader) {
         node->parent = (int32_t)stv_read_int(reader, 0, i - 1);
         int64_t earliest = i == last ? kernel->n_seen : stv_node_at(l0, i - 1)->stop + 1;
         node->stop = stv_read_int(reader, earliest, kernel->n_seen - (i < last));
-        for (int32_t c = 0; c < kernel->channels; c++) {
+        for (int32_t c = 0; c < stv_node_values(l0); c++) {
             int64_t bits = stv_read_int(reader, INT64_MIN, INT64_MAX);
             memcpy(node->values + c, &bits, sizeof bits);
         }

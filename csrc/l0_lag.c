@@ -19,7 +19,7 @@ static void extend(const stv_l0 *l0, stv_stretch *to, const stv_stretch *from, c
     if (from) scatter += from->scatter;
     for (int32_t c = 0; c < l0->base.channels; c++) {
         to->moments[c] = from ? from->moments[c] : (stv_moment){0};
-        scatter += l0->scales[c] * stv_pool(to->moments + c, more + c);
+        scatter += l0->scales[c] * (l0->front == &STV_COUNTS ? stv_pool_counts : stv_pool)(to->moments + c, more + c);
     }
     to->scatter = scatter;
 }

@@ -2,7 +2,8 @@
  *
  * Each row is a piece: a candidate, and the interval of values over which it is the cheapest. Pieces
  * are in the order of their intervals. A flood cuts them back to where they are below its level, and
- * the gaps that this opens become pieces of the next candidate.
+ * the gaps that this opens become pieces of the next candidate. Under the Poisson loss (`counts`) the
+ * pieces are other convex curves, and the line begins at 0.
  */
 #include "l0_line.h"
 
@@ -11,9 +12,12 @@ static size_t row_size(int32_t channels) {
     return sizeof(stv_piece);
 }
 
+STV_INLINE double pool(stv_moment *moment, const stv_moment *more, bool counts) {
+    return counts ? stv_pool_counts(moment, more) : stv_pool_filled(moment, more);
+}
+
 /* From the top of the array down, so that gaps can be filled without moving a row twice. */
-static void absorb(const stv_l0 *l0, stv_layer *layer, const stv_moment *added) {
-    (void)l0;
+STV_INLINE void absorb_with(stv_layer *layer, const stv_moment *added, bool counts) {
     const stv_moment sample = *added;
     const stv_candidate next = layer->next;
     const bool fills = next.node != STV_NO_NODE;
@@ -25,7 +29,7 @@ static void absorb(const stv_l0 *l0, stv_layer *layer, const stv_moment *added) 
         from--;
         stv_moment moment = from->moment;
         double shift = moment.level - sample.level, low = from->low, high = from->high;
-        double cost = stv_min(from->head.cost + stv_pool_filled(&moment, &sample), STV_MAX_COST);
+        double cost = stv_min(from->head.cost + pool(&moment, &sample, counts), STV_MAX_COST);
         int32_t node = from->head.node;
         bool after_gap = from->head.after_gap;
         if (gap) *--to = (stv_piece){next, sample, high + shift, above};
@@ -39,63 +43,83 @@ static void absorb(const stv_l0 *l0, stv_layer *layer, const stv_moment *added) 
     layer->rows.count = end - to;
 }
 
-STV_INLINE double cost_with(const stv_piece *piece, const stv_stretch *lag, stv_moment *whole) {
+STV_INLINE double cost_with(const stv_piece *piece, const stv_stretch *lag, stv_moment *whole, bool counts) {
     *whole = piece->moment;
     if (!lag) return piece->head.cost;
-    return stv_min(piece->head.cost + stv_pool_filled(whole, lag->moments) + lag->scatter, STV_MAX_COST);
+    return stv_min(piece->head.cost + pool(whole, lag->moments, counts) + lag->scatter, STV_MAX_COST);
 }
 
-STV_INLINE double choose_with(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values) {
+STV_INLINE double choose_with(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values, bool counts) {
     const stv_piece *pieces = stv_row(&layer->rows, layer->offset);
     stv_moment whole;
     double least = INFINITY, second = INFINITY;
     int64_t best = 0;
     for (int64_t i = 0; i < layer->rows.count; i++) {
-        double cost = cost_with(pieces + i, lag, &whole);
+        double cost = cost_with(pieces + i, lag, &whole, counts);
         best = stv_most(best, i & -(int64_t)(cost < least));
         second = stv_min(stv_max(cost, least), second);
         least = stv_min(cost, least);
     }
     if (STV_RARELY(second <= least + l0->tie))
         for (int64_t i = 0; i < layer->rows.count; i++)
-            if (pieces[i].head.node < pieces[best].head.node && cost_with(pieces + i, lag, &whole) <= least + l0->tie)
+            if (pieces[i].head.node < pieces[best].head.node &&
+                cost_with(pieces + i, lag, &whole, counts) <= least + l0->tie)
                 best = i;
     layer->best = best;
-    double cost = cost_with(pieces + layer->best, lag, &whole);
+    double cost = cost_with(pieces + layer->best, lag, &whole, counts);
     values[0] = whole.level + whole.mean;
     return cost;
 }
 
 static double choose(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values) {
-    return lag ? choose_with(l0, layer, lag, values) : choose_with(l0, layer, NULL, values);
+    if (l0->front == &STV_COUNTS) return choose_with(l0, layer, lag, values, true);
+    return lag ? choose_with(l0, layer, lag, values, false) : choose_with(l0, layer, NULL, values, false);
 }
 
-static void flood(const stv_l0 *l0, stv_layer *layer) {
+static void absorb(const stv_l0 *l0, stv_layer *layer, const stv_moment *added) {
+    l0->front == &STV_COUNTS ? absorb_with(layer, added, true) : absorb_with(layer, added, false);
+}
+
+/* Twice a piece's cost over its least, at `gap` from its mean. */
+STV_INLINE double rise(const stv_moment *moment, double gap, bool counts) {
+    return moment->weight * (counts ? 2 * stv_poisson_excess(moment->level + moment->mean, gap) : gap * gap);
+}
+
+/* The gap on `side` at which that is `room`, if that is short of `end`. */
+STV_INLINE double reach(const stv_moment *moment, double room, int side, double end, bool counts) {
+    if (!counts) return side * sqrt(room / moment->weight);
+    if (side * end <= 0 || rise(moment, end, true) < room) return side * INFINITY;
+    return stv_poisson_reach(stv_max(moment->level + moment->mean, 0), 0.5 * room / moment->weight, side);
+}
+
+STV_INLINE void flood_with(const stv_l0 *l0, stv_layer *layer, bool counts) {
     stv_piece *const rows = (stv_piece *)layer->rows.rows, *to = rows;
     const stv_piece *from = rows + layer->offset, *const end = from + layer->rows.count;
     const stv_piece *const best = from + layer->best;
     const double level = layer->next.cost + l0->tie;
     bool gap = false;
     for (; from != end; from++) {
-        double mean = from->moment.mean, low = from->low, high = from->high;
+        double mean = from->moment.mean, low = counts ? stv_max(from->low, -from->moment.level) : from->low,
+               high = from->high;
         double room = 2 * (level - from->head.cost), farthest = stv_max(mean - low, high - mean);
         bool after_gap = from->head.after_gap | gap;
         gap = false;
         /* Most pieces are below the level at both ends, and need no root. Nor do those that are gone. */
-        if (!(farthest * farthest * from->moment.weight < room)) {
+        if (counts || !(rise(&from->moment, farthest, false) < room)) {
             double nearest = stv_min(stv_max(mean, low), high) - mean;
-            if (!(nearest * nearest * from->moment.weight < room)) {
+            if ((counts && !(low < high)) || !(rise(&from->moment, nearest, counts) < room)) {
                 gap = true;
                 /* The best is the way back from the newest node, so it stays even with no values. */
                 if (from != best) continue;
                 after_gap = true;
                 low = high = stv_min(stv_max(mean, low), high);
             } else {
-                double radius = sqrt(room / from->moment.weight);
-                after_gap |= mean - radius > low;
-                gap = mean + radius < high;
-                low = stv_max(mean - radius, low);
-                high = stv_min(mean + radius, high);
+                double below = mean + reach(&from->moment, room, -1, low - mean, counts);
+                double above = mean + reach(&from->moment, room, 1, high - mean, counts);
+                after_gap |= below > low;
+                gap = above < high;
+                low = stv_max(below, low);
+                high = stv_min(above, high);
             }
         }
         if (from == best) layer->best = to - rows;
@@ -108,6 +132,10 @@ static void flood(const stv_l0 *l0, stv_layer *layer) {
     layer->open_above |= gap;
     layer->offset = 0;
     layer->rows.count = to - rows;
+}
+
+static void flood(const stv_l0 *l0, stv_layer *layer) {
+    l0->front == &STV_COUNTS ? flood_with(l0, layer, true) : flood_with(l0, layer, false);
 }
 
 static double spacing(const stv_piece *piece) {
@@ -146,13 +174,13 @@ static void save_row(const stv_l0 *l0, const void *row, stv_writer *writer) {
 }
 
 static void load_row(const stv_l0 *l0, void *row, stv_reader *reader) {
-    (void)l0;
     stv_piece *piece = row;
     piece->head.after_gap = stv_read_int(reader, 0, 1);
     stv_read_moment(reader, &piece->moment);
     piece->low = stv_read_real(reader, -INFINITY, INFINITY);
     piece->high = stv_read_real(reader, -INFINITY, INFINITY);
-    if (piece->moment.weight == 0) reader->bad = true;
+    if (piece->moment.weight == 0 && l0->front != &STV_CAPPED) reader->bad = true;
 }
 
-const stv_front STV_LINE = {row_size, absorb, choose, flood, thin, save_row, load_row};
+const stv_front STV_LINE = {2, row_size, absorb, choose, flood, thin, save_row, load_row};
+const stv_front STV_COUNTS = {2, row_size, absorb, choose, flood, thin, save_row, load_row};

@@ -14,7 +14,7 @@ bool stv_l0_reserve(stv_l0 *l0) {
     }
     for (int32_t j = 0; j < l0->layer_count; j++) {
         stv_table *rows = &l0->layers[j].rows;
-        int64_t wanted = rows->count + (l0->front == &STV_LINE ? rows->count : 0) + 1;
+        int64_t wanted = l0->front->growth * (rows->count + 1);
         if (wanted > INT32_MAX / 2 || !stv_table_reserve(rows, wanted)) return false;
     }
     return l0->ring.count == l0->lag || stv_table_reserve(&l0->ring, l0->ring.count + 1);
@@ -120,7 +120,7 @@ static bool add_sample(stv_l0 *l0, const double *values, double weight, stv_outp
 }
 
 static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out) {
-    const bool plain = l0->penalised && block->channels == 1 && !block->weights && !l0->lag && !l0->max_delay;
+    const bool plain = l0->penalised && l0->front == &STV_LINE && !block->weights && !l0->lag && !l0->max_delay;
     const int64_t base = l0->base.n_seen - start;
     for (int64_t i = start; i < stop; i = l0->base.n_seen - base) {
         const double *values = block->values + i * block->channels;

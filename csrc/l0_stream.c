@@ -60,7 +60,7 @@ static void trim(stv_kernel *kernel, bool tight) {
     (void)tight;
     stv_l0 *l0 = (stv_l0 *)kernel;
     stv_table_trim(&l0->nodes, l0->nodes.count + 16);
-    stv_table_trim(&l0->layers->rows, 2 * l0->layers->rows.count + 1);
+    stv_table_trim(&l0->layers->rows, l0->front->growth * (l0->layers->rows.count + 1));
 }
 
 static int64_t boundaries(const stv_kernel *kernel, int64_t *positions) {
@@ -77,8 +77,8 @@ static void set_penalty(stv_l0 *l0, double lam) {
 
 static double scale_for(double lam) { return 1 / stv_max(lam, 1 / MAX_LAM); }
 
-/* A constant channel has had no loss, so its scale has not mattered. If it is the only one, every cost
- * is a multiple of lam, and every interval is about the same level. */
+/* A constant channel has had no loss, so its scale has not mattered. If it is the only one, it has had the
+ * largest penalty, under which no value was given up, and every optimum so far costs 0. */
 static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
     stv_l0 *l0 = (stv_l0 *)kernel;
     if (kernel->channels > 1) {
@@ -88,17 +88,21 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
     set_penalty(l0, lam);
     if (!l0->observed) return;
     stv_layer *layer = l0->layers;
-    for (stv_piece *piece = stv_row(&layer->rows, 0); piece != stv_row(&layer->rows, layer->rows.count); piece++) {
-        piece->head.cost *= l0->lam;
-        piece->low *= sqrt(l0->lam);
-        piece->high *= sqrt(l0->lam);
-    }
-    layer->next.cost *= l0->lam;
-    for (int64_t slot = 0; slot < l0->ring.count; slot++) stv_waiting(l0, slot)->cost *= l0->lam;
+    if (layer->rows.count && layer->next.node != STV_NO_NODE) layer->next.cost = l0->lam;
+    for (int64_t slot = 0; slot < l0->ring.count; slot++)
+        if (stv_waiting(l0, slot)->node != STV_NO_NODE) stv_waiting(l0, slot)->cost = l0->lam;
+    if (layer->rows.count) l0->front->flood(l0, layer);
 }
 
 static const stv_kernel_type TYPE = {clone, destroy,     nbytes,     extent,      reserve,     stv_l0_add, trim,
                                      fetch, stv_l0_peek, boundaries, stv_l0_save, stv_l0_load, set_lam};
+
+static const stv_front *front_for(const stv_l0_settings *settings) {
+    if (settings->channels > 1) return &STV_BALLS;
+    return settings->loss.kind == STV_POISSON    ? &STV_COUNTS
+           : settings->loss.kind == STV_BIWEIGHT ? &STV_CAPPED
+                                                 : &STV_LINE;
+}
 
 stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
     const int32_t channels = settings->channels, layers = n_changes < 0 ? 1 : (int32_t)n_changes + 1;
@@ -106,8 +110,9 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
     if (!l0) return NULL;
     memset(l0, 0, size_of(channels, layers));
     const int64_t most = settings->max_candidates ? stv_most(settings->max_candidates, 4) : INT32_MAX;
-    *l0 = (stv_l0){.base = {.type = &TYPE, .channels = channels},
-                   .front = channels == 1 ? &STV_LINE : &STV_BALLS,
+    *l0 = (stv_l0){.base = {.type = &TYPE, .channels = channels, .domain = (stv_domain)settings->loss.domain},
+                   .front = front_for(settings),
+                   .loss = settings->loss,
                    .lag = settings->min_size - 1,
                    .max_candidates = most,
                    .max_nodes = 16 * (stv_least(most, INT32_MAX) + stv_least(settings->min_size, INT32_MAX)),
@@ -115,10 +120,10 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
                    .layer_count = layers,
                    .penalised = n_changes < 0,
                    .exact = true,
-                   .nodes.row_size = sizeof(stv_node) + (size_t)channels * sizeof(double),
                    .ring.row_size = stv_l0_ring_row_size(channels, layers)};
     find_parts(l0);
-    if (l0->penalised) set_penalty(l0, settings->lam);
+    l0->nodes.row_size = sizeof(stv_node) + (size_t)stv_node_values(l0) * sizeof(double);
+    if (l0->penalised) set_penalty(l0, settings->warmup && channels == 1 ? MAX_LAM : settings->lam);
     for (int32_t c = 0; c < channels; c++)
         l0->scales[c] = settings->channel_lams ? scale_for(settings->channel_lams[c]) : 1;
     for (int32_t j = 0; j < layers; j++)
@@ -136,5 +141,6 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
 
 stv_stream *stv_l0_stream(const stv_l0_settings *settings) {
     stv_kernel *kernel = (stv_kernel *)stv_l0_new(settings, -1);
-    return stv_stream_around(stv_with_warm_up(kernel, STV_L0, settings->warmup), settings->refuse_missing);
+    return stv_stream_around(stv_with_warm_up(kernel, STV_L0, settings->loss, settings->warmup),
+                             settings->refuse_missing);
 }

@@ -62,7 +62,7 @@ void stv_l0_collect(stv_l0 *l0) { compact(l0, 0); }
 static void write_levels(const stv_l0 *l0, stv_segment *segment, const double *values) {
     size_t size = (size_t)l0->base.channels * sizeof *values;
     memcpy(stv_levels(segment), values, size);
-    memcpy(stv_levels(segment) + l0->base.channels, values, size);
+    memcpy(stv_levels(segment) + l0->base.channels, values + stv_node_values(l0) - l0->base.channels, size);
 }
 
 /* The segments on the way from node 0 to `last`. */

@@ -3,6 +3,7 @@
 #ifndef STV_MOMENT_H
 #define STV_MOMENT_H
 
+#include "family.h"
 #include "wire.h"
 
 typedef struct {
@@ -29,6 +30,16 @@ STV_INLINE double stv_pool(stv_moment *moment, const stv_moment *more) {
     if (moment->weight != 0) return stv_pool_filled(moment, more);
     *moment = *more;
     return 0;
+}
+
+/* stv_pool for the Poisson loss. */
+static inline double stv_pool_counts(stv_moment *moment, const stv_moment *more) {
+    const stv_moment old = *moment;
+    stv_pool(moment, more);
+    if (old.weight == 0 || more->weight == 0) return 0;
+    const double gap = stv_gap_between(&old, more) / moment->weight;
+    return old.weight * stv_poisson_excess(old.level + old.mean, gap * more->weight) +
+           more->weight * stv_poisson_excess(more->level + more->mean, -gap * old.weight);
 }
 
 STV_INLINE double stv_moment_value(const stv_moment *moment) {

@@ -81,7 +81,7 @@ static double total_variation_penalty(const stv_series *series, const residuals 
     return (left->segments == 1 ? 1.63 : 0.5) * range;
 }
 
-bool stv_penalty_for(const stv_series *series, stv_method method, bool endless, double *lam) {
+bool stv_penalty_for(const stv_series *series, stv_method method, bool endless, double *lam, double *variance) {
     double finest = INFINITY;
     for (int64_t i = 1; i < series->n; i++) {
         series->scratch[i - 1] = step_at(series, i);
@@ -111,6 +111,7 @@ bool stv_penalty_for(const stv_series *series, stv_method method, bool endless, 
         if (fabs(next - last) < 0.03 * last || (next > last && fabs(next - two_back) < 0.03 * next)) break;
         two_back = last;
     }
+    *variance = stv_max(left.variance, least_variance);
     if (method == STV_TV) *lam = total_variation_penalty(series, &left, least_variance);
     return true;
 }

@@ -79,7 +79,8 @@ static stv_status push_into(stv_stream *stream, double value, stv_segments *list
     if (stream->closed) return STV_CLOSED;
     if (stream->timing.clock != STV_UNTIMED) return STV_BAD_CLOCK;
     if (kernel->n_seen == STV_MAX_POSITION) return STV_TOO_LONG;
-    if (kernel->channels != 1 || !(fabs(value) <= STV_MAX_VALUE)) return STV_BAD_VALUE;
+    if (kernel->channels != 1 || !(fabs(value) <= STV_MAX_VALUE) || stv_outside(kernel->domain, value))
+        return STV_BAD_VALUE;
     if (kernel->type->extent(kernel) >= list->capacity || !kernel->type->reserve(kernel, 1)) return STV_NO_MEMORY;
     kernel->type->add(kernel, &(stv_block){&value, NULL, 1, 1, false, true},
                       &(stv_output){.list = list, .channels = 1});
@@ -102,7 +103,7 @@ stv_outcome stv_push(uintptr_t stream, double value, double weight, int clock, i
 stv_outcome stv_check(stv_stream *stream, const double *values, const double *weights, int64_t n) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
     const stv_block block = block_for(stream, values, weights, n);
-    return leave(stream, stv_check_samples(&block, 0, n));
+    return leave(stream, stv_check_for(stream->track.kernel, &block));
 }
 
 stv_outcome stv_skip(stv_stream *stream, int64_t n) { return stv_extend(stream, NULL, NULL, NULL, STV_UNTIMED, n); }

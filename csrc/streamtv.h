@@ -23,8 +23,9 @@ typedef enum {
     STV_BAD_VALUE,  /* infinite, or beyond 1e150 */
     STV_MISSING,    /* NaN where missing samples are refused */
     STV_BAD_WEIGHT, /* neither 0 nor within [1e-50, 1e50] */
-    STV_BAD_CLOCK,  /* times of another kind than the stream has */
-    STV_TOO_LONG,   /* positions would pass 2^62 */
+    STV_OUT_OF_DOMAIN,
+    STV_BAD_CLOCK, /* times of another kind than the stream has */
+    STV_TOO_LONG,  /* positions would pass 2^62 */
     STV_TOO_MANY_KEYS,
     STV_BAD_STATE
 } stv_status;
@@ -58,6 +59,25 @@ typedef struct {
 } stv_segment;
 
 void stv_free(void *memory);
+
+/* The default links of the exponential families are STV_SQUARED on a domain. */
+typedef enum {
+    STV_SQUARED,
+    STV_RATE,       /* TV: Poisson with the identity link, exponential with the log link */
+    STV_PROPORTION, /* TV: binomial with the identity link */
+    STV_ABSOLUTE,   /* TV */
+    STV_QUANTILE,   /* TV */
+    STV_HUBER,      /* TV */
+    STV_POISSON,    /* L0, one channel */
+    STV_BIWEIGHT    /* L0, one channel, min_size 1 */
+} stv_loss_kind;
+
+typedef enum { STV_ANY, STV_NOT_NEGATIVE, STV_UNIT_INTERVAL } stv_domain;
+
+typedef struct {
+    int32_t kind, domain;
+    double parameter;
+} stv_loss;
 
 /* ---- Streams ---- */
 
@@ -131,7 +151,8 @@ stv_outcome stv_keyed_load(stv_keyed *keyed, const uint8_t *bytes, size_t size, 
 /* ---- Total variation ---- */
 
 typedef struct {
-    double lam, lam1;
+    stv_loss loss;
+    double lam, lam1;  /* lam1 only with STV_SQUARED and the robust losses */
     int64_t warmup;    /* samples from which lam is chosen, given as 1; or 0 */
     int64_t max_delay; /* 0 for none */
     int64_t max_bytes; /* 0 for none, else at least 2048 */
@@ -142,7 +163,9 @@ typedef struct {
 /* NULL when out of memory. */
 stv_stream *stv_tv_stream(const stv_tv_settings *settings);
 
-/* Fits `rows` signals of `n` samples each, stored one after another. `weights` and `edge_weights`
+/* Whole-array calls leave the loss's domain to the caller.
+ *
+ * Fits `rows` signals of `n` samples each, stored one after another. `weights` and `edge_weights`
  * (n - 1 a row, finite and not negative) may be NULL; their strides are 0 when rows share them.
  * `fit` must not overlap the inputs. With any `warmup`, each row's lam is chosen from the whole row. */
 stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values, int64_t rows, int64_t n,
@@ -154,6 +177,7 @@ bool stv_has_avx2(void);
 /* ---- L0 ---- */
 
 typedef struct {
+    stv_loss loss;
     double lam;
     const double *channel_lams; /* NULL, or with a lam of 1 the penalty for each of several channels */
     int32_t channels;
@@ -172,13 +196,21 @@ stv_stream *stv_l0_stream(const stv_l0_settings *settings);
 stv_outcome stv_l0_segment(const stv_l0_settings *settings, const double *values, const double *weights, int64_t n,
                            int64_t n_changes);
 
+/* ---- Shapes, and any convex loss ---- */
+
+typedef enum { STV_RISING, STV_FALLING, STV_UNIMODAL } stv_shape_kind;
+
+stv_outcome stv_shape(int shape, const double *values, const double *weights, int64_t n, double *fit);
+/* Solves (I + D'D) x = b in place, where D takes the differences of neighbours. */
+void stv_chain_solve(double *x, int64_t n);
+
 /* ---- Choosing lam ---- */
 
 typedef enum { STV_TV, STV_L0 } stv_method;
 
 /* A penalty for each channel, or 0 for one that is constant. `endless` says that these samples are
  * only the start of a stream. */
-stv_outcome stv_choose_lam(int method, const double *values, const double *weights, int64_t n, int32_t channels,
-                           bool endless, double *lams);
+stv_outcome stv_choose_lam(int method, const stv_loss *loss, const double *values, const double *weights, int64_t n,
+                           int32_t channels, bool endless, double *lams);
 
 #endif

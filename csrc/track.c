@@ -32,8 +32,10 @@ static bool reserve_marks(stv_track *track, int64_t n) {
 static stv_outcome add_to_clone(const stv_track *track, const stv_input *input, stv_track *next, stv_output *out) {
     const stv_times times = times_of(track, input);
     const int64_t first = stv_output_count(out);
+    stv_outcome failure = track->kernel->domain == STV_ANY ? 0 : stv_check_for(track->kernel, &input->block);
+    if (failure) return failure;
     if (!(next->kernel = track->kernel->type->clone(track->kernel))) return stv_failure(STV_NO_MEMORY, 0);
-    stv_outcome failure = next->kernel->type->add(next->kernel, &input->block, out);
+    failure = next->kernel->type->add(next->kernel, &input->block, out);
     if (failure) return failure;
     if (out->failed) return stv_failure(STV_NO_MEMORY, 0);
     if (input->clock == STV_UNTIMED) return 0;
@@ -57,7 +59,7 @@ stv_outcome stv_track_prepare(stv_track *track, const stv_input *input, stv_trac
     }
     *promised += kernel->type->extent(kernel) + n;
     if (input->given != STV_UNTIMED && !reserve_marks(track, n)) return stv_failure(STV_NO_MEMORY, 0);
-    return stv_check_samples(block, 0, block->n);
+    return stv_check_for(kernel, block);
 }
 
 void stv_track_commit(stv_track *track, const stv_input *input, const stv_track *next, stv_output *out, bool tight) {

@@ -57,7 +57,8 @@ STV_INLINE double stv_drift(double reach) { return 8 * reach; }
 
 /* The slope of a hull's first run, which is the bound on the next segment's value from that side. */
 STV_INLINE double stv_first_slope(const stv_tv *tv, int side) {
-    return stv_pulled_mean(side > 0 ? tv->upper.first : tv->lower.first, side * tv->lam - tv->outlet.lift);
+    return stv_pulled_value(tv->outlet.loss, side > 0 ? tv->upper.first : tv->lower.first,
+                            side * tv->lam - tv->outlet.lift);
 }
 
 /* tv_storage.c */
@@ -86,6 +87,12 @@ bool stv_tv_block_plain(stv_tv *tv, const stv_sink *sink, const double *values, 
 bool stv_tv_block_avx2(stv_tv *tv, const stv_sink *sink, const double *values, int64_t n);
 
 /* tv_bytes.c */
+void stv_save_run(const stv_run *run, stv_writer *writer);
+void stv_load_run(stv_run *run, stv_reader *reader);
+void stv_save_outlet(const stv_outlet *outlet, double heaviest, double shed, stv_writer *writer);
+/* `lift` is the size of any that it has. */
+void stv_load_outlet(stv_outlet *outlet, const stv_kernel *kernel, double lift, double *heaviest, double *shed,
+                     stv_reader *reader);
 void stv_tv_save(const stv_kernel *kernel, stv_writer *writer);
 bool stv_tv_load(stv_kernel *kernel, stv_reader *reader);
 

@@ -8,7 +8,7 @@
 #define MAX_LEVEL (2 * STV_MAX_VALUE)
 #define MAX_TOTAL_WEIGHT (STV_MAX_WEIGHT * 0x1p63)
 
-static void save_run(const stv_run *run, stv_writer *writer) {
+void stv_save_run(const stv_run *run, stv_writer *writer) {
     stv_write_real(writer, run->level);
     stv_write_real(writer, run->sum);
     stv_write_real(writer, run->weight);
@@ -16,36 +16,39 @@ static void save_run(const stv_run *run, stv_writer *writer) {
 
 static void save_hull(const stv_hull *hull, int side, stv_writer *writer) {
     for (const stv_run *run = hull->first;; run += side) {
-        save_run(run, writer);
+        stv_save_run(run, writer);
         stv_write_int(writer, run->stop);
         if (run == hull->last) return;
     }
 }
 
-void stv_tv_save(const stv_kernel *kernel, stv_writer *writer) {
-    const stv_tv *tv = (const stv_tv *)kernel;
-    const stv_outlet *outlet = &tv->outlet;
-    stv_write_int(writer, tv->upper.first ? tv->upper.last - tv->upper.first + 1 : 0);
-    if (!tv->upper.first) return;
-    stv_write_int(writer, tv->lower.first - tv->lower.last + 1);
+void stv_save_outlet(const stv_outlet *outlet, double heaviest, double shed, stv_writer *writer) {
     stv_write_int(writer, outlet->anchor);
     stv_write_int(writer, (outlet->lift > 0) - (outlet->lift < 0));
     stv_write_int(writer, outlet->doubt);
     stv_write_int(writer, outlet->doubt_until);
-    stv_write_real(writer, tv->heaviest);
-    stv_write_real(writer, tv->shed);
+    stv_write_real(writer, heaviest);
+    stv_write_real(writer, shed);
     if (stv_holding(outlet)) {
         stv_write_real(writer, outlet->value);
         stv_write_real(writer, outlet->mean);
         stv_write_real(writer, outlet->weight);
         stv_write_int(writer, outlet->exact);
     }
-    if (tv->max_delay) save_run(&tv->open, writer);
+}
+
+void stv_tv_save(const stv_kernel *kernel, stv_writer *writer) {
+    const stv_tv *tv = (const stv_tv *)kernel;
+    stv_write_int(writer, tv->upper.first ? tv->upper.last - tv->upper.first + 1 : 0);
+    if (!tv->upper.first) return;
+    stv_write_int(writer, tv->lower.first - tv->lower.last + 1);
+    stv_save_outlet(&tv->outlet, tv->heaviest, tv->shed, writer);
+    if (tv->max_delay) stv_save_run(&tv->open, writer);
     save_hull(&tv->upper, STV_UPPER, writer);
     save_hull(&tv->lower, STV_LOWER, writer);
 }
 
-static void load_run(stv_run *run, stv_reader *reader) {
+void stv_load_run(stv_run *run, stv_reader *reader) {
     run->level = stv_read_real(reader, -MAX_LEVEL, MAX_LEVEL);
     run->sum = stv_read_real(reader, -STV_MAX_LAM, STV_MAX_LAM);
     run->weight = stv_read_real(reader, DBL_MIN, MAX_TOTAL_WEIGHT);
@@ -55,16 +58,32 @@ static void load_hull(stv_tv *tv, int side, stv_run *first, int64_t count, stv_r
     int64_t stop = tv->outlet.anchor;
     for (int64_t i = 0; i < count; i++) {
         stv_run *run = first + side * i;
-        load_run(run, reader);
+        stv_load_run(run, reader);
         run->stop = stop = stv_read_int(reader, stop + 1, tv->base.n_seen);
     }
     if (stop != tv->base.n_seen) reader->bad = true;
     *stv_side(tv, side) = (stv_hull){first, first + side * (count - 1)};
 }
 
+void stv_load_outlet(stv_outlet *outlet, const stv_kernel *kernel, double lift, double *heaviest, double *shed,
+                     stv_reader *reader) {
+    outlet->start = kernel->n_final;
+    outlet->anchor = stv_read_int(reader, outlet->start, kernel->n_seen - 1);
+    outlet->lift = (double)stv_read_int(reader, -1, 1) * lift;
+    outlet->doubt = (uint8_t)stv_read_int(reader, 0, STV_MAYBE_ABOVE | STV_MAYBE_BELOW | STV_START_FORCED);
+    outlet->doubt_until = stv_read_int(reader, 0, kernel->n_seen);
+    outlet->grain = stv_grain(*heaviest = stv_read_real(reader, STV_MIN_WEIGHT, STV_MAX_WEIGHT));
+    *shed = stv_read_real(reader, 0, MAX_TOTAL_WEIGHT);
+    if (stv_holding(outlet)) {
+        outlet->value = stv_read_real(reader, -DBL_MAX, DBL_MAX);
+        outlet->mean = stv_read_real(reader, -MAX_LEVEL, MAX_LEVEL);
+        outlet->weight = stv_read_real(reader, DBL_MIN, MAX_TOTAL_WEIGHT);
+        outlet->exact = stv_read_int(reader, 0, 1);
+    }
+}
+
 bool stv_tv_load(stv_kernel *kernel, stv_reader *reader) {
     stv_tv *tv = (stv_tv *)kernel;
-    stv_outlet *outlet = &tv->outlet;
     int64_t upper = stv_read_count(reader, 4);
     if (!upper) {
         if (kernel->n_final) reader->bad = true;
@@ -72,20 +91,8 @@ bool stv_tv_load(stv_kernel *kernel, stv_reader *reader) {
     }
     int64_t lower = stv_read_count(reader, 4);
     if (!lower || upper + lower > tv->max_runs) reader->bad = true;
-    outlet->start = kernel->n_final;
-    outlet->anchor = stv_read_int(reader, outlet->start, kernel->n_seen - 1);
-    outlet->lift = (double)stv_read_int(reader, -1, 1) * tv->lam;
-    outlet->doubt = (uint8_t)stv_read_int(reader, 0, STV_MAYBE_ABOVE | STV_MAYBE_BELOW | STV_START_FORCED);
-    outlet->doubt_until = stv_read_int(reader, 0, kernel->n_seen);
-    stv_note_weight(tv, stv_read_real(reader, STV_MIN_WEIGHT, STV_MAX_WEIGHT));
-    tv->shed = stv_read_real(reader, 0, MAX_TOTAL_WEIGHT);
-    if (stv_holding(outlet)) {
-        outlet->value = stv_read_real(reader, -DBL_MAX, DBL_MAX);
-        outlet->mean = stv_read_real(reader, -MAX_LEVEL, MAX_LEVEL);
-        outlet->weight = stv_read_real(reader, DBL_MIN, MAX_TOTAL_WEIGHT);
-        outlet->exact = stv_read_int(reader, 0, 1);
-    }
-    if (tv->max_delay) load_run(&tv->open, reader);
+    stv_load_outlet(&tv->outlet, kernel, tv->lam, &tv->heaviest, &tv->shed, reader);
+    if (tv->max_delay) stv_load_run(&tv->open, reader);
     tv->open.stop = kernel->n_seen;
     if (reader->bad) return true;
     if (!stv_tv_reserve(tv, upper + lower)) return false;

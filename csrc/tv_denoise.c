@@ -1,23 +1,51 @@
 /* Whole signals: the streaming funnel with its segments written straight into a dense fit. */
+#include "robust.h"
 #include "tv_step.h"
 
 static bool observed(const stv_block *row, int64_t i) {
     return !isnan(row->values[i]) && !(row->weights && row->weights[i] == 0);
 }
 
-/* A jump across missing samples may sit on any edge among them: it takes the last of the cheapest. */
-static bool add_with_edge_weights(stv_tv *tv, const stv_sink *sink, const stv_block *row, const stv_tube *tube) {
-    int64_t i = 0;
+/* The first observed sample from `*index` on, which moves past it. Its weight is 0 if there is none. A jump
+ * across the missing samples after it may sit on any edge among them: it takes the last of the cheapest. */
+static stv_run next_run(const stv_tv *tv, const stv_block *row, const stv_tube *tube, int64_t *index) {
+    int64_t i = *index;
     while (i < row->n && !observed(row, i)) i++;
-    while (i < row->n) {
-        stv_run run = {row->values[i], 0, row->weights ? row->weights[i] : 1, i + 1};
-        for (i++; i < row->n && !observed(row, i); i++)
-            if (stv_reach(tv, tube, i + 1) <= stv_reach(tv, tube, run.stop)) run.stop = i + 1;
+    if (i == row->n) return (stv_run){0};
+    stv_run run = {row->values[i], 0, row->weights ? row->weights[i] : 1, i + 1};
+    for (i++; i < row->n && !observed(row, i); i++)
+        if (stv_reach(tv, tube, i + 1) <= stv_reach(tv, tube, run.stop)) run.stop = i + 1;
+    *index = i;
+    return run;
+}
+
+static bool add_with_edge_weights(stv_tv *tv, const stv_sink *sink, const stv_block *row, const stv_tube *tube) {
+    int64_t index = 0;
+    for (stv_run run; (run = next_run(tv, row, tube, &index)).weight != 0;) {
         stv_note_weight(tv, run.weight);
         if (!stv_step(tv, sink, tube, run)) return false;
     }
     tv->base.n_seen = row->n;
     return true;
+}
+
+/* `tv` only lends its lam. */
+static stv_outcome denoise_robustly(const stv_tv *tv, const stv_tv_settings *settings, const stv_block *row,
+                                    const double *edge_weights, double *fit) {
+    const stv_sink sink = {.fit = fit, .n = row->n};
+    const stv_tube edges = {edge_weights, row->n}, *tube = edge_weights ? &edges : NULL;
+    stv_outcome failure = stv_check_samples(row, 0, row->n);
+    stv_robust robust;
+    stv_robust_init(&robust, settings);
+    robust.lam = tv->lam;
+    robust.base.n_seen = row->n;
+    int64_t index = 0;
+    for (stv_run run; !failure && (run = next_run(tv, row, tube, &index)).weight != 0;)
+        if (!stv_robust_step(&robust, &sink, run, stv_reach(tv, tube, run.stop)))
+            failure = stv_failure(STV_NO_MEMORY, 0);
+    if (!failure && !stv_robust_peek(&robust, &sink, STV_PROVISIONAL)) failure = stv_failure(STV_NO_MEMORY, 0);
+    stv_robust_free(&robust);
+    return failure;
 }
 
 static stv_outcome denoise_row(stv_tv *tv, const stv_block *row, const double *edge_weights, double *fit) {
@@ -39,10 +67,13 @@ stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values
     for (int64_t i = 0; i < rows && !failure; i++) {
         stv_tv tv = fresh;
         stv_block row = {values + i * n, weights ? weights + i * weight_stride : NULL, n, 1, false, false};
-        if (settings->warmup) failure = stv_choose_lam(STV_TV, row.values, row.weights, n, 1, false, &tv.lam);
+        if (settings->warmup)
+            failure = stv_choose_lam(STV_TV, &settings->loss, row.values, row.weights, n, 1, false, &tv.lam);
         tv.lam = stv_min(tv.lam, STV_MAX_LAM);
+        const double *edges = edge_weights ? edge_weights + i * edge_stride : NULL;
         if (!failure)
-            failure = denoise_row(&tv, &row, edge_weights ? edge_weights + i * edge_stride : NULL, fit + i * n);
+            failure = stv_is_robust(settings->loss) ? denoise_robustly(&tv, settings, &row, edges, fit + i * n)
+                                                    : denoise_row(&tv, &row, edges, fit + i * n);
         if (failure) failure += stv_failure(STV_OK, i * n);
         /* The next row reuses the array. */
         fresh.runs = tv.runs;

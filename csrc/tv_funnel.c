@@ -55,7 +55,7 @@ static bool add_one_by_one(stv_tv *tv, const stv_sink *sink, const double *value
 
 STV_INLINE stv_outcome add_samples(stv_tv *tv, const stv_sink *sink, const stv_block *block) {
     const int64_t base = tv->base.n_seen;
-    const bool plain = !block->weights && !tv->max_delay;
+    const bool plain = !block->weights && !tv->max_delay && !tv->outlet.loss;
     for (int64_t done = 0; done < block->n; done = tv->base.n_seen - base) {
         const double *values = block->values + done;
         int64_t n = stv_least(STV_CHUNK, block->n - done);
@@ -95,27 +95,17 @@ static const stv_run *departure(const stv_tv *tv, const stv_tube *tube, int side
     const stv_run *run = hull->last;
     for (*rest = *run; run != hull->first; run -= side) {
         const stv_run *before = run - side;
-        double climb = before->sum + stv_pull(tv, tube, hull, before, side);
+        double pull = stv_pull(tv, tube, hull, before, side);
         double reach = stv_reach(tv, tube, before->stop);
-        if (stv_turns(before, climb, rest, stv_sum_about(rest, before->level) - side * reach, side)) break;
+        if (stv_turns(tv, before, pull, rest, -side * reach, side)) break;
         *rest = stv_join(before, rest, stv_drift(reach));
     }
     return run;
 }
 
-static void peek_at_nothing(const stv_tv *tv, const stv_sink *sink, stv_view view) {
-    if (tv->base.n_seen == 0) return;
-    if (!sink->output) {
-        stv_fill(sink, 0, tv->base.n_seen, NAN);
-        return;
-    }
-    double value = view == STV_PROVISIONAL ? NAN : view == STV_LOW ? -INFINITY : INFINITY;
-    stv_release(&(stv_outlet){.anchor = tv->base.n_seen, .value = value, .mean = NAN, .exact = true}, sink);
-}
-
 void stv_tv_peek(const stv_tv *tv, const stv_sink *sink, const stv_tube *tube, stv_view view) {
     if (!tv->upper.first) {
-        peek_at_nothing(tv, sink, view);
+        stv_emit_nothing(sink, tv->base.n_seen, view);
         return;
     }
     int side = view == STV_LOW ? STV_LOWER : STV_UPPER;

@@ -37,8 +37,7 @@ static void cut_hull(stv_tv *tv, int side, const stv_run *gone) {
         const stv_run *next = hull->first + side;
         bool cancelled = !(front.weight > 0x1p-40 * gone->weight);
         if (cancelled) note_lost_knots(tv, side);
-        double climb = front.sum + side * tv->lam - tv->outlet.lift;
-        if (!cancelled && stv_turns(&front, climb, next, stv_sum_about(next, front.level), side)) break;
+        if (!cancelled && stv_turns(tv, &front, side * tv->lam - tv->outlet.lift, next, 0, side)) break;
         front = front.weight > 0 ? stv_join(&front, next, stv_drift(tv->lam)) : *next;
         hull->first += side;
     }
@@ -63,13 +62,13 @@ static int64_t overdue_runs(stv_tv *tv, int side) {
     const stv_hull *hull = stv_side(tv, side);
     stv_run rest = tv->open;
     for (const stv_run *run = hull->first; run != hull->last && overdue(tv, run->stop); run += side) {
-        double value = stv_pulled_mean(run, stv_pull(tv, NULL, hull, run, side));
+        double value = stv_pulled_value(outlet->loss, run, stv_pull(tv, NULL, hull, run, side));
         rest = run + side == hull->last ? *hull->last : stv_without(&rest, run);
         if (!(rest.weight > 0x1p-20 * tv->open.weight))
             rest = stv_tv_sum_hull(tv, &(stv_hull){(stv_run *)run + side, hull->last}, side);
-        double next = stv_pulled_mean(&rest, -side * tv->lam);
+        double next = stv_pulled_value(outlet->loss, &rest, -side * tv->lam);
         if (!(side * (next - value) > 0)) return 0;
-        next = side * stv_min(side * next, side * stv_pulled_mean(run + side, 0));
+        next = side * stv_min(side * next, side * stv_pulled_value(outlet->loss, run + side, 0));
         if (stv_apart(outlet, stv_shrink(outlet, value, tv->lam), stv_shrink(outlet, next, tv->lam), tv->lam))
             return side * (run - hull->first) + 1;
     }
@@ -80,7 +79,7 @@ static int64_t overdue_runs(stv_tv *tv, int side) {
 static void release_if_overdue(stv_tv *tv, const stv_sink *sink) {
     stv_outlet *outlet = &tv->outlet;
     if (!stv_holding(outlet) || !overdue(tv, outlet->anchor)) return;
-    double next = stv_pulled_mean(&tv->open, -outlet->lift);
+    double next = stv_pulled_value(outlet->loss, &tv->open, -outlet->lift);
     next = stv_min(stv_max(next, stv_first_slope(tv, STV_LOWER)), stv_first_slope(tv, STV_UPPER));
     if (!stv_apart(outlet, outlet->value, stv_shrink(outlet, next, tv->lam), outlet->lift)) return;
     outlet->exact = false;

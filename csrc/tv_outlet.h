@@ -7,7 +7,7 @@
 #ifndef STV_TV_OUTLET_H
 #define STV_TV_OUTLET_H
 
-#include "run.h"
+#include "family.h"
 #include "segments.h"
 
 /* Which edge of the tube the string touches. It bends up at the upper one. */
@@ -26,6 +26,7 @@ typedef struct {
     int64_t doubt_until; /* knots before this position settle no doubt */
     uint8_t doubt;
     bool exact;
+    uint8_t loss; /* STV_SQUARED, or a family with another link */
 } stv_outlet;
 
 /* Where segments go: to a list, or else into a dense fit of `n` samples. */
@@ -45,11 +46,12 @@ STV_INLINE double stv_shrink(const stv_outlet *outlet, double value, double lift
 
 /* How far a value must be from `value`, across a knot at `lift`, to be another segment. */
 STV_INLINE double stv_tolerance(const stv_outlet *outlet, double value, double lift) {
+    if (STV_RARELY(outlet->loss) && lift != 0) return 16 * DBL_EPSILON * value;
     return lift == 0 ? 0 : DBL_EPSILON * (fabs(value) + outlet->lam1) + outlet->grain * fabs(lift);
 }
 
 STV_INLINE bool stv_apart(const stv_outlet *outlet, double value, double next, double lift) {
-    return !(fabs(next - value) <= stv_tolerance(outlet, value, lift));
+    return next != value && !(fabs(next - value) <= stv_tolerance(outlet, value, lift));
 }
 
 STV_INLINE bool stv_holding(const stv_outlet *outlet) { return outlet->start < outlet->anchor; }
@@ -79,9 +81,8 @@ STV_INLINE void stv_fill(const stv_sink *sink, int64_t start, int64_t stop, doub
 
 /* The string runs straight from the anchor over `run` and ends `lift` above the running sum, on the
  * edge `side`, or with side 0 at the end of the signal. That point is the new anchor. */
-STV_INLINE void stv_emit(stv_outlet *outlet, const stv_sink *sink, const stv_run *run, int side, double lift) {
-    double value = stv_pulled_mean(run, lift - outlet->lift);
-    value = stv_shrink(outlet, value, stv_max(fabs(lift), fabs(outlet->lift)));
+STV_INLINE void stv_emit_value(stv_outlet *outlet, const stv_sink *sink, const stv_run *run, double value, int side,
+                               double lift) {
     bool same = stv_holding(outlet) && !stv_apart(outlet, outlet->value, value, outlet->lift);
     if (!sink->output) {
         if (!STV_RARELY(same)) outlet->value = value;
@@ -103,6 +104,20 @@ STV_INLINE void stv_emit(stv_outlet *outlet, const stv_sink *sink, const stv_run
     }
     outlet->anchor = run->stop;
     outlet->lift = lift;
+}
+
+STV_INLINE void stv_emit(stv_outlet *outlet, const stv_sink *sink, const stv_run *run, int side, double lift) {
+    double value = stv_pulled_value(outlet->loss, run, lift - outlet->lift);
+    stv_emit_value(outlet, sink, run, stv_shrink(outlet, value, stv_max(fabs(lift), fabs(outlet->lift))), side, lift);
+}
+
+/* The one segment of `n` samples that are all missing. */
+static inline void stv_emit_nothing(const stv_sink *sink, int64_t n, stv_view view) {
+    double value = view == STV_PROVISIONAL ? NAN : view == STV_LOW ? -INFINITY : INFINITY;
+    if (sink->output)
+        stv_release(&(stv_outlet){.anchor = n, .value = value, .mean = NAN, .exact = true}, sink);
+    else
+        stv_fill(sink, 0, n, NAN);
 }
 
 #endif

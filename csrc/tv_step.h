@@ -11,9 +11,17 @@ STV_INLINE double stv_pull(const stv_tv *tv, const stv_tube *tube, const stv_hul
     return tube ? side * (stv_reach(tv, tube, run->stop) - stv_reach(tv, tube, run[-side].stop)) : 0;
 }
 
-/* Whether `next` is strictly steeper than `run` (upper side) or strictly flatter (lower side). */
-STV_INLINE bool stv_turns(const stv_run *run, double climb, const stv_run *next, double next_climb, int side) {
-    double before = climb * next->weight, after = next_climb * run->weight;
+/* Whether `next` is strictly steeper than `run` (upper side) or strictly flatter (lower side), each with its pull. */
+STV_INLINE bool stv_turns(const stv_tv *tv, const stv_run *run, double pull, const stv_run *next, double next_pull,
+                          int side) {
+    double before, after;
+    if (STV_RARELY(tv->outlet.loss) && (pull != 0 || next_pull != 0)) {
+        before = stv_linked_value(tv->outlet.loss, run, pull);
+        after = stv_linked_value(tv->outlet.loss, next, next_pull);
+    } else {
+        before = (run->sum + pull) * next->weight;
+        after = (stv_sum_about(next, run->level) + next_pull) * run->weight;
+    }
     return side > 0 ? after > before : after < before;
 }
 
@@ -23,10 +31,9 @@ STV_INLINE bool stv_grow_hull(stv_tv *tv, const stv_tube *tube, stv_run run, int
     stv_run *top = hull->last;
     double reach = stv_reach(tv, tube, run.stop);
     for (;; top -= side) {
-        double climb = top->sum, next_climb = stv_sum_about(&run, top->level);
-        if (tube || top == hull->first) climb += stv_pull(tv, tube, hull, top, side);
-        if (tube) next_climb += side * (reach - stv_reach(tv, tube, top->stop));
-        if (stv_turns(top, climb, &run, next_climb, side)) {
+        /* Adding -0.0 changes nothing, so it compiles to nothing. */
+        double pull = tube || top == hull->first ? stv_pull(tv, tube, hull, top, side) : -0.0;
+        if (stv_turns(tv, top, pull, &run, tube ? side * (reach - stv_reach(tv, tube, top->stop)) : -0.0, side)) {
             *(hull->last = top + side) = run;
             return false;
         }
@@ -55,9 +62,9 @@ STV_INLINE void stv_advance(stv_tv *tv, const stv_sink *sink, const stv_tube *tu
     stv_run *whole = other->first;
     while (hull->first != hull->last) {
         const stv_run *run = hull->first;
-        double climb = run->sum + stv_pull(tv, tube, hull, run, side);
-        double whole_climb = stv_sum_about(whole, run->level) + stv_pull(tv, tube, other, whole, -side);
-        if (!stv_turns(run, climb, whole, whole_climb, side)) return;
+        if (!stv_turns(tv, run, stv_pull(tv, tube, hull, run, side), whole, stv_pull(tv, tube, other, whole, -side),
+                       side))
+            return;
         stv_emit(&tv->outlet, sink, run, side, side * stv_reach(tv, tube, run->stop));
         hull->first += side;
         *whole = stv_remainder(tv, whole, run, hull, side);

@@ -6,7 +6,8 @@ enum { BYTES_A_RUN = 76, FIXED_BYTES = 640 };
 
 void stv_tv_init(stv_tv *tv, const stv_tv_settings *settings) {
     int64_t max_bytes = settings->max_bytes ? stv_most(settings->max_bytes, 2048) : INT64_MAX;
-    *tv = (stv_tv){.base.channels = 1,
+    *tv = (stv_tv){.base = {.channels = 1, .domain = (stv_domain)settings->loss.domain},
+                   .outlet.loss = (uint8_t)settings->loss.kind,
                    .outlet.lam1 = settings->lam1,
                    .lam = stv_min(settings->lam, STV_MAX_LAM),
                    .max_delay = settings->max_delay,

@@ -1,5 +1,5 @@
 /* The funnel (see tv.h) as the kernel of a stream. */
-#include "tv.h"
+#include "robust.h"
 
 static stv_kernel *clone(const stv_kernel *kernel) {
     stv_tv *copy = stv_resize(NULL, 1, sizeof *copy);
@@ -62,5 +62,7 @@ stv_stream *stv_tv_stream(const stv_tv_settings *settings) {
     stv_tv tv;
     stv_tv_init(&tv, settings);
     tv.base.type = &TYPE;
-    return stv_stream_around(stv_with_warm_up(clone(&tv.base), STV_TV, settings->warmup), settings->refuse_missing);
+    stv_kernel *kernel = stv_is_robust(settings->loss) ? stv_robust_kernel(settings) : clone(&tv.base);
+    return stv_stream_around(stv_with_warm_up(kernel, STV_TV, settings->loss, settings->warmup),
+                             settings->refuse_missing);
 }

@@ -28,6 +28,7 @@ typedef struct {
     int64_t passed;   /* samples that went straight through, up to LEAD_IN */
     int32_t unchosen; /* channels without a penalty */
     stv_method method;
+    stv_loss loss;
     channel channels[];
 } warm_up;
 
@@ -88,7 +89,8 @@ static bool choose(warm_up *self, bool endless) {
                 i < self->passed && !self->channels[c].lam ? self->channels[c].first : sample->values[c];
         weighted |= (weights[i] = sample->weight) != 1;
     }
-    bool chosen = !stv_choose_lam(self->method, values, weighted ? weights : NULL, n, channels, endless, lams);
+    bool chosen =
+        !stv_choose_lam(self->method, &self->loss, values, weighted ? weights : NULL, n, channels, endless, lams);
     for (int32_t c = 0; chosen && c < channels; c++)
         if (!self->channels[c].lam && lams[c] > 0) adopt(self, c, lams[c]);
     stv_free(values);
@@ -237,7 +239,7 @@ static bool load(stv_kernel *kernel, stv_reader *reader) {
 static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add, trim,
                                      fetch, peek,    boundaries, save,   load,    NULL};
 
-stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, int64_t length) {
+stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss, int64_t length) {
     if (!inner || !length) return inner;
     const int32_t channels = inner->channels;
     warm_up *self = stv_resize(NULL, 1, size_of(channels));
@@ -245,7 +247,8 @@ stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, int64_t lengt
         inner->type->destroy(inner);
         return NULL;
     }
-    *self = (warm_up){.base = {.type = &TYPE, .channels = channels},
+    *self = (warm_up){.base = {.type = &TYPE, .channels = channels, .domain = inner->domain},
+                      .loss = loss,
                       .inner = inner,
                       .kept.row_size = sizeof(kept_sample) + (size_t)channels * sizeof(double),
                       .length = length,

@@ -4,29 +4,33 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from streamtv._errors import BusyError, ClosedError, InputError, StateError, StreamTVError
+from streamtv import losses
+from streamtv._errors import BusyError, ClosedError, ConvergenceWarning, InputError, StateError, StreamTVError
 from streamtv._segments import Segment, Segments
 from streamtv.batch.choose_lam import choose_lam
 from streamtv.batch.denoise import denoise
 from streamtv.batch.segment import segment
+from streamtv.batch.shapes import isotonic, unimodal
 from streamtv.streams.keyed import KeyedStreams
 from streamtv.streams.l0 import L0Stream
 from streamtv.streams.restore import from_bytes
 from streamtv.streams.tv import TVStream
 
 if _TYPE_CHECKING:
+    from streamtv._plot import plot
     from streamtv.io.curve import Curve
     from streamtv.io.zmq_sink import ZmqSink
     from streamtv.io.zmq_source import ZmqSource
 
 # Loaded on first use, to keep `import streamtv` quick.
-_LAZY = {"Curve": "io.curve", "ZmqSink": "io.zmq_sink", "ZmqSource": "io.zmq_source"}
+_LAZY = {"plot": "_plot", "Curve": "io.curve", "ZmqSink": "io.zmq_sink", "ZmqSource": "io.zmq_source"}
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BusyError",
     "ClosedError",
+    "ConvergenceWarning",
     "Curve",
     "InputError",
     "KeyedStreams",
@@ -41,11 +45,15 @@ __all__ = [
     "choose_lam",
     "denoise",
     "from_bytes",
+    "isotonic",
+    "losses",
+    "plot",
     "segment",
+    "unimodal",
 ]
 
 # Pickles and tracebacks then name only what is public, and the modules behind are free to move.
-for _name in set(__all__) - set(_LAZY):
+for _name in set(__all__) - {"losses", *_LAZY}:
     globals()[_name].__module__ = __name__
 
 

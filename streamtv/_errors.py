@@ -36,3 +36,7 @@ class ClosedError(StreamTVError, ValueError):
 
 class BusyError(StreamTVError, RuntimeError):
     """Another thread is inside the stream. The call changed nothing."""
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """An iterative solver stopped before it met its tolerance."""

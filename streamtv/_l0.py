@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _inputs, _native, _penalty
+from streamtv import _inputs, _loss, _native, _penalty
+from streamtv._native import lib
 
 DEFAULT_MAX_CANDIDATES = 512
 MOST_CHANNELS = 2**20
@@ -15,11 +16,16 @@ _LEAST_CANDIDATES = 4
 
 def checked(lam: Any, channels: Any, min_size: Any, loss: Any, max_candidates: Any) -> dict[str, Any]:
     channels = _inputs.count(channels, "channels", most=MOST_CHANNELS)
+    checked = _loss.checked(loss, "l0")
+    if channels > 1 and checked.spelled != "squared":
+        raise checked.refuse_with("several channels")
+    if checked.kind == lib.STV_BIWEIGHT and min_size != 1:
+        raise checked.refuse_with("min_size")
     return {
         "lam": _penalty.checked(lam, channels),
         "channels": channels,
         "min_size": _inputs.count(min_size, "min_size"),
-        "loss": _inputs.choice(loss, "loss", ("squared",)),
+        "loss": checked.spelled,
         "max_candidates": _inputs.limit(max_candidates, "max_candidates", _LEAST_CANDIDATES),
     }
 
@@ -32,6 +38,7 @@ class Native:
         self._channel_lams = _native.pointer(np.array(lam) if isinstance(lam, list) else None)
         self.struct = _native.struct(
             "stv_l0_settings",
+            loss=_loss.checked(settings["loss"], "l0").native,
             lam=lam if isinstance(lam, float) else 1.0,
             channel_lams=self._channel_lams,
             channels=settings["channels"],

@@ -105,6 +105,9 @@ def sample_reason(status: int, value: float, weight: float) -> str | None:
     if status == lib.STV_BAD_VALUE:
         size = "is infinite" if np.isinf(value) else "is beyond the largest magnitude, 1e150"
         return f"the value {value} {size}; use NaN for a missing sample"
+    if status == lib.STV_OUT_OF_DOMAIN:
+        fault = "negative" if value < 0 else "above 1 (give successes over trials, with the trials as the weight)"
+        return f"the value {value} is {fault}, which is outside the domain of the loss"
     if status == lib.STV_MISSING:
         return 'the value is missing (NaN), which missing="raise" refuses'
     if status == lib.STV_BAD_WEIGHT:

@@ -10,8 +10,8 @@ import pytest
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
-def output_of(script):
-    return subprocess.check_output([sys.executable, EXAMPLES / script], text=True, timeout=60)
+def output_of(script, *args):
+    return subprocess.check_output([sys.executable, EXAMPLES / script, *args], text=True, timeout=60)
 
 
 def test_the_iterator_example_finds_its_three_levels():
@@ -32,3 +32,20 @@ def test_the_committed_feed_is_what_its_generator_prints():
 def test_the_live_examples_find_each_sensors_change(script):
     found = re.findall(r"(\w+): samples (\d+) to (\d+)", output_of(script))
     assert sorted(found) == [("boiler", "0", "600"), ("boiler", "600", "1000"), ("pump", "0", "1000")]
+
+
+@pytest.mark.parametrize("script", ["binomial_rates.py", "heavy_tails.py"])
+def test_the_papers_experiments_come_out_as_there(script, tmp_path):
+    worse, better = map(float, re.findall(r"\d\.\d+", output_of(script, tmp_path / "picture.png")))
+    assert better < 0.7 * worse
+    assert (tmp_path / "picture.png").stat().st_size > 10_000
+
+
+def test_the_counts_example_finds_its_rates():
+    assert [round(float(rate)) for rate in re.findall(r": (\S+) requests", output_of("request_counts.py"))] == [0, 3, 1]
+
+
+def test_the_counts_example_runs_on_a_real_feed(data_dir):
+    lines = output_of("request_counts.py", data_dir / "nab" / "elb_request_count_8c0756.csv").splitlines()
+    assert 2 <= len(lines) <= 15
+    assert " to 4032:" in lines[-1]

@@ -40,6 +40,11 @@ FIELDS += [struct.pack("<d", x) for x in (np.nan, np.inf, -np.inf, 1e150, -1e300
 
 TEMPLATES: list[Callable[[], Any]] = [
     lambda: streamtv.TVStream(3, lam1=1),
+    lambda: streamtv.TVStream(3, lam1=0.1, loss="huber:1", max_delay=9, max_bytes=2048),
+    lambda: streamtv.TVStream("auto", loss="absolute", warmup=40),
+    lambda: streamtv.TVStream(3, loss="poisson:identity", max_delay=9),
+    lambda: streamtv.L0Stream(3, loss="poisson", min_size=2),
+    lambda: streamtv.L0Stream(loss="biweight:1", warmup=40, max_candidates=6),
     lambda: streamtv.TVStream(50, max_delay=9, max_bytes=2048),
     lambda: streamtv.TVStream("auto", warmup=40),
     lambda: streamtv.L0Stream(3, max_candidates=6),
@@ -85,7 +90,7 @@ def fuzz_state(chance: random.Random) -> None:
     keyed, timed, channels = chance.random() < 0.3, chance.random() < 0.3, stream._channels
 
     def extend(target: Any, n: int) -> Any:
-        y = np.cumsum(rng.normal(size=(n, channels)), axis=0) * chance.choice([0, 1, 1, 5])
+        y = abs(np.cumsum(rng.normal(size=(n, channels)), axis=0)) * chance.choice([0, 1, 1, 5])
         keys = [rng.integers(0, 3, n)] if keyed else []
         return target.extend(
             *keys, np.where(rng.random(y.shape) < 0.02, np.nan, y), times=np.arange(n) if timed else None

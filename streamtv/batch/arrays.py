@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _inputs, _native
+from streamtv import _inputs, _loss, _native
 from streamtv._errors import InputError, InputTypeError
 from streamtv._inputs import Floats
+from streamtv._native import lib
 
 
 class Signals:
@@ -52,7 +53,18 @@ class Signals:
         wanted = f"({length},)" if len(shape) == 1 else f"({length},) or {shape}"
         raise InputError(f"{name} has shape {array.shape}, but y of shape {self._shape} needs {wanted}")
 
-    def refusal(self, reason: str, row: int, position: int) -> InputError:
+    def check_domain(self, loss: _loss.Loss) -> None:
+        if (at := loss.first_outside(self.rows)) is not None:
+            raise self.failure(-(lib.STV_OUT_OF_DOMAIN + 256 * at), None, 0)
+
+    def failure(self, outcome: int, weights: Floats | None, first: int) -> Exception:
+        """The exception for a failed call on the rows from `first` on."""
+        status, at = _native.failure(outcome)
+        row, position = first + at // max(self.n, 1), at % max(self.n, 1)
+        weight = 1.0 if weights is None or not self.n else weights[row % len(weights), position]
+        reason = _native.sample_reason(status, self.rows[row, position], weight) if self.n else None
+        if reason is None:
+            return _native.error_for(outcome)
         others = self._shape[: self._axis] + self._shape[self._axis + 1 :]
         index = [int(i) for i in np.unravel_index(row, others)] if others else []
         index.insert(self._axis, position)
@@ -83,6 +95,10 @@ class Channels:
         self.values: Floats = _inputs.packed(values[:, None] if values.ndim == 1 else values)
         self.n, self.channels = self.values.shape
         self.weights = _inputs.as_weights(weights, self.n)
+
+    def check_domain(self, loss: _loss.Loss) -> None:
+        if (at := loss.first_outside(self.values)) is not None:
+            self.check(-(lib.STV_OUT_OF_DOMAIN + 256 * at))
 
     def count_observed(self) -> int:
         observed = ~np.isnan(self.values).all(axis=1)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _inputs, _native, _penalty
+from streamtv import _inputs, _loss, _native, _penalty
 from streamtv._inputs import Floats
 from streamtv._native import lib
 from streamtv.batch.arrays import Channels
@@ -14,7 +14,7 @@ from streamtv.batch.arrays import Channels
 _METHODS = {"l0": lib.STV_L0, "tv": lib.STV_TV}
 
 
-def choose_lam(y: Any, method: str = "l0", *, weights: Any = None) -> Any:
+def choose_lam(y: Any, method: str = "l0", *, weights: Any = None, loss: Any = "squared") -> Any:
     """The `lam` that `segment` (`method="l0"`) or `denoise` (`"tv"`) chooses for `y` under "auto".
 
     `y` is one signal, or `(n, channels)`, which gives a tuple with one for each channel. The result
@@ -26,14 +26,19 @@ def choose_lam(y: Any, method: str = "l0", *, weights: Any = None) -> Any:
     """
     _inputs.choice(method, "method", tuple(_METHODS))
     signal = Channels(y, weights)
+    checked = _loss.checked(loss, method)
     if method == "l0" or signal.channels == 1:
-        return _penalty.reported(lams_for(signal, method))
-    return tuple(choose_lam(column, method, weights=signal.weights) for column in signal.values.T)
+        return _penalty.reported(lams_for(signal, method, checked))
+    return tuple(choose_lam(column, method, weights=signal.weights, loss=loss) for column in signal.values.T)
 
 
-def lams_for(signal: Channels, method: str) -> list[float]:
+def lams_for(signal: Channels, method: str, loss: _loss.Loss) -> list[float]:
+    signal.check_domain(loss)
+    native = _native.struct("stv_loss", **loss.native)
     lams: Floats = np.empty(signal.channels)
     pointer = _native.pointer
     values, weights = pointer(signal.values), pointer(signal.weights)
-    signal.check(lib.stv_choose_lam(_METHODS[method], values, weights, signal.n, signal.channels, False, pointer(lams)))
+    signal.check(
+        lib.stv_choose_lam(_METHODS[method], native, values, weights, signal.n, signal.channels, False, pointer(lams))
+    )
     return [lam or _penalty.UNINFORMED for lam in lams.tolist()]

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _inputs, _native, _penalty
+from streamtv import _inputs, _loss, _native, _penalty
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._native import lib
 from streamtv.batch.arrays import Signals
+from streamtv.batch.lagrangian import denoise_custom
+from streamtv.losses import Custom
 
 # A share has enough samples to pay for a call. Each thread gets a few: more would even the work out, but
 # threads in neighbouring shares wait for the same fresh pages of the result.
@@ -26,7 +28,7 @@ def denoise(
     weights: Any = None,
     edge_weights: Any = None,
     lam1: float = 0.0,
-    loss: str = "squared",
+    loss: Any = "squared",
     axis: int | None = None,
     workers: int = 1,
 ) -> Any:
@@ -34,7 +36,7 @@ def denoise(
 
     It minimises `sum w (y - x)^2 / 2 + lam * sum e |x[k] - x[k-1]| + lam1 * sum w |x|`, with `weights` w
     (one for each sample) and `edge_weights` e (one fewer). NaN is a missing sample. `lam="auto"` chooses
-    for each signal what `choose_lam(signal, "tv")` gives.
+    for each signal what `choose_lam(signal, "tv")` gives. `loss` replaces the square: see `streamtv.losses`.
 
     Each signal runs along `axis`: by default the last of an array, and the index of a DataFrame.
     `workers` threads share the signals; -1 uses every processor. The result is a new float64 array, or
@@ -43,7 +45,7 @@ def denoise(
     >>> denoise([0, 0, 10, 10], lam=1)
     array([0.5, 0.5, 9.5, 9.5])
     """
-    _inputs.choice(loss, "loss", ("squared",))
+    checked = _loss.checked("squared" if isinstance(loss, Custom) else loss, "tv")
     penalty, lam1 = _penalty.checked(lam), _inputs.penalty(lam1, "lam1")
     workers = (os.cpu_count() or 1) if workers == -1 else _inputs.count(workers, "workers")
     signals = Signals(y, axis)
@@ -52,8 +54,15 @@ def denoise(
     edges = signals.beside(edge_weights, "edge_weights", max(n - 1, 0))
     if edges is not None:
         _check_edge_weights(edges)
+    checked.check_lam1(lam1)
+    signals.check_domain(checked)
+    if isinstance(loss, Custom):
+        if not isinstance(penalty, float):
+            raise InputError('loss Custom is not offered with lam="auto"')
+        return _with_custom_loss(signals, sample_weights, edges, penalty, lam1, loss)
     settings = _native.struct(
         "stv_tv_settings",
+        loss=checked.native,
         lam=0.0 if penalty == _penalty.AUTO else penalty,
         lam1=lam1,
         warmup=penalty == _penalty.AUTO,
@@ -73,9 +82,27 @@ def denoise(
             _native.pointer(fit[share]),
         )
         if outcome < 0:
-            raise _refusal(outcome, signals, sample_weights, first)
+            raise signals.failure(outcome, sample_weights, first)
 
     _run(solve, range(0, len(rows) if n else 0, step), workers)
+    return signals.like_input(fit)
+
+
+def _with_custom_loss(
+    signals: Signals, weights: Floats | None, edges: Floats | None, lam: float, lam1: float, loss: Custom
+) -> Any:
+    fit = np.empty_like(signals.rows)
+    for row, y in enumerate(signals.rows):
+        own = np.ones_like(y) if weights is None else weights[row % len(weights)]
+        # The core's checks, by its cheapest call.
+        outcome = lib.stv_shape(
+            lib.STV_RISING, _native.pointer(y), _native.pointer(own), len(y), _native.pointer(fit[row])
+        )
+        if outcome < 0:
+            raise signals.failure(outcome, weights, row)
+        fit[row] = denoise_custom(
+            y, own, lam * (np.ones_like(y[1:]) if edges is None else edges[row % len(edges)]), lam1, loss
+        )
     return signals.like_input(fit)
 
 
@@ -103,11 +130,3 @@ def _check_edge_weights(edges: Floats) -> None:
         row, edge = divmod(int(good.argmin()), edges.shape[1])
         place = f"edge {edge}" + (f" of signal {row}" if len(edges) > 1 else "")
         raise InputError(f"edge_weights must be finite and not negative, but has {edges[row, edge]}", edge, place)
-
-
-def _refusal(outcome: int, signals: Signals, weights: Floats | None, first: int) -> Exception:
-    status, at = _native.failure(outcome)
-    row, position = first + at // signals.n, at % signals.n
-    weight = 1.0 if weights is None else weights[row % len(weights), position]
-    reason = _native.sample_reason(status, signals.rows[row, position], weight)
-    return _native.error_for(outcome) if reason is None else signals.refusal(reason, row, position)

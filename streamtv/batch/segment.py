@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _inputs, _l0, _native, _penalty, _times
+from streamtv import _inputs, _l0, _loss, _native, _penalty, _times
 from streamtv._errors import InputError
 from streamtv._native import lib
 from streamtv._segments import Segments, from_outcome, with_times
@@ -22,7 +22,7 @@ def segment(
     n_changes: int | None = None,
     min_size: int = 1,
     weights: Any = None,
-    loss: str = "squared",
+    loss: Any = "squared",
     times: Any = None,
     max_candidates: int | None = _l0.DEFAULT_MAX_CANDIDATES,
 ) -> Segments:
@@ -37,11 +37,13 @@ def segment(
     """
     signal = Channels(y, weights)
     settings = _l0.checked(lam, signal.channels, min_size, loss, max_candidates)
+    checked = _loss.checked(loss, "l0")
+    signal.check_domain(checked)
     count = None if n_changes is None else _inputs.count(n_changes, "n_changes", least=0)
     times = _times.index_times(y) if times is None else times
     stamps = None if times is None else _times.as_times(times, signal.n)
     if settings["lam"] == _penalty.AUTO and (count is None or signal.channels > 1):
-        settings["lam"] = _penalty.checked(lams_for(signal, "l0"), signal.channels)
+        settings["lam"] = _penalty.checked(lams_for(signal, "l0", checked), signal.channels)
     segments = _solve(signal, settings) if count is None else _with_count(signal, settings, count)
     return segments if stamps is None else with_times(segments, stamps)
 

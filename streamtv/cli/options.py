@@ -125,6 +125,12 @@ def add_fit(parser: argparse.ArgumentParser, method: str) -> None:
         help="the penalty on changes; larger gives fewer. X:Y gives each channel its own (default: auto)",
     )
     group.add_argument(
+        "--loss",
+        metavar="NAME",
+        help="squared (default) or poisson; for l0 also biweight:C; for tv also absolute, quantile:Q, huber:DELTA, "
+        "binomial or exponential, and other links as in poisson:identity",
+    )
+    group.add_argument(
         "--warmup",
         metavar="N",
         type=whole_number,
@@ -184,7 +190,9 @@ def make_stream(args: argparse.Namespace, lam: Any = None) -> Stream:
                 raise UsageError(f"--{name.replace('_', '-')} goes with --method {method}, not {args.method}")
     if args.warmup is not None and args.lam != AUTO:
         raise UsageError("--warmup goes with --lam auto")
-    settings = {name: value for name in (*own, "max_delay", "warmup") if (value := getattr(args, name)) is not None}
+    settings = {
+        name: value for name in (*own, "loss", "max_delay", "warmup") if (value := getattr(args, name)) is not None
+    }
     channels = len(getattr(args, "column", None) or [0]) if args.channels is None else args.channels
     if channels != 1:
         if kind is not L0Stream:

@@ -57,7 +57,9 @@ def run(
         report = stack.enter_context(closing(make_report(args, table, output)))
         names, keyed = [table.layout.names[column] for column in table.layout.values], table.layout.key is not None
         if args.lam == AUTO and args.warmup is None and source.finite and not keyed:
-            lam, blocks = read_ahead(blocks, len(names), report.needs_cells, method=args.method)
+            lam, blocks = read_ahead(
+                blocks, len(names), report.needs_cells, method=args.method, loss=args.loss or "squared"
+            )
             stream = options.make_stream(args, lam)
         fit = ManySignals(stream, provisional) if keyed else OneSignal(stream, provisional, args.lam == AUTO)
         _Run(args, table, fit, report, output, _make_sketch(args, names)).run(blocks, interrupt)
@@ -93,9 +95,9 @@ class _Run:
         try:
             for block in blocks:
                 self._report.expect(block)
-                self._extend(block)
                 if self._sketch:
                     self._sketch.add_samples(block.values, block.times, block.keys)
+                self._extend(block)
                 self._output.flush()
                 interrupt.check()
         except Interrupted:

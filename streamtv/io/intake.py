@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
+from streamtv import _loss
 from streamtv._errors import InputError
 from streamtv.io import wire
 from streamtv.io.errors import quoted
@@ -20,11 +21,14 @@ class Intake:
         self._feeds, self._notify, self._keys, self._max_message = feeds, notify, keys, max_message
         self._dtype = None if dtype is None else np.dtype(dtype).newbyteorder("<")
         self._channels = feeds.template._channels
-        self._missing = feeds.template._settings["missing"] == "skip"
+        settings = feeds.template._settings
+        low, high = _loss.checked(settings["loss"], feeds.template._kind).range
+        self._allowed = wire.Allowed(max(low, -wire.LARGEST), min(high, wire.LARGEST), settings["missing"] == "skip")
         self._plain = dtype is None and self._channels == 1
 
     def take(self, messages: Iterable[Sequence[bytes]]) -> None:
         raw, keys, plain, add_number = self._dtype is not None, self._keys, self._plain, self._feeds.add_number
+        low, high, _ = self._allowed
         for frames in messages:
             key = b""
             try:
@@ -37,7 +41,7 @@ class Intake:
                         value = float(payload)
                     except ValueError:
                         value = np.inf
-                    if -wire.LARGEST <= value <= wire.LARGEST:
+                    if low <= value <= high:
                         add_number(key, value)
                         continue
                 self._take_one(key, payload)
@@ -49,7 +53,7 @@ class Intake:
         if len(payload) > self._max_message:
             raise InputError(f"it has {len(payload)} bytes, and the most allowed is {self._max_message}")
         if self._dtype is None:
-            self._feeds.add(wire.text_samples(key, payload, self._channels, self._missing))
+            self._feeds.add(wire.text_samples(key, payload, self._channels, self._allowed))
         elif payload:
             self._feeds.add_block(key, wire.raw_samples(payload, self._dtype, self._channels))
 

@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -21,6 +21,14 @@ DTYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "uint64", "ui
 LARGEST = 1e150
 _LONGEST_EPOCH = 64
 _OPTIONS = orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY
+
+
+class Allowed(NamedTuple):
+    """The values that the streams take. `missing` says whether NaN and null are among them."""
+
+    low: float
+    high: float
+    missing: bool
 
 
 def split(frames: Sequence[bytes], raw: bool) -> tuple[bytes, bytes]:
@@ -56,14 +64,14 @@ def _json(payload: bytes) -> Any:
         raise InputError(f"{quoted(payload[:80].decode(errors='replace'))} is not a number or JSON") from None
 
 
-def text_samples(key: bytes, payload: bytes, channels: int, missing: bool = True) -> Samples:
-    """A number, an array or the full form. `missing` says whether NaN and null are allowed."""
+def text_samples(key: bytes, payload: bytes, channels: int, allowed: Allowed) -> Samples:
+    """A number, an array or the full form."""
     content = _json(payload)
     if not isinstance(content, dict):
-        return Samples(key, _values(content, channels, missing))
+        return Samples(key, _values(content, channels, allowed))
     if ("values" in content) == ("value" in content):
         raise InputError('an object needs either "values" or "value"')
-    values = _values(content.get("values", content.get("value")), channels, missing)
+    values = _values(content.get("values", content.get("value")), channels, allowed)
     seq, epoch, named = content.get("seq"), content.get("epoch"), content.get("key")
     if isinstance(seq, float) and seq.is_integer():
         seq = int(seq)
@@ -82,22 +90,24 @@ def text_samples(key: bytes, payload: bytes, channels: int, missing: bool = True
     return Samples(key, values, seq, epoch, *_ticks(times if isinstance(times, list) else [times], len(values)))
 
 
-def _values(content: Any, channels: int, missing: bool) -> list[Any]:
+def _values(content: Any, channels: int, allowed: Allowed) -> list[Any]:
     items = content if isinstance(content, list) else [content]
     if channels == 1:
-        return _numbers(items, missing)
+        return _numbers(items, allowed)
     rows = items if not items or isinstance(items[0], list) else [items]
     if any(not isinstance(row, list) or len(row) != channels for row in rows):
         raise InputError(f"each sample must have {channels} values, one for each channel")
-    return [_numbers(row, missing) for row in rows]
+    return [_numbers(row, allowed) for row in rows]
 
 
-def _numbers(items: list[Any], missing: bool) -> list[Any]:
+def _numbers(items: list[Any], allowed: Allowed) -> list[Any]:
     for index, item in enumerate(items):
-        if type(item) in (float, int) and -LARGEST <= item <= LARGEST:
+        if type(item) in (float, int) and allowed.low <= item <= allowed.high:
             continue
-        if not missing or (item is not None and item == item):
-            raise InputError(f"value {index} is {item!r:.40}, and not a number within +-1e150")
+        if not allowed.missing or (item is not None and item == item):
+            raise InputError(
+                f"value {index} is {item!r:.40}, and not a number from {allowed.low:g} to {allowed.high:g}"
+            )
         items[index] = math.nan
     return items
 

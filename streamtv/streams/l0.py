@@ -38,7 +38,7 @@ class L0Stream(Stream):
         lam: float | str | Sequence[float] = "auto",
         *,
         min_size: int = 1,
-        loss: str = "squared",
+        loss: Any = "squared",
         channels: int = 1,
         missing: str = "skip",
         max_delay: int | None = None,

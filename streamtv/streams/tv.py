@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from streamtv import _inputs, _native, _penalty
+from streamtv import _inputs, _loss, _native, _penalty
 from streamtv._native import lib
 from streamtv._segments import Segments, from_outcome
 from streamtv.streams.base import KINDS, Stream, common_settings
@@ -36,21 +36,24 @@ class TVStream(Stream):
         lam: float | str,
         *,
         lam1: float = 0.0,
-        loss: str = "squared",
+        loss: Any = "squared",
         missing: str = "skip",
         max_delay: int | None = None,
         max_bytes: int | None = DEFAULT_MAX_BYTES,
         warmup: int = _penalty.DEFAULT_WARMUP,
     ) -> None:
+        checked = _loss.checked(loss, "tv")
         settings: dict[str, Any] = {
             "lam": _penalty.checked(lam),
             "lam1": _inputs.penalty(lam1, "lam1"),
-            "loss": _inputs.choice(loss, "loss", ("squared",)),
+            "loss": checked.spelled,
             "max_bytes": _inputs.limit(max_bytes, "max_bytes", _LEAST_MAX_BYTES),
         }
         settings |= common_settings(settings["lam"], missing, max_delay, warmup)
+        checked.check_lam1(settings["lam1"])
         native = _native.struct(
             "stv_tv_settings",
+            loss=checked.native,
             lam=1.0 if settings["lam"] == _penalty.AUTO else settings["lam"],
             lam1=settings["lam1"],
             warmup=settings.get("warmup", 0),

@@ -89,3 +89,12 @@ def test_the_failures_of_a_real_machine_stand_out(data_dir):
     found = records(run("segment", data_dir / "nab" / "machine_temperature_system_failure.csv").stdout)
     assert 3 <= len(found) <= 20
     assert min(found, key=lambda segment: segment["value"])["start_time"].startswith("2014-02-0")
+
+
+def test_a_loss_and_its_domain(tmp_path):
+    (tmp_path / "counts.csv").write_text(lines([0, 1] * 50 + [9, 12] * 50 + [-3]))
+    done = run("segment", tmp_path / "counts.csv", "--loss", "poisson")
+    assert (records(done.stdout)[0]["stop"], done.returncode, "line 201" in done.stderr) == (100, 1, True)
+    fit = records(run("denoise", "-", "--loss", "absolute", "--lam", 1, text="1\n1\n90\n1\n1\n").stdout)
+    assert [row["fit"] for row in fit] == [1] * 5
+    assert '--loss "absolute" is not offered with L0' in run("segment", "-", "--loss", "absolute").stderr

@@ -124,6 +124,8 @@ static stv_stream *tv_delayed(void) { return stv_tv_stream(&(stv_tv_settings){.l
 static stv_stream *tv_capped(void) { return stv_tv_stream(&(stv_tv_settings){.lam = 3, .max_bytes = 2048}); }
 static stv_stream *tv_auto(void) { return stv_tv_stream(&(stv_tv_settings){.lam = 1, .warmup = 900}); }
 
+static stv_stream *huber(void) { return stv_tv_stream(&(stv_tv_settings){.loss = {STV_HUBER, STV_ANY, 1}, .lam = 3}); }
+
 static stv_stream *l0_with(int32_t channels, int64_t min_size, int64_t warmup) {
     return stv_l0_stream(&(stv_l0_settings){
         .lam = 1, .channels = channels, .min_size = min_size, .warmup = warmup, .max_candidates = 24});
@@ -198,6 +200,7 @@ int main(void) {
     exercise(tv_delayed, 1);
     exercise(tv_capped, 1);
     exercise(tv_auto, 1);
+    exercise(huber, 1);
     exercise(l0, 1);
     exercise(l0_lagging, 1);
     exercise(l0_channels, 2);

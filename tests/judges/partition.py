@@ -12,6 +12,25 @@ def squared(y, weights):
     return (weights * (y - mean) ** 2).sum(axis=0) / 2
 
 
+def poisson(y, weights):
+    total, mean = (weights * y).sum(), np.average(y, weights=weights)
+    return total - total * np.log(mean) if mean else 0.0
+
+
+def capped(c):
+    """The samples within the cap of the best value are neighbours in sorted order, and it is their mean."""
+
+    def least(y, weights):
+        order = np.argsort(y[:, 0])
+        y, weights = y[order, 0], weights[order, 0]
+        sums, totals = np.cumsum([0, *(weights * y)]), np.cumsum([0, *weights])
+        first, last = np.triu_indices(len(y) + 1, 1)
+        means = (sums[last] - sums[first]) / (totals[last] - totals[first])
+        return np.min(np.minimum((y - means[:, None]) ** 2, c**2) @ weights) / 2
+
+    return least
+
+
 class Problem:
     """Missing rows are taken out: a segment starts at an observed sample, and only those count for min_size."""
 

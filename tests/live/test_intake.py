@@ -172,3 +172,10 @@ def test_tails_come_when_due(provisional, stops):
     service = Service(L0Stream(9), provisional=provisional)
     news = [service.take([b"k", value]).feeds.drain() for value in (b"1", b"1", b"1", b"50", b"50")]
     assert [rows["k"][-1]["stop"] for rows in news if rows] == stops
+
+
+@pytest.mark.parametrize("dtype", [None, "float64"])
+def test_a_value_outside_the_domain_of_the_loss_is_skipped(dtype):
+    payloads = [np.float64(value).tobytes() if dtype else b"%d" % value for value in (2, -1, 2)]
+    service = Service(TVStream(1, loss="poisson:identity"), dtype).take(*([b"k", payload] for payload in payloads))
+    assert (service.close(), service.counts.rejects) == ([("k", 0, 2, 2)], 1)

@@ -22,6 +22,10 @@ DATES = np.datetime64("2024-03-01T00:00:00") + K * np.timedelta64(5, "s")
 
 # name: (the stream, what `extend` is given)
 RECIPES = {
+    "tv-huber": (lambda: streamtv.TVStream(4.0, lam1=0.2, loss="huber:0.5"), {"values": STEPS, "times": K}),
+    "tv-rate": (lambda: streamtv.TVStream(2.0, loss="poisson:identity"), {"values": STEPS}),
+    "l0-poisson": (lambda: streamtv.L0Stream(2.0, loss="poisson", min_size=2), {"values": STEPS}),
+    "l0-biweight": (lambda: streamtv.L0Stream(4.0, loss="biweight:1.0"), {"values": STEPS}),
     "l0": (lambda: streamtv.L0Stream(4.0), {"values": STEPS}),
     "l0-limited": (
         lambda: streamtv.L0Stream(9.0, min_size=4, max_candidates=8),

@@ -6,8 +6,9 @@ from functools import partial
 
 import streamtv
 from tests import signals
+from tests.judges.convex import assert_least
 from tests.judges.optimality import assert_optimal
-from tests.judges.partition import assert_best_partition
+from tests.judges.partition import assert_best_partition, capped, poisson
 from tests.support import dense
 
 
@@ -33,6 +34,31 @@ def l0(name, lam, *, min_size=1, signal=signals.steps):
     return Kind(name, partial(streamtv.L0Stream, lam, min_size=min_size), judge, signal)
 
 
+def with_loss(loss, lam, *, lam1=0.0, signal=signals.steps):
+    def judge(y, segments, weights=None):
+        if len(y):
+            assert_least(y, dense(segments), lam, loss, weights=weights, lam1=lam1)
+
+    return Kind(loss, partial(streamtv.TVStream, lam, loss=loss, lam1=lam1), judge, signal)
+
+
+def l0_with_loss(loss, cost, lam, signal):
+    def judge(y, segments, weights=None):
+        # The judge is too slow for more. A stretch between two boundaries of the optimum is an optimum itself.
+        stop = max(s.stop for s in [*segments[:1], *(s for s in segments if s.stop <= 60)]) if len(y) else 0
+        if stop <= 60:
+            some = [s for s in segments if s.stop <= stop]
+            assert_best_partition(
+                y[:stop], some, lam, weights=weights if weights is None else weights[:stop], loss=cost
+            )
+
+    return Kind(f"l0-{loss}", partial(streamtv.L0Stream, lam, loss=loss), judge, signal)
+
+
+def events(n, **options):
+    return abs(signals.counts(n, length=20, **options))
+
+
 KINDS = [
     total_variation("tv", 4.0),
     total_variation("tv-counts", 2, signal=signals.counts),
@@ -40,4 +66,10 @@ KINDS = [
     l0("l0", 4.0),
     l0("l0-counts", 2, signal=signals.counts),
     l0("l0-min-size", 4.0, min_size=3),
+    with_loss("absolute", 2.5, signal=signals.counts),
+    with_loss("quantile:0.8", 1.3, lam1=0.1),
+    with_loss("huber:1.0", 4.0),
+    with_loss("poisson:identity", 1.5, signal=events),
+    l0_with_loss("poisson", poisson, 2.0, events),
+    l0_with_loss("biweight:2.5", capped(2.5), 4.0, partial(signals.steps, length=20)),
 ]

@@ -1,0 +1,133 @@
+/* One channel under the capped squared loss: pieces of a line, as in l0_line.c, that samples also cut.
+ *
+ * A sample adds a parabola within the cap's distance of itself and a constant beyond, so each piece knows
+ * which of its samples are outliers. A piece's parabola is never below the true cost, even outside its
+ * interval, so the least of their minima is the optimum. Intervals are absolute here: a piece may have no
+ * sample near them to measure from.
+ */
+#include "l0_line.h"
+
+typedef struct {
+    stv_piece piece; /* its moment is of the samples within the cap, of which there may be none */
+    stv_moment all;
+} capped;
+
+static size_t row_size(int32_t channels) {
+    (void)channels;
+    return sizeof(capped);
+}
+
+/* Writes the parts of `row` below, within and above the cap, from the top down. */
+static capped *cut(const stv_l0 *l0, capped row, const stv_moment *sample, capped *to) {
+    const double cap = l0->loss.parameter, low = row.piece.low, high = row.piece.high;
+    const double from = nextafter(sample->level - cap, -INFINITY), until = nextafter(sample->level + cap, INFINITY);
+    const bool after_gap = row.piece.head.after_gap;
+    stv_pool(&row.all, sample);
+    row.piece.head.after_gap = false;
+    capped outside = row;
+    outside.piece.head.cost = stv_min(row.piece.head.cost + 0.5 * sample->weight * cap * cap, STV_MAX_COST);
+    if (!(high <= until)) {
+        *--to = outside;
+        to->piece.low = stv_max(low, until);
+    }
+    if (low < until && high > from) {
+        row.piece.head.cost = stv_min(row.piece.head.cost + stv_pool(&row.piece.moment, sample), STV_MAX_COST);
+        *--to = row;
+        to->piece.low = stv_max(low, from);
+        to->piece.high = stv_min(high, until);
+    }
+    if (low < from || (high <= until && !(low < until && high > from))) {
+        *--to = outside;
+        to->piece.high = low < from ? stv_min(high, from) : high;
+    }
+    to->piece.head.after_gap = after_gap;
+    return to;
+}
+
+/* Intervals that overlap, after thinning or in a forged state, can each be cut in three. */
+static void absorb(const stv_l0 *l0, stv_layer *layer, const stv_moment *sample) {
+    const bool fills = layer->next.node != STV_NO_NODE;
+    capped *const rows = (capped *)layer->rows.rows, *const end = rows + 6 * layer->rows.count + 3, *to = end;
+    capped born = {.piece = {.head = layer->next, .high = INFINITY}};
+    bool gap = layer->open_above && fills;
+    for (const capped *from = rows + layer->rows.count; from != rows;) {
+        capped row = *--from;
+        born.piece.low = row.piece.high;
+        if (gap) to = cut(l0, born, sample, to);
+        gap = row.piece.head.after_gap && fills;
+        row.piece.head.after_gap &= !fills;
+        born.piece.high = row.piece.low;
+        to = cut(l0, row, sample, to);
+    }
+    born.piece.low = -INFINITY;
+    if (gap) to = cut(l0, born, sample, to);
+    layer->open_above &= !fills;
+    layer->offset = to - rows;
+    layer->rows.count = end - to;
+}
+
+static double choose(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values) {
+    (void)lag;
+    const capped *rows = stv_row(&layer->rows, layer->offset), *best = rows;
+    for (const capped *row = rows + 1; row != rows + layer->rows.count; row++) {
+        double saving = best->piece.head.cost - row->piece.head.cost;
+        bool tied = saving >= -l0->tie && row->piece.head.node < best->piece.head.node;
+        if (row->piece.moment.weight > 0 && (saving > l0->tie || tied || best->piece.moment.weight == 0)) best = row;
+    }
+    layer->best = best - rows;
+    values[0] = stv_moment_value(&best->piece.moment);
+    values[1] = stv_moment_value(&best->all);
+    return best->piece.head.cost;
+}
+
+static void flood(const stv_l0 *l0, stv_layer *layer) {
+    capped *const rows = (capped *)layer->rows.rows, *to = rows;
+    const int64_t best = layer->best;
+    bool gap = false;
+    for (int64_t i = 0; i < layer->rows.count; i++) {
+        capped row = rows[layer->offset + i];
+        stv_piece *piece = &row.piece;
+        const double room = 2 * (layer->next.cost + l0->tie - piece->head.cost),
+                     centre = piece->moment.level + piece->moment.mean;
+        const double radius = room > 0 ? sqrt(room / piece->moment.weight) : 0;
+        const double low = stv_max(nextafter(centre - radius, -INFINITY), piece->low);
+        const double high = stv_min(nextafter(centre + radius, INFINITY), piece->high);
+        const bool alive = room > 0 && low < high;
+        piece->head.after_gap |= gap || low > piece->low || !alive;
+        gap = high < piece->high || !alive;
+        if (!alive && i != best) continue;
+        piece->low = alive ? low : stv_min(low, piece->high);
+        piece->high = alive ? high : piece->low;
+        if (i == best) layer->best = to - rows;
+        *to++ = row;
+    }
+    layer->open_above |= gap;
+    layer->offset = 0;
+    layer->rows.count = to - rows;
+}
+
+static void thin(stv_l0 *l0, stv_layer *layer) {
+    capped *rows = (capped *)layer->rows.rows, *kept = rows;
+    for (int64_t i = 1, best = layer->best; i < layer->rows.count; i++) {
+        if (i % 3 && i != best) {
+            kept->piece.high = rows[i].piece.high;
+            continue;
+        }
+        *++kept = rows[i];
+        if (i == best) layer->best = kept - rows;
+    }
+    layer->rows.count = kept - rows + 1;
+    l0->exact = false;
+}
+
+static void save_row(const stv_l0 *l0, const void *row, stv_writer *writer) {
+    STV_LINE.save_row(l0, row, writer);
+    stv_write_moment(writer, &((const capped *)row)->all);
+}
+
+static void load_row(const stv_l0 *l0, void *row, stv_reader *reader) {
+    STV_LINE.load_row(l0, row, reader);
+    stv_read_moment(reader, &((capped *)row)->all);
+}
+
+const stv_front STV_CAPPED = {6, row_size, absorb, choose, flood, thin, save_row, load_row};

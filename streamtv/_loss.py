@@ -1,0 +1,99 @@
+"""`loss=` as users give it, checked against the method and put in the core's terms."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import astuple
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamtv import losses
+from streamtv._errors import InputError
+from streamtv._inputs import Floats
+from streamtv._native import lib
+
+_CLASSES: dict[str, Any] = {
+    each.__name__.lower(): each
+    for each in (losses.Quantile, losses.Huber, losses.Biweight, losses.Poisson, losses.Binomial, losses.Exponential)
+}
+_DOMAINS = {"poisson": lib.STV_NOT_NEGATIVE, "exponential": lib.STV_NOT_NEGATIVE, "binomial": lib.STV_UNIT_INTERVAL}
+_RANGES = {lib.STV_ANY: (-math.inf, math.inf), lib.STV_NOT_NEGATIVE: (0, math.inf), lib.STV_UNIT_INTERVAL: (0, 1)}
+_OTHER_LINKS = {
+    "poisson:identity": lib.STV_RATE,
+    "exponential:log": lib.STV_RATE,
+    "binomial:identity": lib.STV_PROPORTION,
+}
+_FAMILIES = dict.fromkeys(_DOMAINS, lib.STV_SQUARED)
+_ROBUST = {"absolute": lib.STV_ABSOLUTE, "quantile": lib.STV_QUANTILE, "huber": lib.STV_HUBER}
+
+# What each method offers, and the core's kind for it.
+_OFFERED = {
+    "tv": {"squared": lib.STV_SQUARED, **_ROBUST, **_FAMILIES},
+    "l0": {"squared": lib.STV_SQUARED, "poisson": lib.STV_POISSON, "biweight": lib.STV_BIWEIGHT},
+    "isotonic": {"squared": lib.STV_SQUARED, **_FAMILIES},
+}
+_METHOD_NAMES = {"tv": "total variation", "l0": "L0", "isotonic": "a monotone or unimodal fit"}
+
+
+class Loss(NamedTuple):
+    spelled: str  # as saved, and as --loss takes it
+    kind: int
+    domain: int
+    parameter: float
+
+    @property
+    def native(self) -> dict[str, Any]:
+        return {"kind": self.kind, "domain": self.domain, "parameter": self.parameter}
+
+    @property
+    def range(self) -> tuple[float, float]:
+        return _RANGES[self.domain]
+
+    def refuse_with(self, option: str) -> InputError:
+        return InputError(f'loss "{self.spelled}" is not offered with {option}')
+
+    def check_lam1(self, lam1: float) -> None:
+        if lam1 and self.domain != lib.STV_ANY:
+            raise self.refuse_with("lam1")
+
+    def first_outside(self, values: Floats) -> int | None:
+        """A flat index. Infinities are left to the core, which names them better."""
+        low, high = self.range
+        if self.domain == lib.STV_ANY or not values.size or (low <= values.min() and values.max() <= high):
+            return None
+        outside = ((values < low) | (values > high)) & np.isfinite(values)
+        return int(outside.argmax()) if outside.any() else None
+
+
+def _from_text(text: str) -> Any:
+    name, colon, argument = text.partition(":")
+    if name not in _CLASSES:
+        return text
+    if name in _DOMAINS:
+        return _CLASSES[name](argument) if colon else _CLASSES[name]()
+    try:
+        number = float(argument)
+    except ValueError:
+        raise InputError(f'loss "{name}" needs a number, as in "{name}:0.9"') from None
+    return _CLASSES[name](number)
+
+
+def checked(loss: Any, method: str) -> Loss:
+    if isinstance(loss, losses.Custom):
+        raise InputError("loss Custom is offered only by denoise")
+    loss = _from_text(loss) if isinstance(loss, str) else loss
+    name = loss if isinstance(loss, str) else type(loss).__name__.lower()
+    if name not in ("squared", "absolute") and type(loss) is not _CLASSES.get(name):
+        known = "squared, absolute, quantile:Q, huber:DELTA, biweight:C, poisson, binomial or exponential"
+        raise InputError(f"loss must be {known}, or an object from streamtv.losses; not {loss!r:.40}")
+    if name not in _OFFERED[method]:
+        raise InputError(
+            f'loss "{name}" is not offered with {_METHOD_NAMES[method]}, which has {", ".join(_OFFERED[method])}'
+        )
+    argument = None if isinstance(loss, str) else astuple(loss)[0]
+    # Only TV measures the size of a change, so only there does a link matter.
+    plain = argument is None or (name in _DOMAINS and (method != "tv" or loss == type(loss)()))
+    spelled = name if plain else f"{name}:{argument}"
+    kind = _OTHER_LINKS.get(spelled, _OFFERED[method][name])
+    return Loss(spelled, kind, _DOMAINS.get(name, lib.STV_ANY), argument if isinstance(argument, float) else 0.0)

@@ -1,0 +1,163 @@
+"""A picture that is given its samples and segments piece by piece."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv._errors import InputError, StreamTVError
+from streamtv._inputs import Floats
+from streamtv._plot.trace import Trace, envelope
+from streamtv._segments import Segments
+
+MOST_PANELS = 8
+_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_SAMPLES, _FIT = "#9db4c8", "#c2410c"
+
+Location = str | os.PathLike[str]
+
+
+def check_path(path: Location) -> None:
+    if Path(path).suffix.lower() not in _ENDINGS:
+        raise InputError(f"{path} must end in one of {', '.join(_ENDINGS)}")
+    if not Path(path).absolute().parent.is_dir():
+        raise InputError(f"there is no folder {Path(path).parent}")
+
+
+def steps(start: NDArray[Any], stop: NDArray[Any], value: Floats) -> tuple[Floats, Floats]:
+    """Level from each segment's first sample to its last, so a change is drawn between two samples."""
+    return np.column_stack([start, stop - 1]).ravel().astype(float), np.repeat(value, 2)
+
+
+class Panel:
+    """One channel of one signal. Everything is held by position, and put on the time axis when drawn."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.n = name, 0
+        self.samples, self.final, self._clock = Trace(), Trace(), Trace()
+        self.tail: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
+        self._dated, self._latest = False, -np.inf
+
+    def add_samples(self, values: Floats, times: NDArray[Any] | None) -> None:
+        positions = np.arange(self.n, self.n + len(values), dtype=float)
+        self.samples.add(positions, values)
+        self.n += len(values)
+        if times is not None and len(times):
+            self._dated = times.dtype.kind == "M"
+            ticks = times.view(np.int64) if times.dtype.kind in "Mm" else times
+            seconds = np.where(
+                ticks == np.iinfo(np.int64).min, np.nan, ticks / (1e9 if times.dtype.kind in "Mm" else 1)
+            )
+            # Samples keep their order, so a time that runs backwards stands still.
+            seconds = np.fmax(np.fmax.accumulate(seconds), self._latest)
+            self._latest = seconds[-1]
+            self._clock.add(positions, seconds)
+
+    def add_segments(self, segments: Segments, channel: int) -> None:
+        value, final = segments.value.reshape(len(segments), -1)[:, channel], segments.final
+        self.final.add(*steps(segments.start[final], segments.stop[final], value[final]))
+        self.tail = envelope(*steps(segments.start[~final], segments.stop[~final], value[~final]))
+
+    def _axis(self, positions: Floats) -> Any:
+        known, seconds = self._clock.points()
+        if not (usable := np.isfinite(seconds)).any():
+            return positions
+        x = np.interp(positions, known[usable], seconds[usable])
+        return (x * 1e6).astype("datetime64[us]") if self._dated else x
+
+    def draw(self, ax: Any, bounds: tuple[Segments, Segments] | None) -> None:
+        from matplotlib import dates
+
+        (x, y), (fit_x, fit_y), (tail_x, tail_y) = self.samples.points(), self.final.points(), self.tail
+        ax.plot(self._axis(x), y, color=_SAMPLES, linewidth=0.7, marker="." if self.n <= 200 else "", label="samples")
+        if len(fit_x):
+            ax.plot(self._axis(fit_x), fit_y, color=_FIT, linewidth=1.6, label="final")
+        if len(tail_x):
+            joined = np.append(fit_x[-1:], tail_x), np.append(fit_y[-1:], tail_y)
+            ax.plot(self._axis(joined[0]), joined[1], color=_FIT, linewidth=1.6, linestyle="--", label="provisional")
+        if bounds and bounds[0]:
+            # The band may reach far beyond the samples, or be infinite, and must not set the scale.
+            ax.set_ylim(limits := ax.get_ylim())
+            (low_x, low), (high_x, high) = (
+                steps(each.start, each.stop, np.clip(each.value, *limits)) for each in bounds
+            )
+            grid = np.union1d(low_x, high_x)
+            band = np.interp(grid, low_x, low), np.interp(grid, high_x, high)
+            ax.fill_between(self._axis(grid), *band, color=_FIT, alpha=0.15, linewidth=0, label="bounds")
+        ax.set_ylabel(self.name[:30], parse_math=False)
+        ax.margins(x=0.01)
+        ax.spines[["top", "right"]].set_visible(False)
+        if self._dated:
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+
+    @property
+    def axis_name(self) -> str:
+        return "" if self._dated else "time" if self._latest > -np.inf else "sample"
+
+
+class Sketch:
+    """A panel for each channel, and with keys for each key, up to MOST_PANELS."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        try:
+            import matplotlib  # noqa: F401
+        except ImportError:
+            raise StreamTVError(
+                "plotting needs matplotlib: pip install matplotlib, or streamtv's extra [plot]"
+            ) from None
+        self._names, self._left_out = names[:MOST_PANELS], len(names) > MOST_PANELS
+        self.panels: dict[Any, list[Panel]] = {}
+
+    def add_samples(self, values: Floats, times: NDArray[Any] | None = None, keys: list[str] | None = None) -> None:
+        columns, labels = values if values.ndim > 1 else values[:, None], np.array(keys, dtype=object)
+        for key in [None] if keys is None else dict.fromkeys(keys):
+            if key not in self.panels and (len(self.panels) + 1) * len(self._names) > MOST_PANELS:
+                self._left_out = True
+                continue
+            if key not in self.panels:
+                titles = (
+                    self._names
+                    if key is None
+                    else [key if len(self._names) == 1 else f"{key} {name}" for name in self._names]
+                )
+                self.panels[key] = list(map(Panel, titles))
+            rows = slice(None) if key is None else labels == key
+            for channel, panel in enumerate(self.panels[key]):
+                panel.add_samples(columns[rows, channel], None if times is None else times[rows])
+
+    def add_segments(self, segments: Segments) -> None:
+        """After their samples. Provisional ones replace the earlier provisional ones of their key."""
+        for key, panels in self.panels.items():
+            if own := segments if key is None else segments[np.asarray(segments.key == key)]:
+                for channel, panel in enumerate(panels):
+                    panel.add_segments(own, channel)
+
+    def draw(self, title: str, bounds: tuple[Segments, Segments] | None, axes: Any = None, shown: bool = False) -> Any:
+        """`shown` makes a figure that pyplot knows. Otherwise no display is touched."""
+        panels = [panel for each in self.panels.values() for panel in each] or [Panel("")]
+        if axes is None:
+            from matplotlib.figure import Figure
+
+            options: dict[str, Any] = {"figsize": (10, 1.6 + 1.5 * len(panels)), "layout": "constrained"}
+            figure = import_module("matplotlib.pyplot").figure(**options) if shown else Figure(**options)
+            axes = figure.subplots(len(panels), sharex=len(self.panels) == 1, squeeze=False)
+        axes = np.ravel(axes)
+        if len(axes) != len(panels):
+            raise InputError(f"ax must have one Axes for each of {len(panels)} channels, not {len(axes)}")
+        for ax, panel in zip(axes, panels, strict=True):
+            panel.draw(ax, bounds)
+        axes[0].legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0
+        )
+        axes[0].set_title(title + f" (the first {len(panels)})" * self._left_out, loc="left", parse_math=False)
+        axes[-1].set_xlabel(panels[-1].axis_name)
+        return axes[0].figure
+
+    def save(self, path: Location, title: str = "", bounds: tuple[Segments, Segments] | None = None) -> None:
+        self.draw(title, bounds).savefig(path, dpi=120)
