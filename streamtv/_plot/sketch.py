@@ -72,8 +72,6 @@ class Panel:
         return (x * 1e6).astype("datetime64[us]") if self._dated else x
 
     def draw(self, ax: Any, bounds: tuple[Segments, Segments] | None) -> None:
-        from matplotlib import dates
-
         (x, y), (fit_x, fit_y), (tail_x, tail_y) = self.samples.points(), self.final.points(), self.tail
         ax.plot(self._axis(x), y, color=_SAMPLES, linewidth=0.7, marker="." if self.n <= 200 else "", label="samples")
         if len(fit_x):
@@ -89,11 +87,12 @@ class Panel:
             )
             grid = np.union1d(low_x, high_x)
             band = np.interp(grid, low_x, low), np.interp(grid, high_x, high)
-            ax.fill_between(self._axis(grid), *band, color=_FIT, alpha=0.15, linewidth=0, label="bounds")
+            ax.fill_between(self._axis(grid), *band, color=_FIT, alpha=0.25, linewidth=0, label="bounds")
         ax.set_ylabel(self.name[:30], parse_math=False)
         ax.margins(x=0.01)
         ax.spines[["top", "right"]].set_visible(False)
         if self._dated:
+            dates = import_module("matplotlib.dates")
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
 
     @property

@@ -126,6 +126,9 @@ def denoise_custom(y: Floats, weights: Floats, reach: Floats, lam1: float, loss:
         loss.report(result)
     if not result.converged:
         residual = max(result.primal_residual, result.dual_residual)
-        message = f"no convergence in {result.iterations} iterations: the residual is {residual:.1e}; raise max_iterations, or check that the loss is convex"
+        message = (
+            f"no convergence in {result.iterations} iterations: the residual is {residual:.1e}; "
+            "raise max_iterations, or check that the loss is convex"
+        )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return np.repeat(fit, np.diff(edges + 1, prepend=0, append=len(y)))

@@ -122,9 +122,8 @@ def _choose_sheet(book: Any, wanted: Wanted) -> tuple[list[tuple[int, list[str]]
         each for each in book.worksheets if wanted.sheet is None or each.title.casefold() == wanted.sheet.casefold()
     ]
     if not sheets:
-        raise TableError(
-            f"--sheet: there is no sheet {quoted(wanted.sheet or '')}; the sheets are {', '.join(map(quoted, book.sheetnames))}"
-        )
+        names = ", ".join(map(quoted, book.sheetnames))
+        raise TableError(f"--sheet: there is no sheet {quoted(wanted.sheet or '')}; the sheets are {names}")
     opened = {sheet.title: (list(islice(rows := _sheet_rows(sheet), header.HEAD)), rows) for sheet in sheets}
     filled = [
         name

@@ -60,7 +60,8 @@ TWINS = {
     **{f"thousands {t!r}{d}": text(";", grouped(t, d)) for t, d in (",.", ".,", " ,", "'.", "\xa0,")},
     "minus": text().replace("-2.25", "\u22122.25"),
     **{f"missing {m}": text(missing=m) for m in ("NA", "n/a", "#N/A", "null", "None", "-", "?", "NaN", '""')},
-    **{f"in {e}": text(names=NAMES).encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850")},
+    **{f"in {e}": text(names=NAMES).encode(e)
+       for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850")},
     "title": text(above="Plant report 2024\n\n"),
     "padded title": text(above="Plant report,\n,\n"),
     "metadata": text(above="Logger,LG-7\nSerial,12345\nExported,2024-04-01\n\n"),
@@ -82,7 +83,8 @@ TWINS = {
         form: text(";", time=form)
         for form in (
             "%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%y %H:%M:%S", "%Y/%m/%d %H:%M:%S", "%d-%b-%Y %H:%M:%S",
-            "%B %d, %Y %H:%M:%S", "%a %b %d %H:%M:%S %Y", "%a, %d %b %Y %H:%M:%S GMT", "%Y%m%dT%H%M%S", "%Y-%m-%d %H:%M:%S,000",
+            "%B %d, %Y %H:%M:%S", "%a %b %d %H:%M:%S %Y", "%a, %d %b %Y %H:%M:%S GMT",
+            "%Y%m%dT%H%M%S", "%Y-%m-%d %H:%M:%S,000",
         )
     },
     "offset": text(time=lambda t: (t + dt.timedelta(hours=2)).isoformat() + "+02:00"),
@@ -93,7 +95,8 @@ TWINS = {
     "json arrays": "".join(json.dumps(row) + "\n" for row in zip(ISO, FRAME.flow, strict=True)),
     "npy": saved(lambda file: np.save(file, FRAME.to_records(index=False))),
     "parquet": saved(FRAME.to_parquet),
-    "parquet with a zone": saved(FRAME.assign(time=FRAME.time.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")).set_index("time").to_parquet),
+    "parquet with a zone": saved(
+        FRAME.assign(time=FRAME.time.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")).set_index("time").to_parquet),
     "xlsx": workbook([("Report",), (), *((None, *row) for row in ROWS)], other=[("notes",)]),
 }  # fmt: skip
 

@@ -54,7 +54,8 @@ def csv(report: Report, repeats: int) -> None:
             smaller = _segment(path)
             _write(path, ROWS, dated, digits)
             best = race({"ours": partial(_segment, path), "pandas": partial(read_csv, path)}, min(repeats, 2))
-            detail = f"{best['ours']:.2f} s against {best['pandas']:.2f}; {_segment(path)} MiB, and {smaller} for a fifth of it"
+            memory = f"{_segment(path)} MiB, and {smaller} for a fifth of it"
+            detail = f"{best['ours']:.2f} s against {best['pandas']:.2f}; {memory}"
             report.figure(name, best["ours"] / best["pandas"], detail, at_most=1.5)
 
 
