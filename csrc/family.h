@@ -12,7 +12,7 @@
 static inline double stv_linked_value(int loss, const stv_run *run, double pull) {
     double mean = stv_max(stv_pulled_mean(run, 0), 0), tilt = pull / run->weight;
     /* The derivative is weight * (1 - mean / value). */
-    if (loss == STV_RATE) return tilt < 1 ? mean / (1 - tilt) : INFINITY;
+    if (loss == STV_RATE) return tilt < 1 - 8 * DBL_EPSILON ? mean / (1 - tilt) : INFINITY;
     /* It is weight * (value - mean) / (value * (1 - value)). Of the root's two forms, the one that does not cancel. */
     if (mean >= 1 && tilt >= -1) return 1;
     mean = stv_min(mean, 1);

@@ -16,7 +16,9 @@ STV_INLINE bool stv_turns(const stv_tv *tv, const stv_run *run, double pull, con
                           int side) {
     double before, after;
     if (STV_RARELY(tv->outlet.loss) && (pull != 0 || next_pull != 0)) {
-        before = stv_linked_value(tv->outlet.loss, run, pull);
+        /* Zero counts whose weight equals their pull have no value of their own. A tie that rounding broke would
+         * leave such a run by itself, so ties never turn. */
+        before = stv_linked_value(tv->outlet.loss, run, pull) * (1 + side * 0x1p-44);
         after = stv_linked_value(tv->outlet.loss, next, next_pull);
     } else {
         before = (run->sum + pull) * next->weight;

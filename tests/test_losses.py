@@ -12,7 +12,7 @@ from scipy.special import xlogy
 import streamtv
 from streamtv import L0Stream, TVStream, denoise, losses, segment
 from tests import signals
-from tests.judges.convex import assert_least
+from tests.judges.convex import assert_least, objective
 from tests.judges.partition import Problem, assert_best_partition, capped, poisson
 from tests.support import assert_exact_ones_are_true, assert_same_segments, dense, run, spans
 
@@ -267,3 +267,20 @@ class TestShapes:
         assert streamtv.unimodal(y).tolist() == [2, 2, 2, 2, 5, 5, 0]
         assert streamtv.isotonic([[3, 0], [1, 4]], axis=0).tolist() == [[2, 0], [2, 4]]
         assert (streamtv.unimodal([]).size, np.isnan(streamtv.isotonic([np.nan])).all()) == (0, True)
+
+
+def test_zero_counts_whose_weight_equals_their_pull_stay_below_both_neighbours():
+    y = np.array([2, 2, 2, 2, 2, 2, 1, 0, 0, 0, 0, 2, 1, 1, 0, 1, 0, 0, 1, 2, 0, 1, 1, 2, 1.0])
+    assert_least(y, denoise(y, 1.5, loss="poisson:identity"), 1.5, "poisson:identity")
+
+
+@pytest.mark.parametrize("loss", ["poisson:identity", "binomial:identity"])
+def test_the_objective_at_a_tie_is_that_of_a_penalty_beside_it(loss):
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        y, unit = np.minimum(rng.poisson(0.7, 200), 4) / 4, rng.choice([1, 0.1, 3])
+        lam = rng.integers(1, 7) / 2 * unit
+        options = {"weights": rng.integers(1, 2 + seed % 2, 200) * unit}
+        edges = rng.integers(1, 3, 199) if seed % 4 > 1 else None
+        fits = [denoise(y, each, loss=loss, edge_weights=edges, **options) for each in (lam, lam * (1 + 1e-8))]
+        assert np.ptp([objective(y, fit, lam, loss, edges=edges, **options) for fit in fits]) < 1e-5
