@@ -27,7 +27,9 @@ typedef enum {
     STV_BAD_CLOCK, /* times of another kind than the stream has */
     STV_TOO_LONG,  /* positions would pass 2^62 */
     STV_TOO_MANY_KEYS,
-    STV_BAD_STATE
+    STV_BAD_STATE,
+    STV_STOPPED, /* by the caller's stv_watch */
+    STV_STUCK    /* rounding keeps a path from advancing */
 } stv_status;
 
 /* What the 64 bits of a time mean. Dates and durations count nanoseconds. */
@@ -203,6 +205,66 @@ typedef enum { STV_RISING, STV_FALLING, STV_UNIMODAL } stv_shape_kind;
 stv_outcome stv_shape(int shape, const double *values, const double *weights, int64_t n, double *fit);
 /* Solves (I + D'D) x = b in place, where D takes the differences of neighbours. */
 void stv_chain_solve(double *x, int64_t n);
+
+/* ---- Graphs and paths ---- */
+
+/* Only checks `n` rows of samples, as every other call would. */
+stv_outcome stv_check_array(const double *values, const double *weights, int64_t n, int32_t channels);
+
+/* A long call reports the share that it has done, many times a second, and stops if the answer is false. */
+typedef struct {
+    bool (*report)(void *context, double done);
+    void *context;
+} stv_watch;
+
+/* The caller has checked all of it. A missing node has weight 0 and a finite value. */
+typedef struct {
+    int32_t n, n_edges; /* both below 2^30 */
+    const double *values, *weights;
+    const int32_t *ends;        /* two an edge */
+    const double *edge_weights; /* NULL for all 1 */
+} stv_graph;
+
+/* `lam` is above 0. Nodes that are not connected to an observed one get NaN. Without `shortcuts` it takes
+ * minimum cuts alone, which gives the same fit more slowly. */
+stv_outcome stv_graph_denoise(const stv_graph *graph, double lam, bool shortcuts, const stv_watch *watch, double *fit);
+
+/* The state of a path from `lam` on. The squared residual grows as strain * lam^2. */
+typedef struct {
+    double lam, strain;
+    int64_t n_groups;
+} stv_path_step;
+
+/* `n` observed samples, at least one. Writes the lam at which each sample fuses with the next, and `n` steps. */
+stv_outcome stv_chain_path(const double *values, const double *weights, int64_t n, const stv_watch *watch,
+                           double *fusions, stv_path_step *steps);
+void stv_chain_fit(const double *values, const double *weights, const double *fusions, int64_t n, double lam,
+                   double *fit);
+
+/* From `lam` on, `node` is in `group`. Each node starts in the group of its own number. */
+typedef struct {
+    double lam;
+    int32_t node, group;
+} stv_path_move;
+
+/* From `lam` on, the value of `group` is level + (offset + lam * slope). */
+typedef struct {
+    double lam, level, offset, slope;
+    int64_t group;
+} stv_path_line;
+
+typedef struct {
+    stv_path_step *steps;
+    stv_path_move *moves;
+    stv_path_line *lines;
+    int64_t n_steps, n_moves, n_lines;
+    bool exact;
+} stv_path_log;
+
+/* Missing nodes must hold the values that they take as lam tends to 0. Whatever the outcome, the caller frees
+ * the log's three lists with stv_free. */
+stv_outcome stv_graph_path(const stv_graph *graph, double max_lam, int32_t max_split_size, const stv_watch *watch,
+                           stv_path_log *log);
 
 /* ---- Choosing lam ---- */
 

@@ -9,6 +9,8 @@ from streamtv._errors import BusyError, ClosedError, ConvergenceWarning, InputEr
 from streamtv._segments import Segment, Segments
 from streamtv.batch.choose_lam import choose_lam
 from streamtv.batch.denoise import denoise
+from streamtv.batch.graph import denoise_graph, denoise_image
+from streamtv.batch.path import SolutionPath, solution_path
 from streamtv.batch.segment import segment
 from streamtv.batch.shapes import isotonic, unimodal
 from streamtv.streams.keyed import KeyedStreams
@@ -17,13 +19,19 @@ from streamtv.streams.restore import from_bytes
 from streamtv.streams.tv import TVStream
 
 if _TYPE_CHECKING:
-    from streamtv._plot import plot
+    from streamtv._plot import plot, plot_path
     from streamtv.io.curve import Curve
     from streamtv.io.zmq_sink import ZmqSink
     from streamtv.io.zmq_source import ZmqSource
 
 # Loaded on first use, to keep `import streamtv` quick.
-_LAZY = {"plot": "_plot", "Curve": "io.curve", "ZmqSink": "io.zmq_sink", "ZmqSource": "io.zmq_source"}
+_LAZY = {
+    "plot": "_plot",
+    "plot_path": "_plot",
+    "Curve": "io.curve",
+    "ZmqSink": "io.zmq_sink",
+    "ZmqSource": "io.zmq_source",
+}
 
 __version__ = "0.1.0"
 
@@ -37,6 +45,7 @@ __all__ = [
     "L0Stream",
     "Segment",
     "Segments",
+    "SolutionPath",
     "StateError",
     "StreamTVError",
     "TVStream",
@@ -44,11 +53,15 @@ __all__ = [
     "ZmqSource",
     "choose_lam",
     "denoise",
+    "denoise_graph",
+    "denoise_image",
     "from_bytes",
     "isotonic",
     "losses",
     "plot",
+    "plot_path",
     "segment",
+    "solution_path",
     "unimodal",
 ]
 

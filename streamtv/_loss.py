@@ -32,8 +32,14 @@ _OFFERED = {
     "tv": {"squared": lib.STV_SQUARED, **_ROBUST, **_FAMILIES},
     "l0": {"squared": lib.STV_SQUARED, "poisson": lib.STV_POISSON, "biweight": lib.STV_BIWEIGHT},
     "isotonic": {"squared": lib.STV_SQUARED, **_FAMILIES},
+    "graph": {"squared": lib.STV_SQUARED, **_FAMILIES},
 }
-_METHOD_NAMES = {"tv": "total variation", "l0": "L0", "isotonic": "a monotone or unimodal fit"}
+_METHOD_NAMES = {
+    "tv": "total variation",
+    "l0": "L0",
+    "isotonic": "a monotone or unimodal fit",
+    "graph": "paths and graphs",
+}
 
 
 class Loss(NamedTuple):
@@ -93,7 +99,9 @@ def checked(loss: Any, method: str) -> Loss:
         )
     argument = None if isinstance(loss, str) else astuple(loss)[0]
     # Only TV measures the size of a change, so only there does a link matter.
-    plain = argument is None or (name in _DOMAINS and (method != "tv" or loss == type(loss)()))
+    plain = argument is None or (name in _DOMAINS and (method not in ("tv", "graph") or loss == type(loss)()))
     spelled = name if plain else f"{name}:{argument}"
+    if method == "graph" and not plain:
+        raise InputError(f'loss "{spelled}" is not offered with paths and graphs, which have only the default links')
     kind = _OTHER_LINKS.get(spelled, _OFFERED[method][name])
     return Loss(spelled, kind, _DOMAINS.get(name, lib.STV_ANY), argument if isinstance(argument, float) else 0.0)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from types import TracebackType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv._errors import BusyError, ClosedError, InputError, StateError
+from streamtv._errors import BusyError, ClosedError, InputError, StateError, StreamTVError
 
 try:
     from streamtv._core import ffi, lib
@@ -33,6 +34,7 @@ _INFO = ffi.typeof("stv_stream_info *")
 _C_TYPES = {
     np.dtype(np.float64): ffi.typeof("double[]"),
     np.dtype(np.int64): ffi.typeof("int64_t[]"),
+    np.dtype(np.int32): ffi.typeof("int32_t[]"),
     np.dtype(np.uint8): ffi.typeof("uint8_t[]"),
 }
 
@@ -84,6 +86,50 @@ def adopt_segments(outcome: int) -> tuple[memoryview, int, int]:
     channels = header.channels
     data = ffi.buffer(header, _HEADER_SIZE + header.count * record_size(channels))
     return memoryview(data)[_HEADER_SIZE:].toreadonly(), channels, header.clock
+
+
+def rows_pointer(array: NDArray[np.void], name: str) -> Pointer:
+    """The memory of an array that is laid out as the struct `name`."""
+    assert array.itemsize == ffi.sizeof(name)
+    return ffi.from_buffer(f"{name}[]", array)
+
+
+def adopt_rows(rows: Pointer, count: int, dtype: np.dtype[np.void]) -> NDArray[np.void]:
+    """Takes over a list that the core allocated."""
+    if rows == ffi.NULL:
+        return np.empty(0, dtype)
+    assert dtype.itemsize == ffi.sizeof(ffi.typeof(rows).item)
+    return np.frombuffer(ffi.buffer(ffi.gc(rows, lib.stv_free), count * dtype.itemsize), dtype)
+
+
+class Watch:
+    """Runs Python during a long call. That lets Ctrl-C through, and whatever is raised there ends the call."""
+
+    def __init__(self, report: Callable[[float], object]) -> None:
+        self.report = report
+        self.raised: BaseException | None = None
+
+    def run(self, call: Callable[[Pointer], int]) -> int:
+        """`call` takes the core's `stv_watch`."""
+        context = ffi.new_handle(self)
+        outcome = call(struct("stv_watch", report=lib.stv_report, context=context))
+        if outcome == -lib.STV_STOPPED:
+            raise self.raised or KeyboardInterrupt()
+        return outcome
+
+
+def _report(context: Pointer, done: float) -> bool:
+    ffi.from_handle(context).report(done)
+    return True
+
+
+def _keep_raised(kind: object, error: BaseException, traceback: TracebackType | None) -> None:
+    # A signal's handler runs before the first line of `_report`, where no `try` of its own could catch it.
+    if traceback is not None and "context" in traceback.tb_frame.f_locals:
+        ffi.from_handle(traceback.tb_frame.f_locals["context"]).raised = error
+
+
+ffi.def_extern(name="stv_report", error=False, onerror=_keep_raised)(_report)
 
 
 def record_size(channels: int) -> int:
@@ -147,6 +193,8 @@ def error_for(outcome: int) -> Exception:
         return InputError("the stream's positions would pass 2^62")
     if status == lib.STV_BAD_STATE:
         return StateError("the saved state is damaged: its fields do not describe a possible stream")
+    if status == lib.STV_STUCK:
+        return StreamTVError("rounding keeps the path from advancing; make the weights less unequal, or use max_lam")
     return InputError("the input changed while it was being read")
 
 

@@ -34,7 +34,7 @@ def test_the_live_examples_find_each_sensors_change(script):
     assert sorted(found) == [("boiler", "0", "600"), ("boiler", "600", "1000"), ("pump", "0", "1000")]
 
 
-@pytest.mark.parametrize("script", ["binomial_rates.py", "heavy_tails.py"])
+@pytest.mark.parametrize("script", ["binomial_rates.py", "heavy_tails.py", "restore_image.py"])
 def test_the_papers_experiments_come_out_as_there(script, tmp_path):
     worse, better = map(float, re.findall(r"\d\.\d+", output_of(script, tmp_path / "picture.png")))
     assert better < 0.7 * worse

@@ -74,3 +74,12 @@ def test_what_does_not_fit_is_refused(draw):
         draw(Y[:100], streamtv.segment(Y))
     with pytest.raises(streamtv.InputError, match="must end in"):
         streamtv.plot(Y, [], file="picture.txt")
+
+
+def test_a_path_is_drawn_through_its_fits(tmp_path):
+    path = streamtv.solution_path([0, 4, 4, 10])
+    lines = streamtv.plot_path(path, file=tmp_path / "path.png").axes[0].collections[0].get_segments()
+    assert len(lines) == 4
+    assert set(path.breakpoints) <= set(lines[0][:, 0])
+    np.testing.assert_allclose(lines[3][:, 1], path.at(lines[3][:, 0])[:, 3])
+    assert (tmp_path / "path.png").stat().st_size > 5000

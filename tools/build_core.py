@@ -19,6 +19,7 @@ def declarations() -> str:
 
 builder = FFI()
 builder.cdef(declarations())
+builder.cdef('extern "Python" bool stv_report(void *, double);')
 builder.set_source(
     "streamtv._core",
     '#include "streamtv.h"',

@@ -8,7 +8,8 @@ import numpy as np
 
 from streamtv import _inputs, _times
 from streamtv._errors import InputError
-from streamtv._plot.sketch import Location, Sketch, check_path
+from streamtv._plot.canvas import Location, check_path
+from streamtv._plot.sketch import Sketch
 from streamtv._segments import Segment, Segments, record_type
 from streamtv.batch.arrays import Channels
 

@@ -2,32 +2,21 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv._errors import InputError, StreamTVError
+from streamtv._errors import InputError
 from streamtv._inputs import Floats
+from streamtv._plot.canvas import Location, new_figure, require_matplotlib
 from streamtv._plot.trace import Trace, envelope
 from streamtv._segments import Segments
 
 MOST_PANELS = 8
-_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _SAMPLES, _FIT = "#9db4c8", "#c2410c"
-
-Location = str | os.PathLike[str]
-
-
-def check_path(path: Location) -> None:
-    if Path(path).suffix.lower() not in _ENDINGS:
-        raise InputError(f"{path} must end in one of {', '.join(_ENDINGS)}")
-    if not Path(path).absolute().parent.is_dir():
-        raise InputError(f"there is no folder {Path(path).parent}")
 
 
 def steps(start: NDArray[Any], stop: NDArray[Any], value: Floats) -> tuple[Floats, Floats]:
@@ -104,12 +93,7 @@ class Sketch:
     """A panel for each channel, and with keys for each key, up to MOST_PANELS."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        try:
-            import matplotlib  # noqa: F401
-        except ImportError:
-            raise StreamTVError(
-                "plotting needs matplotlib: pip install matplotlib, or streamtv's extra [plot]"
-            ) from None
+        require_matplotlib()
         self._names, self._left_out = names[:MOST_PANELS], len(names) > MOST_PANELS
         self.panels: dict[Any, list[Panel]] = {}
 
@@ -141,10 +125,7 @@ class Sketch:
         """`shown` makes a figure that pyplot knows. Otherwise no display is touched."""
         panels = [panel for each in self.panels.values() for panel in each] or [Panel("")]
         if axes is None:
-            from matplotlib.figure import Figure
-
-            options: dict[str, Any] = {"figsize": (10, 1.6 + 1.5 * len(panels)), "layout": "constrained"}
-            figure = import_module("matplotlib.pyplot").figure(**options) if shown else Figure(**options)
+            figure = new_figure(10, 1.6 + 1.5 * len(panels), shown)
             axes = figure.subplots(len(panels), sharex=len(self.panels) == 1, squeeze=False)
         axes = np.ravel(axes)
         if len(axes) != len(panels):

@@ -77,12 +77,17 @@ class Signals:
         else:
             others = self._shape[: self._axis] + self._shape[self._axis + 1 :]
             array = np.moveaxis(fit.reshape(*others, self.n), -1, self._axis)
-        given, kind = self._given, _inputs.pandas_kind(self._given)
-        if kind == "Series":
-            return type(given)(array, index=given.index, name=given.name)
-        if kind == "DataFrame":
-            return type(given)(array, index=given.index, columns=given.columns)
-        return array
+        return labelled_like(self._given, array)
+
+
+def labelled_like(given: Any, array: Floats) -> Any:
+    """`array`, which has the shape of `given`, as a pandas object if that is one."""
+    kind = _inputs.pandas_kind(given)
+    if kind == "Series":
+        return type(given)(array, index=given.index, name=given.name)
+    if kind == "DataFrame":
+        return type(given)(array, index=given.index, columns=given.columns)
+    return array
 
 
 class Channels:

@@ -94,10 +94,7 @@ def _with_custom_loss(
     fit = np.empty_like(signals.rows)
     for row, y in enumerate(signals.rows):
         own = np.ones_like(y) if weights is None else weights[row % len(weights)]
-        # The core's checks, by its cheapest call.
-        outcome = lib.stv_shape(
-            lib.STV_RISING, _native.pointer(y), _native.pointer(own), len(y), _native.pointer(fit[row])
-        )
+        outcome = lib.stv_check_array(_native.pointer(y), _native.pointer(own), len(y), 1)
         if outcome < 0:
             raise signals.failure(outcome, weights, row)
         fit[row] = denoise_custom(

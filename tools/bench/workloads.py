@@ -53,3 +53,12 @@ WORKLOADS = {
         Workload("clean-sine", "sin(k / 50000), no noise", lambda rng, n: sine(n, 50_000), lambda n: 10.0),
     )
 }
+
+
+def rectangles(rng: np.random.Generator, side: int) -> Signal:
+    """Hoefling's image: about a fifth at 1 and a fifth at 2, in random rectangles on 0, under N(0, 0.2^2) noise."""
+    image = np.zeros((side, side))
+    while min(shares := [np.mean(image == 1), np.mean(image == 2)]) < 0.2:
+        (top, left), (height, width) = rng.integers(side, size=2), rng.integers(1, side // 3 + 1, size=2)
+        image[top : top + height, left : left + width] = 1 + np.argmin(shares)
+    return image + rng.normal(0, 0.2, image.shape)

@@ -1,0 +1,130 @@
+"""The fused lasso on a graph or an image, at one penalty."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from streamtv import _inputs, _native
+from streamtv._errors import InputError
+from streamtv._inputs import Floats
+from streamtv._native import Pointer, lib
+from streamtv._progress import Progress, Report, part_of, reporting, silent
+from streamtv.batch import edges as _edges
+from streamtv.batch.edges import Edges
+from streamtv.batch.nodes import Nodes
+
+
+def denoise_graph(
+    y: Any,
+    edges: Any,
+    lam: float,
+    *,
+    weights: Any = None,
+    edge_weights: Any = None,
+    lam1: float = 0.0,
+    loss: Any = "squared",
+    progress: Progress = False,
+) -> Any:
+    """The exact minimiser of `sum w (y - x)^2 / 2 + lam * sum e |x[i] - x[j]| + lam1 * sum w |x|` over edges (i, j).
+
+    `edges` is `(m, 2)` with one of `edge_weights` each, a SciPy sparse matrix of weights, or `"grid"` for the
+    neighbours along every axis of `y`. NaN is a missing node, which still joins its neighbours. `progress` is True for
+    a bar, or a function that is given the share done. It takes minimum cuts, or on a forest Johnson's dynamic program.
+
+    >>> denoise_graph([0, 0, 0, 9], [(0, 1), (1, 2), (2, 0), (2, 3)], lam=3)
+    array([1., 1., 1., 6.])
+    """
+    nodes = Nodes(y, weights, loss)
+    links = _edges.checked(edges, edge_weights, nodes.shape)
+    lam, lam1 = _inputs.penalty(lam, "lam"), nodes.checked_lam1(lam1)
+    with reporting(progress) as report:
+        return nodes.finished(solve(nodes.values, nodes.weights, links, lam, report), lam1)
+
+
+def denoise_image(
+    image: Any,
+    lam: float,
+    *,
+    weights: Any = None,
+    edge_weights: Any = None,
+    lam1: float = 0.0,
+    loss: Any = "squared",
+    channel_axis: int | None = None,
+    progress: Progress = False,
+) -> Any:
+    """`denoise_graph` with an edge from each pixel to the next one down and the next one across.
+
+    `weights` has one for each pixel. `edge_weights` is a pair: those down, of shape `(rows - 1, columns)`, and those
+    across, `(rows, columns - 1)`; either may be one number. The colours along `channel_axis` are fitted one by one.
+
+    >>> denoise_image([[0, 0], [0, 8]], lam=1.5)
+    array([[1., 1.],
+           [1., 5.]])
+    """
+    array = _inputs.as_floats(image, "image")
+    if array.ndim != (2 if channel_axis is None else 3):
+        hint = 'name the axis of its colours in channel_axis, or for a volume use denoise_graph(image, "grid", lam)'
+        wanted = "(rows, columns)" if channel_axis is None else "rows, columns and channels"
+        raise InputError(f"image has shape {array.shape}, but must have {wanted}" + f"; {hint}" * (array.ndim == 3))
+    if channel_axis is None:
+        options = {"weights": weights, "edge_weights": edge_weights, "lam1": lam1, "loss": loss}
+        return denoise_graph(image if _inputs.pandas_kind(image) else array, "grid", lam, progress=progress, **options)
+    axis = _inputs.count(channel_axis, "channel_axis", -3, 2) % 3
+    # Checked whole, so that a bad sample is named by all three of its indices.
+    whole, fit = Nodes(array, None, loss, "image"), np.empty(array.shape)
+    links = _edges.checked("grid", edge_weights, array.shape[:axis] + array.shape[axis + 1 :])
+    lam, lam1 = _inputs.penalty(lam, "lam"), whole.checked_lam1(lam1)
+    with reporting(progress) as report:
+        for channel, (plane, out) in enumerate(
+            zip(np.moveaxis(array, axis, 0), np.moveaxis(fit, axis, 0), strict=True)
+        ):
+            nodes, part = Nodes(plane, weights, loss), part_of(report, channel, array.shape[axis])
+            out[...] = nodes.finished(solve(nodes.values, nodes.weights, links, lam, part), lam1)
+    return fit
+
+
+def on_graph(
+    values: Floats, weights: Floats, edges: Edges, report: Report, call: Callable[[Pointer, Pointer], int]
+) -> int:
+    """The outcome of `call`, which takes the core's `stv_graph` and `stv_watch`."""
+    arrays: dict[str, Any] = {"values": values, "weights": weights, "ends": edges.ends, "edge_weights": edges.weights}
+    pointers = {name: _native.pointer(array) for name, array in arrays.items()}
+    graph = _native.struct("stv_graph", n=len(values), n_edges=len(edges.ends), **pointers)
+    return _native.Watch(report).run(lambda watch: call(graph, watch))
+
+
+def solve(
+    values: Floats, weights: Floats, edges: Edges, lam: float, report: Report = silent, shortcuts: bool = True
+) -> Floats:
+    if lam == 0 or not len(values):
+        return filled_in(values, weights, edges, report)
+    fit = np.empty_like(values)
+    out = _native.pointer(fit)
+    _native.check(
+        on_graph(
+            values,
+            weights,
+            edges,
+            report,
+            lambda graph, watch: lib.stv_graph_denoise(graph, lam, shortcuts, watch, out),
+        )
+    )
+    return fit
+
+
+def filled_in(values: Floats, weights: Floats, edges: Edges, report: Report) -> Floats:
+    """The fit as lam tends to 0: the samples, and at missing nodes the values of least total variation.
+
+    Those depend only on the order of the samples. So it fits their ranks, at a lam too small to reorder any.
+    """
+    observed = weights > 0
+    if observed.all() or not observed.any():
+        return np.where(observed, values, np.nan)
+    levels, ranks = np.unique(values, return_inverse=True)
+    each_end = None if edges.weights is None else np.repeat(edges.weights, 2)
+    degree = np.bincount(edges.ends.ravel(), each_end, len(values)).max() or 1
+    fit = solve(ranks.astype(float), observed.astype(float), edges, 0.25 / degree, report)
+    return np.where(np.isnan(fit), np.nan, levels[np.rint(np.nan_to_num(fit)).astype(int)])

@@ -1,0 +1,137 @@
+"""The fused lasso at every penalty."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from streamtv import _inputs
+from streamtv._errors import InputError
+from streamtv._inputs import Floats
+from streamtv._progress import Progress, reporting
+from streamtv.batch import edges as _edges
+from streamtv.batch import selection
+from streamtv.batch.nodes import Nodes
+from streamtv.batch.tracing import ChainTrace, GraphTrace, Trace
+
+
+def solution_path(
+    y: Any,
+    edges: Any = None,
+    max_split_size: int | None = None,
+    *,
+    weights: Any = None,
+    edge_weights: Any = None,
+    loss: Any = "squared",
+    max_lam: float | None = None,
+    progress: Progress = False,
+) -> SolutionPath:
+    """The fit of `denoise`, or with `edges` of `denoise_graph`, for every `lam` up to `max_lam` (Hoefling, 2010).
+
+    A chain takes O(n log n) time. On a graph groups also split, which is the costly part: groups of more than
+    `max_split_size` nodes are left whole, and the result's `exact` is then False.
+
+    >>> path = solution_path([0, 4, 4, 10])
+    >>> path.breakpoints
+    array([4. , 5.5])
+    >>> path.at(2)
+    array([2., 4., 4., 8.])
+    """
+    nodes = Nodes(y, weights, loss)
+    size = _inputs.limit(max_split_size, "max_split_size")
+    last = math.inf if max_lam is None or max_lam == math.inf else _inputs.penalty(max_lam, "max_lam")
+    if edges is None and len(nodes.shape) > 1:
+        raise InputError(f'y has shape {nodes.shape}, but a chain is one signal; for an image pass edges="grid"')
+    plain = edges is None and edge_weights is None
+    links = None if plain else _edges.checked("grid" if edges is None else edges, edge_weights, nodes.shape)
+    with reporting(progress) as report:
+        if links is None or not len(nodes.values) or links.is_plain_chain(len(nodes.values)):
+            return SolutionPath._of(nodes, ChainTrace(nodes, report), last)
+        return SolutionPath._of(nodes, GraphTrace(nodes, links, last, size, report), last)
+
+
+class SolutionPath:
+    """The result of `solution_path`. Each fitted value is linear in `lam` between two `breakpoints`."""
+
+    __slots__ = ("_max_lam", "_nodes", "_steps", "_trace")
+    _max_lam: float
+    _nodes: Nodes
+    _steps: Any
+    _trace: Trace
+
+    def __init__(self) -> None:
+        raise TypeError("a SolutionPath is made by streamtv.solution_path")
+
+    @staticmethod
+    def _of(nodes: Nodes, trace: Trace, max_lam: float) -> SolutionPath:
+        path, lams = object.__new__(SolutionPath), trace.steps["lam"]
+        path._nodes, path._trace, path._max_lam = nodes, trace, max_lam
+        path._steps = trace.steps[np.append(lams[1:] > lams[:-1], True) & (lams <= max_lam)]
+        return path
+
+    @property
+    def breakpoints(self) -> Floats:
+        """Each `lam` above 0 at which groups merge or split, once, ascending."""
+        return np.array(self._steps["lam"][1:])
+
+    @property
+    def exact(self) -> bool:
+        """False if `max_split_size` kept a group from being tested for splits."""
+        return self._trace.exact
+
+    @property
+    def max_lam(self) -> float:
+        return self._max_lam
+
+    def _checked(self, lam: Any) -> Floats:
+        lams = _inputs.as_floats(lam, "lam") if np.iterable(lam) else np.array(_inputs.penalty(lam, "lam"))
+        if lams.ndim > 1:
+            raise InputError(f"lam must be a number or a sequence of them, but has shape {lams.shape}")
+        for extreme in (lams.min(), lams.max()) if lams.size else ():
+            if _inputs.penalty(extreme, "lam") > self._max_lam:
+                raise InputError(f"lam is {extreme}, but the path was traced only up to max_lam={self._max_lam}")
+        return lams
+
+    def at(self, lam: Any, lam1: float = 0.0) -> Any:
+        """The fit, in the form of `y`. A sequence of `lam` gives an array with a fit for each along its first axis."""
+        lams, lam1 = self._checked(lam), self._nodes.checked_lam1(lam1)
+        if lams.ndim == 0:
+            return self._nodes.finished(next(self._trace.fits(lams[None])), lam1)
+        order, fits = np.argsort(lams), np.empty((len(lams), *self._nodes.shape))
+        for row, fit in zip(order, self._trace.fits(lams[order]), strict=True):
+            fits[row] = self._nodes.finished(fit, lam1)
+        return fits
+
+    def n_segments(self, lam: Any) -> Any:
+        """How many connected groups of equal value there are at `lam`, or at a breakpoint just after it."""
+        counts = self._steps["n_groups"][np.searchsorted(self._steps["lam"], self._checked(lam), "right") - 1]
+        return counts if counts.ndim else int(counts)
+
+    def lam_for(self, n_segments: int) -> float:
+        """The least `lam` that leaves `n_segments`, or fewer where several fuse at once."""
+        few = self._steps["n_groups"] <= _inputs.count(n_segments, "n_segments")
+        if not few.any():
+            why = "the graph has that many parts" if self._max_lam == math.inf else "raise max_lam"
+            raise InputError(f"no lam on the path leaves fewer than {self._steps['n_groups'].min()} segments; {why}")
+        return float(self._steps["lam"][few.argmax()])
+
+    def choose_lam(
+        self, method: str = "sure", *, sigma: float | None = None, folds: int = 5, progress: Progress = False
+    ) -> float:
+        """The `lam` with the least estimated error, by Stein's unbiased risk estimate or by cross-validation (`"cv"`).
+
+        `"sure"` is for the squared loss. `sigma`, the noise of a sample of weight 1, is estimated unless given.
+        """
+        if _inputs.choice(method, "method", ("sure", "cv")) == "cv":
+            folds = _inputs.count(folds, "folds", least=2)
+            with reporting(progress) as report:
+                return selection.by_cross_validation(self._nodes, self._trace, self.breakpoints, folds, report)
+        if self._nodes.loss.spelled != "squared":
+            raise self._nodes.loss.refuse_with('method="sure"; use "cv"')
+        noise = selection.noise_level(self._nodes, self._trace) if sigma is None else _inputs.penalty(sigma, "sigma")
+        return selection.by_sure(self._steps, noise)
+
+    def __repr__(self) -> str:
+        return f"<SolutionPath of shape {self._nodes.shape}: {len(self._steps) - 1} breakpoints, exact={self.exact}>"

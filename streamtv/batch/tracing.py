@@ -1,0 +1,113 @@
+"""A path as the core traces it, on a chain or on a graph, and the fits that can be read from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv import _native
+from streamtv._errors import InputError
+from streamtv._inputs import Floats
+from streamtv._native import lib, pointer
+from streamtv._progress import Report
+from streamtv.batch import graph
+from streamtv.batch.denoise import denoise
+from streamtv.batch.edges import Edges
+from streamtv.batch.nodes import Nodes
+
+_STEP = np.dtype([("lam", "f8"), ("strain", "f8"), ("n_groups", "i8")])
+_MOVE = np.dtype([("lam", "f8"), ("node", "i4"), ("group", "i4")])
+_LINE = np.dtype([("lam", "f8"), ("level", "f8"), ("offset", "f8"), ("slope", "f8"), ("group", "i8")])
+
+# A light node crosses the gaps between its neighbours in too short a stretch of lam to be told from a tie.
+_WIDEST_WEIGHTS = 1e8
+
+
+class ChainTrace:
+    """It holds the observed samples alone. A missing one takes the value before it."""
+
+    exact = True
+
+    def __init__(self, nodes: Nodes, report: Report) -> None:
+        self._nodes, kept = nodes, np.flatnonzero(nodes.weights)
+        self._values, self._weights = nodes.values[kept], nodes.weights[kept]
+        self._lengths = np.diff(kept[1:], prepend=0, append=len(nodes.values))
+        self._fusions = np.empty(max(len(kept) - 1, 0))
+        self.steps: NDArray[np.void] = np.zeros(max(len(kept), 1), _STEP)
+        if len(kept):
+            samples = pointer(self._values), pointer(self._weights), len(kept)
+            out = pointer(self._fusions), _native.rows_pointer(self.steps, "stv_path_step")
+            _native.check(_native.Watch(report).run(lambda watch: lib.stv_chain_path(*samples, watch, *out)))
+
+    def fits(self, lams: Floats) -> Iterator[Floats]:
+        given = pointer(self._values), pointer(self._weights), pointer(self._fusions), len(self._values)
+        for lam in lams:
+            fit = np.empty_like(self._values)
+            lib.stv_chain_fit(*given, lam, pointer(fit))
+            yield np.repeat(fit, self._lengths) if len(fit) else np.full(len(self._nodes.values), np.nan)
+
+    def neighbours(self) -> NDArray[np.integer]:
+        kept = np.flatnonzero(self._nodes.weights)
+        return np.column_stack([kept[:-1], kept[1:]])
+
+    def predict(self, weights: Floats, lam: float) -> Floats:
+        """From the samples that have weight. One between two segments gets the mean of both."""
+        values = self._nodes.values
+        both: Floats = denoise(values, lam, weights=weights) + denoise(values[::-1], lam, weights=weights[::-1])[::-1]
+        return both / 2
+
+
+class GraphTrace:
+    """A log of the nodes' moves between groups, and of the line that each group follows."""
+
+    def __init__(self, nodes: Nodes, edges: Edges, max_lam: float, max_split_size: int | None, report: Report) -> None:
+        self._nodes, self._edges = nodes, edges
+        n, used = len(nodes.values), nodes.weights[nodes.weights > 0]
+        if len(used) and used.max() > _WIDEST_WEIGHTS * used.min():
+            raise InputError(
+                f"on a graph, a path takes weights within a factor of {_WIDEST_WEIGHTS:g}, but they run from "
+                f"{used.min():g} to {used.max():g}; give the lightest 0, or use denoise_graph"
+            )
+        start = graph.filled_in(nodes.values, nodes.weights, edges, lambda done: report(0.0))
+        self._unreached = np.isnan(start)
+        log, size = _native.struct("stv_path_log"), min(max_split_size or n, n)
+        try:
+            outcome = graph.on_graph(
+                np.nan_to_num(start),
+                nodes.weights,
+                edges,
+                report,
+                lambda native, watch: lib.stv_graph_path(native, max_lam, size, watch, log),
+            )
+        finally:
+            self.steps = _native.adopt_rows(log.steps, log.n_steps, _STEP)
+            self._moves = _native.adopt_rows(log.moves, log.n_moves, _MOVE)
+            self._lines = _native.adopt_rows(log.lines, log.n_lines, _LINE)
+        _native.check(outcome)
+        self.exact = bool(log.exact)
+
+    def fits(self, lams: Floats) -> Iterator[Floats]:
+        """`lams` ascend, so that the log is replayed once."""
+        n, moves, lines = len(self._unreached), self._moves, self._lines
+        last_move, last_line, moved, drawn = np.full(n, -1), np.zeros(n, int), 0, 0
+        groups = np.append(moves["group"], 0)
+        stops = (np.searchsorted(rows["lam"], lams, "right") for rows in (moves, lines))
+        for lam, move_stop, line_stop in zip(lams, *stops, strict=True):
+            np.maximum.at(last_move, moves["node"][moved:move_stop], np.arange(moved, move_stop))
+            np.maximum.at(last_line, lines["group"][drawn:line_stop], np.arange(drawn, line_stop))
+            moved, drawn = move_stop, line_stop
+            own = lines[last_line[np.where(last_move < 0, np.arange(n), groups[last_move])]]
+            yield np.where(self._unreached, np.nan, own["level"] + (own["offset"] + lam * own["slope"]))
+
+    def neighbours(self) -> NDArray[np.integer]:
+        ends, weights = self._edges
+        real = (self._nodes.weights[ends] > 0).all(axis=1) & (ends[:, 0] != ends[:, 1])
+        return np.compress(real if weights is None else real & (weights > 0), ends, axis=0)
+
+    def predict(self, weights: Floats, lam: float) -> Floats:
+        return graph.solve(self._nodes.values, weights, self._edges, lam)
+
+
+Trace = ChainTrace | GraphTrace

@@ -1,0 +1,67 @@
+/* Fails each allocation of the graph and path solvers in turn. Each must say so, leak nothing, and in the end agree
+ * with a call that never failed. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "common.h"
+
+#define CHECK(condition) ((condition) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, #condition), exit(1)))
+
+enum { SIDE = 12, N = SIDE * SIDE };
+
+static double values[N], weights[N];
+static int32_t ends[4 * N];
+static long countdown = -1, refusals;
+
+void *stv_resize(void *memory, size_t count, size_t size) {
+    if (countdown >= 0 && countdown-- == 0) return NULL;
+    return realloc(memory, count && size ? count * size : 1);
+}
+
+static stv_outcome on_chain(double *out) {
+    return stv_graph_denoise(&(stv_graph){N, N - 1, values, weights, ends, NULL}, 0.3, true, NULL, out);
+}
+
+static stv_outcome on_grid(double *out) {
+    return stv_graph_denoise(&(stv_graph){N, 2 * N - SIDE - 1, values, weights, ends, NULL}, 0.3, true, NULL, out);
+}
+
+static stv_outcome chain_path(double *out) {
+    return stv_chain_path(values, weights, N, NULL, out, (stv_path_step[N]){0});
+}
+
+static stv_outcome graph_path(double *out) {
+    stv_path_log log;
+    stv_outcome outcome =
+        stv_graph_path(&(stv_graph){N, 2 * N - SIDE - 1, values, weights, ends, NULL}, 9, N, NULL, &log);
+    for (int64_t i = 0; !outcome && i < log.n_steps; i++) out[i % N] = log.steps[i].lam;
+    free(log.steps);
+    free(log.moves);
+    free(log.lines);
+    return outcome;
+}
+
+static void exercise(stv_outcome (*call)(double *)) {
+    double expected[N] = {0}, found[N] = {0};
+    CHECK(call(expected) == 0);
+    long failing = 0;
+    for (stv_outcome outcome; countdown = failing, (outcome = call(found)); failing++) CHECK(outcome == -STV_NO_MEMORY);
+    CHECK(countdown >= 0 && failing > 0 && !memcmp(found, expected, sizeof found));
+    countdown = -1;
+    refusals += failing;
+}
+
+int main(void) {
+    for (int32_t i = 0; i < N; i++) {
+        values[i] = sin(i * i) + i / 50;
+        weights[i] = 1 + i % 3;
+        if (i + 1 < N) ends[2 * i] = i, ends[2 * i + 1] = i + 1;
+        if (i + SIDE < N) ends[2 * (N - 1 + i)] = i, ends[2 * (N - 1 + i) + 1] = i + SIDE;
+    }
+    exercise(on_chain);
+    exercise(on_grid);
+    exercise(chain_path);
+    exercise(graph_path);
+    printf("%ld allocations failed, and each was reported\n", refusals);
+    return 0;
+}
