@@ -266,6 +266,30 @@ typedef struct {
 stv_outcome stv_graph_path(const stv_graph *graph, double max_lam, int32_t max_split_size, const stv_watch *watch,
                            stv_path_log *log);
 
+/* ---- The group fused lasso ---- */
+
+/* `n` rows of `p` values, both at least 1, which the caller has checked. None is missing. */
+typedef struct {
+    int64_t n, p;
+    const double *values;
+    const double *radii; /* one over the weight of each of the n - 1 positions */
+    double unit;         /* about one over the values' range, so that squares do not overflow */
+} stv_profiles;
+
+/* `stiffness` has n - 1 entries: zeros, or those left by a call at a nearby lam. `miss` is by how much of lam the fit
+ * misses the optimality conditions: within `tolerance`, unless the rounds, at least one, ran out. */
+stv_outcome stv_group_denoise(const stv_profiles *y, double lam, double tolerance, int64_t most_rounds,
+                              const stv_watch *watch, double *stiffness, double *fit, double *miss);
+/* `count` is how many changes are wanted, and then how many were found. */
+stv_outcome stv_group_lars(const stv_profiles *y, const stv_watch *watch, int64_t *count, int64_t *changes,
+                           double *lams);
+/* The mean of each profile from each of `count` starts to the next, without its missing values. */
+void stv_group_means(const double *values, int64_t n, int64_t p, const int64_t *starts, int64_t count, double *means);
+/* The rows are the means of blocks of `sizes` samples. For each k up to `most` and each last block, writes at
+ * [k * n + last] the least squared error with k changes, in units squared, and the first block of its last segment. */
+stv_outcome stv_group_prune(const stv_profiles *blocks, const double *sizes, int64_t most, const stv_watch *watch,
+                            double *least, int32_t *starts);
+
 /* ---- Choosing lam ---- */
 
 typedef enum { STV_TV, STV_L0 } stv_method;

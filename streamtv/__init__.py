@@ -5,13 +5,23 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 from streamtv import losses
-from streamtv._errors import BusyError, ClosedError, ConvergenceWarning, InputError, StateError, StreamTVError
+from streamtv._errors import (
+    BusyError,
+    ClosedError,
+    ConvergenceWarning,
+    InputError,
+    MissingValuesWarning,
+    StateError,
+    StreamTVError,
+)
 from streamtv._segments import Segment, Segments
 from streamtv.batch.choose_lam import choose_lam
 from streamtv.batch.denoise import denoise
 from streamtv.batch.graph import denoise_graph, denoise_image
+from streamtv.batch.group import denoise_group, group_lars
 from streamtv.batch.path import SolutionPath, solution_path
 from streamtv.batch.segment import segment
+from streamtv.batch.segment_group import gain_loss, segment_group
 from streamtv.batch.shapes import isotonic, unimodal
 from streamtv.streams.keyed import KeyedStreams
 from streamtv.streams.l0 import L0Stream
@@ -19,7 +29,7 @@ from streamtv.streams.restore import from_bytes
 from streamtv.streams.tv import TVStream
 
 if _TYPE_CHECKING:
-    from streamtv._plot import plot, plot_path
+    from streamtv._plot import plot, plot_group, plot_path
     from streamtv.io.curve import Curve
     from streamtv.io.zmq_sink import ZmqSink
     from streamtv.io.zmq_source import ZmqSource
@@ -27,6 +37,7 @@ if _TYPE_CHECKING:
 # Loaded on first use, to keep `import streamtv` quick.
 _LAZY = {
     "plot": "_plot",
+    "plot_group": "_plot",
     "plot_path": "_plot",
     "Curve": "io.curve",
     "ZmqSink": "io.zmq_sink",
@@ -43,6 +54,7 @@ __all__ = [
     "InputError",
     "KeyedStreams",
     "L0Stream",
+    "MissingValuesWarning",
     "Segment",
     "Segments",
     "SolutionPath",
@@ -54,13 +66,18 @@ __all__ = [
     "choose_lam",
     "denoise",
     "denoise_graph",
+    "denoise_group",
     "denoise_image",
     "from_bytes",
+    "gain_loss",
+    "group_lars",
     "isotonic",
     "losses",
     "plot",
+    "plot_group",
     "plot_path",
     "segment",
+    "segment_group",
     "solution_path",
     "unimodal",
 ]

@@ -40,3 +40,7 @@ class BusyError(StreamTVError, RuntimeError):
 
 class ConvergenceWarning(RuntimeWarning):
     """An iterative solver stopped before it met its tolerance."""
+
+
+class MissingValuesWarning(UserWarning):
+    """Missing values were filled in, because the method cannot leave them out."""

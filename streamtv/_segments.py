@@ -245,11 +245,20 @@ def from_outcome(outcome: int, channels: int = 1) -> Segments:
     return Segments._of(*_native.adopt_segments(outcome)) if _native.check(outcome) else no_segments(channels)
 
 
+def from_columns(stop: NDArray[Any], value: Floats, mean: Floats, exact: bool, key: Any = None) -> Segments:
+    """Final segments that tile a signal from 0. `value` and `mean` have a column for each channel."""
+    records = np.zeros(len(stop), record_type(value.shape[1]))
+    records["start"][1:], records["stop"], records["final"], records["exact"] = stop[:-1], stop, True, exact
+    records["value"], records["mean"] = (levels.reshape(records["value"].shape) for levels in (value, mean))
+    keys = None if key is None else np.full(len(stop), key, object if isinstance(key, str) else None)
+    return no_segments(value.shape[1])._with(records, _times.UNTIMED, keys)
+
+
 def with_times(segments: Segments, times: _times.Times) -> Segments:
     """Segments of a whole signal, given the time of each of its samples."""
     records = segments._records.copy()
     records["start_time"], records["end_time"] = times.ticks[segments.start], times.ticks[segments.stop - 1]
-    return segments._with(records, times.clock)
+    return segments._with(records, times.clock, segments._keys)
 
 
 def concatenate(parts: Iterable[Segments]) -> Segments:

@@ -44,4 +44,4 @@ def test_the_examples_in_docstrings_hold():
         result = doctest.DocTestRunner().run(test)
         assert not result.failed
         attempted += result.attempted
-    assert attempted > 10
+    assert attempted > 20

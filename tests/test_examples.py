@@ -49,3 +49,12 @@ def test_the_counts_example_runs_on_a_real_feed(data_dir):
     lines = output_of("request_counts.py", data_dir / "nab" / "elb_request_count_8c0756.csv").splitlines()
     assert 2 <= len(lines) <= 15
     assert " to 4032:" in lines[-1]
+
+
+def test_balanced_weights_find_a_shared_change_anywhere_and_uniform_ones_fail_near_the_edge(tmp_path):
+    found = re.findall(r"(.*): (\S+) with one profile, (\S+)", output_of("shared_changes.py", tmp_path / "picture.png"))
+    one, many = ({name: float(accuracies[i]) for name, *accuracies in found} for i in (0, 1))
+    assert max(one.values()) < 0.5
+    assert min(accuracy for name, accuracy in many.items() if name.startswith("balanced")) > 0.9
+    assert many["uniform, at 50"] > 0.9 > 0.1 > many["uniform, at 90"]
+    assert many["variance 0.2, balanced exact"] > 0.9

@@ -83,3 +83,14 @@ def test_a_path_is_drawn_through_its_fits(tmp_path):
     assert set(path.breakpoints) <= set(lines[0][:, 0])
     np.testing.assert_allclose(lines[3][:, 1], path.at(lines[3][:, 0])[:, 3])
     assert (tmp_path / "path.png").stat().st_size > 5000
+
+
+def test_a_heat_map_shows_the_profiles_their_changes_and_the_scores(tmp_path):
+    Y, keys = np.repeat([[1, -2], [0, 3], [-1, -1.0]], 5, axis=0), ["a"] * 10 + ["b"] * 5
+    found = streamtv.segment_group(Y, keys=keys)
+    heat, below, _ = streamtv.plot_group(Y, found, keys=keys, file=tmp_path / "heat.png").axes
+    assert heat.images[0].get_array().tolist() == Y.T.tolist()
+    assert [line[0, 0] for line in heat.collections[0].get_segments()] == [5, 10]
+    assert [patch.get_data().values.tolist() for patch in below.patches] == [[1, 3, 0], [-2, 0, -1]]
+    with pytest.raises(streamtv.InputError, match="not the segments"):
+        streamtv.plot_group(Y, found)

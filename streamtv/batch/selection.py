@@ -8,19 +8,17 @@ from numpy.typing import NDArray
 from streamtv._inputs import Floats
 from streamtv._progress import Report
 from streamtv.batch.nodes import Nodes
+from streamtv.batch.noise import deviation
 from streamtv.batch.tracing import Trace
 
-_NORMAL_QUARTILE = 0.6744897501960817
 _CANDIDATES = 40
 
 
 def noise_level(nodes: Nodes, trace: Trace) -> float:
     """The standard deviation of a sample of weight 1, from the differences of neighbours."""
     pairs = trace.neighbours()
-    if not len(pairs):
-        return 0.0
-    differences = abs(np.diff(nodes.values[pairs])[:, 0]) / np.sqrt((1 / nodes.weights[pairs]).sum(axis=1))
-    return float(np.median(differences) / _NORMAL_QUARTILE or np.sqrt(np.mean(differences**2)))
+    differences = np.diff(nodes.values[pairs])[:, 0] / np.sqrt((1 / nodes.weights[pairs]).sum(axis=1))
+    return deviation(differences)
 
 
 def by_sure(steps: NDArray[np.void], sigma: float) -> float:

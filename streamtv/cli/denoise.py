@@ -7,7 +7,7 @@ import argparse
 import numpy as np
 
 from streamtv import Segments
-from streamtv.cli import options, pipeline
+from streamtv.cli import group, options, pipeline
 from streamtv.io.backlog import Backlog
 from streamtv.io.columns import distinct
 from streamtv.io.output import Output
@@ -20,12 +20,15 @@ SUMMARY = "write the input's rows with the fit beside them"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_input(parser)
-    options.add_fit(parser, "tv")
+    options.add_fit(parser, "tv", whole_files=True)
     options.add_format(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    pipeline.run(args, _RowReport, None)
+    if args.method == "group":
+        group.run(args, _RowReport)
+    else:
+        pipeline.run(args, _RowReport, None)
 
 
 class _RowReport:

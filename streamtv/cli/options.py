@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -60,6 +61,14 @@ def _encoding(text: str) -> str:
     return text
 
 
+def _columns(text: str) -> list[str]:
+    if not (span := re.fullmatch(r"([0-9]{1,6})\.\.([0-9]{1,6})", text)):
+        return [text]
+    if int(span[1]) > int(span[2]):
+        raise argparse.ArgumentTypeError(f"the range {text} runs backwards")
+    return list(map(str, range(int(span[1]), int(span[2]) + 1)))
+
+
 def add_input(parser: argparse.ArgumentParser, keys: bool = False, weights: bool = True) -> None:
     parser.add_argument(
         "file",
@@ -71,8 +80,10 @@ def add_input(parser: argparse.ArgumentParser, keys: bool = False, weights: bool
     group.add_argument(
         "--column",
         metavar="C",
-        action="append",
-        help="the values (default: found, when that is plain); repeat for channels that share their changes",
+        action="extend",
+        type=_columns,
+        help="the values (default: found, when that is plain); repeat it, or give a range such as 2..9, "
+        "for channels that share their changes",
     )
     group.add_argument("--time-column", metavar="C", help="the times, or none (default: found, likewise)")
     if weights:
@@ -109,13 +120,15 @@ def spelled(lam: float | tuple[float, ...]) -> str:
     return ":".join(map(repr, lam)) if isinstance(lam, tuple) else repr(lam)
 
 
-def add_fit(parser: argparse.ArgumentParser, method: str) -> None:
+def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = False) -> None:
     group = parser.add_argument_group("fit")
     group.add_argument(
         "--method",
-        choices=list(_METHODS),
+        choices=[*_METHODS, *["group"] * whole_files],
         default=method,
-        help=f"l0 finds when the level changed; tv, the fused lasso, gives a clean signal (default: {method})",
+        help="l0 finds when the level changed; tv, the fused lasso, gives a clean signal"
+        + "; group finds the changes that many columns share" * whole_files
+        + f" (default: {method})",
     )
     group.add_argument(
         "--lam",
@@ -158,6 +171,31 @@ def add_fit(parser: argparse.ArgumentParser, method: str) -> None:
         type=whole_number,
         help=f"l0: bound the time and state of the fit (default: {DEFAULT_MAX_CANDIDATES})",
     )
+    if whole_files:
+        _add_group(group)
+
+
+def _add_group(flags: Any) -> None:
+    flags.add_argument(
+        "--n-changes", metavar="N", type=whole_number, help="group: this many changes for each key (default: chosen)"
+    )
+    flags.add_argument(
+        "--n-candidates", metavar="N", type=whole_number, help="group: the changes to choose among (default: 100)"
+    )
+    flags.add_argument(
+        "--no-scale", action="store_true", default=None, help="group: do not divide each column by its noise"
+    )
+
+
+def refuse_other_methods_flags(args: argparse.Namespace) -> None:
+    owners = {name: method for method, (_, names) in _METHODS.items() for name in names}
+    owners |= dict.fromkeys(("n_changes", "n_candidates", "no_scale"), "group")
+    if args.method == "group":
+        owners |= dict.fromkeys(("loss", "warmup", "max_delay", "provisional", "weight_column", "follow"), "l0 or tv")
+    for name, method in owners.items():
+        value = getattr(args, name, None)
+        if method != args.method and value is not None and value is not False:
+            raise UsageError(f"--{name.replace('_', '-')} goes with --method {method}, not {args.method}")
 
 
 def _occasion(text: str) -> int | str:
@@ -184,10 +222,7 @@ def add_format(parser: argparse.ArgumentParser) -> None:
 def make_stream(args: argparse.Namespace, lam: Any = None) -> Stream:
     """The stream that the flags describe, with `lam` in place of theirs if it is given."""
     kind, own = _METHODS[args.method]
-    for method, (_, names) in _METHODS.items():
-        for name in names:
-            if name not in own and getattr(args, name) is not None:
-                raise UsageError(f"--{name.replace('_', '-')} goes with --method {method}, not {args.method}")
+    refuse_other_methods_flags(args)
     if args.warmup is not None and args.lam != AUTO:
         raise UsageError("--warmup goes with --lam auto")
     settings = {
@@ -222,6 +257,7 @@ def wanted_from(args: argparse.Namespace) -> Wanted:
         encoding=args.encoding,
         sheet=args.sheet,
         skip_errors=args.on_error == "skip",
+        every_value=getattr(args, "method", None) == "group",
     )
 
 

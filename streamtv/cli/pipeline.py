@@ -24,7 +24,7 @@ from streamtv.io.table import Block, Table
 if TYPE_CHECKING:
     from streamtv._plot import Sketch
 
-_STANDARD_OUTPUT = 1
+STANDARD_OUTPUT = 1
 
 
 class Report(Protocol):
@@ -40,14 +40,16 @@ class Report(Protocol):
     def close(self) -> None: ...
 
 
+MakeReport = Callable[[argparse.Namespace, Table, Output], Report]
+
+
 def run(
     args: argparse.Namespace,
-    make_report: Callable[[argparse.Namespace, Table, Output], Report],
+    make_report: MakeReport,
     provisional: int | str | None,
 ) -> None:
-    stream, output, interrupt = options.make_stream(args), Output(_STANDARD_OUTPUT), Interrupt()
-    # A picture that cannot be drawn is refused before the input is read.
-    _make_sketch(args, [""])
+    stream, output, interrupt = options.make_stream(args), Output(STANDARD_OUTPUT), Interrupt()
+    check_plot(args)
     with ExitStack() as stack, interrupt.installed():
         source = Input(args, interrupt, stack)
         table, blocks = source.table, source.blocks()
@@ -65,15 +67,24 @@ def run(
         _Run(args, table, fit, report, output, _make_sketch(args, names)).run(blocks, interrupt)
 
 
-def _make_sketch(args: argparse.Namespace, names: list[str]) -> Sketch | None:
+def check_plot(args: argparse.Namespace) -> None:
+    """A picture that cannot be drawn is refused before the input is read."""
     if args.plot is None:
-        return None
-    from streamtv._plot import Sketch, check_path
+        return
+    from streamtv._plot.canvas import check_path, require_matplotlib
 
     try:
         check_path(args.plot)
     except InputError as error:
         raise options.UsageError(f"--plot: {error}") from None
+    require_matplotlib()
+
+
+def _make_sketch(args: argparse.Namespace, names: list[str]) -> Sketch | None:
+    if args.plot is None:
+        return None
+    from streamtv._plot import Sketch
+
     return Sketch(names)
 
 

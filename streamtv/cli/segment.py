@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from streamtv import InputError, Segments
-from streamtv.cli import options, pipeline
+from streamtv import InputError, Segments, gain_loss
+from streamtv.cli import group, options, pipeline
 from streamtv.io.output import Output
 from streamtv.io.table import Block, Table
 from streamtv.io.times import Clock
@@ -21,12 +21,15 @@ _SEGMENTS_AT_ONCE = 8192
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_input(parser, keys=True)
-    options.add_fit(parser, "l0")
+    options.add_fit(parser, "l0", whole_files=True)
     options.add_format(parser)
     options.add_provisional(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.method == "group":
+        group.run(args, _SegmentReport)
+        return
     try:
         TailSchedule(args.provisional)
     except InputError as error:
@@ -43,7 +46,8 @@ class _SegmentReport:
         writer, layout = options.writer_type(args, output), table.layout
         # JSON has lists. Elsewhere each channel gets columns of its own.
         self._spread = len(layout.values) > 1 and not writer.typed
-        names = list(_FIELDS + self._time_fields)
+        self._scored = args.method == "group"
+        names = [*_FIELDS, *self._time_fields, *("gain", "loss") * self._scored]
         if self._spread:
             names[2:4] = (f"{field}_{layout.names[c]}" for field in names[2:4] for c in layout.values)
         self._writer = writer(output, ["key"] * (layout.key is not None) + names)
@@ -58,6 +62,7 @@ class _SegmentReport:
             if self._spread:
                 columns[2:4] = [*part.value.T, *part.mean.T]
             columns += [Times(getattr(part, name), self._utc) for name in self._time_fields]
+            columns += gain_loss(part) if self._scored else ()
             self._writer.write(columns if part.key is None else [part.key.tolist(), *columns])
 
     def close(self) -> None:

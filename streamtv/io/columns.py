@@ -81,6 +81,8 @@ def choose_columns(given_names: list[str] | None, sample: Sample, wanted: Wanted
         timelike = [0] if not values or epoch_unit(sample[0][0]) else []
     time, time_of_day = (None, None) if untimed else _choose_time(names, sample, time, timelike)
     rest = [c for c in filled if c not in timelike and c not in indices and c != time_of_day]
+    if wanted.every_value and not values:
+        values = _numeric(sample, rest)
     passed_over = not values and len(rest) > 1
     values = values or [_plain_value(names, sample, rest)]
 
@@ -141,15 +143,17 @@ def _choose_time(
     return chosen[0], None
 
 
+def _numeric(sample: Sample, columns: list[int]) -> list[int]:
+    """A column that is empty so far may yet have numbers."""
+    return [
+        c for c in columns if any(map(is_number, sample[c])) or header.kind_of(first_filled(sample[c])) != header.WORD
+    ]
+
+
 def _plain_value(names: list[str], sample: Sample, candidates: list[int]) -> int:
     if len(candidates) > 1:
         named = [c for c in candidates if _plain(names[c]) == "value"]
-        # A column that is empty so far may yet have numbers.
-        candidates = named or [
-            c
-            for c in candidates
-            if any(map(is_number, sample[c])) or header.kind_of(first_filled(sample[c])) != header.WORD
-        ]
+        candidates = named or _numeric(sample, candidates)
     if len(candidates) != 1:
         hint = "; if the commas are decimal ones, pass --delimiter none" if len(names) == 2 and not any(names) else ""
         raise TableError(f"choose the column of values with --column; {_inventory(names)}{hint}")

@@ -24,5 +24,6 @@ class Wanted:
     encoding: str | None = None
     sheet: str | None = None
     skip_errors: bool = False
+    every_value: bool = False  # with no `values`, take all the columns of numbers
     note: Callable[[str], None] = _quiet
     waiting: Callable[[str], None] = _quiet  # rows are being held back, for this reason

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -23,6 +24,7 @@ from streamtv.io.options import Wanted
 from streamtv.io.rows import Rows, Sheet
 
 _LARGEST = 1e150
+_SCIENTIFIC = re.compile(r"-?[0-9]\.[0-9]+e\+0[0-9]")
 
 # The row, the column and the reason.
 Fault = tuple[int, int, str]
@@ -188,8 +190,17 @@ class Table:
             if layout.time is None or not self._times
             else self._parse_times(rows, layout.time, self._times, faults)
         )
-        keys = None if layout.key is None else list(map(trimmed, rows.column(layout.key)))
+        keys = None if layout.key is None else _keys(rows.column(layout.key))
         return Block(rows, channels[0] if len(channels) == 1 else np.column_stack(channels), weights, stamps, keys)
+
+
+def _keys(cells: list[str]) -> list[str]:
+    """Text as it is, but for whole numbers from a program that writes every cell as 1.000e+00."""
+    keys = list(map(trimmed, cells))
+    if "e+" not in "".join(keys):
+        return keys
+    whole = {key: f"{float(key):.0f}" for key in {*keys} if _SCIENTIFIC.fullmatch(key) and float(key).is_integer()}
+    return [whole.get(key, key) for key in keys]
 
 
 def read_table(chunks: Iterable[bytes], wanted: Wanted, whole: IO[bytes] | None = None) -> Table | None:

@@ -7,13 +7,15 @@ import sys
 import numpy as np
 import pytest
 
-from streamtv import denoise_image, solution_path
+from streamtv import denoise_group, denoise_image, segment_group, solution_path
 
 NOISE = np.random.default_rng(0).normal(size=(200, 200))
 CALLS = {
     "chain": lambda **options: solution_path(np.tile(NOISE.ravel(), 4), **options),
     "graph": lambda **options: solution_path(NOISE[:80, :80], "grid", **options),
     "image": lambda **options: denoise_image(np.tile(NOISE, (2, 2)), 2, **options),
+    "group": lambda **options: denoise_group(np.tile(NOISE, (200, 1)), 0.1, **options),
+    "shared": lambda **options: segment_group(np.tile(NOISE, (200, 1)), 300, **options),
 }
 
 

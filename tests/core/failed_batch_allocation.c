@@ -1,5 +1,5 @@
-/* Fails each allocation of the graph and path solvers in turn. Each must say so, leak nothing, and in the end agree
- * with a call that never failed. */
+/* Fails each allocation of the graph, path and group solvers in turn. Each must say so, leak nothing, and in the end
+ * agree with a call that never failed. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -41,6 +41,20 @@ static stv_outcome graph_path(double *out) {
     return outcome;
 }
 
+static const stv_profiles PROFILES = {N / 3, 3, values, weights, 1};
+
+static stv_outcome group_denoise(double *out) {
+    return stv_group_denoise(&PROFILES, 0.4, 1e-10, 99, NULL, (double[N]){0}, out, &(double){0});
+}
+
+static stv_outcome group_lars(double *out) {
+    return stv_group_lars(&PROFILES, NULL, &(int64_t){N / 3 - 1}, (int64_t[N]){0}, out);
+}
+
+static stv_outcome group_prune(double *out) {
+    return stv_group_prune(&PROFILES, weights, 2, NULL, out, (int32_t[N]){0});
+}
+
 static void exercise(stv_outcome (*call)(double *)) {
     double expected[N] = {0}, found[N] = {0};
     CHECK(call(expected) == 0);
@@ -62,6 +76,9 @@ int main(void) {
     exercise(on_grid);
     exercise(chain_path);
     exercise(graph_path);
+    exercise(group_denoise);
+    exercise(group_lars);
+    exercise(group_prune);
     printf("%ld allocations failed, and each was reported\n", refusals);
     return 0;
 }

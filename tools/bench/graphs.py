@@ -4,6 +4,7 @@ python -m tools.bench.graphs
 """
 
 import sys
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -26,7 +27,10 @@ def _image_path(image: Signal, size: int | None = None, max_lam: float | None = 
 def paths(report: Report, repeats: int) -> None:
     report.heading("paths: time over one pass of the funnel through 10^6 samples")
     y, image = steps(np.random.default_rng(0), N, 1000), rectangles(np.random.default_rng(0), 100)
-    jobs: dict[str, partial[object]] = {"chain": partial(solution_path, y), "100 x 100": partial(_image_path, image)}
+    jobs: dict[str, Callable[[], object]] = {
+        "chain": partial(solution_path, y),
+        "100 x 100": partial(_image_path, image),
+    }
     best = race({"funnel": partial(denoise, y, 30, weights=np.ones(N)), **jobs}, repeats)
     if abs(solution_path(y).at(30) - denoise(y, 30)).max() > 1e-9:
         report.fail("the chain path differs from denoise")

@@ -1,0 +1,78 @@
+"""`streamtv.plot_group`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from streamtv import _inputs
+from streamtv._errors import InputError
+from streamtv._inputs import Floats
+from streamtv._plot.canvas import Location, check_path, new_figure
+from streamtv._segments import Segments
+from streamtv.batch.arrays import Channels
+from streamtv.batch.profiles import block_means
+from streamtv.batch.segment_group import rows_by_key, scores
+
+_MOST_COLUMNS = 4000
+_MOST_ROWS = 1000
+_MOST_NAMES = 24
+_GAIN, _LOSS = "#b2182b", "#2166ac"
+
+
+def _baseline(values: Floats) -> tuple[Floats, Floats, bool]:
+    """0 and 1 for profiles that share a scale about 0, as log ratios do. Else each one's median and spread."""
+    columns = [own[~np.isnan(own)] for own in values[:: max(1, len(values) // _MOST_COLUMNS)].T]
+    centre, spread = np.array([(np.median(own), own.std()) if len(own) else (0, 0) for own in columns], float).T
+    moving = spread[spread > 0]
+    if not len(moving) or (abs(centre).max() < 2 * moving.max() and moving.max() < 30 * moving.min()):
+        return np.zeros_like(centre), np.ones_like(spread), False
+    return centre, np.where(spread > 0, spread, 1), True
+
+
+def plot_group(Y: Any, segments: Segments, *, keys: Any = None, names: Any = None, file: Location | None = None) -> Any:
+    """Draws a heat map of the profiles with their shared changes, above the gains and losses. Returns the Figure.
+
+    `segments` is from `segment_group`, and `keys` is what that was given. `names` has one for each profile.
+    """
+    if file is not None:
+        check_path(file)
+    values = Channels(Y, None).values
+    (n, p), parts = values.shape, list(rows_by_key(keys, len(values)))
+    fits = isinstance(segments, Segments) and segments._channels == p and (segments.stop - segments.start).sum() == n
+    if not (n and fits and (segments.start == 0).sum() == len(parts)):
+        raise InputError(f"these are not the segments of profiles of shape {values.shape} with {len(parts)} key(s)")
+    values = values if keys is None else np.concatenate([values[rows] for _, rows in parts])
+    centre, spread, standardised = _baseline(values)
+    columns = np.unique(np.linspace(0, n, _MOST_COLUMNS, endpoint=False).astype(np.int64))
+    image = ((block_means(values, columns) - centre) / spread).T[:: -(-p // _MOST_ROWS)]
+    edges = np.append(0, np.cumsum(segments.stop - segments.start))
+    borders = np.append(edges[:-1][segments.start == 0], n)
+
+    figure = new_figure(12, 6.5, shown=file is None)
+    heat, below = figure.subplots(2, sharex=True, height_ratios=[3, 1.3])
+    limit = np.quantile(abs(np.nan_to_num(image)), 0.99) or 1
+    extent = (0, n, p - 0.5, -0.5)
+    drawn = heat.imshow(image, "RdBu_r", aspect="auto", vmin=-limit, vmax=limit, extent=extent, interpolation="nearest")
+    figure.colorbar(drawn, ax=heat, pad=0.01, label="standard deviations from the median" if standardised else "value")
+    heat.vlines(edges[1:-1], -0.5, p - 0.5, color="black", linewidth=0.4 if len(edges) > 40 else 2, linestyle="--")
+    heat.vlines(borders[1:-1], -0.5, p - 0.5, color="black", linewidth=1.2)
+    names = Y.columns if names is None and _inputs.pandas_kind(Y) == "DataFrame" else names
+    if names is not None and p <= _MOST_NAMES:
+        heat.set_yticks(range(p), [str(name)[:24] for name in names], parse_math=False)
+    else:
+        heat.set_ylabel("profile")
+
+    levels = (segments.value.reshape(len(segments), p) - centre) / spread
+    for score, colour, label in zip(scores(levels), (_GAIN, _LOSS), ("gain", "loss"), strict=True):
+        below.stairs(score, edges, fill=True, facecolor=colour, edgecolor=colour, linewidth=0.8, label=label)
+    below.vlines(borders[1:-1], 0, 1, transform=below.get_xaxis_transform(), color="gray", linewidth=0.5, zorder=0)
+    below.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+    below.set(ylabel="score", xlabel="row" if keys is None else "")
+    if keys is not None and len(parts) <= 2 * _MOST_NAMES:
+        middles = (borders[1:] + borders[:-1]) / 2
+        below.set_xticks(middles, [str(key)[:12] for key, _ in parts], parse_math=False, fontsize="small")
+    if file is not None:
+        figure.savefig(file, dpi=120)
+    return figure

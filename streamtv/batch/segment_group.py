@@ -1,0 +1,139 @@
+"""Changes shared by many profiles: too many from LARS, then the best of them (Bleakley and Vert, section 5.4)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv import _inputs, _times
+from streamtv._errors import InputError, InputTypeError
+from streamtv._inputs import Floats
+from streamtv._native import lib, pointer
+from streamtv._progress import Progress, Report, part_of, reporting
+from streamtv._segments import Segments, concatenate, from_columns, no_segments, with_times
+from streamtv.batch import profiles as _profiles
+from streamtv.batch.group import first_changes
+from streamtv.batch.profiles import Profiles, block_means
+
+_CANDIDATES = 100
+_KINK = 0.5
+
+
+def segment_group(
+    Y: Any,
+    n_changes: int | None = None,
+    *,
+    n_candidates: int | None = None,
+    position_weights: Any = "balanced",
+    scale: bool = False,
+    missing: str = "warn",
+    keys: Any = None,
+    times: Any = None,
+    progress: Progress = False,
+) -> Segments:
+    """The segments that the profiles of `Y`, `(n, profiles)`, share, with each profile's mean as the value.
+
+    Among `n_candidates` from `group_lars` it keeps the best `n_changes`, or as many as lie before the kink in the
+    squared error. `keys` has a label for each row, such as its chromosome; each is then segmented alone, with positions
+    of its own. The other options are those of `denoise_group`.
+
+    >>> noise = np.random.default_rng(0).normal(size=(300, 20))
+    >>> segment_group(noise + np.repeat([0, 1, 0], 100)[:, None]).changes
+    array([100, 200])
+    """
+    values = _profiles.checked(Y, missing)
+    count = _inputs.limit(n_changes, "n_changes", least=0)
+    candidates = _inputs.limit(n_candidates, "n_candidates", least=count or 1)
+    times = _times.index_times(Y) if times is None else times
+    stamps = None if times is None else _times.as_times(times, len(values))
+    if keys is not None and not isinstance(position_weights, str):
+        raise InputError('with keys, position_weights must be "balanced" or "uniform"')
+    parts, found = list(rows_by_key(keys, len(values))), [no_segments(values.shape[1])]
+    with reporting(progress) as report:
+        for index, (key, rows) in enumerate(parts):
+            profiles = Profiles(values[rows], position_weights, scale)
+            starts, exact = _best_starts(profiles, count, candidates, part_of(report, index, len(parts)))
+            means = profiles.means(starts)
+            own = from_columns(np.append(starts[1:], profiles.n), means, means, exact, key)
+            found.append(own if stamps is None else with_times(own, stamps._replace(ticks=stamps.ticks[rows])))
+    return concatenate(found)
+
+
+def rows_by_key(keys: Any, n: int) -> Iterator[tuple[Any, Any]]:
+    """Each key, in order of appearance, and an index of its rows."""
+    if keys is None:
+        yield from [(None, slice(None))] if n else []
+        return
+    labels = np.asarray(keys)
+    if labels.shape != (n,):
+        raise InputError(f"keys has shape {labels.shape}, but there are {n} rows")
+    if labels.dtype.kind == "f" and (abs(labels) < 2**53).all() and (labels == labels.round()).all():
+        labels = labels.astype(np.int64)
+    if labels.dtype.kind not in "iuUO":
+        raise InputTypeError(f"keys must be text or whole numbers, not {labels.dtype}")
+    names, firsts, codes = np.unique(labels.astype(str) if labels.dtype.kind == "O" else labels, True, True)
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    for code in np.argsort(firsts):
+        yield names[code].item(), groups[code]
+
+
+def _best_starts(
+    profiles: Profiles, count: int | None, wanted: int | None, report: Report
+) -> tuple[NDArray[Any], bool]:
+    """And whether every position at which the rows differ was a candidate."""
+    if wanted is None:
+        # Near one change a row, the error reaches 0 for no better reason than that.
+        wanted = min(_CANDIDATES, max(profiles.n // 2, 3)) if count is None else max(_CANDIDATES, 3 * count)
+    candidates = np.sort(first_changes(profiles, wanted, part_of(report, 0, 2))[0])
+    starts = np.append(0, candidates)
+    most, blocks = len(candidates) if count is None else min(count, len(candidates)), len(starts)
+    sizes = np.diff(starts, append=profiles.n).astype(float)
+    least, last_starts = np.empty((most + 1, blocks)), np.empty((most + 1, blocks), np.int32)
+    profiles.call(
+        part_of(report, 1, 2),
+        lambda y, watch: lib.stv_group_prune(y, pointer(sizes), most, watch, pointer(least), pointer(last_starts)),
+        block_means(profiles.values, starts),
+    )
+    if count is None:
+        noiseless = len(candidates) < min(wanted, profiles.n - 1)
+        most = len(candidates) if noiseless else _kink(least[:, -1], _noise_gain(profiles))
+    chosen = [blocks]
+    for changes in range(most, -1, -1):
+        chosen.append(last_starts[changes, chosen[-1] - 1])
+    return starts[chosen[:0:-1]], len(candidates) < wanted or blocks == profiles.n
+
+
+def _kink(errors: Floats, noise_gain: float) -> int:
+    """The last count at which the errors, scaled to fall by 1 a change on average, bend by more than `_KINK`."""
+    gains = -np.diff(errors)
+    bends = (gains[:-1] - gains[1:] > _KINK * gains.sum() / max(len(gains), 1)) & (gains[:-1] > noise_gain)
+    return int(np.flatnonzero(bends)[-1]) + 1 if bends.any() else 0
+
+
+def _noise_gain(profiles: Profiles) -> float:
+    """What a change gains from noise alone at most once in n^2: Laurent and Massart's bound on a sum of squares."""
+    variances = ((profiles.noise > 0 if profiles.scaled else profiles.noise) * profiles.unit) ** 2
+    rarity = 2 * math.log(profiles.n)
+    return float(variances.sum() + 2 * math.sqrt(rarity * (variances**2).sum()) + 2 * rarity * variances.max())
+
+
+def gain_loss(segments: Segments) -> tuple[Floats, Floats]:
+    """For each segment, the mean of its profiles' positive values and that of their negative ones, or 0 if none is.
+
+    These are Bleakley and Vert's scores (section 6.4), for profiles such as log ratios, in which 0 is normal.
+
+    >>> gain_loss(segment_group([[1, 3, -4], [1, 3, -4], [0, 0, -1]], n_changes=1))
+    (array([2., 0.]), array([-4., -1.]))
+    """
+    if not isinstance(segments, Segments):
+        raise InputTypeError(f"segments must be Segments, not {type(segments).__name__}")
+    return scores(segments.value.reshape(len(segments), segments._channels))
+
+
+def scores(levels: Floats) -> tuple[Floats, Floats]:
+    gain, loss = (levels.sum(axis=1, where=side) / np.maximum(side.sum(axis=1), 1) for side in (levels > 0, levels < 0))
+    return gain, loss

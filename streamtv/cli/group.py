@@ -1,0 +1,118 @@
+"""`--method group`, which needs the whole table before it can say anything."""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from streamtv import InputError, Segments, denoise_group, segment_group
+from streamtv._inputs import Floats, limit, penalty
+from streamtv._penalty import AUTO
+from streamtv._segments import concatenate, from_columns, with_times
+from streamtv._times import as_times
+from streamtv.batch.profiles import block_means
+from streamtv.batch.segment_group import rows_by_key
+from streamtv.cli import options, pipeline
+from streamtv.cli.messages import say
+from streamtv.cli.reading import Input
+from streamtv.io.interrupt import Interrupt
+from streamtv.io.output import Output
+from streamtv.io.table import Block, Table
+
+
+def run(args: argparse.Namespace, make_report: pipeline.MakeReport) -> None:
+    _check_flags(args)
+    with ExitStack() as stack, (interrupt := Interrupt()).installed():
+        source = Input(args, interrupt, stack)
+        table, blocks = source.table, list(source.blocks())
+    if table is None or not blocks:
+        say("the input has no samples")
+        return
+    values = np.concatenate([block.values.reshape(len(block), -1) for block in blocks])
+    if not args.column:
+        kept = _choose_profiles(table, values)
+        values = np.ascontiguousarray(values[:, kept])
+        blocks = [replace(block, values=block.values.reshape(len(block), -1)[:, kept]) for block in blocks]
+    if missing := np.count_nonzero(np.isnan(values)):
+        say(f"{missing} missing value(s) each take the value before it in its column; means leave them out")
+    keys = None if table.layout.key is None else np.array([key for block in blocks for key in block.keys or ()])
+    segments = _fit(args, values, keys, _times(blocks))
+    output = Output(pipeline.STANDARD_OUTPUT)
+    with closing(make_report(args, table, output)) as report:
+        for block in blocks:
+            report.expect(block)
+        report.write(segments)
+    output.flush()
+    if args.plot is not None:
+        from streamtv._plot import plot_group
+
+        names = [table.layout.names[column] for column in table.layout.values]
+        plot_group(values, segments, keys=keys, names=names, file=args.plot)
+
+
+def _check_flags(args: argparse.Namespace) -> None:
+    options.refuse_other_methods_flags(args)
+    if args.lam != AUTO and (args.n_changes, args.n_candidates) != (None, None):
+        raise options.UsageError("--n-changes and --n-candidates go with --lam auto")
+    try:
+        limit(args.n_candidates, "n_candidates", limit(args.n_changes, "n_changes", 0) or 1)
+        penalty(0 if args.lam == AUTO else args.lam, "lam")
+    except InputError as error:
+        raise options.as_usage_error(error, args) from None
+    pipeline.check_plot(args)
+
+
+def _times(blocks: list[Block]) -> Any:
+    times = [block.times for block in blocks if block.times is not None]
+    return np.concatenate(times) if times else None
+
+
+def _is_annotation(column: Floats) -> bool:
+    """Whether it looks like a position, a chromosome or a label rather than a measurement."""
+    column = column[~np.isnan(column)]
+    steps = np.diff(column)
+    counts_up = len(steps) > 7 and (column == column.round()).all() and (steps.min() >= 0 or np.mean(steps > 0) > 0.8)
+    return bool(counts_up or np.isin(column, (0, 1)).all())
+
+
+def _has_runs(column: Floats) -> bool:
+    steps = np.diff(column)
+    return bool((steps >= 0).all() and 1 < np.count_nonzero(steps) < len(steps) / 2)
+
+
+def _choose_profiles(table: Table, values: Floats) -> list[int]:
+    """Narrows the table's columns of values to the measurements, says so, and returns their places among them."""
+    layout, every = table.layout, range(values.shape[1])
+    kept = [i for i in every if not _is_annotation(values[:, i])] or list(every)
+    table.layout = replace(layout, values=tuple(layout.values[i] for i in kept))
+    first, last = (layout.label(table.layout.values[end]) for end in (0, -1))
+    left_out = ", ".join(layout.label(layout.values[i]) for i in sorted({*every} - {*kept}))
+    note = f"; left out as positions or labels: {left_out}" if left_out else ""
+    say(f"{len(kept)} profile(s), from {first} to {last}{note}; --column chooses others")
+    for column in (layout.values[i] for i in every if layout.key is None and i not in kept and _has_runs(values[:, i])):
+        say(f"to fit the rows of each value of {layout.label(column)} alone, pass --key-column {column + 1}")
+    return kept
+
+
+def _fit(args: argparse.Namespace, values: Floats, keys: Any, times: Any) -> Segments:
+    shared: dict[str, Any] = {"scale": not args.no_scale, "missing": "fill"}
+    if args.lam == AUTO:
+        return segment_group(values, args.n_changes, n_candidates=args.n_candidates, keys=keys, times=times, **shared)
+    parts = []
+    for key, rows in rows_by_key(keys, len(values)):
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always")
+            fit = denoise_group(values[rows], args.lam, **shared)
+        for doubt in doubts:
+            say(f"warning: {str(doubt.message).partition(';')[0]}")
+        starts = np.flatnonzero(np.append(True, np.nan_to_num(np.diff(fit, axis=0)).any(axis=1)))
+        own = from_columns(
+            np.append(starts[1:], len(fit)), fit[starts], block_means(values[rows], starts), not doubts, key
+        )
+        parts.append(own if times is None else with_times(own, as_times(times[rows], len(fit))))
+    return concatenate(parts)
