@@ -75,17 +75,23 @@ static double scan(solver *s, double tolerance) {
     double *restrict sum = s->sum, miss = 0;
     for (int64_t k = 0, start = 0; k <= s->set.count; start = s->set.joints[k++].position) {
         const double *first = stv_profile_row(y, start);
-        double worst = 1;
-        int64_t at = 0;
+        const int64_t stop = s->set.joints[k].position, rim = (stop - start) / 8;
+        /* At the rim, and further in. */
+        double worst[2] = {1, 1};
+        int64_t at[2] = {0};
         enter_segment(s, k);
-        for (int64_t i = start; i + 1 < s->set.joints[k].position && stv_spend(&s->pace, 1 + y->p / 8); i++) {
+        for (int64_t i = start; i + 1 < stop && stv_spend(&s->pace, 1 + y->p / 8); i++) {
             const double *row = stv_profile_row(y, i);
             for (int64_t j = 0; j < y->p; j++) sum[j] += (s->shift[j] - (row[j] - first[j])) * unit;
             const double square = stv_dot(sum, sum, y->p), room = y->radii[i] * y->radii[i];
-            if (square > worst * room) worst = square / room, at = i;
+            const bool inner = i >= start + rim && i + 1 < stop - rim;
+            if (square > worst[inner] * room) worst[inner] = square / room, at[inner] = i;
         }
-        if (sqrt(worst) - 1 > tolerance) s->stiffness[at] = NEW;
-        miss = stv_max(miss, sqrt(worst) - 1);
+        /* Periodic samples fail most at the rim every time, which alone would peel one period a round. */
+        for (int inner = worst[1] > worst[0]; inner < 2; inner++) {
+            if (sqrt(worst[inner]) - 1 > tolerance) s->stiffness[at[inner]] = NEW;
+            miss = stv_max(miss, sqrt(worst[inner]) - 1);
+        }
     }
     return miss;
 }

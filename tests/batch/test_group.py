@@ -78,6 +78,10 @@ class TestExact:
         np.testing.assert_allclose(fit, expected, atol=1e-8)
         assert (y != y.round()).any() or changes_of(fit) == changes_of(expected)
 
+    def test_periodic_samples_take_few_rounds(self):
+        Y = np.tile(np.random.default_rng(0).normal(size=(20, 30)), (300, 1))
+        assert_optimal(Y, denoise_group(Y, 0.1, max_iterations=60), 0.1, balanced(6000))
+
     def test_duplicates_act_as_one_and_constants_stay(self):
         y = signals.steps(300)
         fit = denoise_group(np.column_stack([y, y, np.full(300, 7.0), y, y]), 6, "uniform")

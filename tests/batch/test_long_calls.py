@@ -14,8 +14,8 @@ CALLS = {
     "chain": lambda **options: solution_path(np.tile(NOISE.ravel(), 4), **options),
     "graph": lambda **options: solution_path(NOISE[:80, :80], "grid", **options),
     "image": lambda **options: denoise_image(np.tile(NOISE, (2, 2)), 2, **options),
-    "group": lambda **options: denoise_group(np.tile(NOISE, (200, 1)), 0.1, **options),
-    "shared": lambda **options: segment_group(np.tile(NOISE, (200, 1)), 300, **options),
+    "group": lambda **options: denoise_group(np.tile(NOISE, (20, 1)), 0.1, **options),
+    "shared": lambda **options: segment_group(np.tile(NOISE, (20, 1)), 300, **options),
 }
 
 

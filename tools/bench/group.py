@@ -72,11 +72,11 @@ def scaling(report: Report, repeats: int) -> None:
         ("n", [(10**5, 10), (10**6, 10), (10**7, 10)]),
         ("p", [(1000, 10**3), (1000, 10**4), (1000, 10**5)]),
     ):
-        report.heading(f"10 changes as {label} grows: time a value at 10^8 values over that at 10^6")
+        report.heading(f"10 changes as {label} grows: time a value at 10^8 values over that at 10^7, neither in cache")
         times = [_times(n, p, repeats) for n, p in shapes]
         for name in times[0]:
             detail = ", ".join(f"{each[name]:.1f}" for each in times) + " ns a value"
-            report.figure(name, times[-1][name] / times[0][name], detail, at_most=2)
+            report.figure(name, times[-1][name] / times[1][name], detail, at_most=1.6)
 
 
 if __name__ == "__main__":
