@@ -75,7 +75,7 @@ static double scan(solver *s, double tolerance) {
     double *restrict sum = s->sum, miss = 0;
     for (int64_t k = 0, start = 0; k <= s->set.count; start = s->set.joints[k++].position) {
         const double *first = stv_profile_row(y, start);
-        const int64_t stop = s->set.joints[k].position, rim = (stop - start) / 8;
+        const int64_t stop = s->set.joints[k].position, rim = (stop - start) / 3;
         /* At the rim, and further in. */
         double worst[2] = {1, 1};
         int64_t at[2] = {0};
