@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from streamtv import losses
+from streamtv import losses, spark
 from streamtv._errors import (
     BusyError,
     ClosedError,
@@ -79,11 +79,12 @@ __all__ = [
     "segment",
     "segment_group",
     "solution_path",
+    "spark",
     "unimodal",
 ]
 
 # Pickles and tracebacks then name only what is public, and the modules behind are free to move.
-for _name in set(__all__) - {"losses", *_LAZY}:
+for _name in set(__all__) - {"losses", "spark", *_LAZY}:
     globals()[_name].__module__ = __name__
 
 

@@ -20,7 +20,7 @@ from streamtv.streams.base import Block, Stream
 from streamtv.streams.keys import Ids, KeyTable, is_one_key
 
 DEFAULT_MAX_KEYS = 1_000_000
-_MOST_KEYS = 2**30 - 1
+MOST_KEYS = 2**30 - 1
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -63,7 +63,7 @@ class KeyedStreams:
         if template.n_seen:
             raise InputError("the template must not have seen samples; to reuse its penalty, pass lam=stream.lam")
         self._template = template._fresh()
-        self._max_keys = _inputs.count(max_keys, "max_keys", most=_MOST_KEYS)
+        self._max_keys = _inputs.count(max_keys, "max_keys", most=MOST_KEYS)
         self._handle = _native.owned(lib.stv_keyed_new(self._template._handle, self._max_keys), lib.stv_keyed_free)
         self._table = KeyTable()
         self._lock = threading.Lock()

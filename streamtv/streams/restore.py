@@ -21,7 +21,7 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     """
     header, state = envelope.unseal(data)
     try:
-        stream = _construct(header)
+        stream = construct(header)
     except StateError:
         raise
     except (TypeError, ValueError) as error:
@@ -30,12 +30,12 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     return stream
 
 
-def _construct(header: Any, inner: bool = False) -> Any:
+def construct(header: Any, inner: bool = False) -> Any:
     if not isinstance(header, dict) or not isinstance(header.get("settings"), dict):
         raise TypeError("there are none")
     kind = header.get("kind")
     if kind == KeyedStreams._kind and not inner:
-        return KeyedStreams(_construct(header.get("template"), inner=True), **header["settings"])
+        return KeyedStreams(construct(header.get("template"), inner=True), **header["settings"])
     if not isinstance(kind, str) or kind not in KINDS:
         raise StateError(f"the saved state is of an unknown kind, {kind!r:.40}; a newer streamtv may open it")
     return KINDS[kind](**header["settings"])

@@ -1,0 +1,62 @@
+"""After the shuffle: one bucket's rows in, its segments out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from streamtv import _times
+from streamtv._segments import record_type
+from streamtv.streams.bucket import Bucket, Settings
+
+# The start of a row that carries a bucket's counts, and is no segment.
+COUNTS_ROW = -1
+
+
+class Job(NamedTuple):
+    settings: Settings
+    max_waiting: int
+    idle_ms: int | None
+    provisional: bool
+
+    def whole(self, frame: Any) -> Any:
+        return self._step(Bucket(self.settings), [frame], now=0, close_before=1)
+
+    def next_batch(self, key: Any, frames: Iterable[Any], state: Any) -> Iterator[Any]:
+        bucket = Bucket.restored(state.get[0], self.settings) if state.exists else Bucket(self.settings)
+        # The batch's own time, which is the same when it is run again.
+        now = state.getCurrentProcessingTimeMs()
+        result = self._step(bucket, frames, now, 0 if self.idle_ms is None else now - self.idle_ms + 1)
+        state.update((bucket.to_bytes(),))
+        if self.idle_ms is not None and (heard := bucket.longest_silent) is not None:
+            state.setTimeoutDuration(max(heard + self.idle_ms - now, 1))
+        yield result
+
+    def _step(self, bucket: Bucket, frames: Iterable[Any], now: int, close_before: int) -> Any:
+        keys, cells, row_type = [], [], self.settings.row_type
+        for frame in frames:
+            keys += frame["key"].tolist()
+            cells += frame["rows"].tolist()
+        segments, reached = bucket.step(
+            list(map(bytes, keys)) if self.settings.text_keys else keys,
+            np.fromiter(map(len, cells), np.int64, len(cells)) // row_type.itemsize,
+            np.frombuffer(b"".join(cells), row_type),
+            now=now,
+            max_waiting=self.max_waiting,
+            close_before=close_before,
+            provisional=self.provisional,
+        )
+        records = np.concatenate([segments._records, np.zeros(1, record_type(segments._channels))])
+        records["start"][-1] = COUNTS_ROW
+        filler = np.array([b""], object) if self.settings.text_keys else np.zeros(1, np.int64)
+        columns: dict[str, Any] = {"key": np.concatenate([np.asarray(segments.key), filler])}
+        for name in ("start", "stop", "value", "mean", "final", "exact"):
+            columns[name] = list(records[name]) if records[name].ndim > 1 else records[name]
+        for name in ("start_time", "end_time"):
+            columns[name] = records[name].view(np.float64 if self.settings.clock == _times.FLOAT else np.int64)
+        columns["as_of"], last = np.append(reached, 0), records["start"] == COUNTS_ROW
+        # So that wild gaps cannot overflow Spark's sum.
+        return pd.DataFrame(columns | {name: last * min(count, 2**40) for name, count in bucket.counts.items()})

@@ -1,0 +1,236 @@
+"""The keys that share one group of a Spark query: their streams, their positions, and their rows that came early."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv import _loss, _times
+from streamtv._errors import StateError
+from streamtv._segments import Segments, concatenate, from_outcome, no_segments
+from streamtv.streams import envelope
+from streamtv.streams.base import Block, Stream
+from streamtv.streams.keyed import MOST_KEYS, KeyedStreams
+from streamtv.streams.restore import construct, from_bytes
+from streamtv.streams.sequencing import Integers, Order, firsts, put_in_order
+
+COUNTS = ("samples", "missing", "late", "duplicates", "rejected", "waiting")
+MOST_CLOSED = 10_000
+
+_KIND = "bucket"
+_LAST_SEQ = 2**62 - 2
+# Longer ones are skipped, which takes a call each.
+_LONGEST_FILLED_GAP = 16
+# `origin` is the seq at which the key's present stream began, and `heard` when it last had rows, in ms; -1 once closed.
+_FEED = np.dtype([("number", "<i8"), ("origin", "<i8"), ("expected", "<i8"), ("heard", "<i8")])
+
+Rows = NDArray[np.void]
+
+
+class Settings(NamedTuple):
+    """All that must stay the same for saved state to be of use."""
+
+    template: dict[str, Any]
+    buckets: int
+    text_keys: bool
+    weighted: bool
+    clock: int
+
+    @property
+    def row_type(self) -> np.dtype[np.void]:
+        fields: list[Any] = [("seq", "<i8"), ("value", "<f8", (self.template["settings"].get("channels", 1),))]
+        return np.dtype(fields + [("weight", "<f8")] * self.weighted + [("time", "<i8")] * bool(self.clock))
+
+
+class Bucket:
+    """Keys are all integers or all bytes. Segments come out with their key, and with `seq` as their positions."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._template: Stream = construct(settings.template)
+        self._streams = KeyedStreams(self._template, max_keys=MOST_KEYS)
+        self._streams._table.text = False
+        self._slots: dict[Any, int] = {}
+        self._feeds: Rows = np.empty(0, _FEED)
+        self._owners: Integers = np.empty(0, np.int64)
+        self._waiting: Rows = np.empty(0, settings.row_type)
+        self.counts = dict.fromkeys(COUNTS, 0)
+
+    def step(
+        self,
+        keys: Sequence[Any],
+        lengths: Integers,
+        rows: Rows,
+        *,
+        now: int,
+        max_waiting: int,
+        close_before: int = 0,
+        provisional: bool = False,
+    ) -> tuple[Segments, Integers]:
+        """Takes `lengths` rows of each of `keys`, which may repeat, and closes the keys last heard before a time.
+
+        Returns the segments, and for each the position that its key has reached.
+        """
+        owners, rows = self._admit(keys, lengths, rows)
+        feeds = self._feeds
+        feeds["heard"][owners] = now
+        closing = (feeds["heard"] >= 0) & (feeds["heard"] < close_before)
+        owners, rows = np.concatenate([self._owners, owners]), np.concatenate([self._waiting, rows])
+        order = put_in_order(owners, rows["seq"], feeds["expected"], np.where(closing, 0, max_waiting))
+        self.counts["late"] += order.late
+        self.counts["duplicates"] += order.duplicates
+        self.counts["waiting"] += len(order.waiting) - len(self._waiting)
+        self._owners, self._waiting = owners[order.waiting], rows.take(order.waiting)
+        parts = [*self._feed(owners, rows, order), self._streams.close(feeds["number"][closing])]
+        if provisional:
+            parts.append(self._streams.provisional(feeds["number"][np.unique(owners[order.ready])]))
+        result = self._labelled(parts)
+        feeds["heard"][closing], feeds["origin"][closing] = -1, feeds["expected"][closing]
+        self._forget_closed()
+        return result
+
+    @property
+    def longest_silent(self) -> int | None:
+        """When the open key that has been silent longest was heard."""
+        heard = self._feeds["heard"]
+        return int(heard[heard >= 0].min()) if (heard >= 0).any() else None
+
+    def _admit(self, keys: Sequence[Any], lengths: Integers, rows: Rows) -> tuple[Integers, Rows]:
+        """Drops rows that have no place, and makes samples that the streams would refuse missing."""
+        placed = (rows["seq"] >= 0) & (rows["seq"] <= _LAST_SEQ)
+        # A key that has only such rows is not opened.
+        kept = np.bincount(np.repeat(np.arange(len(keys)), lengths)[placed], minlength=len(keys))
+        slots, n_known = self._slots, len(self._slots)
+        owners = [slots.setdefault(key, len(slots)) if n else 0 for key, n in zip(keys, kept.tolist(), strict=True)]
+        new = np.zeros(len(slots) - n_known, _FEED)
+        new["number"] = self._feeds["number"].max(initial=-1) + 1 + np.arange(len(new))
+        self._feeds = np.concatenate([self._feeds, new])
+
+        rows = rows.compress(placed)
+        values, (low, high) = rows["value"], _loss.checked(self._template._settings["loss"], self._template._kind).range
+        bad = (values < max(low, -1e150)) | (values > min(high, 1e150))
+        if self._settings.weighted:
+            weights = rows["weight"]
+            unfit = ~((weights >= 1e-50) & (weights <= 1e50) | (weights == 0))
+            bad |= unfit[:, None] & ~np.isnan(values)
+            weights[unfit] = 0
+        values[bad] = np.nan
+        self.counts["rejected"] += len(placed) - len(rows) + int(bad.any(axis=1).sum())
+        return np.repeat(np.array(owners, np.int64), kept), rows
+
+    def _feed(self, owners: Integers, rows: Rows, order: Order) -> list[Segments]:
+        owners, rows, gaps = owners[order.ready], rows.take(order.ready), order.gaps
+        absent = int(np.isnan(rows["value"]).all(axis=1).sum())
+        self.counts["samples"] += len(rows) - absent
+        self.counts["missing"] += absent + sum(gaps[gaps > 0].tolist())
+        np.maximum.at(self._feeds["expected"], owners, rows["seq"] + 1)
+        numbers, long = self._feeds["number"][owners], gaps > _LONGEST_FILLED_GAP
+        if not long.any():
+            return [self._extend(numbers, rows, gaps)]
+        # Each round takes every key up to its next long gap.
+        passed = np.cumsum(long)
+        rounds: Integers = passed - np.maximum.accumulate(np.where(firsts(owners), passed - long, 0))
+        parts, by_round = [], np.argsort(rounds, kind="stable")
+        for part in np.split(by_round, np.cumsum(np.bincount(rounds))[:-1]):
+            for row in part[long[part]].tolist():
+                parts.append(from_outcome(self._streams._skip(numbers[row], gaps[row]), self._template._channels))
+            parts.append(self._extend(numbers[part], rows.take(part), np.where(long[part], 0, gaps[part])))
+        return parts
+
+    def _extend(self, numbers: Integers, rows: Rows, gaps: Integers) -> Segments:
+        clock = self._settings.clock
+        if gaps.any():
+            filled = np.zeros(len(rows) + gaps.sum(), rows.dtype)
+            filled["value"] = np.nan
+            if clock:
+                filled["time"] = np.array(np.nan).view(np.int64) if clock == _times.FLOAT else _times.NO_TIME
+            filled[np.cumsum(gaps + 1) - 1] = rows
+            numbers, rows = np.repeat(numbers, gaps + 1), filled
+        weights = rows["weight"].astype(np.float64) if self._settings.weighted else None
+        times = _times.Times(clock, rows["time"].astype(np.int64)) if clock else None
+        block = Block(rows["value"].astype(np.float64), weights, times)
+        return from_outcome(self._streams._add(numbers.astype(np.int64), 0, block), self._template._channels)
+
+    def _labelled(self, parts: list[Segments]) -> tuple[Segments, Integers]:
+        empty = no_segments(self._template._channels)
+        records = concatenate(
+            [empty, *(part._with(part._records, _times.UNTIMED) for part in parts if part)]
+        )._records.copy()
+        slots = np.searchsorted(self._feeds["number"], records["key"])
+        for end in ("start", "stop"):
+            records[end] += self._feeds["origin"][slots]
+        names = np.array(list(self._slots), object if self._settings.text_keys else np.int64)
+        return empty._with(records, self._settings.clock, names[slots]), self._feeds["expected"][slots]
+
+    def _forget_closed(self) -> None:
+        """A closed key is remembered so that it goes on at the right position. Beyond a number, the oldest are not."""
+        forgotten = np.flatnonzero(self._feeds["heard"] < 0)[:-MOST_CLOSED]
+        if len(forgotten):
+            kept, names = np.delete(np.arange(len(self._feeds)), forgotten), list(self._slots)
+            self._slots = {names[old]: new for new, old in enumerate(kept.tolist())}
+            self._feeds, self._owners = self._feeds[kept], np.searchsorted(kept, self._owners)
+
+    def to_bytes(self) -> bytes:
+        names = [name.decode("latin-1") for name in self._slots] if self._settings.text_keys else list(self._slots)
+        header = {"kind": _KIND, "settings": self._settings._asdict(), "names": names, "waiting": len(self._waiting)}
+        arrays = (self._feeds, self._owners.astype("<i8"), self._waiting)
+        return envelope.seal(header, b"".join([*(array.tobytes() for array in arrays), self._streams.to_bytes()]))
+
+    @staticmethod
+    def restored(data: bytes, settings: Settings) -> Bucket:
+        header, state = envelope.unseal(data)
+        bucket = Bucket(settings)
+        try:
+            if header["kind"] != _KIND:
+                raise ValueError("it is not a bucket's")
+            _refuse_changes(Settings(**header["settings"]), settings)
+            bucket._load(header["names"], header["waiting"], state)
+        except StateError:
+            raise
+        except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+            raise StateError(f"the saved state is damaged: {error}") from error
+        return bucket
+
+    def _load(self, names: list[Any], n_waiting: int, state: bytes) -> None:
+        arrays: list[Any] = []
+        offset = 0
+        for dtype, count in ((_FEED, len(names)), (np.dtype("<i8"), n_waiting), (self._waiting.dtype, n_waiting)):
+            arrays.append(np.frombuffer(state, dtype, max(count, 0), offset).copy())
+            offset += arrays[-1].nbytes
+        self._feeds, self._owners, self._waiting = arrays
+        self._streams = from_bytes(state[offset:])
+        keys = (
+            [name.encode("latin-1") for name in names]
+            if self._settings.text_keys
+            else np.array(names, np.int64).tolist()
+        )
+        self._slots = {key: slot for slot, key in enumerate(keys)}
+        feeds, streams = self._feeds, self._streams
+        if not (
+            isinstance(streams, KeyedStreams)
+            and streams._template._header() == self._template._header()
+            and len(self._slots) == len(feeds)
+            and (np.diff(feeds["number"]) > 0).all()
+            and np.isin(streams._ids(), feeds["number"]).all()
+            and ((feeds["origin"] >= 0) & (feeds["origin"] <= feeds["expected"])).all()
+            and ((self._owners >= 0) & (self._owners < len(feeds))).all()
+        ):
+            raise ValueError("its keys do not match its streams")
+
+
+def _refuse_changes(saved: Settings, wanted: Settings) -> None:
+    # By way of a stream, so that a setting added in a later release gets its default.
+    saved = saved._replace(template=construct(saved.template)._header())
+    for field, old, new in zip(Settings._fields, saved, wanted, strict=True):
+        if old != new:
+            name = {"text_keys": "text keys", "weighted": "a weight column", "clock": "a kind of time"}.get(
+                field, field
+            )
+            raise StateError(
+                f"the checkpoint was written with {name} = {json.dumps(old, sort_keys=True)}, but the query has "
+                f"{json.dumps(new, sort_keys=True)}; go back to that, or start a new checkpointLocation"
+            )
