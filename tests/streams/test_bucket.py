@@ -122,7 +122,7 @@ def golden_bucket():
 
 
 def test_the_golden_state_opens_and_goes_on():
-    bucket = Bucket.restored((FOLDER / "bucket.v1.bin").read_bytes(), GOLDEN)
+    bucket = Bucket.restored((FOLDER / "spark" / "bucket.v1.bin").read_bytes(), GOLDEN)
     found = step(bucket, [(b"\xe9", 2, 1, 1, 102), (b"gone", 1, 6, 1, 7)], now=9, close_before=10)
     assert sorted((s.key, s.start, s.stop, s.value) for s in found) == [
         (b"gone", 1, 2, 6),
