@@ -17,11 +17,7 @@ from streamtv._errors import (
 from streamtv._segments import Segment, Segments
 from streamtv.batch.choose_lam import choose_lam
 from streamtv.batch.denoise import denoise
-from streamtv.batch.graph import denoise_graph, denoise_image
-from streamtv.batch.group import denoise_group, group_lars
-from streamtv.batch.path import SolutionPath, solution_path
 from streamtv.batch.segment import segment
-from streamtv.batch.segment_group import gain_loss, segment_group
 from streamtv.batch.shapes import isotonic, unimodal
 from streamtv.streams.keyed import KeyedStreams
 from streamtv.streams.l0 import L0Stream
@@ -30,18 +26,28 @@ from streamtv.streams.tv import TVStream
 
 if _TYPE_CHECKING:
     from streamtv._plot import plot, plot_group, plot_path
+    from streamtv.batch.graph import denoise_graph, denoise_image
+    from streamtv.batch.group import denoise_group, group_lars
+    from streamtv.batch.path import SolutionPath, solution_path
+    from streamtv.batch.segment_group import gain_loss, segment_group
     from streamtv.io.curve import Curve
     from streamtv.io.zmq_sink import ZmqSink
     from streamtv.io.zmq_source import ZmqSource
 
 # Loaded on first use, to keep `import streamtv` quick.
 _LAZY = {
-    "plot": "_plot",
-    "plot_group": "_plot",
-    "plot_path": "_plot",
-    "Curve": "io.curve",
-    "ZmqSink": "io.zmq_sink",
-    "ZmqSource": "io.zmq_source",
+    name: module
+    for module, names in {
+        "_plot": "plot plot_group plot_path",
+        "batch.graph": "denoise_graph denoise_image",
+        "batch.group": "denoise_group group_lars",
+        "batch.path": "SolutionPath solution_path",
+        "batch.segment_group": "gain_loss segment_group",
+        "io.curve": "Curve",
+        "io.zmq_sink": "ZmqSink",
+        "io.zmq_source": "ZmqSource",
+    }.items()
+    for name in names.split()
 }
 
 __version__ = "0.1.0"
@@ -91,7 +97,9 @@ for _name in set(__all__) - {"losses", "spark", *_LAZY}:
 def __getattr__(name: str) -> _Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'streamtv' has no attribute {name!r}")
-    return getattr(_import_module(f"streamtv.{_LAZY[name]}"), name)
+    found = globals()[name] = getattr(_import_module(f"streamtv.{_LAZY[name]}"), name)
+    found.__module__ = __name__
+    return found
 
 
 def __dir__() -> list[str]:
