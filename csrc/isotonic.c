@@ -18,42 +18,102 @@ STV_INLINE double pooling_loss(const stv_run *left, const stv_run *right) {
     return 0.5 * gap * gap * (left->weight / (left->weight + right->weight)) * right->weight;
 }
 
+/* The runs so far. The latest stays in registers. */
+typedef struct {
+    stv_run *runs, *next, top;
+    double loss;
+} stack;
+
+STV_INLINE void add_run(stack *pooled, stv_run run, bool with_loss) {
+    stv_run *top = &pooled->top;
+    if (STV_RARELY(top->weight == 0)) goto alone;
+    while (!(stv_sum_about(&run, top->level) * top->weight > top->sum * run.weight)) {
+        if (with_loss) pooled->loss += pooling_loss(top, &run);
+        run = stv_join(top, &run, run.weight > 0x1p20 * top->weight ? 0 : INFINITY);
+        if (pooled->next == pooled->runs) goto alone;
+        *top = *--pooled->next;
+    }
+    *pooled->next++ = *top;
+alone:
+    *top = run;
+}
+
+enum { WINDOW = 256, REACH = 4 };
+
+/* The fit can rise after a sample only if the REACH up to it are on average below the REACH after it, and likewise for
+ * one and two. On noise that rules out most places without a branch, and the samples between the rest go in as one.
+ * False, with nothing done, unless all have a value, and weights near the first. */
+STV_INLINE bool add_window(stack *pooled, course path, int64_t start) {
+    const double *values = path.values + path.first + start,
+                 *weights = path.weights ? path.weights + path.first + start : NULL;
+    double sums[WINDOW], sizes[WINDOW], rises[WINDOW];
+    int falling = 1;
+    while (falling < 8 && path.sign * values[falling] < path.sign * values[falling - 1]) falling++;
+    /* On a smooth fall the plain loop's branches are no surprise, and it is the quicker. */
+    if (falling == 8) return false;
+    int64_t faults = stv_excess(values, WINDOW);
+    const int64_t least = weights ? stv_bits(stv_max(weights[0] * 0x1p-10, STV_MIN_WEIGHT)) : 0;
+    const int64_t most = weights ? stv_bits(stv_min(weights[0] * 0x1p10, STV_MAX_WEIGHT)) : 0;
+    for (int i = 0; weights && i < WINDOW; i++) {
+        const int64_t bits = stv_bits(weights[i]), size = bits & INT64_MAX;
+        faults |= bits | (size - least) | ((most & INT64_MAX) - size);
+    }
+    if (faults < 0) return false;
+    for (int i = 0; i < WINDOW; i++)
+        sizes[i] = weights ? weights[i] : 1, sums[i] = path.sign * values[i] * sizes[i], rises[i] = 1;
+    for (int i = REACH - 1; i < WINDOW - REACH; i++) {
+        double left = 0, right = 0, left_size = 0, right_size = 0, highest = -INFINITY, lowest = INFINITY;
+        for (int k = 0; k < REACH; k++) {
+            left += sums[i - k], left_size += weights ? sizes[i - k] : 1;
+            right += sums[i + 1 + k], right_size += weights ? sizes[i + 1 + k] : 1;
+            if (k != 2) highest = stv_max(highest, left / left_size), lowest = stv_min(lowest, right / right_size);
+        }
+        /* What rounding could decide is left to the pooling. */
+        rises[i] = (lowest - highest) + 0x1p-48 * fabs(lowest);
+    }
+    int stops[WINDOW], count = 0;
+    for (int i = 0; i < WINDOW; i++) stops[count] = i + 1, count += rises[i] > 0;
+    for (int k = 0, i = 0; k < count; k++) {
+        stv_run run = {path.sign * values[i], 0, sizes[i], start + stops[k]};
+        for (i++; i < stops[k]; i++) run.sum += (path.sign * values[i] - run.level) * sizes[i], run.weight += sizes[i];
+        add_run(pooled, run, false);
+    }
+    return true;
+}
+
 /* Fills `runs`, whose stops count steps, and returns how many. losses[i], if wanted, is that of the first i. */
 STV_INLINE int64_t pool(course path, stv_run *runs, double *losses) {
-    stv_run *next = runs, top = {0};
-    double loss = 0;
-    for (int64_t i = 0; i < path.n; i++) {
-        const int64_t at = path.first + i * path.step;
-        stv_run run = {path.sign * path.values[at], 0, path.weights ? path.weights[at] : 1, i + 1};
-        if (losses) losses[i] = loss;
-        /* Checked here, where the arithmetic hides it. */
-        if (STV_RARELY(
-                !(fabs(run.level) <= STV_MAX_VALUE && run.weight >= STV_MIN_WEIGHT && run.weight <= STV_MAX_WEIGHT))) {
-            *path.unusual = true;
-            top.stop = run.stop;
-            continue;
+    stack pooled = {.runs = runs, .next = runs};
+    for (int64_t start = 0; start < path.n; start += WINDOW) {
+        if (!losses && start + WINDOW <= path.n && add_window(&pooled, path, start)) continue;
+        for (int64_t i = start; i < stv_least(start + WINDOW, path.n); i++) {
+            const int64_t at = path.first + i * path.step;
+            const stv_run run = {path.sign * path.values[at], 0, path.weights ? path.weights[at] : 1, i + 1};
+            if (losses) losses[i] = pooled.loss;
+            if (fabs(run.level) <= STV_MAX_VALUE && run.weight >= STV_MIN_WEIGHT && run.weight <= STV_MAX_WEIGHT)
+                add_run(&pooled, run, losses);
+            else
+                *path.unusual = true, pooled.top.stop = run.stop;
         }
-        if (STV_RARELY(top.weight == 0)) {
-            top = run;
-            continue;
-        }
-        /* The latest run stays in registers. */
-        while (!(stv_sum_about(&run, top.level) * top.weight > top.sum * run.weight)) {
-            if (losses) loss += pooling_loss(&top, &run);
-            run = stv_join(&top, &run, run.weight > 0x1p20 * top.weight ? 0 : INFINITY);
-            if (next == runs) goto alone;
-            top = *--next;
-        }
-        *next++ = top;
-    alone:
-        top = run;
     }
-    if (losses) losses[path.n] = loss;
-    *next = top;
-    return next - runs + (top.weight > 0);
+    if (losses) losses[path.n] = pooled.loss;
+    *pooled.next = pooled.top;
+    return pooled.next - runs + (pooled.top.weight > 0);
+}
+
+/* A counter, or a fit that is fitted again, needs no pooling. */
+static bool is_in_order(course path) {
+    const double *values = path.values + path.first;
+    for (int64_t i = 1; i < path.n; i++)
+        if (!(path.sign * values[i - 1] <= path.sign * values[i])) return false;
+    return !path.weights && path.n && fabs(values[0]) <= STV_MAX_VALUE && fabs(values[path.n - 1]) <= STV_MAX_VALUE;
 }
 
 static void fit_part(course path, stv_run *runs, double *fit) {
+    if (is_in_order(path)) {
+        memcpy(fit + path.first, path.values + path.first, (size_t)path.n * sizeof *fit);
+        return;
+    }
     const stv_sink sink = {.fit = fit + path.first, .n = path.n};
     const int64_t count =
         path.weights ? pool(path, runs, NULL)

@@ -284,3 +284,20 @@ def test_the_objective_at_a_tie_is_that_of_a_penalty_beside_it(loss):
         edges = rng.integers(1, 3, 199) if seed % 4 > 1 else None
         fits = [denoise(y, each, loss=loss, edge_weights=edges, **options) for each in (lam, lam * (1 + 1e-8))]
         assert np.ptp([objective(y, fit, lam, loss, edges=edges, **options) for fit in fits]) < 1e-5
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("increasing", [False, True])
+@pytest.mark.parametrize("slope", [-0.01, 0, 0.002, 0.3, 50])
+def test_long_isotonic_fits_are_scipys(slope, increasing, weighted):
+    rng = np.random.default_rng(0)
+    y = np.round((np.arange(3000) * slope + rng.normal(size=3000)) * 4) / 4
+    weights = rng.choice([0.5, 1, 3], 3000) * np.where(np.arange(3000) == 999, 1e6, 1) if weighted else None
+    expected = isotonic_regression(y, weights=weights, increasing=increasing).x
+    np.testing.assert_allclose(streamtv.isotonic(y, weights=weights, increasing=increasing), expected, atol=1e-9)
+    assert abs(
+        streamtv.isotonic(y + 1e12, weights=weights, increasing=increasing) - 1e12 - expected
+    ).max() <= 2 * np.spacing(1e12)
+    for bad in (-1, np.nan, np.inf, 1e-60):
+        with pytest.raises(streamtv.InputError, match="position 256"):
+            streamtv.isotonic(y, weights=np.where(np.arange(3000) == 256, bad, 1))
