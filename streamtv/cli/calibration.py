@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
@@ -20,12 +20,14 @@ from streamtv.io.table import Block
 def read_ahead(blocks: Iterator[Block], channels: int, keep_cells: bool, **options: Any) -> tuple[Any, Iterator[Block]]:
     """The penalty, and the same blocks again without parsing them twice. A fault comes after them, as it did."""
     backlog, n, fault, weighted = Backlog[Block](), 0, None, False
-    # The choice reads a bounded part of these.
-    with tempfile.TemporaryFile(prefix="streamtv-") as values, tempfile.TemporaryFile(prefix="streamtv-") as weights:
+    with ExitStack() as stack, tempfile.TemporaryFile(prefix="streamtv-") as weights:
+        # The choice reads a bounded part of these. The blocks wait without their values, which are here.
+        values = stack.enter_context(tempfile.TemporaryFile(prefix="streamtv-"))
         try:
             for block in blocks:
                 n += len(block)
-                backlog.append(block if keep_cells else replace(block, rows=CellRows(block.rows.lines, [])))
+                rows = block.rows if keep_cells else CellRows(block.rows.lines, [])
+                backlog.append(replace(block, rows=rows, values=np.empty((len(block), 0))))
                 values.write(np.ascontiguousarray(block.values).data)
                 if block.weights is not None:
                     weighted = bool(weights.write(block.weights.data))
@@ -34,7 +36,8 @@ def read_ahead(blocks: Iterator[Block], channels: int, keep_cells: bool, **optio
         values.flush()
         weights.flush()
         lam = _choose(values, weights if weighted else None, n, channels, options)
-    return lam, _again(backlog, n, fault)
+        stack.pop_all()
+    return lam, _again(backlog, values, n, channels, fault)
 
 
 def _choose(values: Any, weights: Any, n: int, channels: int, options: dict[str, Any]) -> Any:
@@ -48,8 +51,11 @@ def _choose(values: Any, weights: Any, n: int, channels: int, options: dict[str,
     return choose_lam(np.empty((0, channels)), **options)
 
 
-def _again(backlog: Backlog[Block], n: int, fault: TableError | None) -> Iterator[Block]:
-    with closing(backlog):
-        yield from backlog.take(n)
+def _again(backlog: Backlog[Block], file: Any, n: int, channels: int, fault: TableError | None) -> Iterator[Block]:
+    with closing(backlog), file:
+        file.seek(0)
+        for block in backlog.take(n):
+            file.readinto(values := np.empty((len(block), channels) if channels > 1 else len(block)))
+            yield replace(block, values=values)
     if fault:
         raise fault

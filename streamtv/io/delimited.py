@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtv.io import dialect, header
 from streamtv.io.errors import TableError
@@ -122,16 +123,18 @@ class _Splitter:
             return None
         data = text.encode()
         array = np.frombuffer(data, np.uint8)
-        ends = np.flatnonzero(array == 10 if width == 1 else (array == 10) | (array == ord(self._delimiter)))
-        if len(ends) % width or (width == 1 and self._delimiter in text):
+        if width == 1 and " " not in text:
+            return None if self._delimiter in text else _single_column(block.first, data, array == 10)
+        ends = np.flatnonzero((array == 10) | (array == ord(self._delimiter)))
+        if len(ends) % width:
             return None
         grid = ends.reshape(-1, width)
-        if width > 1 and ((array[grid] == 10) != (np.arange(width) == width - 1)).any():
+        if ((array[grid] == 10) != (np.arange(width) == width - 1)).any():
             return None
         padded = " " in text and (data[0] == 32 or (array[ends[:-1] + 1] == 32).any())
         if padded or np.diff(grid[:, -1], prepend=-1).min() <= width:
             return None
-        return TextRows(np.arange(block.first, block.first + len(grid)), data, grid)
+        return TextRows(range(block.first, block.first + len(grid)), data, grid)
 
     def _split_any(self, block: Lines) -> Iterator[Rows]:
         records: list[tuple[int, list[str]]] = []
@@ -198,6 +201,13 @@ class _Splitter:
         if len(row.text) > MAX_LINE_BYTES:
             raise _unclosed(row.first)
         self._open_quote = row
+
+
+def _single_column(first: int, data: bytes, feeds: NDArray[np.bool_]) -> Rows | None:
+    """None if a line is blank. Where each line ends is seldom needed, so it is not looked for."""
+    if feeds[0] or (feeds[1:] & feeds[:-1]).any():
+        return None
+    return TextRows(range(first, first + np.count_nonzero(feeds)), data, None)
 
 
 def _unclosed(number: int) -> TableError:

@@ -19,7 +19,7 @@ _CELL_BYTES = 70
 class Rows(ABC):
     """`lines` holds the line, or the row, on which each begins."""
 
-    def __init__(self, lines: NDArray[np.int64], width: int) -> None:
+    def __init__(self, lines: NDArray[np.int64] | range, width: int) -> None:
         self.lines, self.width = lines, width
 
     def __len__(self) -> int:
@@ -51,7 +51,7 @@ class Rows(ABC):
 
 class CellRows(Rows):
     def __init__(self, lines: Sequence[int] | NDArray[np.int64], columns: list[list[str]]) -> None:
-        super().__init__(np.asarray(lines, np.int64), len(columns))
+        super().__init__(lines if isinstance(lines, range) else np.asarray(lines, np.int64), len(columns))
         self._columns = columns
 
     def __getitem__(self, part: slice) -> Rows:
@@ -66,11 +66,17 @@ class CellRows(Rows):
 
 
 class TextRows(Rows):
-    """Lines without quotes. `ends` holds where each cell's delimiter or line feed is."""
+    """Lines without quotes. `ends` holds where each cell's delimiter or line feed is; None stands for one column."""
 
-    def __init__(self, lines: NDArray[np.int64], data: bytes, ends: NDArray[np.intp]) -> None:
-        super().__init__(lines, ends.shape[1])
-        self._data, self._ends = data, ends
+    def __init__(self, lines: NDArray[np.int64] | range, data: bytes, ends: NDArray[np.intp] | None) -> None:
+        super().__init__(lines, 1 if ends is None else ends.shape[1])
+        self._data, self._known_ends = data, ends
+
+    @property
+    def _ends(self) -> NDArray[np.intp]:
+        if self._known_ends is None:
+            self._known_ends = np.flatnonzero(np.frombuffer(self._data, np.uint8) == 10)[:, None]
+        return self._known_ends
 
     def __getitem__(self, part: slice) -> Rows:
         first, stop, _ = part.indices(len(self))
@@ -93,13 +99,13 @@ class TextRows(Rows):
 
     @property
     def nbytes(self) -> int:
-        return _BLOCK_BYTES + len(self._data) + self._ends.nbytes + self.lines.nbytes
+        return _BLOCK_BYTES + len(self._data) + 8 * len(self) * self.width
 
 
 class ArrayRows(Rows):
     """Columns of a file that has types. Dates may be in UTC."""
 
-    def __init__(self, lines: NDArray[np.int64], arrays: list[NDArray[Any]], utc: Sequence[bool] = ()) -> None:
+    def __init__(self, lines: NDArray[np.int64] | range, arrays: list[NDArray[Any]], utc: Sequence[bool] = ()) -> None:
         super().__init__(lines, len(arrays))
         self._arrays, self._utc = arrays, utc
 

@@ -49,7 +49,7 @@ class Block:
 
     @property
     def nbytes(self) -> int:
-        return self.rows.nbytes + 3 * self.values.nbytes
+        return self.rows.nbytes + self.values.nbytes + 24 * len(self)
 
 
 class Table:

@@ -20,7 +20,7 @@ def read_chunks(chunks, **wanted):
             seen.values += [None if np.isnan(value) else value for value in block.values.tolist()]
             seen.weights += [] if block.weights is None else block.weights.tolist()
             seen.times += [] if block.times is None else cells.times(block.times, "", False, "")
-            seen.lines += block.rows.lines.tolist()
+            seen.lines += map(int, block.rows.lines)
             seen.rows += map(list, zip(*block.rows.columns, strict=True))
     except TableError as error:
         seen.error = str(error)

@@ -54,6 +54,12 @@ def in_blocks(signal: Signal, lam: float) -> list[streamtv.Segments]:
     return [*parts, stream.close()]
 
 
+def handed_on(signal: Signal, lam: float) -> int:
+    """As a live program would, it lets each block's segments go. Keeping millions would time the fresh memory."""
+    stream = streamtv.TVStream(lam)
+    return sum(len(stream.extend(signal[start : start + BLOCK])) for start in range(0, len(signal), BLOCK))
+
+
 def dense(parts: Sequence[streamtv.Segments]) -> Signal:
     return np.concatenate([np.repeat(part.value, part.stop - part.start) for part in parts])
 
@@ -146,7 +152,7 @@ def measure_workers(plan: Plan, report: Report) -> None:
 
 def measure_growth(plan: Plan, report: Report) -> None:
     sizes = plan.samples, 10 * plan.samples
-    for call, solve in (("denoise", streamtv.denoise), ("extend", in_blocks)):
+    for call, solve in (("denoise", streamtv.denoise), ("extend", handed_on)):
         report.heading(f"{call}: time a sample at {sizes[1]:,} over that at {sizes[0]:,}")
         for workload in plan.workloads(*WORKLOADS):
             jobs = {str(n): partial(solve, workload.signal(n), workload.lam(n)) for n in sizes}
