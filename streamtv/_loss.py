@@ -37,7 +37,7 @@ _OFFERED = {
 _METHOD_NAMES = {
     "tv": "total variation",
     "l0": "L0",
-    "isotonic": "a monotone or unimodal fit",
+    "isotonic": "isotonic",
     "graph": "paths and graphs",
 }
 

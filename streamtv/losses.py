@@ -115,3 +115,7 @@ class Custom:
             raise _errors.InputTypeError("Custom needs a function: value(y, x) or prox(y, v, t)")
         _between(self, "tolerance", _math.inf)
         object.__setattr__(self, "max_iterations", _inputs.count(self.max_iterations, "max_iterations"))
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -33,3 +33,7 @@ def segment_stream(
     from streamtv._spark.query import Columns, build
 
     return build(df, template, Columns(key, seq, value, time, weight), provisional, max_waiting, idle, buckets, metrics)
+
+
+def __dir__() -> list[str]:
+    return __all__

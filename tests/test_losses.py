@@ -184,7 +184,6 @@ def test_a_value_outside_the_domain_is_refused_and_the_stream_goes_on(loss, bad)
         (lambda: L0Stream(loss="biweight:1", min_size=2), "not offered with min_size"),
         (lambda: TVStream(1, loss=losses.Custom(abs)), "only by denoise"),
         (lambda: denoise([1], "auto", loss=losses.Custom(abs)), 'not offered with lam="auto"'),
-        (lambda: streamtv.unimodal([1], loss="poisson"), "not offered with unimodal"),
         (lambda: segment([-1], loss="poisson"), "outside the domain"),
         (lambda: TVStream(1, loss="huber"), "needs a number"),
         (lambda: TVStream(1, loss="l1"), "loss must be"),

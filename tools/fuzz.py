@@ -32,6 +32,7 @@ MESSAGES = [
     b"[1, 2.5, null]",
     b"[[1, 2], [3, 4]]",
     b'{"seq": 12, "values": [21.5, 21.4], "times": [1, 2], "epoch": 3}',
+    b'{"values": [0.5, 1], "weights": [3, 0]}',
     b'{"key": "a", "value": 1, "time": "2024-03-01T10:00:00Z"}',
     struct.pack("<4f", 1, 2, 3, 4),
 ]

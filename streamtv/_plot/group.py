@@ -43,6 +43,8 @@ def plot_group(Y: Any, segments: Segments, *, keys: Any = None, names: Any = Non
     fits = isinstance(segments, Segments) and segments._channels == p and (segments.stop - segments.start).sum() == n
     if not (n and fits and (segments.start == 0).sum() == len(parts)):
         raise InputError(f"these are not the segments of profiles of shape {values.shape} with {len(parts)} key(s)")
+    if names is not None and len(names) != p:
+        raise InputError(f"there are {len(names)} names for {p} profiles")
     values = values if keys is None else np.concatenate([values[rows] for _, rows in parts])
     centre, spread, standardised = _baseline(values)
     columns = np.unique(np.linspace(0, n, _MOST_COLUMNS, endpoint=False).astype(np.int64))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import warnings
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,11 @@ class Signals:
         values = _inputs.as_floats(y, "y")
         if values.ndim == 0:
             raise InputError("y must be a sequence of samples, not a single number")
+        if axis is None and values.ndim == 2 and values.shape[1] == 1 < len(values) and not _inputs.pandas_kind(y):
+            message = (
+                f"y has shape {values.shape}, which is {len(values)} signals of one sample; for a column pass axis=0"
+            )
+            warnings.warn(message, stacklevel=3)
         if axis is None:
             axis = 0 if _inputs.pandas_kind(y) == "DataFrame" else -1
         if not hasattr(axis, "__index__"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ _SHARES_A_THREAD = 4
 
 def denoise(
     y: Any,
-    lam: float | str,
+    lam: float | str | Sequence[float],
     *,
     weights: Any = None,
     edge_weights: Any = None,
@@ -36,7 +37,8 @@ def denoise(
 
     It minimises `sum w (y - x)^2 / 2 + lam * sum e |x[k] - x[k-1]| + lam1 * sum w |x|`, with `weights` w
     (one for each sample) and `edge_weights` e (one fewer). NaN is a missing sample. `lam="auto"` chooses
-    for each signal what `choose_lam(signal, "tv")` gives. `loss` replaces the square: see `streamtv.losses`.
+    for each signal what `choose_lam(signal, "tv")` gives, and a sequence has one for each signal. `loss` replaces
+    the square: see `streamtv.losses`.
 
     Each signal runs along `axis`: by default the last of an array, and the index of a DataFrame.
     `workers` threads share the signals; -1 uses every processor. The result is a new float64 array, or
@@ -46,10 +48,14 @@ def denoise(
     array([0.5, 0.5, 9.5, 9.5])
     """
     checked = _loss.checked("squared" if isinstance(loss, Custom) else loss, "tv")
-    penalty, lam1 = _penalty.checked(lam), _inputs.penalty(lam1, "lam1")
+    lam1 = _inputs.penalty(lam1, "lam1")
     workers = (os.cpu_count() or 1) if workers == -1 else _inputs.count(workers, "workers")
     signals = Signals(y, axis)
     rows, n = signals.rows, signals.n
+    auto = _penalty.is_auto(lam)
+    lams = [0.0] if auto else [_inputs.penalty(each, "lam") for each in (lam if np.iterable(lam) else [lam])]
+    if len(lams) not in (1, len(rows)):
+        raise InputError(f"lam must be one number, or one for each of {len(rows)} signal(s), but has {len(lams)}")
     sample_weights = signals.beside(weights, "weights", n)
     edges = signals.beside(edge_weights, "edge_weights", max(n - 1, 0))
     if edges is not None:
@@ -57,24 +63,17 @@ def denoise(
     checked.check_lam1(lam1)
     signals.check_domain(checked)
     if isinstance(loss, Custom):
-        if not isinstance(penalty, float):
+        if auto:
             raise InputError('loss Custom is not offered with lam="auto"')
-        return _with_custom_loss(signals, sample_weights, edges, penalty, lam1, loss)
-    settings = _native.struct(
-        "stv_tv_settings",
-        loss=checked.native,
-        lam=0.0 if penalty == _penalty.AUTO else penalty,
-        lam1=lam1,
-        warmup=penalty == _penalty.AUTO,
-        portable=_native.portable,
-    )
+        return _with_custom_loss(signals, sample_weights, edges, lams, lam1, loss)
+    shared = {"loss": checked.native, "lam1": lam1, "warmup": auto, "portable": _native.portable}
     fit = np.empty_like(rows)
-    step = max(1, _LEAST_SHARE // max(n, 1), len(rows) // (_SHARES_A_THREAD * workers))
+    step = 1 if len(lams) > 1 else max(1, _LEAST_SHARE // max(n, 1), len(rows) // (_SHARES_A_THREAD * workers))
 
     def solve(first: int) -> None:
         share = slice(first, first + step)
         outcome = lib.stv_tv_denoise(
-            settings,
+            _native.struct("stv_tv_settings", lam=lams[first % len(lams)], **shared),
             _native.pointer(rows[share]),
             *rows[share].shape,
             *_from_row(sample_weights, first),
@@ -89,7 +88,7 @@ def denoise(
 
 
 def _with_custom_loss(
-    signals: Signals, weights: Floats | None, edges: Floats | None, lam: float, lam1: float, loss: Custom
+    signals: Signals, weights: Floats | None, edges: Floats | None, lams: list[float], lam1: float, loss: Custom
 ) -> Any:
     fit = np.empty_like(signals.rows)
     for row, y in enumerate(signals.rows):
@@ -97,6 +96,7 @@ def _with_custom_loss(
         outcome = lib.stv_check_array(_native.pointer(y), _native.pointer(own), len(y), 1)
         if outcome < 0:
             raise signals.failure(outcome, weights, row)
+        lam = lams[row % len(lams)]
         fit[row] = denoise_custom(
             y, own, lam * (np.ones_like(y[1:]) if edges is None else edges[row % len(edges)]), lam1, loss
         )

@@ -21,6 +21,7 @@ from streamtv.batch.profiles import Profiles, block_means
 
 _CANDIDATES = 100
 _KINK = 0.5
+_UNLIKE = 10
 
 
 def segment_group(
@@ -29,7 +30,7 @@ def segment_group(
     *,
     n_candidates: int | None = None,
     position_weights: Any = "balanced",
-    scale: bool = False,
+    scale: bool | None = None,
     missing: str = "warn",
     keys: Any = None,
     times: Any = None,
@@ -39,7 +40,8 @@ def segment_group(
 
     Among `n_candidates` from `group_lars` it keeps the best `n_changes`, or as many as lie before the kink in the
     squared error. `keys` has a label for each row, such as its chromosome; each is then segmented alone, with positions
-    of its own. The other options are those of `denoise_group`.
+    of its own. By default it scales the profiles if their noise differs tenfold, as it does when their units differ.
+    The other options are those of `denoise_group`.
 
     >>> noise = np.random.default_rng(0).normal(size=(300, 20))
     >>> segment_group(noise + np.repeat([0, 1, 0], 100)[:, None]).changes
@@ -52,6 +54,9 @@ def segment_group(
     stamps = None if times is None else _times.as_times(times, len(values))
     if keys is not None and not isinstance(position_weights, str):
         raise InputError('with keys, position_weights must be "balanced" or "uniform"')
+    if scale is None:
+        noise = _profiles.noise_levels(values)
+        scale = bool(noise.any() and noise.max() > _UNLIKE * noise[noise > 0].min())
     parts, found = list(rows_by_key(keys, len(values))), [no_segments(values.shape[1])]
     with reporting(progress) as report:
         for index, (key, rows) in enumerate(parts):

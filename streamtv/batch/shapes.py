@@ -25,16 +25,13 @@ def isotonic(
     return _fit(lib.STV_RISING if increasing else lib.STV_FALLING, y, weights, _loss.checked(loss, "isotonic"), axis)
 
 
-def unimodal(y: Any, *, weights: Any = None, loss: Any = "squared", axis: int | None = None) -> Any:
+def unimodal(y: Any, *, weights: Any = None, axis: int | None = None) -> Any:
     """The closest fit that rises and then falls, in linear time (Stout, 2008).
 
     >>> unimodal([1, 3, 2, 4, 0])
     array([1. , 2.5, 2.5, 4. , 0. ])
     """
-    checked = _loss.checked(loss, "isotonic")
-    if checked.spelled != "squared":
-        raise checked.refuse_with("unimodal")
-    return _fit(lib.STV_UNIMODAL, y, weights, checked, axis)
+    return _fit(lib.STV_UNIMODAL, y, weights, _loss.checked("squared", "isotonic"), axis)
 
 
 def _fit(shape: int, y: Any, weights: Any, loss: _loss.Loss, axis: int | None) -> Any:

@@ -100,7 +100,7 @@ def _choose_profiles(table: Table, values: Floats) -> list[int]:
 
 
 def _fit(args: argparse.Namespace, values: Floats, keys: Any, times: Any) -> Segments:
-    shared: dict[str, Any] = {"scale": not args.no_scale, "missing": "fill"}
+    shared: dict[str, Any] = {"scale": args.scale, "missing": "fill"}
     if args.lam == AUTO:
         return segment_group(values, args.n_changes, n_candidates=args.n_candidates, keys=keys, times=times, **shared)
     parts = []

@@ -60,7 +60,10 @@ def open_sink(args: argparse.Namespace, **options: Any) -> ZmqSink:
 
 
 class Stop:
-    """Set by SIGTERM or Ctrl-C, for a loop to see at a safe moment. A second signal ends the program at once."""
+    """Set by SIGTERM or Ctrl-C, for a loop to see at a safe moment. A second Ctrl-C ends the program at once.
+
+    A second SIGTERM does not, since supervisors send one to the process and another to its group.
+    """
 
     def __init__(self) -> None:
         self.requested = False
@@ -76,6 +79,6 @@ class Stop:
                 signal.signal(each, handler)
 
     def _handle(self, number: int, frame: object) -> None:
-        if self.requested:
+        if self.requested and number == signal.SIGINT:
             raise KeyboardInterrupt
         self.requested = True

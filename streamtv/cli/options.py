@@ -69,13 +69,15 @@ def _columns(text: str) -> list[str]:
     return list(map(str, range(int(span[1]), int(span[2]) + 1)))
 
 
-def add_input(parser: argparse.ArgumentParser, keys: bool = False, weights: bool = True) -> None:
+def add_input(parser: argparse.ArgumentParser, keys: bool = False) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
         help="a table: CSV or other text, JSON Lines, .npy, Parquet or xlsx, also gzipped; - for standard input",
     )
-    parser.add_argument("--follow", action="store_true", help="wait for more rows at the end of FILE, through rotation")
+    parser.add_argument(
+        "--follow", action="store_true", default=None, help="wait for more rows at the end of FILE, through rotation"
+    )
     group = parser.add_argument_group("columns, by name or by number from 1")
     group.add_argument(
         "--column",
@@ -86,8 +88,7 @@ def add_input(parser: argparse.ArgumentParser, keys: bool = False, weights: bool
         "for channels that share their changes",
     )
     group.add_argument("--time-column", metavar="C", help="the times, or none (default: found, likewise)")
-    if weights:
-        group.add_argument("--weight-column", metavar="C", help="the weights (default: all 1)")
+    group.add_argument("--weight-column", metavar="C", help="the weights (default: all 1)")
     if keys:
         group.add_argument("--key-column", metavar="C", help="the sensor that each row belongs to")
     group = parser.add_argument_group("how the table is written (default: found)")
@@ -105,7 +106,7 @@ def add_input(parser: argparse.ArgumentParser, keys: bool = False, weights: bool
     group.add_argument(
         "--on-error", choices=["stop", "skip"], default="stop", help="skip treats a bad cell as missing (default: stop)"
     )
-    parser.set_defaults(weight_column=None, key_column=None, channels=None)
+    parser.set_defaults(key_column=None, channels=None)
 
 
 def _penalty(text: str) -> str | float | list[float]:
@@ -183,18 +184,19 @@ def _add_group(flags: Any) -> None:
         "--n-candidates", metavar="N", type=whole_number, help="group: the changes to choose among (default: 100)"
     )
     flags.add_argument(
-        "--no-scale", action="store_true", default=None, help="group: do not divide each column by its noise"
+        "--scale",
+        action=argparse.BooleanOptionalAction,
+        help="group: divide each column by its noise (default: with --lam auto, if those differ tenfold)",
     )
 
 
 def refuse_other_methods_flags(args: argparse.Namespace) -> None:
     owners = {name: method for method, (_, names) in _METHODS.items() for name in names}
-    owners |= dict.fromkeys(("n_changes", "n_candidates", "no_scale"), "group")
+    owners |= dict.fromkeys(("n_changes", "n_candidates", "scale"), "group")
     if args.method == "group":
         owners |= dict.fromkeys(("loss", "warmup", "max_delay", "provisional", "weight_column", "follow"), "l0 or tv")
     for name, method in owners.items():
-        value = getattr(args, name, None)
-        if method != args.method and value is not None and value is not False:
+        if method != args.method and getattr(args, name, None) is not None:
             raise UsageError(f"--{name.replace('_', '-')} goes with --method {method}, not {args.method}")
 
 
@@ -216,7 +218,7 @@ def add_provisional(parser: Any) -> None:
 
 def add_format(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=list(WRITERS), help="default: table on a terminal, else jsonl")
-    parser.add_argument("--plot", metavar="FILE", help="also draw the samples and the fit, as .png, .svg or .pdf")
+    parser.add_argument("--plot", metavar="FILE", help="also draw the samples and the fit, as .png, .jpg, .svg or .pdf")
 
 
 def make_stream(args: argparse.Namespace, lam: Any = None) -> Stream:
@@ -231,7 +233,9 @@ def make_stream(args: argparse.Namespace, lam: Any = None) -> Stream:
     channels = len(getattr(args, "column", None) or [0]) if args.channels is None else args.channels
     if channels != 1:
         if kind is not L0Stream:
-            raise UsageError(f"--method {args.method} fits one column or channel, not {channels}")
+            raise UsageError(
+                f"--method {args.method} fits one column or channel, not {channels}; --method l0 takes several"
+            )
         settings["channels"] = channels
     try:
         return kind(args.lam if lam is None else lam, **settings)

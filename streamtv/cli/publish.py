@@ -27,7 +27,7 @@ _MESSAGES_A_SECOND = 20
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = network.ADDRESSES
-    options.add_input(parser, keys=True, weights=False)
+    options.add_input(parser, keys=True)
     sink = parser.add_mutually_exclusive_group(required=True)
     sink.add_argument("--pub", metavar="ADDR", help="publish, once there is a subscriber (binds)")
     sink.add_argument("--push", metavar="ADDR", help="push (connects)")
@@ -52,13 +52,16 @@ def run(args: argparse.Namespace) -> None:
         if not sink.wait_for_subscriber(timeout=0.5):
             say(f"waiting for a subscriber on {sink.address}")
             sink.wait_for_subscriber()
+        elif args.push:
+            say(f"pushing to {sink.address}; this ends when a reader has taken everything")
         began, rows = time.monotonic(), 0
         for block in _parts(source.blocks(), size):
             if args.rate:
                 time.sleep(max(0.0, began + rows / args.rate - time.monotonic()))
             for name, where in _by_key(block, key).items():
-                values = block.values[where]
-                sink.send_samples(name, values, seq=sent[name], times=_times(table, block, where), epoch=args.epoch)
+                values, times = block.values[where], _times(table, block, where)
+                weights = None if block.weights is None else block.weights[where]
+                sink.send_samples(name, values, seq=sent[name], times=times, weights=weights, epoch=args.epoch)
                 sent[name] += len(values)
             rows += len(block)
         # The reader may be slow, or not there yet.

@@ -59,6 +59,10 @@ def run(args: argparse.Namespace) -> None:
 
     if args.checkpoint and not args.state:
         raise UsageError("--checkpoint goes with --state")
+    if args.output == "-":
+        raise UsageError("--output takes a file; without it, segments go to standard output")
+    if args.provisional and args.output and not (args.pub or args.push):
+        raise UsageError("--provisional needs --pub or --push, since --output gets only final segments")
     if args.lossless and not args.pub:
         raise UsageError("--lossless goes with --pub")
     try:

@@ -136,6 +136,9 @@ def _choose_sheet(book: Any, wanted: Wanted) -> tuple[list[tuple[int, list[str]]
 
 
 def read_xlsx(file: IO[bytes], wanted: Wanted) -> Sheet | None:
+    with _reading("xlsx workbook"):
+        if "[Content_Types].xml" not in import_module("zipfile").ZipFile(file).namelist():
+            raise TableError("the input is a zip archive or .npz, not an xlsx workbook; unpack it")
     openpyxl = _library("openpyxl", "xlsx")
     warnings.filterwarnings("ignore", module="openpyxl")
     with _reading("xlsx workbook"):

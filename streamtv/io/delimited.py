@@ -64,7 +64,13 @@ def read_delimited(blocks: Iterator[Lines], wanted: Wanted) -> Sheet | None:
         return None
     names, start, skipped, width = header.find_top(head.rows)
     if skipped:
-        wanted.note(f"lines {head.numbers[0]} to {head.numbers[skipped - 1]} are taken for a title")
+        lines = (
+            f"line {head.numbers[0]} is"
+            if skipped == 1
+            else f"lines {head.numbers[0]} to {head.numbers[skipped - 1]} are"
+        )
+        header_line = f", and line {head.numbers[skipped]} for the header" if names else ""
+        wanted.note(f"{lines} taken for a title{header_line}")
     if names is None and width > 1 and not skipped:
         # numpy and gnuplot write the names as a comment.
         commented = header.fit_names(dialect.cells_of(head.last_comment, head.delimiter), head.rows[0])

@@ -16,7 +16,8 @@ from streamtv.io.rows import Sheet
 from streamtv.io.text import MAX_LINE_BYTES, peek_bytes, read_lines
 
 _GZIP = b"\x1f\x8b"
-_BINARY = {b"\x93NUMPY": binary.read_npy, b"PAR1\x15": binary.read_parquet, b"PK\x03\x04": binary.read_xlsx}
+_ZIP = b"PK\x03\x04"
+_BINARY = {b"\x93NUMPY": binary.read_npy, b"PAR1\x15": binary.read_parquet, _ZIP: binary.read_xlsx}
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook; save it as .xlsx or CSV",
     b"BZh9": "bzip2 data; unpack it, or pipe it in",
@@ -51,6 +52,8 @@ def open_sheet(chunks: Iterable[bytes], wanted: Wanted, whole: IO[bytes] | None 
     if start.startswith(_GZIP):
         start, chunks = peek_bytes(_unpacked(chunks), list(_BINARY))
         whole = None
+    if wanted.sheet is not None and not start.startswith(_ZIP):
+        raise TableError("--sheet goes with an xlsx workbook, which the input is not")
     for mark, what in _UNREAD.items():
         if start.startswith(mark):
             raise TableError(f"the input is {what}")

@@ -85,9 +85,21 @@ def text_samples(key: bytes, payload: bytes, channels: int, allowed: Allowed) ->
             raise InputError(f"key must be text or an integer, not {named!r:.40}")
         key = str(named).encode(errors="surrogatepass")
     times = content.get("times", content.get("time"))
-    if times is None:
-        return Samples(key, values, seq, epoch)
-    return Samples(key, values, seq, epoch, *_ticks(times if isinstance(times, list) else [times], len(values)))
+    clock, ticks = (
+        (_times.UNTIMED, None) if times is None else _ticks(times if isinstance(times, list) else [times], len(values))
+    )
+    weights = content.get("weights")
+    return Samples(key, values, seq, epoch, clock, ticks, None if weights is None else _weights(weights, len(values)))
+
+
+def _weights(content: Any, n: int) -> list[float]:
+    weights = content if isinstance(content, list) else [content] * n
+    if len(weights) != n:
+        raise InputError(f"it has {len(weights)} weights for {n} values")
+    for index, weight in enumerate(weights):
+        if type(weight) not in (float, int) or not (weight == 0 or 1e-50 <= weight <= 1e50):
+            raise InputError(f"weight {index} is {weight!r:.40}; a weight is 0 or between 1e-50 and 1e50")
+    return weights
 
 
 def _values(content: Any, channels: int, allowed: Allowed) -> list[Any]:
@@ -104,6 +116,10 @@ def _numbers(items: list[Any], allowed: Allowed) -> list[Any]:
     for index, item in enumerate(items):
         if type(item) in (float, int) and allowed.low <= item <= allowed.high:
             continue
+        if isinstance(item, list):
+            raise InputError(
+                f"value {index} is an array; samples of {len(item)} values need that many channels (--channels)"
+            )
         if not allowed.missing or (item is not None and item == item):
             raise InputError(
                 f"value {index} is {item!r:.40}, and not a number from {allowed.low:g} to {allowed.high:g}"

@@ -15,7 +15,7 @@ import numpy as np
 import zmq
 
 from streamtv import _inputs, _times
-from streamtv._errors import InputError
+from streamtv._errors import InputError, InputTypeError
 from streamtv._segments import Segment
 from streamtv.io import wire
 from streamtv.io.curve import Curve
@@ -110,15 +110,29 @@ class ZmqSink(Endpoint):
         await self._asend(_segment_messages(segments))
 
     def send_samples(
-        self, key: str | int, values: Any, *, seq: int | None = None, times: Any = None, epoch: str | int | None = None
+        self,
+        key: str | int,
+        values: Any,
+        *,
+        seq: int | None = None,
+        times: Any = None,
+        weights: Any = None,
+        epoch: str | int | None = None,
     ) -> None:
         """Sends samples as a `ZmqSource` takes them. `seq` is the position of the first in that key's signal."""
-        self._send([samples_message(key, values, seq, times, epoch)])
+        self._send([samples_message(key, values, seq, times, weights, epoch)])
 
     async def asend_samples(
-        self, key: str | int, values: Any, *, seq: int | None = None, times: Any = None, epoch: str | int | None = None
+        self,
+        key: str | int,
+        values: Any,
+        *,
+        seq: int | None = None,
+        times: Any = None,
+        weights: Any = None,
+        epoch: str | int | None = None,
     ) -> None:
-        await self._asend([samples_message(key, values, seq, times, epoch)])
+        await self._asend([samples_message(key, values, seq, times, weights, epoch)])
 
 
 def _plain(time: Any) -> Any:
@@ -130,6 +144,8 @@ def _plain(time: Any) -> Any:
 
 
 def _row(segment: Segment) -> Row:
+    if not isinstance(segment, Segment):
+        raise InputTypeError(f"send takes segments, not {type(segment).__name__}; for samples use send_samples")
     row = {name: _plain(value) for name in _FIELDS if (value := getattr(segment, name)) is not None}
     return {"key": "", **row}
 
@@ -139,13 +155,17 @@ def _segment_messages(segments: Segment | Iterable[Segment]) -> Iterable[Message
     return ((str(key).encode(), wire.dumps(list(run))) for key, run in groupby(rows, lambda row: row["key"]))
 
 
-def samples_message(key: str | int, values: Any, seq: int | None, times: Any, epoch: str | int | None) -> Message:
+def samples_message(
+    key: str | int, values: Any, seq: int | None, times: Any, weights: Any, epoch: str | int | None
+) -> Message:
     array = np.atleast_1d(_inputs.as_floats(values, "values"))
     if np.isinf(array).any():
         raise InputError("the value is infinite; use NaN for a missing sample", int(np.nonzero(np.isinf(array))[0][0]))
     content: dict[str, Any] = {} if seq is None else {"seq": _inputs.count(seq, "seq", least=0)}
     content["values"] = _inputs.packed(array)
-    if times is not None:
+    if weights is not None:
+        content["weights"] = _inputs.as_weights(weights, len(array))
+    if (times := _times.index_times(values) if times is None else times) is not None:
         clock, ticks = _times.as_times(times if np.iterable(times) else [times], len(array))
         content["times"] = [_plain(time) for time in _times.scalars(ticks, clock)]
     if epoch is not None:

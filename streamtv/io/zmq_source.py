@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
-from typing import Any
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -18,7 +17,8 @@ from streamtv.io.intake import Intake
 from streamtv.io.notices import Notices
 from streamtv.io.wire import DTYPES
 from streamtv.streams.base import Stream
-from streamtv.streams.feeds import Counts, Feeds, Row
+from streamtv.streams.feeds import DEFAULT_MAX_GAP, Counts, Feeds, Row
+from streamtv.streams.keyed import DEFAULT_MAX_KEYS
 
 DEFAULT_MAX_MESSAGE = 2**20
 _BATCH_MESSAGES = 1024
@@ -135,15 +135,18 @@ class ZmqSource(Endpoint):
         provisional: int | str | None = None,
         timeout: float | None = None,
         idle: float | None = None,
-        **options: Any,
+        max_keys: int = DEFAULT_MAX_KEYS,
+        max_gap: int = DEFAULT_MAX_GAP,
+        replays: str = "drop",
     ) -> Iterator[Segment]:
         """Runs a copy of `template` for each key, and yields segments as they become final.
 
         `provisional` is as for `feed`. After `timeout` seconds without a message all keys are closed and the
-        iteration ends; a key silent for `idle` seconds is closed alone. The other options are `max_keys`,
-        `max_gap` and `replays` ("drop" or "restart").
+        iteration ends; a key silent for `idle` seconds is closed alone. A `seq` may skip up to `max_gap`
+        samples, and one seen before is a replay to "drop" or a "restart".
         """
-        run = _Run(self._start(Feeds(template, Notices(), provisional=provisional, **options)), timeout, idle)
+        feeds = Feeds(template, Notices(), provisional=provisional, max_keys=max_keys, max_gap=max_gap, replays=replays)
+        run = _Run(self._start(feeds), timeout, idle)
         return (segment for _ in iter(lambda: run.over, True) for segment in run.news(self._pump()))
 
     def asegments(
@@ -153,12 +156,13 @@ class ZmqSource(Endpoint):
         provisional: int | str | None = None,
         timeout: float | None = None,
         idle: float | None = None,
-        **options: Any,
+        max_keys: int = DEFAULT_MAX_KEYS,
+        max_gap: int = DEFAULT_MAX_GAP,
+        replays: str = "drop",
     ) -> AsyncIterator[Segment]:
         """`segments` for `async for`."""
-        return self._asegments(
-            _Run(self._start(Feeds(template, Notices(), provisional=provisional, **options)), timeout, idle)
-        )
+        feeds = Feeds(template, Notices(), provisional=provisional, max_keys=max_keys, max_gap=max_gap, replays=replays)
+        return self._asegments(_Run(self._start(feeds), timeout, idle))
 
     async def _asegments(self, run: _Run) -> AsyncIterator[Segment]:
         while not run.over:

@@ -33,6 +33,7 @@ class Samples(NamedTuple):
     epoch: str | None = None
     clock: int = _times.UNTIMED
     ticks: list[Any] | None = None
+    weights: list[float] | None = None
 
 
 @dataclass(slots=True)
@@ -113,7 +114,7 @@ class Feeds:
 
     def add(self, samples: Samples) -> None:
         """Raises InputError and changes nothing if they cannot be placed."""
-        key, values, seq, epoch, clock, ticks = samples
+        key, values, seq, epoch, clock, ticks, weights = samples
         feed = self._find(key)
         if epoch is not None and epoch in feed.epochs[:-1]:
             self._replayed(feed, len(values))
@@ -132,6 +133,8 @@ class Feeds:
             lane = self.lanes[self._admit(key, feed, clock).clock]
             if ahead > 0:
                 self._gap(feed, lane, ahead)
+            if weights is not None:
+                lane.weights[len(lane.ids)] = weights[seen:]
             lane.values += values[seen:]
             lane.ids += [feed.number] * (len(values) - seen)
             if lane.clock:

@@ -22,6 +22,7 @@ class Lane:
         self.ids: list[int] = []
         self.values: list[Any] = []
         self.ticks: list[Any] = []
+        self.weights: dict[int, list[float]] = {}  # by the index of the first; the others are 1
         self._channels = streams._template._channels
 
     def flush(self) -> Segments:
@@ -29,11 +30,19 @@ class Lane:
         ids, values = np.array(self.ids, np.int64), np.array(self.values, np.float64)
         # One key needs no sorting.
         same = self.ids.count(self.ids[0]) == len(ids)
-        outcome = self.streams._add(None if same else ids, self.ids[0], Block(values, None, self._times(self.ticks)))
+        block = Block(values, self._all_weights() if self.weights else None, self._times(self.ticks))
+        outcome = self.streams._add(None if same else ids, self.ids[0], block)
+        self.weights.clear()
         self.ids.clear()
         self.values.clear()
         self.ticks.clear()
         return from_outcome(outcome, self._channels)
+
+    def _all_weights(self) -> Floats:
+        weights = np.ones(len(self.ids))
+        for start, given in self.weights.items():
+            weights[start : start + len(given)] = given
+        return weights
 
     def extend(self, number: int, values: Floats) -> Segments:
         """Adds a block without times at once. Nothing may be waiting."""

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from streamtv import InputError, denoise
+from streamtv import InputError, choose_lam, denoise
 from tests import signals
 from tests.judges import exact
 from tests.judges.optimality import assert_optimal
@@ -212,3 +212,15 @@ class TestRefusals:
     def test_what_is_not_a_signal_is_refused(self, y):
         with pytest.raises(InputError):
             denoise(y, 1)
+
+
+def test_each_signal_takes_back_its_own_chosen_penalty():
+    y = np.column_stack([signals.steps(500), 100 * signals.steps(500, seed=1)])
+    assert denoise(y, choose_lam(y, "tv"), axis=0).tolist() == denoise(y, "auto", axis=0).tolist()
+    with pytest.raises(InputError, match=r"each of 500 signal\(s\), but has 2"):
+        denoise(y, (1, 2))
+
+
+def test_a_column_on_the_default_axis_is_not_passed_through_in_silence():
+    with pytest.warns(UserWarning, match="for a column pass axis=0"):
+        denoise([[0], [9]], 1)

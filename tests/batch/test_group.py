@@ -194,8 +194,8 @@ class TestSegments:
     def test_scaling_makes_units_irrelevant(self):
         Y, units = stepped(changes=[100, 250]), 10.0 ** np.arange(-6, 6)
         Y[:, -1] = np.random.default_rng(1).normal(size=400)
-        assert segment_group(Y * units).changes.tolist() == []
-        found = segment_group(Y * units + 5, scale=True)
+        assert segment_group(Y * units, scale=False).changes.tolist() == []
+        found = segment_group(Y * units + 5)
         assert found.changes.tolist() == [100, 250]
         np.testing.assert_allclose(found.value[0], (Y * units + 5)[:100].mean(axis=0))
         np.testing.assert_allclose(

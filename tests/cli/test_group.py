@@ -19,7 +19,7 @@ def group(*args, command="segment", **options):
 
 def test_every_measurement_is_a_profile_and_the_rest_is_named():
     done = group("-", text=text(base=np.arange(400) * 50, flag=np.arange(400) % 2, part=np.arange(400) // 99, note="x"))
-    expected = streamtv.segment_group(Y, scale=True)
+    expected = streamtv.segment_group(Y)
     assert [s["start"] for s in records(done.stdout)] == [0, 100, 250]
     np.testing.assert_allclose([s["value"] for s in records(done.stdout)], expected.value)
     np.testing.assert_allclose(
@@ -43,7 +43,7 @@ def test_keys_ranges_counts_and_a_plot(tmp_path):
 
 
 def test_a_lam_gives_the_exact_fit():
-    rows = records(group("-", "--lam", 0.3, "--no-scale", command="denoise", text=text(n=range(400))).stdout)
+    rows = records(group("-", "--lam", 0.3, command="denoise", text=text(n=range(400))).stdout)
     np.testing.assert_allclose(
         [[row[f"fit_{name}"] for name in "abcd"] for row in rows], streamtv.denoise_group(Y, 0.3)
     )
@@ -61,6 +61,7 @@ def test_missing_values_are_counted_aloud():
         ("--method group --lam 1 --n-changes 2", "go with --lam auto"),
         ("--method group --n-changes -1", "--n-changes must be at least 0"),
         ("--n-changes 2", "--n-changes goes with --method group"),
+        ("--no-scale", "--scale goes with --method group"),
         ("--column 3..2", "runs backwards"),
     ],
 )

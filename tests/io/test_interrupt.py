@@ -2,6 +2,7 @@ import signal
 
 import pytest
 
+from streamtv.cli.network import Stop
 from streamtv.io.interrupt import Interrupt, Interrupted
 
 
@@ -24,3 +25,10 @@ def test_the_second_does_not_wait(interrupt):
     signal.raise_signal(signal.SIGINT)
     with pytest.raises(KeyboardInterrupt):
         signal.raise_signal(signal.SIGINT)
+
+
+def test_a_second_sigterm_does_not_cut_the_stop_short():
+    with (stop := Stop()).on_signals():
+        signal.raise_signal(signal.SIGTERM)
+        signal.raise_signal(signal.SIGTERM)
+        assert stop.requested

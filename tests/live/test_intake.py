@@ -4,6 +4,7 @@ import json
 import logging
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +13,7 @@ from streamtv import L0Stream, TVStream
 from streamtv.io import wire
 from streamtv.io.intake import Intake
 from streamtv.io.notices import Notices
+from streamtv.io.zmq_sink import samples_message
 from streamtv.streams import feeds_bytes
 from streamtv.streams.feeds import Feeds
 
@@ -179,3 +181,22 @@ def test_a_value_outside_the_domain_of_the_loss_is_skipped(dtype):
     payloads = [np.float64(value).tobytes() if dtype else b"%d" % value for value in (2, -1, 2)]
     service = Service(TVStream(1, loss="poisson:identity"), dtype).take(*([b"k", payload] for payload in payloads))
     assert (service.close(), service.counts.rejects) == ([("k", 0, 2, 2)], 1)
+
+
+def test_weights_travel_with_their_samples_and_bad_ones_are_rejected():
+    service = Service(TVStream(99, loss="binomial")).take(
+        [b"other 1"],
+        {"seq": 0, "values": [1, 0], "weights": [6, 1]},
+        {"seq": 1, "values": [0, 0], "weights": 2},
+        {"value": 0},
+    )
+    for weights in ([1], [1, -1], [1, None], "2", [1, 1e60]):
+        service.take({"values": [1, 1], "weights": weights})
+    assert service.counts.rejects == 5
+    assert sorted(service.close("key", "stop", "value")) == [("k", 4, pytest.approx(0.6)), ("other", 1, 1)]
+
+
+def test_a_sink_sends_weights_and_the_times_of_an_index():
+    series = pd.Series([1.0, 4.0], pd.to_datetime(["2025-01-01", "2025-01-02"]))
+    service = Service(TVStream(99)).take(samples_message("k", series, None, None, [2, 1], None))
+    assert service.close("value", "end_time") == [(2, series.index[1])]
