@@ -166,7 +166,8 @@ static double first_meeting(tracer *t, int32_t g) {
     const stv_trend *own = &t->groups[g].trend;
     double lam = INFINITY;
     EACH_NODE(v, t, g, BORDER) {
-        stv_spend(&t->net.pace, 4);
+        /* For the other passes over the border too. */
+        stv_spend(&t->net.pace, 2 + t->net.first[v + 1] - t->net.first[v]);
         STV_EACH_ARC(arc, &t->net, v) {
             const int32_t h = t->net.nodes[arc->to].group;
             if (h == g) continue;

@@ -11,6 +11,7 @@ enum { MOST_STEPS = 100, MOST_GRADIENT_STEPS = 200, MOST_HALVINGS = 40, MOST_REF
 
 typedef struct {
     double stiffness;      /* as last factored */
+    double least, most;    /* wide bounds on the right stiffness */
     double inverse_pivot;  /* of the elimination */
     double green;          /* G's diagonal */
     double length;         /* of its sum */
@@ -29,6 +30,22 @@ typedef struct {
 } newton;
 
 #define EACH_UNKNOWN(u, s) for (unknown *u = (s)->unknowns; u < (s)->unknowns + (s)->set->count; u++)
+
+STV_INLINE double bounded(const unknown *u, double stiffness) { return stv_max(stv_min(stiffness, u->most), u->least); }
+
+/* A jump differs from the step of the means by no more than the sums can move those. When lam is small that nearly
+ * settles it, and without the bounds a step could overshoot by many orders. */
+static void start_within_bounds(const newton *s) {
+    EACH_UNKNOWN(u, s) {
+        const int64_t i = u - s->unknowns;
+        stv_joint *joint = s->set->joints + i;
+        const double *step = s->set->steps + i * s->set->p, size = sqrt(stv_dot(step, step, s->set->p));
+        const double before = joint[0].ease * (joint->radius + (i ? joint[-1].radius : 0));
+        const double slack = 2 * (before + joint[1].ease * (joint->radius + joint[1].radius)) + 0x1p-30 * size;
+        u->least = stv_max(size - slack, 0) / joint->radius, u->most = (size + slack) / joint->radius;
+        u->stiffness = joint->stiffness = bounded(u, joint->stiffness);
+    }
+}
 
 /* Two springs in series. Written so, the pivots never cancel. */
 STV_INLINE double in_series(double a, double b) { return a * (b / (a + b)); }
@@ -132,24 +149,24 @@ static void conjugate_gradients(const newton *s, double accuracy) {
     }
 }
 
-/* The bold step is Newton's for 1 / |sum| = 1 / radius, which is nearly linear, with joints that it would make negative
- * held at 0. The plain one is sure to descend. */
+/* The bold step is Newton's for 1 / |sum| = 1 / radius, which is nearly linear, with joints that it would take below
+ * their bound held there. The plain one is sure to descend. */
 static void find_direction(const newton *s, bool bold, double miss) {
     EACH_UNKNOWN(u, s) {
         const double radius = s->set->joints[u - s->unknowns].radius;
         double over = u->length / radius - 1;
         if (fabs(over) < 16 * DBL_EPSILON) over = 0;
         u->wanted = over * (bold ? u->length * u->length : radius * (u->length + radius) / 2);
-        /* The rest would go to 0 even if they moved alone. */
-        u->free = u->length > 0x1p-40 * radius && u->stiffness + over / u->green > 0;
-        u->change = bold ? -u->stiffness : 0;
+        /* The rest would reach their bound even if they moved alone. */
+        u->free = u->length > 0x1p-40 * radius && u->stiffness + over / u->green > u->least;
+        u->change = bold ? u->least - u->stiffness : 0;
     }
     for (int refit = 0, held = 1; held && refit < (bold ? MOST_REFITS : 1); refit++) {
         conjugate_gradients(s, stv_max(stv_min(miss, bold ? 0.03 : 1e-3), 1e-6));
         held = 0;
         EACH_UNKNOWN(u, s) {
-            if (bold && u->free && u->stiffness + u->change < 0) u->free = false, held = 1;
-            if (!u->free) u->change = -u->stiffness;
+            if (bold && u->free && u->stiffness + u->change < u->least) u->free = false, held = 1;
+            if (!u->free) u->change = u->least - u->stiffness;
         }
     }
 }
@@ -158,7 +175,7 @@ static void find_direction(const newton *s, bool bold, double miss) {
 static bool advance(const newton *s, int halvings) {
     stv_active_set *set = s->set;
     for (double share = 1; halvings-- >= 0; share /= 2) {
-        EACH_UNKNOWN(u, s) u->stiffness = stv_max(set->joints[u - s->unknowns].stiffness + share * u->change, 0);
+        EACH_UNKNOWN(u, s) u->stiffness = bounded(u, set->joints[u - s->unknowns].stiffness + share * u->change);
         factor(s);
         solve(s, set->steps, false, s->work);
         double fall = 0;
@@ -194,7 +211,7 @@ double stv_group_newton(stv_active_set *set, double tolerance, stv_pace *pace) {
                       stv_resize(NULL, (size_t)set->count, (size_t)set->p * sizeof(double)), pace};
     double miss = -1;
     if (s.unknowns && s.work) {
-        EACH_UNKNOWN(u, &s) u->stiffness = set->joints[u - s.unknowns].stiffness;
+        start_within_bounds(&s);
         factor(&s);
         solve(&s, set->steps, false, set->sums);
         for (int step = 0; (miss = largest_miss(&s)) > tolerance && step < MOST_STEPS && !pace->stopped; step++) {

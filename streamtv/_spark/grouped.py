@@ -23,19 +23,19 @@ class Job(NamedTuple):
     provisional: bool
 
     def whole(self, frame: Any) -> Any:
-        return self._step(Bucket(self.settings), [frame], now=0, close_before=1)
+        return self._step(Bucket(self.settings), [frame], now=0, ending=True)
 
     def next_batch(self, key: Any, frames: Iterable[Any], state: Any) -> Iterator[Any]:
         bucket = Bucket.restored(state.get[0], self.settings) if state.exists else Bucket(self.settings)
         # The batch's own time, which is the same when it is run again.
         now = state.getCurrentProcessingTimeMs()
-        result = self._step(bucket, frames, now, 0 if self.idle_ms is None else now - self.idle_ms + 1)
+        result = self._step(bucket, frames, now=now, close_before=0 if self.idle_ms is None else now - self.idle_ms + 1)
         state.update((bucket.to_bytes(),))
         if self.idle_ms is not None and (heard := bucket.longest_silent) is not None:
             state.setTimeoutDuration(max(heard + self.idle_ms - now, 1))
         yield result
 
-    def _step(self, bucket: Bucket, frames: Iterable[Any], now: int, close_before: int) -> Any:
+    def _step(self, bucket: Bucket, frames: Iterable[Any], **timing: Any) -> Any:
         keys, cells, row_type = [], [], self.settings.row_type
         for frame in frames:
             keys += frame["key"].tolist()
@@ -44,10 +44,9 @@ class Job(NamedTuple):
             list(map(bytes, keys)) if self.settings.text_keys else keys,
             np.fromiter(map(len, cells), np.int64, len(cells)) // row_type.itemsize,
             np.frombuffer(b"".join(cells), row_type),
-            now=now,
             max_waiting=self.max_waiting,
-            close_before=close_before,
             provisional=self.provisional,
+            **timing,
         )
         records = np.concatenate([segments._records, np.zeros(1, record_type(segments._channels))])
         records["start"][-1] = COUNTS_ROW

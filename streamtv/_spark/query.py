@@ -126,5 +126,6 @@ def build(
     totals = [functions.coalesce(functions.sum(name), functions.lit(0)).alias(name) for name in COUNTS]
     times = [_from_ticks(name, settings.clock) for name in ("start_time", "end_time") if settings.clock]
     fields = ["start", "stop", "value", "mean", "final", "exact", *times, *["as_of"] * provisional]
-    found = _segments(rows, job, template._channels).observe(metrics, *totals)
+    found = _segments(rows, job, template._channels)
+    found = found if metrics is None else found.observe(metrics, *totals)
     return found.where(functions.col("start") != COUNTS_ROW).select(functions.col("key").cast(key_type), *fields)

@@ -65,9 +65,10 @@ def _check_weights(ends: NDArray[Any], weights: Floats) -> None:
 
 
 def _pairs(edges: Any, n: int) -> NDArray[Any]:
-    if edges is None:
-        raise InputTypeError('edges must be pairs of nodes, a sparse matrix or "grid", not None')
-    if isinstance(edges, np.ndarray) and edges.dtype.kind in "iu":
+    if edges is None or isinstance(edges, dict):
+        given = "None" if edges is None else "a dict; pass its keys, and its values as edge_weights"
+        raise InputTypeError(f'edges must be pairs of nodes, a sparse matrix or "grid", not {given}')
+    if type(edges) is np.ndarray and edges.dtype.kind in "iu":
         ends: NDArray[Any] = np.asarray(edges)
     else:
         ends = _inputs.as_floats(edges if hasattr(edges, "__array__") or not np.iterable(edges) else [*edges], "edges")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,8 @@ from streamtv._progress import Progress, Report, part_of, reporting, silent
 from streamtv.batch import edges as _edges
 from streamtv.batch.edges import Edges
 from streamtv.batch.nodes import Nodes
+
+_WIDEST_WEIGHTS = 1e12
 
 
 def denoise_graph(
@@ -41,7 +44,7 @@ def denoise_graph(
     links = _edges.checked(edges, edge_weights, nodes.shape)
     lam, lam1 = _inputs.penalty(lam, "lam"), nodes.checked_lam1(lam1)
     with reporting(progress) as report:
-        return nodes.finished(solve(nodes.values, nodes.weights, links, lam, report), lam1)
+        return _fit(nodes, links, lam, lam1, report)
 
 
 def denoise_image(
@@ -82,8 +85,17 @@ def denoise_image(
             zip(np.moveaxis(array, axis, 0), np.moveaxis(fit, axis, 0), strict=True)
         ):
             nodes, part = Nodes(plane, weights, loss), part_of(report, channel, array.shape[axis])
-            out[...] = nodes.finished(solve(nodes.values, nodes.weights, links, lam, part), lam1)
+            out[...] = _fit(nodes, links, lam, lam1, part)
     return fit
+
+
+def _fit(nodes: Nodes, edges: Edges, lam: float, lam1: float, report: Report) -> Any:
+    fit, used = solve(nodes.values, nodes.weights, edges, lam, report), nodes.weights[nodes.weights > 0]
+    if len(used) and used.max() > _WIDEST_WEIGHTS * used.min():
+        message = f"the weights run from {used.min():g} to {used.max():g}, so rounding may misplace the lightest nodes"
+        warnings.warn(message, stacklevel=3)
+        fit = np.clip(fit, nodes.values.min(), nodes.values.max())
+    return nodes.finished(fit, lam1)
 
 
 def on_graph(
@@ -127,4 +139,5 @@ def filled_in(values: Floats, weights: Floats, edges: Edges, report: Report) -> 
     each_end = None if edges.weights is None else np.repeat(edges.weights, 2)
     degree = np.bincount(edges.ends.ravel(), each_end, len(values)).max() or 1
     fit = solve(ranks.astype(float), observed.astype(float), edges, 0.25 / degree, report)
-    return np.where(np.isnan(fit), np.nan, levels[np.rint(np.nan_to_num(fit)).astype(int)])
+    filled = levels.take(np.rint(np.nan_to_num(fit)).astype(int), mode="clip")
+    return np.where(observed, values, np.where(np.isnan(fit), np.nan, filled))

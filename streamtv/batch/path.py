@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,11 @@ class SolutionPath:
         """The least `lam` that leaves `n_segments`, or fewer where several fuse at once."""
         few = self._steps["n_groups"] <= _inputs.count(n_segments, "n_segments")
         if not few.any():
-            why = "the graph has that many parts" if self._max_lam == math.inf else "raise max_lam"
+            why = (
+                "the graph has that many parts"
+                if self._max_lam == math.inf
+                else "raise max_lam, if the graph has fewer parts"
+            )
             raise InputError(f"no lam on the path leaves fewer than {self._steps['n_groups'].min()} segments; {why}")
         return float(self._steps["lam"][few.argmax()])
 
@@ -130,6 +135,10 @@ class SolutionPath:
                 return selection.by_cross_validation(self._nodes, self._trace, self.breakpoints, folds, report)
         if self._nodes.loss.spelled != "squared":
             raise self._nodes.loss.refuse_with('method="sure"; use "cv"')
+        if sigma is None and selection.is_rounded(self._nodes, self._trace):
+            warnings.warn(
+                'many neighbours are equal, and on such samples "sure" smooths too little; use "cv"', stacklevel=2
+            )
         noise = selection.noise_level(self._nodes, self._trace) if sigma is None else _inputs.penalty(sigma, "sigma")
         return selection.by_sure(self._steps, noise)
 

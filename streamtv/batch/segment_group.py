@@ -78,9 +78,15 @@ def rows_by_key(keys: Any, n: int) -> Iterator[tuple[Any, Any]]:
         raise InputError(f"keys has shape {labels.shape}, but there are {n} rows")
     if labels.dtype.kind == "f" and (abs(labels) < 2**53).all() and (labels == labels.round()).all():
         labels = labels.astype(np.int64)
-    if labels.dtype.kind not in "iuUO":
+    if labels.dtype.kind == "O":
+        items = labels.tolist()
+        kind = str if n and isinstance(items[0], str) else int | np.integer
+        if (at := next((i for i, key in enumerate(items) if not isinstance(key, kind)), None)) is not None:
+            raise InputTypeError(f"keys must be all text or all whole numbers, not {items[at]!r:.40}", at)
+        labels = np.array(items, str if kind is str else np.int64)
+    if labels.dtype.kind not in "iuU":
         raise InputTypeError(f"keys must be text or whole numbers, not {labels.dtype}")
-    names, firsts, codes = np.unique(labels.astype(str) if labels.dtype.kind == "O" else labels, True, True)
+    names, firsts, codes = np.unique(labels, True, True)
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     for code in np.argsort(firsts):
         yield names[code].item(), groups[code]
@@ -103,9 +109,13 @@ def _best_starts(
         lambda y, watch: lib.stv_group_prune(y, pointer(sizes), most, watch, pointer(least), pointer(last_starts)),
         block_means(profiles.values, starts),
     )
-    if count is None:
-        noiseless = len(candidates) < min(wanted, profiles.n - 1)
-        most = len(candidates) if noiseless else _kink(least[:, -1], _noise_gain(profiles))
+    errors = least[:, -1]
+    if not errors.all():
+        most = int(errors.argmin())
+    # Samples that hold each level exactly have no noise, unless many of the levels are lone blips.
+    noiseless = len(candidates) < min(wanted, profiles.n - 1) and np.mean(sizes == 1) < 1 / 3
+    if count is None and not noiseless:
+        most = _kink(errors, _noise_gain(profiles))
     chosen = [blocks]
     for changes in range(most, -1, -1):
         chosen.append(last_starts[changes, chosen[-1] - 1])
@@ -121,8 +131,15 @@ def _kink(errors: Floats, noise_gain: float) -> int:
 
 def _noise_gain(profiles: Profiles) -> float:
     """What a change gains from noise alone at most once in n^2: Laurent and Massart's bound on a sum of squares."""
-    variances = ((profiles.noise > 0 if profiles.scaled else profiles.noise) * profiles.unit) ** 2
-    rarity = 2 * math.log(profiles.n)
+    noise = (profiles.noise > 0 if profiles.scaled else profiles.noise) * profiles.unit
+    variances = noise**2
+    if profiles.filled is not profiles.given:
+        # A value that is filled in repeats another's noise.
+        observed = 1 - np.isnan(profiles.given).mean(axis=0)
+        variances = variances * (2 - observed) / np.maximum(observed, 1 / profiles.n)
+    # Duplicates are one profile with their variances added.
+    copies = np.unique(profiles.values[:: max(1, profiles.n // 64)], axis=1, return_inverse=True)[1].ravel()
+    variances, rarity = np.bincount(copies, variances).astype(float), 2 * math.log(profiles.n)
     return float(variances.sum() + 2 * math.sqrt(rarity * (variances**2).sum()) + 2 * rarity * variances.max())
 
 

@@ -21,14 +21,21 @@ def noise_level(nodes: Nodes, trace: Trace) -> float:
     return deviation(differences)
 
 
+def is_rounded(nodes: Nodes, trace: Trace) -> bool:
+    ties = np.diff(nodes.values[trace.neighbours()]) == 0
+    return bool(ties.size / 4 < ties.sum() < ties.size)
+
+
 def by_sure(steps: NDArray[np.void], sigma: float) -> float:
     """Stein's unbiased risk estimate is the squared residual plus `2 sigma^2` for each segment, less a constant.
 
     Between breakpoints it only grows, so the least is at one of them.
     """
+    if sigma == 0:
+        return 0.0
     with np.errstate(over="ignore", invalid="ignore"):
-        residual = np.append(0, np.cumsum(np.diff(steps["lam"] ** 2) * np.maximum(steps["strain"][:-1], 0)))
-        return float(steps["lam"][np.nanargmin(residual + 2 * sigma**2 * steps["n_groups"])])
+        growth = np.diff((steps["lam"] / sigma) ** 2) * np.maximum(steps["strain"][:-1], 0)
+        return float(steps["lam"][np.nanargmin(np.append(0, np.cumsum(growth)) + 2 * steps["n_groups"])])
 
 
 def _deviance(loss: str, y: Floats, fit: Floats) -> Floats:

@@ -21,8 +21,18 @@ _STEP = np.dtype([("lam", "f8"), ("strain", "f8"), ("n_groups", "i8")])
 _MOVE = np.dtype([("lam", "f8"), ("node", "i4"), ("group", "i4")])
 _LINE = np.dtype([("lam", "f8"), ("level", "f8"), ("offset", "f8"), ("slope", "f8"), ("group", "i8")])
 
-# A light node crosses the gaps between its neighbours in too short a stretch of lam to be told from a tie.
+# A light node crosses the gaps between its neighbours in too short a stretch of lam to be told from a tie, and a
+# weak edge moves nothing far enough to show which side a missing node starts on.
 _WIDEST_WEIGHTS = 1e8
+
+
+def _check_span(weights: Floats, rule: str) -> None:
+    used = weights[weights > 0]
+    if len(used) and used.max() > _WIDEST_WEIGHTS * used.min():
+        raise InputError(
+            f"{rule} within a factor of {_WIDEST_WEIGHTS:g}, but they run from {used.min():g} to {used.max():g}; "
+            "give the lightest 0, or use denoise_graph"
+        )
 
 
 class ChainTrace:
@@ -64,12 +74,10 @@ class GraphTrace:
 
     def __init__(self, nodes: Nodes, edges: Edges, max_lam: float, max_split_size: int | None, report: Report) -> None:
         self._nodes, self._edges = nodes, edges
-        n, used = len(nodes.values), nodes.weights[nodes.weights > 0]
-        if len(used) and used.max() > _WIDEST_WEIGHTS * used.min():
-            raise InputError(
-                f"on a graph, a path takes weights within a factor of {_WIDEST_WEIGHTS:g}, but they run from "
-                f"{used.min():g} to {used.max():g}; give the lightest 0, or use denoise_graph"
-            )
+        n = len(nodes.values)
+        _check_span(nodes.weights, "on a graph, a path takes weights")
+        if edges.weights is not None and not nodes.weights.all():
+            _check_span(edges.weights, "with missing nodes, a path takes edge_weights")
         start = graph.filled_in(nodes.values, nodes.weights, edges, lambda done: report(0.0))
         self._unreached = np.isnan(start)
         log, size = _native.struct("stv_path_log"), min(max_split_size or n, n)

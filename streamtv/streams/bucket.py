@@ -25,7 +25,8 @@ _KIND = "bucket"
 _LAST_SEQ = 2**62 - 2
 # Longer ones are skipped, which takes a call each.
 _LONGEST_FILLED_GAP = 16
-# `origin` is the seq at which the key's present stream began, and `heard` when it last had rows, in ms; -1 once closed.
+# `origin` is the seq at which the key's present stream began, and `heard` when it last had rows, in ms.
+# Once it is closed, that is -1 less the time of closing.
 _FEED = np.dtype([("number", "<i8"), ("origin", "<i8"), ("expected", "<i8"), ("heard", "<i8")])
 
 Rows = NDArray[np.void]
@@ -70,17 +71,21 @@ class Bucket:
         max_waiting: int,
         close_before: int = 0,
         provisional: bool = False,
+        ending: bool = False,
     ) -> tuple[Segments, Integers]:
         """Takes `lengths` rows of each of `keys`, which may repeat, and closes the keys last heard before a time.
 
+        If `ending`, no row can follow, and it closes all.
         Returns the segments, and for each the position that its key has reached.
         """
         owners, rows = self._admit(keys, lengths, rows)
         feeds = self._feeds
         feeds["heard"][owners] = now
-        closing = (feeds["heard"] >= 0) & (feeds["heard"] < close_before)
+        closing = (feeds["heard"] >= 0) & (ending | (feeds["heard"] < close_before))
         owners, rows = np.concatenate([self._owners, owners]), np.concatenate([self._waiting, rows])
-        order = put_in_order(owners, rows["seq"], feeds["expected"], np.where(closing, 0, max_waiting))
+        order = put_in_order(
+            owners, rows["seq"], feeds["expected"], np.where(closing, 0, max_waiting), max_waiting > 0 and not ending
+        )
         self.counts["late"] += order.late
         self.counts["duplicates"] += order.duplicates
         self.counts["waiting"] += len(order.waiting) - len(self._waiting)
@@ -89,7 +94,7 @@ class Bucket:
         if provisional:
             parts.append(self._streams.provisional(feeds["number"][np.unique(owners[order.ready])]))
         result = self._labelled(parts)
-        feeds["heard"][closing], feeds["origin"][closing] = -1, feeds["expected"][closing]
+        feeds["heard"][closing], feeds["origin"][closing] = -1 - now, feeds["expected"][closing]
         self._forget_closed()
         return result
 
@@ -168,7 +173,8 @@ class Bucket:
 
     def _forget_closed(self) -> None:
         """A closed key is remembered so that it goes on at the right position. Beyond a number, the oldest are not."""
-        forgotten = np.flatnonzero(self._feeds["heard"] < 0)[:-MOST_CLOSED]
+        closed = np.setdiff1d(np.flatnonzero(self._feeds["heard"] < 0), self._owners)
+        forgotten = closed[np.argsort(self._feeds["heard"][closed])[MOST_CLOSED:]]
         if len(forgotten):
             kept, names = np.delete(np.arange(len(self._feeds)), forgotten), list(self._slots)
             self._slots = {names[old]: new for new, old in enumerate(kept.tolist())}

@@ -90,6 +90,11 @@ class TestPrecision:
         np.testing.assert_allclose(denoise_graph(self.y, edges, 5e-324), self.y, atol=1e-300)
         np.testing.assert_allclose(denoise_graph(self.y, edges, 1.7e308), self.y.mean(), atol=1e-14)
 
+    def test_weights_beyond_the_precision_are_said_to_be(self, edges):
+        with pytest.warns(UserWarning, match="may misplace the lightest"):
+            denoise_graph(self.y, edges, 0.3, weights=np.geomspace(1e-16, 1, 256))
+
+    @pytest.mark.filterwarnings("ignore:the weights run")
     def test_a_heavy_node_is_pinned_and_a_heavy_edge_is_rigid(self, edges):
         weights, edge_weights = np.where(np.arange(256) % 50, 1, 1e50), np.where(np.arange(len(edges)) % 9, 1, 1e50)
         for name, wild in {"weights": weights, "edge_weights": edge_weights}.items():
@@ -176,6 +181,8 @@ class TestForms:
             ([(0, np.nan)], {}, "there is no node nan"),
             ([(0, 1, 2), (1, 2, 3)], {}, "transpose it"),
             (np.eye(4), {}, "scipy.sparse"),
+            ({(0, 1): 5}, {}, "its values as edge_weights"),
+            (np.ma.masked_equal([(0, 1)], 1), {}, "there is no node nan"),
             (None, {}, "edges must be pairs"),
             ("chain", {}, 'edges must be "grid"'),
             (sparse.eye(3), {}, r"shape \(3, 3\), but y has 4"),

@@ -78,6 +78,12 @@ class TestExact:
         np.testing.assert_allclose(fit, expected, atol=1e-8)
         assert (y != y.round()).any() or changes_of(fit) == changes_of(expected)
 
+    @pytest.mark.parametrize("lam", [1e-5, 1e-7, 1e-12, 1e-40])
+    def test_a_tiny_lam_moves_nothing_far(self, lam):
+        for seed in range(10):
+            Y = np.random.default_rng(seed).normal(size=(35, 3))
+            assert abs(denoise_group(Y, lam) - Y).max() <= 6 * lam + 1e-15
+
     def test_periodic_samples_take_few_rounds(self):
         Y = np.tile(np.random.default_rng(0).normal(size=(20, 30)), (300, 1))
         assert_optimal(Y, denoise_group(Y, 0.1, max_iterations=60), 0.1, balanced(6000))
@@ -191,6 +197,17 @@ class TestSegments:
         found = [segment_group(stepped(seed, changes=changes)).changes.tolist() for seed in range(20)]
         assert found.count(changes) >= 19
 
+    def test_noise_stays_whole_when_it_is_sparse_copied_or_full_of_holes(self):
+        rng = np.random.default_rng(0)
+        holed = np.where(rng.random((1000, 10)) < 0.8, np.nan, rng.normal(size=(1000, 10)))
+        assert (
+            len(segment_group(holed, missing="fill")) == len(segment_group(np.tile(rng.normal(size=(300, 1)), 50))) == 1
+        )
+        assert len(segment_group(rng.poisson(0.02, (300, 5)))) < 10
+
+    def test_a_change_that_gains_nothing_is_dropped(self):
+        assert segment_group([1, 2, 2, 0], 3, position_weights=[1, 1e3, 1]).changes.tolist() == [1, 3]
+
     def test_scaling_makes_units_irrelevant(self):
         Y, units = stepped(changes=[100, 250]), 10.0 ** np.arange(-6, 6)
         Y[:, -1] = np.random.default_rng(1).normal(size=400)
@@ -259,6 +276,7 @@ class TestMissing:
         (lambda: group_lars([0, 1], -1), "n_changes must be at least 0"),
         (lambda: segment_group([0, 1], 5, n_candidates=3), "n_candidates must be at least 5"),
         (lambda: segment_group([0, 1], keys=["a"]), "there are 2 rows"),
+        (lambda: segment_group([0, 1], keys=["a", None]), "position 1: keys must be all text"),
         (lambda: segment_group([0, 1], keys=[0.5, 1]), "text or whole numbers"),
     ],
 )

@@ -140,6 +140,15 @@ class TestGraph:
         image[5, 5] = 9.9e37
         np.testing.assert_allclose(solution_path(image, "grid").at(0.3), denoise_image(image, 0.3), atol=1e-11)
 
+    @pytest.mark.parametrize("weak", [1e-14, 1e-20, 1e-50])
+    def test_a_weak_edge_holds_nothing_together(self, weak):
+        for seed in range(60):
+            y, edges, _ = case(seed)
+            y, faint = np.nan_to_num(y), np.random.default_rng(seed).random(len(edges)) < 0.3
+            path = solution_path(y, edges, edge_weights=np.where(faint, weak, 1))
+            for lam in (0.1, 1, 10):
+                np.testing.assert_allclose(path.at(lam), denoise_graph(y, edges[~faint], lam), atol=1e-10)
+
     def test_max_lam_ends_it(self):
         short, whole = (solution_path(picture(12), "grid", max_lam=each) for each in (0.2, None))
         assert short.breakpoints.tolist() == whole.breakpoints[whole.breakpoints <= 0.2].tolist()
@@ -172,6 +181,12 @@ class TestChoosing:
         ]
         assert errors[0] < 1.4 * min(errors)
 
+    def test_sure_ignores_units_and_warns_of_rounded_samples(self):
+        y = signals.steps(500)
+        assert solution_path(y * 1e-170).choose_lam() * 1e170 == pytest.approx(solution_path(y).choose_lam())
+        with pytest.warns(UserWarning, match='use "cv"'):
+            solution_path((y / 3).round()).choose_lam()
+
     def test_counts_are_cross_validated_by_their_own_loss(self):
         truth = np.repeat([0.1, 5, 1, 20], 300)
         y = np.random.default_rng(0).poisson(truth)
@@ -189,6 +204,7 @@ class TestChoosing:
         (lambda: solution_path([0, 1], [(0, 2)]), "there is no node 2"),
         (lambda: solution_path([0, 1], max_split_size=0), "max_split_size must be at least 1"),
         (lambda: solution_path([0, 1, 2], [(0, 2)], weights=[1, 1, 1e9]), "within a factor of 1e"),
+        (lambda: solution_path([0, np.nan, 2], edge_weights=[1, 1e-9]), "with missing nodes"),
         (lambda: solution_path([0, 1]).at([1, -1]), "lam must be finite and not negative"),
         (lambda: solution_path([0, 1]).at([1, np.nan]), "lam must be finite"),
         (lambda: solution_path([0, 1], loss="poisson").at(1, 1), "not offered with lam1"),

@@ -20,7 +20,7 @@ def test_every_public_table_reads_as_pandas_reads_it(data_dir):
     tables += [(data_dir / "cgh/bladder.txt", 60, {"sep": r"\s+", "names": range(1, 61)})]
     assert len(tables) == 12
     for file, column, options in tables:
-        expected = pd.read_csv(file, engine="python", **options)[column].ffill().bfill()
+        expected = pd.read_csv(file, dtype=str, **options)[column].map(float).ffill().bfill()
         found = records(run("segment", file, "--column", column, "--lam", 0).stdout)
         np.testing.assert_array_equal([s["value"] for s in found for _ in range(s["start"], s["stop"])], expected)
 

@@ -74,8 +74,9 @@ def test_a_wild_seq_waits_and_a_vast_gap_costs_nothing():
     assert step(bucket, [(1, 2**61, 9), (2, 2**61, 0), (1, 0, 0)], max_waiting=2) == []
     assert step(bucket, [(1, 1, 0), (1, 2**63 - 1, 0)], max_waiting=2) == []
     assert (bucket.counts["late"], bucket.counts["rejected"], bucket.counts["waiting"]) == (0, 1, 2)
-    found = sorted((s.key, s.start, s.stop) for s in step(bucket, [], close_before=1))
-    assert found == [(1, 0, 2**61), (1, 2**61, 2**61 + 1), (2, 0, 2**61 + 1)]
+    assert [(s.key, s.stop) for s in step(bucket, [], max_waiting=2, close_before=1)] == [(1, 2)]
+    found = step(bucket, [(1, 2, 0), (2, 2**61 + 1, 0)], max_waiting=2, ending=True)
+    assert sorted((s.key, s.start, s.stop) for s in found) == [(1, 2, 2**61), (1, 2**61, 2**61 + 1), (2, 0, 2**61 + 2)]
 
 
 def test_bad_samples_are_missing_and_keep_their_place():
@@ -89,8 +90,9 @@ def test_bad_samples_are_missing_and_keep_their_place():
 def test_only_idle_keys_close_and_only_so_many_are_remembered(monkeypatch):
     monkeypatch.setattr(buckets, "MOST_CLOSED", 1)
     bucket = Bucket(settings_for(TVStream(1.0)))
-    step(bucket, [(1, 0, 1), (2, 0, 2), (3, 0, 3)], now=10)
-    assert [s.key for s in step(bucket, [(3, 2, 3)], now=20, close_before=15, max_waiting=5)] == [1, 2]
+    step(bucket, [(2, 0, 2), (3, 0, 3)], now=10)
+    assert [s.key for s in step(bucket, [(1, 0, 1)], now=5, close_before=6)] == [1]
+    assert [s.key for s in step(bucket, [(3, 2, 3)], now=20, close_before=15, max_waiting=5)] == [2]
     assert bucket.longest_silent == 20
     found = step(bucket, [(1, 0, 7), (2, 0, 7), (2, 1, 8), (3, 1, 3)], now=30, close_before=31)
     assert sorted((s.key, s.start, s.stop, s.value) for s in found) == [(1, 0, 1, 7), (2, 1, 2, 8), (3, 0, 3, 3)]
