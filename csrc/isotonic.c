@@ -47,10 +47,6 @@ STV_INLINE bool add_window(stack *pooled, course path, int64_t start) {
     const double *values = path.values + path.first + start,
                  *weights = path.weights ? path.weights + path.first + start : NULL;
     double sums[WINDOW], sizes[WINDOW], rises[WINDOW];
-    int falling = 1;
-    while (falling < 8 && path.sign * values[falling] < path.sign * values[falling - 1]) falling++;
-    /* On a smooth fall the plain loop's branches are no surprise, and it is the quicker. */
-    if (falling == 8) return false;
     int64_t faults = stv_excess(values, WINDOW);
     const int64_t least = weights ? stv_bits(stv_max(weights[0] * 0x1p-10, STV_MIN_WEIGHT)) : 0;
     const int64_t most = weights ? stv_bits(stv_min(weights[0] * 0x1p10, STV_MAX_WEIGHT)) : 0;
@@ -61,7 +57,10 @@ STV_INLINE bool add_window(stack *pooled, course path, int64_t start) {
     if (faults < 0) return false;
     for (int i = 0; i < WINDOW; i++)
         sizes[i] = weights ? weights[i] : 1, sums[i] = path.sign * values[i] * sizes[i], rises[i] = 1;
-    for (int i = REACH - 1; i < WINDOW - REACH; i++) {
+    int falling = 1;
+    while (falling < WINDOW && path.sign * values[falling] <= path.sign * values[falling - 1]) falling++;
+    /* Nor can it rise within a fall. */
+    for (int i = falling < REACH ? REACH - 1 : falling - 1; i < WINDOW - REACH; i++) {
         double left = 0, right = 0, left_size = 0, right_size = 0, highest = -INFINITY, lowest = INFINITY;
         for (int k = 0; k < REACH; k++) {
             left += sums[i - k], left_size += weights ? sizes[i - k] : 1;
@@ -72,7 +71,7 @@ STV_INLINE bool add_window(stack *pooled, course path, int64_t start) {
         rises[i] = (lowest - highest) + 0x1p-48 * fabs(lowest);
     }
     int stops[WINDOW], count = 0;
-    for (int i = 0; i < WINDOW; i++) stops[count] = i + 1, count += rises[i] > 0;
+    for (int i = falling - 1; i < WINDOW; i++) stops[count] = i + 1, count += rises[i] > 0;
     for (int k = 0, i = 0; k < count; k++) {
         stv_run run = {path.sign * values[i], 0, sizes[i], start + stops[k]};
         for (i++; i < stops[k]; i++) run.sum += (path.sign * values[i] - run.level) * sizes[i], run.weight += sizes[i];

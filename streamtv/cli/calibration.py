@@ -16,10 +16,13 @@ from streamtv.io.errors import TableError
 from streamtv.io.rows import CellRows
 from streamtv.io.table import Block
 
+_MOST_JOINED = 2**18
+
 
 def read_ahead(blocks: Iterator[Block], channels: int, keep_cells: bool, **options: Any) -> tuple[Any, Iterator[Block]]:
     """The penalty, and the same blocks again without parsing them twice. A fault comes after them, as it did."""
     backlog, n, fault, weighted = Backlog[Block](), 0, None, False
+    latest: Block | None = None
     with ExitStack() as stack, tempfile.TemporaryFile(prefix="streamtv-") as weights:
         # The choice reads a bounded part of these. The blocks wait without their values, which are here.
         values = stack.enter_context(tempfile.TemporaryFile(prefix="streamtv-"))
@@ -27,17 +30,33 @@ def read_ahead(blocks: Iterator[Block], channels: int, keep_cells: bool, **optio
             for block in blocks:
                 n += len(block)
                 rows = block.rows if keep_cells else CellRows(block.rows.lines, [])
-                backlog.append(replace(block, rows=rows, values=np.empty((len(block), 0))))
+                bare = replace(block, rows=rows, values=np.empty((len(block), 0)))
+                both = None if keep_cells or latest is None else _joined(latest, bare, channels)
+                if latest is not None and both is None:
+                    backlog.append(latest)
+                latest = both or bare
                 values.write(np.ascontiguousarray(block.values).data)
                 if block.weights is not None:
                     weighted = bool(weights.write(block.weights.data))
         except TableError as error:
             fault = error
+        if latest is not None:
+            backlog.append(latest)
         values.flush()
         weights.flush()
         lam = _choose(values, weights if weighted else None, n, channels, options)
         stack.pop_all()
     return lam, _again(backlog, values, n, channels, fault)
+
+
+def _joined(first: Block, second: Block, channels: int) -> Block | None:
+    """Blocks that are only consecutive line numbers, as one. Each block costs the second pass a fixed time."""
+    a, b = first.rows.lines, second.rows.lines
+    if not (isinstance(a, range) and isinstance(b, range) and a.stop == b.start and len(a) * channels < _MOST_JOINED):
+        return None
+    if first.weights is not None or first.times is not None or first.keys is not None:
+        return None
+    return Block(CellRows(range(a.start, b.stop), []), np.empty((len(a) + len(b), 0)), None, None)
 
 
 def _choose(values: Any, weights: Any, n: int, channels: int, options: dict[str, Any]) -> Any:

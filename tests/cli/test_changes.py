@@ -98,3 +98,8 @@ def test_a_loss_and_its_domain(tmp_path):
     fit = records(run("denoise", "-", "--loss", "absolute", "--lam", 1, text="1\n1\n90\n1\n1\n").stdout)
     assert [row["fit"] for row in fit] == [1] * 5
     assert '--loss "absolute" is not offered with L0' in run("segment", "-", "--loss", "absolute").stderr
+
+
+def test_a_refusal_far_down_a_file_names_its_line(tmp_path):
+    (file := tmp_path / "counts.csv").write_text("count\n" + "1\n2\n" * 150_000 + "-1\n" + "3\n" * 9)
+    assert "line 300002" in run("segment", file, "--loss", "poisson").stderr
