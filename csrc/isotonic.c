@@ -103,9 +103,10 @@ STV_INLINE int64_t pool(course path, stv_run *runs, double *losses) {
 /* A counter, or a fit that is fitted again, needs no pooling. */
 static bool is_in_order(course path) {
     const double *values = path.values + path.first;
+    if (path.weights || !path.n) return false;
     for (int64_t i = 1; i < path.n; i++)
         if (!(path.sign * values[i - 1] <= path.sign * values[i])) return false;
-    return !path.weights && path.n && fabs(values[0]) <= STV_MAX_VALUE && fabs(values[path.n - 1]) <= STV_MAX_VALUE;
+    return fabs(values[0]) <= STV_MAX_VALUE && fabs(values[path.n - 1]) <= STV_MAX_VALUE;
 }
 
 static void fit_part(course path, stv_run *runs, double *fit) {

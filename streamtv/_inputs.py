@@ -15,6 +15,9 @@ from streamtv._errors import InputError, InputTypeError
 
 Floats = NDArray[np.float64]
 
+# The core's limit on the size of a value (csrc/common.h).
+LARGEST = 1e150
+
 _FLOAT64 = np.dtype(np.float64)
 _LARGEST_COUNT = 2**62
 
@@ -102,6 +105,17 @@ def as_weights(weights: Any, n: int) -> Floats | None:
     if array.shape != (n,):
         raise InputError(f"weights has shape {array.shape}, but there are {n} samples")
     return packed(array)
+
+
+def is_weight(weights: Any) -> Any:
+    """Whether the core takes a number as a weight, or for an array whether it takes each."""
+    return (weights == 0) | ((weights >= 1e-50) & (weights <= 1e50))
+
+
+def span_beyond(weights: Floats, factor: float) -> str | None:
+    """The range of the positive weights in words, if they are not all within `factor` of each other."""
+    used = weights[weights > 0]
+    return f"from {used.min():g} to {used.max():g}" if len(used) and used.max() > factor * used.min() else None
 
 
 def penalty(value: Any, name: str) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamtv import losses
 from streamtv._errors import InputError
-from streamtv._inputs import Floats
+from streamtv._inputs import LARGEST, Floats
 from streamtv._native import lib
 
 _CLASSES: dict[str, Any] = {
@@ -55,6 +55,12 @@ class Loss(NamedTuple):
     @property
     def range(self) -> tuple[float, float]:
         return _RANGES[self.domain]
+
+    @property
+    def accepted(self) -> tuple[float, float]:
+        """The range of the values that the core takes under this loss."""
+        low, high = self.range
+        return max(low, -LARGEST), min(high, LARGEST)
 
     def refuse_with(self, option: str) -> InputError:
         return InputError(f'loss "{self.spelled}" is not offered with {option}')

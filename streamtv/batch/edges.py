@@ -57,7 +57,7 @@ def _spread(data: Any, name: str, shape: tuple[int, ...]) -> Floats:
 
 
 def _check_weights(ends: NDArray[Any], weights: Floats) -> None:
-    good = ((weights >= 1e-50) & (weights <= 1e50)) | (weights == 0)
+    good = _inputs.is_weight(weights)
     if not good.all():
         at = int(good.argmin())
         reason = f"its weight is {weights[at]}; a weight is 0 or between 1e-50 and 1e50"

@@ -90,10 +90,9 @@ def denoise_image(
 
 
 def _fit(nodes: Nodes, edges: Edges, lam: float, lam1: float, report: Report) -> Any:
-    fit, used = solve(nodes.values, nodes.weights, edges, lam, report), nodes.weights[nodes.weights > 0]
-    if len(used) and used.max() > _WIDEST_WEIGHTS * used.min():
-        message = f"the weights run from {used.min():g} to {used.max():g}, so rounding may misplace the lightest nodes"
-        warnings.warn(message, stacklevel=3)
+    fit = solve(nodes.values, nodes.weights, edges, lam, report)
+    if span := _inputs.span_beyond(nodes.weights, _WIDEST_WEIGHTS):
+        warnings.warn(f"the weights run {span}, so rounding may misplace the lightest nodes", stacklevel=3)
         fit = np.clip(fit, nodes.values.min(), nodes.values.max())
     return nodes.finished(fit, lam1)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from streamtv import _native
 from streamtv._errors import InputError
-from streamtv._inputs import Floats
+from streamtv._inputs import Floats, span_beyond
 from streamtv._native import lib, pointer
 from streamtv._progress import Report
 from streamtv.batch import graph
@@ -27,12 +27,9 @@ _WIDEST_WEIGHTS = 1e8
 
 
 def _check_span(weights: Floats, rule: str) -> None:
-    used = weights[weights > 0]
-    if len(used) and used.max() > _WIDEST_WEIGHTS * used.min():
-        raise InputError(
-            f"{rule} within a factor of {_WIDEST_WEIGHTS:g}, but they run from {used.min():g} to {used.max():g}; "
-            "give the lightest 0, or use denoise_graph"
-        )
+    if span := span_beyond(weights, _WIDEST_WEIGHTS):
+        advice = "give the lightest 0, or use denoise_graph"
+        raise InputError(f"{rule} within a factor of {_WIDEST_WEIGHTS:g}, but they run {span}; {advice}")
 
 
 class ChainTrace:

@@ -22,8 +22,8 @@ class Intake:
         self._dtype = None if dtype is None else np.dtype(dtype).newbyteorder("<")
         self._channels = feeds.template._channels
         settings = feeds.template._settings
-        low, high = _loss.checked(settings["loss"], feeds.template._kind).range
-        self._allowed = wire.Allowed(max(low, -wire.LARGEST), min(high, wire.LARGEST), settings["missing"] == "skip")
+        low, high = _loss.checked(settings["loss"], feeds.template._kind).accepted
+        self._allowed = wire.Allowed(low, high, settings["missing"] == "skip")
         self._plain = dtype is None and self._channels == 1
 
     def take(self, messages: Iterable[Sequence[bytes]]) -> None:

@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv._inputs import Floats
+from streamtv._inputs import LARGEST, Floats
 from streamtv.io import dates, header, times
 from streamtv.io.backlog import Backlog
 from streamtv.io.columns import choose_columns, first_filled
@@ -23,7 +23,6 @@ from streamtv.io.numbers import find_decimal, is_missing, parse_numbers, plain_n
 from streamtv.io.options import Wanted
 from streamtv.io.rows import Rows, Sheet
 
-_LARGEST = 1e150
 _SCIENTIFIC = re.compile(r"-?[0-9]\.[0-9]+e\+0[0-9]")
 
 # The row, the column and the reason.
@@ -163,7 +162,7 @@ class Table:
             numbers, bad = parse_numbers(cells, decimal)
             style = " with a decimal comma, like the others" if decimal == "," else ""
             faults += [(index, column, f"{quoted(cells[index])} is not a number{style}") for index in bad[:1]]
-        if (wild := abs(numbers) > _LARGEST).any():
+        if (wild := abs(numbers) > LARGEST).any():
             index = int(wild.argmax())
             faults.append(
                 (index, column, f"{numbers[index]} is {'infinite' if np.isinf(numbers[index]) else 'beyond 1e150'}")

@@ -13,12 +13,11 @@ import orjson
 
 from streamtv import _times
 from streamtv._errors import InputError
-from streamtv._inputs import Floats, packed
+from streamtv._inputs import Floats, is_weight, packed
 from streamtv.io.errors import quoted
 from streamtv.streams.feeds import Row, Samples
 
 DTYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint16", "uint8")
-LARGEST = 1e150
 _LONGEST_EPOCH = 64
 _OPTIONS = orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY
 
@@ -97,7 +96,7 @@ def _weights(content: Any, n: int) -> list[float]:
     if len(weights) != n:
         raise InputError(f"it has {len(weights)} weights for {n} values")
     for index, weight in enumerate(weights):
-        if type(weight) not in (float, int) or not (weight == 0 or 1e-50 <= weight <= 1e50):
+        if type(weight) not in (float, int) or not is_weight(weight):
             raise InputError(f"weight {index} is {weight!r:.40}; a weight is 0 or between 1e-50 and 1e50")
     return weights
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import _loss, _times
+from streamtv import _inputs, _loss, _times
 from streamtv._errors import StateError
 from streamtv._segments import Segments, concatenate, from_outcome, no_segments
 from streamtv.streams import envelope
@@ -116,11 +116,12 @@ class Bucket:
         self._feeds = np.concatenate([self._feeds, new])
 
         rows = rows.compress(placed)
-        values, (low, high) = rows["value"], _loss.checked(self._template._settings["loss"], self._template._kind).range
-        bad = (values < max(low, -1e150)) | (values > min(high, 1e150))
+        low, high = _loss.checked(self._template._settings["loss"], self._template._kind).accepted
+        values = rows["value"]
+        bad = (values < low) | (values > high)
         if self._settings.weighted:
             weights = rows["weight"]
-            unfit = ~((weights >= 1e-50) & (weights <= 1e50) | (weights == 0))
+            unfit = ~_inputs.is_weight(weights)
             bad |= unfit[:, None] & ~np.isnan(values)
             weights[unfit] = 0
         values[bad] = np.nan

@@ -12,7 +12,7 @@ from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._segments import Segments
 from streamtv.streams.base import Stream
-from streamtv.streams.keyed import DEFAULT_MAX_KEYS, KeyedStreams
+from streamtv.streams.keyed import DEFAULT_MAX_KEYS, MOST_KEYS, KeyedStreams
 from streamtv.streams.lanes import Lane
 from streamtv.streams.tails import KeyedTails
 
@@ -164,7 +164,7 @@ class Feeds:
         if len(self.open) >= self._max_keys:
             raise InputError(f"there are {len(self.open)} open keys already, the most allowed")
         if clock not in self.lanes:
-            self.lanes[clock] = Lane(KeyedStreams(self.template, max_keys=2**30 - 1), clock)
+            self.lanes[clock] = Lane(KeyedStreams(self.template, max_keys=MOST_KEYS), clock)
         self.closed.pop(key, None)
         feed.number, feed.clock, feed.origin = self.next_number, clock, feed.position
         self.open[key] = self.by_number[feed.number] = feed
