@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ import orjson
 from streamtv import _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats, is_weight, packed
+from streamtv.io.dates import without_overflow
 from streamtv.io.errors import quoted
 from streamtv.streams.feeds import Row, Samples
 
@@ -141,13 +142,21 @@ def _ticks(times: list[Any], n: int) -> tuple[int, list[Any] | None]:
             return _times.INTEGER, [_times.NO_TIME if time is None else time for time in times]
         return _times.FLOAT, [math.nan if time is None else float(time) for time in times]
     try:
-        pairs = [None if time is None else _times.one_time(datetime.fromisoformat(time)) for time in times]
+        pairs = [None if time is None else _times.one_time(_date(time)) for time in times]
         (clock,) = {pair[0] for pair in pairs if pair}
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             "times must be numbers, or ISO dates from 1678 to 2261 that all have an offset or none"
         ) from None
     return clock, [pair[1] if pair else _times.NO_TIME for pair in pairs]
+
+
+def _date(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        earlier, seconds = without_overflow(text)
+        return datetime.fromisoformat(earlier) + timedelta(seconds=seconds)
 
 
 def dumps(content: Any) -> bytes:
