@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import math
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,6 +48,13 @@ def _guarded(kind: str, blocks: Iterator[Rows]) -> Iterator[Rows]:
         yield from blocks
 
 
+def _has_false_characters(array: Any) -> bool:
+    """numpy makes broken strings of codes beyond Unicode's last."""
+    if array.dtype.kind != "U":
+        return False
+    return bool(np.ascontiguousarray(array).view(f"{array.dtype.byteorder}u4").max() > sys.maxunicode)
+
+
 def read_npy(file: IO[bytes], wanted: Wanted) -> Sheet:
     with _reading("NumPy file"):
         version = np.lib.format.read_magic(file)
@@ -77,9 +85,20 @@ def read_npy(file: IO[bytes], wanted: Wanted) -> Sheet:
                 arrays = [items(column * n + start, count) for column in range(width)]
             else:
                 arrays = list(items(start * width, count * width).reshape(count, width).T)
+            if any(map(_has_false_characters, arrays)):
+                raise TableError(f"the NumPy file is damaged: rows {start + 1} to {start + count} have unreadable text")
             yield ArrayRows(np.arange(start + 1, start + count + 1), arrays)
 
-    return Sheet(list(dtype.names) if dtype.names else None, blocks(), "row", ".")
+    return Sheet(list(dtype.names) if dtype.names else None, _guarded("NumPy file", blocks()), "row", ".")
+
+
+def _from_arrow(column: Any) -> Any:
+    types = import_module("pyarrow").types
+    column = column.dictionary_decode() if types.is_dictionary(column.type) else column
+    if column.null_count and types.is_integer(column.type):
+        # pyarrow would make floats of them, which rounds long keys and times.
+        return np.ma.masked_array(column.fill_null(0).to_numpy(), column.is_null().to_numpy(zero_copy_only=False))
+    return column.to_numpy(zero_copy_only=False)
 
 
 def read_parquet(file: IO[bytes], wanted: Wanted) -> Sheet:
@@ -92,11 +111,8 @@ def read_parquet(file: IO[bytes], wanted: Wanted) -> Sheet:
     def blocks() -> Iterator[Rows]:
         first = 1
         for batch in reader.iter_batches(max(1, _CELLS_AT_ONCE // max(len(schema), 1))):
-            plain = [getattr(column, "dictionary_decode", lambda column=column: column)() for column in batch.columns]
             if len(batch):
-                yield ArrayRows(
-                    np.arange(first, first + len(batch)), [c.to_numpy(zero_copy_only=False) for c in plain], utc
-                )
+                yield ArrayRows(np.arange(first, first + len(batch)), list(map(_from_arrow, batch.columns)), utc)
             first += len(batch)
 
     names = ["" if name.startswith("__index_level_") else name for name in schema.names]

@@ -12,6 +12,7 @@ import orjson
 from streamtv.io import header
 from streamtv.io.dialect import is_comment
 from streamtv.io.errors import TableError
+from streamtv.io.numbers import may_be_rounded
 from streamtv.io.options import Wanted
 from streamtv.io.rows import Rows, Sheet, from_records, spelled
 from streamtv.io.text import Lines
@@ -35,16 +36,21 @@ def _fields(content: Any, prefix: str = "") -> dict[str, Any]:
     return fields
 
 
+def _parsed(line: str) -> dict[str, Any]:
+    try:
+        fields = _fields(orjson.loads(line))
+    except orjson.JSONDecodeError:
+        # Python's own module writes NaN.
+        return _fields(json.loads(line))
+    return _fields(json.loads(line)) if any(map(may_be_rounded, fields.values())) else fields
+
+
 def _records(block: Lines, wanted: Wanted) -> Iterator[Record]:
     for number, line in enumerate(block.text[:-1].split("\n"), block.first):
         if not line.strip() or is_comment(line):
             continue
         try:
-            try:
-                yield number, _fields(orjson.loads(line))
-            except orjson.JSONDecodeError:
-                # Python's own module writes NaN.
-                yield number, _fields(json.loads(line))
+            yield number, _parsed(line)
         except (ValueError, RecursionError):
             if not wanted.skip_errors:
                 advice = "put one whole record on each line, or pass --on-error skip to treat it as missing"

@@ -112,6 +112,11 @@ def plain_numbers(lines: bytes, decimal: str) -> list[float] | None:
     return None
 
 
+def may_be_rounded(value: object) -> bool:
+    """Whether orjson may have made this value of an integer beyond 64 bits, which Python's own module keeps whole."""
+    return type(value) is float and abs(value) >= 2.0**63
+
+
 def parse_numbers(cells: list[str], decimal: str) -> tuple[Floats, list[int]]:
     """The numbers, with NaN for cells that hold none, and the indices of those cells."""
     text = "".join(cells)

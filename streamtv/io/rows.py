@@ -103,7 +103,7 @@ class TextRows(Rows):
 
 
 class ArrayRows(Rows):
-    """Columns of a file that has types. Dates may be in UTC."""
+    """Columns of a file that has types. Dates may be in UTC, and integers may be masked where they are missing."""
 
     def __init__(self, lines: NDArray[np.int64] | range, arrays: list[NDArray[Any]], utc: Sequence[bool] = ()) -> None:
         super().__init__(lines, len(arrays))
@@ -114,7 +114,12 @@ class ArrayRows(Rows):
 
     def numbers(self, index: int) -> Floats | None:
         array = self._arrays[index]
-        return array.astype(np.float64) if array.dtype.kind in "biuf" else None
+        if array.dtype.kind not in "biuf":
+            return None
+        # What does not fit is reported as infinite, and any NaN is a missing sample.
+        with np.errstate(all="ignore"):
+            numbers = array.astype(np.float64)
+        return numbers if type(numbers) is np.ndarray else np.ma.filled(numbers, np.nan)
 
     def column(self, index: int) -> list[str]:
         array = self._arrays[index]
@@ -132,10 +137,19 @@ class ArrayRows(Rows):
         return _BLOCK_BYTES + _CELL_BYTES * self.width * len(self)
 
 
+class WholeFloat(str):
+    """The cell of a number such as 7.0, which as a key is the same as 7. The text "7.0" is not."""
+
+    __slots__ = ()
+
+
 def spelled(value: Any) -> str:
     """A typed value as the cell that a CSV file would have."""
     if isinstance(value, bytes):
-        return value.decode(errors="replace")
+        # Binary keys must stay distinct.
+        return value.decode(errors="backslashreplace")
+    if type(value) is float and value.is_integer():
+        return WholeFloat(value)
     return "" if value is None or value != value else str(int(value) if isinstance(value, bool) else value)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -19,11 +18,10 @@ from streamtv.io.backlog import Backlog
 from streamtv.io.columns import choose_columns, first_filled
 from streamtv.io.errors import TableError, quoted
 from streamtv.io.formats import open_sheet
+from streamtv.io.keys import KeyColumn
 from streamtv.io.numbers import find_decimal, is_missing, parse_numbers, plain_numbers, trimmed
 from streamtv.io.options import Wanted
 from streamtv.io.rows import Rows, Sheet
-
-_SCIENTIFIC = re.compile(r"-?[0-9]\.[0-9]+e\+0[0-9]")
 
 # The row, the column and the reason.
 Fault = tuple[int, int, str]
@@ -58,7 +56,7 @@ class Table:
         first = next(sheet.blocks, None)
         sample = first[: header.HEAD].columns if first else [[] for _ in sheet.names or [""]]
         self.layout = choose_columns(sheet.names, sample, wanted)
-        self._sheet, self._wanted = sheet, wanted
+        self._sheet, self._wanted, self._keys = sheet, wanted, KeyColumn()
         self._blocks = chain([first] if first else [], sheet.blocks)
         self._decimal = sheet.decimal or wanted.decimal
         self._times = None if self.layout.time is None else self._time_column(first, self.layout.time)
@@ -189,17 +187,8 @@ class Table:
             if layout.time is None or not self._times
             else self._parse_times(rows, layout.time, self._times, faults)
         )
-        keys = None if layout.key is None else _keys(rows.column(layout.key))
+        keys = None if layout.key is None else self._keys.read(rows.column(layout.key))
         return Block(rows, channels[0] if len(channels) == 1 else np.column_stack(channels), weights, stamps, keys)
-
-
-def _keys(cells: list[str]) -> list[str]:
-    """Text as it is, but for whole numbers from a program that writes every cell as 1.000e+00."""
-    keys = list(map(trimmed, cells))
-    if "e+" not in "".join(keys):
-        return keys
-    whole = {key: f"{float(key):.0f}" for key in {*keys} if _SCIENTIFIC.fullmatch(key) and float(key).is_integer()}
-    return [whole.get(key, key) for key in keys]
 
 
 def read_table(chunks: Iterable[bytes], wanted: Wanted, whole: IO[bytes] | None = None) -> Table | None:

@@ -16,6 +16,7 @@ from streamtv._errors import InputError
 from streamtv._inputs import Floats, is_weight, packed
 from streamtv.io.dates import without_overflow
 from streamtv.io.errors import quoted
+from streamtv.io.numbers import may_be_rounded
 from streamtv.streams.feeds import Row, Samples
 
 DTYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint16", "uint8")
@@ -56,7 +57,10 @@ def _json(payload: bytes) -> Any:
     try:
         return orjson.loads(payload)
     except orjson.JSONDecodeError:
-        pass
+        return _pythons_json(payload)
+
+
+def _pythons_json(payload: bytes) -> Any:
     try:
         # Python's own module writes NaN, which is not JSON, and people send "nan" and "+5" as text.
         return json.loads(payload) if payload.lstrip()[:1] in b"[{" else float(payload)
@@ -73,6 +77,10 @@ def text_samples(key: bytes, payload: bytes, channels: int, allowed: Allowed) ->
         raise InputError('an object needs either "values" or "value"')
     values = _values(content.get("values", content.get("value")), channels, allowed)
     seq, epoch, named = content.get("seq"), content.get("epoch"), content.get("key")
+    if may_be_rounded(named) or may_be_rounded(epoch):
+        epoch, named = map(_pythons_json(payload).get, ("epoch", "key"))
+    if isinstance(named, float) and named.is_integer() and abs(named) < 2**53:
+        named = int(named)
     if isinstance(seq, float) and seq.is_integer():
         seq = int(seq)
     if seq is not None and not (type(seq) is int and 0 <= seq < 2**62):
