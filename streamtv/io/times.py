@@ -77,7 +77,8 @@ class TimeColumn:
         """`n` cells that each end in a line feed, all at once, if they are of the plainest kind."""
         if self.numeric:
             numbers = np.array(plain_numbers(lines, decimal) or ())
-            return self._scaled(numbers) if len(numbers) == n and numbers.dtype.kind in "if" else None
+            plain = len(numbers) == n and numbers.dtype.kind in "if" and numbers.min() != NO_TIME
+            return self._scaled(numbers) if plain else None
         width = lines.index(b"\n") + 1
         first = _ISO.fullmatch(lines[: width - 1].decode())
         if first is None or len(lines) != n * width or bool(first["zone"]) != (self.clock is Clock.UTC):
@@ -125,7 +126,7 @@ class TimeColumn:
         number = dates.seconds_of_day(cell) if self._of_day else parse_number(cell, decimal)
         if number is None or not math.isfinite(number) or abs(number) * (self._unit or 0) > 9e18:
             return "is a date, but the first time is a number" if is_date(cell) else f"is not a time; {ADVICE}"
-        return int(cell) if re.fullmatch(r" *-?\d{1,19} *", cell, re.ASCII) and abs(number) < 9.2e18 else number
+        return int(cell) if re.fullmatch(r" *[-+]?\d{1,19} *", cell, re.ASCII) and abs(int(cell)) < 2**63 else number
 
     def _date(self, cell: str, decimal: str) -> np.datetime64 | str:
         match = _ISO.fullmatch(cell) or _ISO.fullmatch(dates.as_iso(cell, self.order or "dmy") or "")
