@@ -31,10 +31,11 @@ typedef struct {
 typedef struct {
     double cost;
     int32_t node;
-    bool after_gap; /* for pieces of a line: the values just below its own are flooded */
+    bool after_gap;  /* for pieces of a line: the values just below its own are flooded */
+    bool discounted; /* its history has a change at less than the price; see l0_balls.c */
 } stv_candidate;
 
-#define STV_NO_CANDIDATE ((stv_candidate){INFINITY, STV_NO_NODE, false})
+#define STV_NO_CANDIDATE ((stv_candidate){INFINITY, STV_NO_NODE, false, false})
 
 /* The samples that the candidates lag behind, and their squared loss about their own means. */
 typedef struct {
@@ -84,9 +85,11 @@ struct stv_l0 {
     int64_t lag, max_candidates, max_nodes, max_delay;
     int64_t observed;   /* samples that were not missing */
     int64_t live_nodes; /* when they were last counted */
+    int64_t work;       /* rows visited and not yet passed to a pace */
     int32_t layer_count;
     bool penalised; /* DpSegPen: the one layer feeds itself */
     bool exact;
+    bool discounts; /* see l0_balls.c */
     stv_table nodes;
     stv_table ring; /* a row for each lagging sample; see l0_lag.c */
     /* These lie in the same allocation, after the structure. */

@@ -5,6 +5,10 @@
  * max_candidates the dearest are dropped. They can never do better than the next candidate would at
  * their cost, so that one carries the difference as `slack`. The result is exact unless it would have
  * won with its slack.
+ *
+ * That asks for the optimum at every sample, which under DpSegN is mostly decided by noise. A whole signal
+ * needs only the last. So with `discounts` the next candidate really takes the lower cost. All costs are
+ * then lower bounds, and the last optimum is the true one if it had no discount. Otherwise it is of no use.
  */
 #include "l0.h"
 
@@ -148,6 +152,8 @@ static void thin(stv_l0 *l0, stv_layer *layer) {
     }
     if (layer->next.node == STV_NO_NODE)
         l0->exact = false;
+    else if (l0->discounts && cheapest < layer->next.cost)
+        layer->next = (stv_candidate){.cost = cheapest, .node = layer->next.node, .discounted = true};
     else
         layer->next_slack = stv_min(stv_max(layer->next.cost - cheapest, 0), STV_MAX_COST);
     sweep(l0, layer);

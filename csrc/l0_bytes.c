@@ -40,7 +40,7 @@ void stv_l0_save(const stv_kernel *kernel, stv_writer *writer) {
 static stv_candidate load_candidate(stv_reader *reader, int64_t least_node, int64_t last_node) {
     int32_t node = (int32_t)stv_read_int(reader, least_node, last_node);
     if (node == STV_NO_NODE) return STV_NO_CANDIDATE;
-    return (stv_candidate){stv_read_real(reader, -4 * STV_MAX_COST, 4 * STV_MAX_COST), node, false};
+    return (stv_candidate){stv_read_real(reader, -4 * STV_MAX_COST, 4 * STV_MAX_COST), node, false, false};
 }
 
 static bool load_nodes(stv_l0 *l0, stv_reader *reader) {

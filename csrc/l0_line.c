@@ -33,7 +33,7 @@ STV_INLINE void absorb_with(stv_layer *layer, const stv_moment *added, bool coun
         int32_t node = from->head.node;
         bool after_gap = from->head.after_gap;
         if (gap) *--to = (stv_piece){next, sample, high + shift, above};
-        *--to = (stv_piece){{cost, node, after_gap & !fills}, moment, low, high};
+        *--to = (stv_piece){{cost, node, after_gap & !fills, false}, moment, low, high};
         above = low + shift;
         gap = after_gap & fills;
     }

@@ -3,6 +3,8 @@
 
 /* Blocks shorter than this are not worth a search for quiet stretches. */
 enum { SHORTEST_BLOCK = 8 };
+/* With many candidates or channels a whole chunk is too long to wait for. */
+enum { MOST_UNPASSED = 4096 };
 
 bool stv_l0_reserve(stv_l0 *l0) {
     stv_table *nodes = &l0->nodes;
@@ -29,6 +31,7 @@ static void lower_costs(stv_l0 *l0, int32_t j, double by) {
         lower(&((stv_candidate *)stv_row(&layer->rows, layer->offset + i))->cost, by);
     for (int64_t slot = 0; slot < l0->ring.count; slot++)
         if (stv_waiting(l0, slot)[j].node != STV_NO_NODE) lower(&stv_waiting(l0, slot)[j].cost, by);
+    l0->work += l0->ring.count / 4;
     if (l0->penalised) return;
     lower(&layer->lead, by);
     if (j + 1 < l0->layer_count) lower(&layer[1].lead, -by);
@@ -48,9 +51,10 @@ STV_INLINE stv_candidate advance(stv_l0 *l0, int32_t j, int64_t stop) {
         cost = lag ? l0->front->choose(l0, layer, lag, node->values) : 0;
     }
     node->stop = stop;
-    node->parent = ((stv_candidate *)stv_row(&layer->rows, layer->offset + layer->best))->node;
+    const stv_candidate *best = stv_row(&layer->rows, layer->offset + layer->best);
+    node->parent = best->node;
     stv_l0_link(l0, layer->newest);
-    return (stv_candidate){cost, layer->newest, false};
+    return (stv_candidate){cost, layer->newest, false, best->discounted};
 }
 
 static void commit_overdue(stv_l0 *l0, stv_output *out) {
@@ -88,6 +92,7 @@ void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out) {
         stv_candidate optimum = advance(l0, j, stop), born = l0->penalised ? optimum : from_below;
         born.cost += l0->penalised ? l0->lam : layer->lead;
         from_below = optimum;
+        l0->work += layer->rows.count + 2;
         layer->next = waiting ? waiting[j] : born;
         if (waiting) waiting[j] = born;
         if (layer->rows.count) l0->front->flood(l0, layer);
@@ -119,16 +124,28 @@ static bool add_sample(stv_l0 *l0, const double *values, double weight, stv_outp
     return true;
 }
 
+static bool pass(stv_l0 *l0, stv_pace *pace, int64_t samples) {
+    const int64_t channels = l0->base.channels, work = l0->work;
+    const int64_t quarters = channels > 1 ? channels + 1 : l0->front == &STV_LINE ? 3 : 8;
+    l0->work = 0;
+    return stv_pass(pace, samples, (work * quarters + samples * channels) / 4);
+}
+
+/* False when out of memory or stopped. */
 static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out) {
     const bool plain = l0->penalised && l0->front == &STV_LINE && !block->weights && !l0->lag && !l0->max_delay;
     const int64_t base = l0->base.n_seen - start;
     for (int64_t i = start; i < stop; i = l0->base.n_seen - base) {
+        if (STV_RARELY(l0->work > MOST_UNPASSED)) {
+            if (!pass(l0, out->pace, i - start)) return false;
+            start = i;
+        }
         const double *values = block->values + i * block->channels;
         if (plain && stop - i >= SHORTEST_BLOCK && !stv_l0_add_quiet_stretch(l0, values, stop - i, out)) return false;
         if (l0->base.n_seen - base == i && !add_sample(l0, values, block->weights ? block->weights[i] : 1, out))
             return false;
     }
-    return true;
+    return !out->pace || pass(l0, out->pace, stop - start);
 }
 
 stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
@@ -138,7 +155,8 @@ stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *o
         int64_t stop = stv_least(start + STV_CHUNK, block->n);
         stv_outcome failure = stv_check_samples(block, start, stop);
         if (failure) return failure;
-        if (!add_chunk(l0, block, start, stop, out)) return stv_failure(STV_NO_MEMORY, 0);
+        if (!add_chunk(l0, block, start, stop, out))
+            return out->pace ? stv_ending(out->pace, false) : stv_failure(STV_NO_MEMORY, 0);
         stv_l0_settle(l0, out);
     }
     return 0;

@@ -9,6 +9,7 @@ typedef struct {
     int64_t work;
     double done;
     bool stopped;
+    double share; /* of the whole call that one sample is, for stv_pass */
 } stv_pace;
 
 /* A unit is about ten nanoseconds. False once the call is to stop. */
@@ -18,6 +19,13 @@ STV_INLINE bool stv_spend(stv_pace *pace, int64_t units) {
         pace->stopped = pace->stopped || (pace->watch && !pace->watch->report(pace->watch->context, pace->done));
     }
     return !pace->stopped;
+}
+
+/* stv_spend for a call that goes through samples. `pace` may be NULL. */
+STV_INLINE bool stv_pass(stv_pace *pace, int64_t samples, int64_t units) {
+    if (!pace) return true;
+    pace->done = stv_min(pace->done + (double)samples * pace->share, 1);
+    return stv_spend(pace, units);
 }
 
 STV_INLINE stv_outcome stv_ending(const stv_pace *pace, bool had_memory) {

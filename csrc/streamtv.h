@@ -62,6 +62,13 @@ typedef struct {
 
 void stv_free(void *memory);
 
+/* A long call reports the share that it has done, many times a second, and stops if the answer is false.
+ * NULL stands for no watch. */
+typedef struct {
+    bool (*report)(void *context, double done);
+    void *context;
+} stv_watch;
+
 /* The default links of the exponential families are STV_SQUARED on a domain. */
 typedef enum {
     STV_SQUARED,
@@ -198,6 +205,19 @@ stv_stream *stv_l0_stream(const stv_l0_settings *settings);
 stv_outcome stv_l0_segment(const stv_l0_settings *settings, const double *values, const double *weights, int64_t n,
                            int64_t n_changes);
 
+/* What one pass over a signal may cost. Work is counted in reports, which are about 10 ms apart. */
+typedef struct {
+    const stv_watch *watch;
+    bool exact_only;   /* give no segments, as early as possible, unless all are exact */
+    int64_t most_work; /* 0 for no limit; a pass that is not on course to keep within it gives no segments */
+    int64_t work;      /* set to what the pass took */
+    bool inexact;      /* set if the limit on candidates left the result in doubt */
+} stv_l0_effort;
+
+/* stv_l0_segment, within `effort`. */
+stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values, const double *weights, int64_t n,
+                           int64_t n_changes, stv_l0_effort *effort);
+
 /* ---- Shapes, and any convex loss ---- */
 
 typedef enum { STV_RISING, STV_FALLING, STV_UNIMODAL } stv_shape_kind;
@@ -210,12 +230,6 @@ void stv_chain_solve(double *x, int64_t n);
 
 /* Only checks `n` rows of samples, as every other call would. */
 stv_outcome stv_check_array(const double *values, const double *weights, int64_t n, int32_t channels);
-
-/* A long call reports the share that it has done, many times a second, and stops if the answer is false. */
-typedef struct {
-    bool (*report)(void *context, double done);
-    void *context;
-} stv_watch;
 
 /* The caller has checked all of it. A missing node has weight 0 and a finite value. */
 typedef struct {

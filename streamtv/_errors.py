@@ -42,5 +42,9 @@ class ConvergenceWarning(RuntimeWarning):
     """An iterative solver stopped before it met its tolerance."""
 
 
+class InexactWarning(RuntimeWarning):
+    """The exact result would have taken too long, and the one given may not be the best."""
+
+
 class MissingValuesWarning(UserWarning):
     """Missing values were filled in, because the method cannot leave them out."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from types import TracebackType
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._errors import BusyError, ClosedError, InputError, StateError, StreamTVError
+from streamtv._progress import Report, silent
 
 try:
     from streamtv._core import ffi, lib
@@ -102,31 +104,40 @@ def adopt_rows(rows: Pointer, count: int, dtype: np.dtype[np.void]) -> NDArray[n
     return np.frombuffer(ffi.buffer(ffi.gc(rows, lib.stv_free), count * dtype.itemsize), dtype)
 
 
+# What a report has raised, on its way past the core.
+_raised = threading.local()
+# Costs a short call nothing to set up.
+_SILENT_WATCH = struct("stv_watch", report=lib.stv_report)
+
+
 class Watch:
     """Runs Python during a long call. That lets Ctrl-C through, and whatever is raised there ends the call."""
 
-    def __init__(self, report: Callable[[float], object]) -> None:
+    def __init__(self, report: Report) -> None:
         self.report = report
-        self.raised: BaseException | None = None
 
     def run(self, call: Callable[[Pointer], int]) -> int:
         """`call` takes the core's `stv_watch`."""
-        context = ffi.new_handle(self)
-        outcome = call(struct("stv_watch", report=lib.stv_report, context=context))
-        if outcome == -lib.STV_STOPPED:
-            raise self.raised or KeyboardInterrupt()
+        if self.report is silent:
+            outcome = call(_SILENT_WATCH)
+        else:
+            context = ffi.new_handle(self)
+            watch = struct("stv_watch", report=lib.stv_report, context=context)
+            outcome = call(watch)
+        if outcome < 0 and failure(outcome).status == lib.STV_STOPPED:
+            raise vars(_raised).pop("error", KeyboardInterrupt())
         return outcome
 
 
 def _report(context: Pointer, done: float) -> bool:
-    ffi.from_handle(context).report(done)
+    if context:
+        ffi.from_handle(context).report(done)
     return True
 
 
 def _keep_raised(kind: object, error: BaseException, traceback: TracebackType | None) -> None:
     # A signal's handler runs before the first line of `_report`, where no `try` of its own could catch it.
-    if traceback is not None and "context" in traceback.tb_frame.f_locals:
-        ffi.from_handle(traceback.tb_frame.f_locals["context"]).raised = error
+    _raised.error = error
 
 
 ffi.def_extern(name="stv_report", error=False, onerror=_keep_raised)(_report)

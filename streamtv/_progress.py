@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from streamtv._errors import InputTypeError
 
@@ -15,9 +15,16 @@ def silent(done: float) -> None:
     pass
 
 
-@contextmanager
-def reporting(progress: Progress) -> Iterator[Report]:
+_SILENCE = nullcontext(silent)
+
+
+def reporting(progress: Progress) -> AbstractContextManager[Report]:
     """A function to call with the share that is done. It is called with 1 at the end."""
+    return _SILENCE if progress is False else _reporting(progress)
+
+
+@contextmanager
+def _reporting(progress: Progress) -> Iterator[Report]:
     if callable(progress):
         yield progress
         progress(1.0)
@@ -34,4 +41,19 @@ def reporting(progress: Progress) -> Iterator[Report]:
 
 
 def part_of(report: Report, index: int, parts: int) -> Report:
-    return lambda done: report((index + done) / parts)
+    return silent if report is silent else lambda done: report((index + done) / parts)
+
+
+class Stages:
+    """Progress through stages whose number is not known beforehand."""
+
+    def __init__(self, report: Report) -> None:
+        self._report, self._done = report, 0.0
+
+    def next(self, share: float) -> Report:
+        """The report of a stage that takes `share` of what is left."""
+        if self._report is silent:
+            return silent
+        start = self._done
+        self._done = stop = start + share * (1 - start)
+        return lambda done: self._report(min(start + done * (stop - start), stop))

@@ -7,10 +7,12 @@ import sys
 import numpy as np
 import pytest
 
-from streamtv import denoise_group, denoise_image, segment_group, solution_path
+from streamtv import denoise_group, denoise_image, segment, segment_group, solution_path
 
 NOISE = np.random.default_rng(0).normal(size=(200, 200))
 CALLS = {
+    "segment": lambda **options: segment(np.tile(NOISE.ravel(), 100), **options),
+    "count": lambda **options: segment(NOISE.reshape(-1, 20), n_changes=3, **options),
     "chain": lambda **options: solution_path(np.tile(NOISE.ravel(), 4), **options),
     "graph": lambda **options: solution_path(NOISE[:80, :80], "grid", **options),
     "image": lambda **options: denoise_image(np.tile(NOISE, (2, 2)), 2, **options),

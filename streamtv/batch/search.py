@@ -1,0 +1,107 @@
+"""The passes over a signal by which `segment` reaches its result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from streamtv import _l0, _native
+from streamtv._native import lib
+from streamtv._progress import Stages
+from streamtv._segments import Segments, from_outcome
+from streamtv.batch.arrays import Channels
+
+_PENALISED = -1
+_WIDENING = 4
+# After a pass at the limit, the further ones together may take this many times its work, and this much more. A unit
+# is about 10 ms, but is counted and not timed, so that the result is the same on every machine.
+_TIMES_THE_FIRST = 32
+_SPARE_WORK = 2000
+
+
+class Search:
+    """Most signals need one pass with few candidates. If it `persists`, an inexact one is done over with more."""
+
+    def __init__(self, signal: Channels, settings: dict[str, Any], persists: bool, stages: Stages) -> None:
+        self._signal, self._settings, self._persists, self._stages = signal, settings, persists, stages
+        self._effort = _native.struct("stv_l0_effort")
+        self.gave_up = False
+
+    def penalised(self) -> Segments:
+        return self._best(_PENALISED)
+
+    def with_count(self, n_changes: int) -> Segments:
+        found = self._by_penalty(n_changes) if self._signal.channels == 1 else None
+        return self._best(n_changes) if found is None else found
+
+    def _pass(
+        self, settings: dict[str, Any], n_changes: int, share: float, exact_only: bool = False, most_work: int = 0
+    ) -> Segments:
+        """No segments if it gives up; see `stv_l0_effort`."""
+        signal, native, effort = self._signal, _l0.Native(settings), self._effort
+        values, weights = _native.pointer(signal.values), _native.pointer(signal.weights)
+        effort.exact_only, effort.most_work = exact_only, most_work
+
+        def call(watch: _native.Pointer) -> int:
+            effort.watch = watch
+            return int(lib.stv_l0_attempt(native.struct, values, weights, signal.n, n_changes, effort))
+
+        return from_outcome(signal.check(_native.Watch(self._stages.next(share)).run(call)), signal.channels)
+
+    def _best(self, n_changes: int) -> Segments:
+        settings = self._settings
+        if not self._persists or not self._signal.n:
+            return self._pass(settings, n_changes, 1)
+        # With channels, a pass can prove far more if it need not give a result when it fails.
+        exact_only = self._signal.channels > 1 and n_changes > 0
+        first = self._pass(settings, n_changes, 0.75, exact_only)
+        if not self._effort.inexact:
+            return first
+        if found := self._widened(settings, n_changes):
+            return found
+        found = first or self._pass(settings, n_changes, 1)
+        self.gave_up = not found.exact.all()
+        return found
+
+    def _widened(self, settings: dict[str, Any], n_changes: int) -> Segments | None:
+        """The exact result in place of the last pass's, unless that is too much work."""
+        allowed, limit = _SPARE_WORK + _TIMES_THE_FIRST * self._effort.work, settings["max_candidates"]
+        while limit and allowed > 0:
+            # Only with channels can a pass drop candidates and still be exact.
+            limit = limit * _WIDENING if self._signal.channels > 1 and limit < self._signal.n else None
+            if found := self._pass(settings | {"max_candidates": limit}, n_changes, 0.6, True, allowed):
+                return found
+            if not self._effort.inexact:
+                break
+            allowed -= self._effort.work
+        return None
+
+    def _by_penalty(self, n_changes: int) -> Segments | None:
+        """A penalised optimum that has the wanted count is the best of that count, and one pass of DpSegPen
+        is cheaper than one of DpSegN's layers. So a few penalties are tried first. Some counts have none."""
+        if n_changes < 2:
+            return None
+        lam, low, high = _first_guess(self._signal), 0.0, np.inf
+        for _ in range(min(n_changes, 12)):
+            if not 0 < lam < np.inf:
+                break
+            settings = self._settings | {"lam": lam}
+            found = self._pass(settings, _PENALISED, 0.1)
+            if len(found) == n_changes + 1:
+                if not self._effort.inexact:
+                    return found
+                exact = self._widened(settings, _PENALISED) if self._persists else None
+                return exact if exact and len(exact) == len(found) else None
+            low, high = (lam, high) if len(found) > n_changes + 1 else (low, lam)
+            lam = 8 * low if high == np.inf else high / 2 if low == 0 else float(np.sqrt(low * high))
+        return None
+
+
+def _first_guess(signal: Channels) -> float:
+    """The textbook penalty, a little raised, from differences at the start. It only affects the time taken."""
+    head = slice(0, 4096)
+    with np.errstate(all="ignore"):
+        squares = np.diff(signal.values[head, 0]) ** 2 * (1 if signal.weights is None else signal.weights[head][1:])
+        usable = squares[squares > 0]
+        return float(np.median(usable) * 1.5 * np.log(signal.n)) if usable.size else 0.0

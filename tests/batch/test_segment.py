@@ -1,0 +1,91 @@
+"""`segment` is exact by default, and says so only when it is."""
+
+import numpy as np
+import pytest
+
+from streamtv import InexactWarning, InputError, segment
+from streamtv import _l0 as l0
+from streamtv.batch import search
+from tests.judges.partition import Problem, capped, poisson
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def drawn(rng, n, channels):
+    shape = rng.choice(["steps", "flat", "walk", "trend"])
+    clean = {
+        "steps": np.repeat(rng.normal(size=(4, channels)), n // 4, axis=0) * rng.choice([0.5, 3]),
+        "flat": 0,
+        "walk": rng.normal(size=(n, channels)).cumsum(axis=0),
+        "trend": np.linspace(0, 40 * rng.normal(size=channels), n),
+    }[shape]
+    y = clean + rng.normal(size=(n, channels))
+    y = y.round() if rng.random() < 0.3 else y
+    y[rng.random(y.shape) < rng.choice([0, 0.1])] = np.nan
+    weights = rng.integers(0, 4, n) if rng.random() < 0.3 else None
+    return y, {"weights": weights, "min_size": int(rng.choice([1, 1, 2, 9]))}
+
+
+def excess(judge, found, lam, n_changes):
+    """Of the cost over the least, by Bellman's recursion."""
+    loss = judge.loss_of(found.changes.tolist())
+    if n_changes is None:
+        return loss + lam * len(found.changes) - judge.penalised(lam)
+    assert len(found.changes) == n_changes
+    return loss - judge.with_count(n_changes)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_exact_means_optimal_whatever_the_first_limit(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    y, options = drawn(rng, 240, rng.choice([1, 2, 3, 8]))
+    judge, lam, limit = Problem(y, **options), rng.choice([8.0, 30, 300]), int(rng.choice([4, 8, 32]))
+    monkeypatch.setattr(l0, "DEFAULT_MAX_CANDIDATES", limit)
+    for n_changes in (None, 0, 1, 3, 5):
+        found = segment(y, lam, n_changes=n_changes, **options)
+        assert found.exact.all()
+        assert abs(excess(judge, found, lam, n_changes)) < 1e-6
+        limited = segment(y, lam, n_changes=n_changes, max_candidates=limit, **options)
+        assert not limited.exact.all() or abs(excess(judge, limited, lam, n_changes)) < 1e-6
+
+
+@pytest.mark.parametrize(("loss", "judged"), [("poisson", poisson), ("biweight:3", capped(3))])
+@pytest.mark.parametrize("n_changes", [None, 1, 2])
+def test_other_losses_outgrow_the_first_limit_too(loss, judged, n_changes, monkeypatch):
+    y = np.random.default_rng(0).poisson(np.linspace(1, 30, 50)).astype(float)
+    assert not segment(y, 20, n_changes=n_changes, loss=loss, max_candidates=4).exact.all()
+    monkeypatch.setattr(l0, "DEFAULT_MAX_CANDIDATES", 4)
+    found = segment(y, 20, n_changes=n_changes, loss=loss)
+    assert found.exact.all()
+    assert abs(excess(Problem(y, loss=judged), found, 20, n_changes)) < 1e-6
+
+
+def test_a_count_of_shared_steps_falls_on_the_steps():
+    rng = np.random.default_rng(0)
+    y = np.repeat(rng.normal(size=(8, 8)), 1000, axis=0) + rng.normal(size=(8000, 8))
+    found = segment(y, 1, n_changes=3)
+    assert found.exact.all()
+    assert found.changes.tolist() == segment(y, 1, n_changes=3, max_candidates=None).changes.tolist()
+    assert not (found.changes % 1000).any()
+
+
+def test_a_short_ramp_is_cut_evenly():
+    found = segment(np.arange(8000.0), n_changes=3)
+    assert (found.changes.tolist(), found.exact.all()) == ([2000, 4000, 6000], True)
+
+
+@pytest.mark.parametrize(("channels", "n_changes"), [(1, None), (1, 2), (2, None), (2, 2)])
+def test_too_much_work_gives_a_warning_and_the_limited_result(channels, n_changes, monkeypatch):
+    monkeypatch.setattr(search, "_SPARE_WORK", 2)
+    monkeypatch.setattr(search, "_TIMES_THE_FIRST", 0)
+    y = np.linspace(0, [1] * channels, 20_000)
+    with pytest.warns(InexactWarning, match="max_candidates=None") as caught:
+        found = segment(y, 100, n_changes=n_changes)
+    assert [each.filename for each in caught] == [__file__]
+    assert not found.exact.all()
+    assert list(found) == list(segment(y, 100, n_changes=n_changes, max_candidates=512))
+
+
+def test_other_text_is_no_limit():
+    with pytest.raises(InputError, match="max_candidates"):
+        segment([1, 2], max_candidates="all")
