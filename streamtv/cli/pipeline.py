@@ -8,8 +8,6 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-import numpy as np
-
 from streamtv import InputError, Segments
 from streamtv._penalty import AUTO
 from streamtv.cli import options
@@ -52,7 +50,7 @@ def run(
     check_plot(args)
     with ExitStack() as stack, interrupt.installed():
         source = Input(args, interrupt, stack)
-        table, blocks = source.table, source.blocks()
+        table, blocks = source.table, source.blocks(stream)
         if table is None:
             say("the input has no samples")
             return
@@ -128,30 +126,18 @@ class _Run:
             self._sketch.save(self._args.plot, Path(self._args.file).name.removeprefix("-"), bounds)
 
     def _extend(self, block: Block) -> None:
-        while block:
-            try:
-                for segments in self._fit.steps(block):
-                    self._write(segments)
-                return
-            except InputError as error:
-                if error.position is None:
-                    raise
-                block = self._after_refusal(block, error.position, error.reason)
-
-    def _after_refusal(self, block: Block, index: int, reason: str) -> Block:
-        """The stream took none of the block, and the samples before the fault may finish segments."""
-        self._extend(block[:index])
-        self._output.flush()
-        layout, weighed = self._table.layout, block.weights is not None and "the weight" in reason
-        column = layout.weight if weighed and layout.weight is not None else layout.values[0]
-        refusal = self._table.refusal(block.rows, index, column, reason)
-        if self._args.on_error != "skip" or "max_keys" in reason or np.isnan(block.values[index]).all() > weighed:
-            raise refusal from None
-        self._note(f"{refusal}; such samples are treated as missing")
-        block.values[index] = np.nan
-        if block.weights is not None:
-            block.weights[index] = 0
-        return block[index:]
+        try:
+            for segments in self._fit.steps(block):
+                self._write(segments)
+        except InputError as error:
+            if error.position is None:
+                raise
+            # The fit took none of the block, and the samples before the fault may finish segments.
+            if error.position:
+                self._extend(block[: error.position])
+            self._output.flush()
+            column = self._table.layout.values[0]
+            raise self._table.refusal(block.rows, error.position, column, error.reason) from None
 
     def _write(self, segments: Segments) -> None:
         if not segments:

@@ -13,6 +13,7 @@ from typing import IO, Any, cast
 
 import numpy as np
 
+from streamtv import InputError
 from streamtv._times import NO_TIME
 from streamtv.cli import options
 from streamtv.cli.messages import Once, progress, say
@@ -21,6 +22,7 @@ from streamtv.io.errors import TableError
 from streamtv.io.interrupt import Interrupt
 from streamtv.io.source import open_source, read_chunks
 from streamtv.io.table import Block, Table, read_table
+from streamtv.streams.base import Stream
 
 
 class Input:
@@ -33,8 +35,12 @@ class Input:
             raise options.UsageError("--follow needs the name of an ordinary file; a pipe is followed anyway")
         self.finite = regular and not args.follow
         self._wanted = replace(
-            options.wanted_from(args), note=Once(), waiting=Once("waiting for more rows: ", not self.finite)
+            options.wanted_from(args),
+            note=Once(),
+            waiting=Once("waiting for more rows: ", not self.finite),
+            skipped=self._note_skip,
         )
+        self._first_skip: str | None = None
         self._lives = follow.lives(args.file, interrupt) if args.follow else iter(())
         self._latest: Any = None
         self._watch_order = self._wanted.key is None
@@ -48,6 +54,9 @@ class Input:
         self._interrupt = interrupt
         if self.table is not None:
             self._announce_guesses(self.table)
+
+    def _note_skip(self, cause: str) -> None:
+        self._first_skip = self._first_skip or cause
 
     def _counted(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         for chunk in chunks:
@@ -65,8 +74,9 @@ class Input:
         if layout.has_header and len(layout.names) == 1 and any(map(str.isdigit, layout.names[0])):
             say(f"the first line is taken for a header and names {layout.label(0)}")
 
-    def blocks(self) -> Iterator[Block]:
-        first = self.table
+    def blocks(self, model: Stream | None = None) -> Iterator[Block]:
+        """Samples that a stream like `model` would refuse are faults of the table, like bad cells."""
+        first, observed = self.table, False
         if first is None:
             return
         for table in chain([first], self._later_tables()):
@@ -76,9 +86,30 @@ class Input:
                 say("the file was rotated; line numbers now refer to the new one")
             for block in table:
                 self._check_order(block)
-                yield block
+                yield from [block] if model is None else self._screened(table, block, model)
+                observed = observed or _has_observation(block)
                 # Files with types are read by their own libraries, which do not look out for Ctrl-C.
                 self._interrupt.check()
+
+        if self._first_skip and not observed:
+            raise TableError(f"--on-error skip left no sample to use; the first fault was {self._first_skip}")
+
+    def _screened(self, table: Table, block: Block, model: Stream) -> Iterator[Block]:
+        start = 0
+        while error := _first_refused(model, block, start):
+            index, layout = start + (error.position or 0), table.layout
+            weighed = layout.weight is not None and "the weight" in error.reason
+            column = (layout.weight or 0) if weighed else layout.values[0]
+            refusal = table.refusal(block.rows, index, column, error.reason)
+            if not self._wanted.skip_errors:
+                # The samples before the fault may finish segments.
+                yield from [block[:index]] if index else []
+                raise refusal
+            self._wanted.skip(str(refusal), "samples")
+            block.values[index], start = np.nan, index + 1
+            if block.weights is not None:
+                block.weights[index] = 0
+        yield block
 
     def _check_order(self, block: Block) -> None:
         if not self._watch_order or block.times is None:
@@ -93,3 +124,19 @@ class Input:
             self._watch_order = False
             line = block.rows.lines[known[late.argmax()]]
             say(f"warning: times repeat or run backwards, first at line {line}; samples keep the order of their rows")
+
+
+def _first_refused(model: Stream, block: Block, start: int) -> InputError | None:
+    weights = None if block.weights is None else block.weights[start:]
+    try:
+        model._check(model._block(block.values[start:], weights, None))
+    except InputError as error:
+        if error.position is None:
+            raise
+        return error
+    return None
+
+
+def _has_observation(block: Block) -> bool:
+    present = ~np.isnan(block.values.reshape(len(block), -1)).all(axis=1)
+    return bool((present if block.weights is None else present & (block.weights > 0)).any())

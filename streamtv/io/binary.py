@@ -6,8 +6,9 @@ import datetime as dt
 import math
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from itertools import chain, islice
 from typing import IO, Any
@@ -17,7 +18,7 @@ import numpy as np
 from streamtv.io import header
 from streamtv.io.errors import TableError, printable, quoted
 from streamtv.io.options import Wanted
-from streamtv.io.rows import ArrayRows, Rows, Sheet, from_records, spelled
+from streamtv.io.rows import UNSAVED, ArrayRows, Rows, Sheet, from_records, spelled
 
 _CELLS_AT_ONCE = 2**16
 
@@ -123,16 +124,33 @@ def _cell(value: Any) -> str:
     return spelled(value.total_seconds() if isinstance(value, dt.timedelta) else value)
 
 
-def _sheet_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+def _numbered_rows(open_book: Callable[[], Any], title: str) -> Iterator[tuple[int, Any]]:
+    sheet = open_book()[title]
     # Some programs declare a wrong size.
     sheet.reset_dimensions()
-    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells = list(map(_cell, values))
+    yield from enumerate(sheet.iter_rows(), start=1)
+
+
+def _sheet_rows(book: Any, open_formulas: Callable[[], Any], title: str) -> Iterator[tuple[int, list[str]]]:
+    """openpyxl gives values or formulas, not both. So formulas are read only as far as the last cell in doubt."""
+    formulas, absent = _numbered_rows(open_formulas, title), import_module("openpyxl.cell.read_only").EMPTY_CELL
+    for number, row in _numbered_rows(lambda: book, title):
+        cells = [_cell(cell.value) for cell in row]
+        # The type "str" marks a formula whose saved value is the empty text.
+        blank = [
+            i for i, cell in enumerate(row) if cell.value is None and cell is not absent and cell.data_type != "str"
+        ]
+        if blank:
+            written = next(each for at, each in formulas if at == number)
+            for index in blank:
+                cells[index] = UNSAVED if written[index].data_type == "f" else ""
         if "".join(cells).strip() and not (cells[0].startswith("# ") and not "".join(cells[1:])):
             yield number, cells
 
 
-def _choose_sheet(book: Any, wanted: Wanted) -> tuple[list[tuple[int, list[str]]], Iterator[tuple[int, list[str]]]]:
+def _choose_sheet(
+    book: Any, open_formulas: Callable[[], Any], wanted: Wanted
+) -> tuple[list[tuple[int, list[str]]], Iterator[tuple[int, list[str]]]]:
     """The first rows and the rest, of the sheet asked for or else the only one with numbers."""
     sheets = [
         each for each in book.worksheets if wanted.sheet is None or each.title.casefold() == wanted.sheet.casefold()
@@ -140,7 +158,10 @@ def _choose_sheet(book: Any, wanted: Wanted) -> tuple[list[tuple[int, list[str]]
     if not sheets:
         names = ", ".join(map(quoted, book.sheetnames))
         raise TableError(f"--sheet: there is no sheet {quoted(wanted.sheet or '')}; the sheets are {names}")
-    opened = {sheet.title: (list(islice(rows := _sheet_rows(sheet), header.HEAD)), rows) for sheet in sheets}
+    opened = {
+        sheet.title: (list(islice(rows := _sheet_rows(book, open_formulas, sheet.title), header.HEAD)), rows)
+        for sheet in sheets
+    }
     filled = [
         name
         for name, (head, _) in opened.items()
@@ -148,6 +169,7 @@ def _choose_sheet(book: Any, wanted: Wanted) -> tuple[list[tuple[int, list[str]]
     ]
     if len(filled) > 1:
         raise TableError(f"several sheets have numbers: {', '.join(map(quoted, filled))}; choose one with --sheet")
+    filled = filled or [name for name, (head, _) in opened.items() if any(UNSAVED in row for _, row in head)]
     return opened[filled[0] if filled else sheets[0].title]
 
 
@@ -158,7 +180,8 @@ def read_xlsx(file: IO[bytes], wanted: Wanted) -> Sheet | None:
     openpyxl = _library("openpyxl", "xlsx")
     warnings.filterwarnings("ignore", module="openpyxl")
     with _reading("xlsx workbook"):
-        head, rest = _choose_sheet(openpyxl.load_workbook(file, read_only=True, data_only=True), wanted)
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        head, rest = _choose_sheet(book, cache(lambda: openpyxl.load_workbook(file, read_only=True)), wanted)
     if not head:
         return None
     used = [index for _, row in head for index, cell in enumerate(row) if cell]

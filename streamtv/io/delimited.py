@@ -200,7 +200,7 @@ class _Splitter:
     def _spoilt(self, message: str) -> list[str]:
         if not self._wanted.skip_errors:
             raise TableError(f"{message}; pass --on-error skip to treat the row as missing")
-        self._wanted.note(f"{message}; such rows are treated as missing")
+        self._wanted.skip(message, "rows")
         return [""] * self._width
 
     def _hold(self, row: Lines) -> None:

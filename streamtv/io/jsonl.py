@@ -55,7 +55,7 @@ def _records(block: Lines, wanted: Wanted) -> Iterator[Record]:
             if not wanted.skip_errors:
                 advice = "put one whole record on each line, or pass --on-error skip to treat it as missing"
                 raise TableError(f"line {number} is not JSON; {advice}") from None
-            wanted.note(f"line {number} is not JSON; such lines are treated as missing")
+            wanted.skip(f"line {number} is not JSON", "lines")
             yield number, {}
 
 

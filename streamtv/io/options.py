@@ -27,3 +27,8 @@ class Wanted:
     every_value: bool = False  # with no `values`, take all the columns of numbers
     note: Callable[[str], None] = _quiet
     waiting: Callable[[str], None] = _quiet  # rows are being held back, for this reason
+    skipped: Callable[[str], None] = _quiet  # something was treated as missing, for this reason
+
+    def skip(self, cause: str, what: str) -> None:
+        self.note(f"{cause}; such {what} are treated as missing")
+        self.skipped(cause)

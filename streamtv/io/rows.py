@@ -15,6 +15,9 @@ from streamtv._inputs import Floats
 _BLOCK_BYTES = 1000
 _CELL_BYTES = 70
 
+# Stands for a workbook's formula that has no saved value. It is spelled like a spreadsheet's own errors.
+UNSAVED = "#UNSAVED!"
+
 
 class Rows(ABC):
     """`lines` holds the line, or the row, on which each begins."""

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._inputs import LARGEST, Floats
+from streamtv._times import NO_TIME
 from streamtv.io import dates, header, times
 from streamtv.io.backlog import Backlog
 from streamtv.io.columns import choose_columns, first_filled
@@ -21,7 +22,9 @@ from streamtv.io.formats import open_sheet
 from streamtv.io.keys import KeyColumn
 from streamtv.io.numbers import find_decimal, is_missing, parse_numbers, plain_numbers, trimmed
 from streamtv.io.options import Wanted
-from streamtv.io.rows import Rows, Sheet
+from streamtv.io.rows import UNSAVED, CellRows, Rows, Sheet
+
+_UNSAVED_REASON = "the formula has no saved value; open the workbook in a spreadsheet program and save it"
 
 # The row, the column and the reason.
 Fault = tuple[int, int, str]
@@ -81,6 +84,8 @@ class Table:
         return ["" if is_missing(day) else f"{day.removesuffix(' 00:00:00')} {time}" for day, time in pairs]
 
     def refusal(self, rows: Rows, index: int, column: int, reason: str) -> TableError:
+        if rows[index : index + 1].column(column) == [UNSAVED]:
+            reason = _UNSAVED_REASON
         return TableError(f"{self._sheet.place} {rows.lines[index]}, {self.layout.label(column)}: {reason}")
 
     def __iter__(self) -> Iterator[Block]:
@@ -89,7 +94,7 @@ class Table:
             block = self._parse(rows, faults)
             index, column, reason = min(faults, default=(len(rows), 0, ""))
             if faults and self._wanted.skip_errors:
-                self._wanted.note(f"{self.refusal(rows, index, column, reason)}; such cells are treated as missing")
+                self._wanted.skip(str(self.refusal(rows, index, column, reason)), "cells")
             elif faults:
                 yield from [block[:index]] if index else []
                 raise self.refusal(rows, index, column, f"{reason}; pass --on-error skip to treat it as missing")
@@ -181,14 +186,35 @@ class Table:
         channels = [self._numbers(rows, column, faults) for column in layout.values]
         weights = None if layout.weight is None else self._numbers(rows, layout.weight, faults)
         if weights is not None:
-            weights[np.isnan(weights) & (np.isnan(channels).all(axis=0) | self._wanted.skip_errors)] = 0.0
+            absent, unneeded = np.isnan(weights), np.isnan(channels).all(axis=0)
+            if self._wanted.skip_errors and (lacking := absent & ~unneeded).any() and not faults:
+                faults.append((int(lacking.argmax()), layout.weight or 0, "the weight is missing"))
+            weights[absent & (unneeded | self._wanted.skip_errors)] = 0.0
         stamps = (
             None
             if layout.time is None or not self._times
             else self._parse_times(rows, layout.time, self._times, faults)
         )
         keys = None if layout.key is None else self._keys.read(rows.column(layout.key))
+        if keys and UNSAVED in keys:
+            faults.append((keys.index(UNSAVED), layout.key or 0, _UNSAVED_REASON))
+            keys = ["" if key == UNSAVED else key for key in keys]
         return Block(rows, channels[0] if len(channels) == 1 else np.column_stack(channels), weights, stamps, keys)
+
+
+def joined(blocks: list[Block]) -> Block:
+    """The samples of one or more blocks as one, which has their line numbers but not their cells."""
+    stamps = [block.times for block in blocks if block.times is not None]
+    if any(part.dtype.kind == "f" for part in stamps):
+        stamps = [np.where(part == NO_TIME, np.nan, part) if part.dtype.kind == "i" else part for part in stamps]
+    weights = [block.weights for block in blocks if block.weights is not None]
+    return Block(
+        CellRows(np.concatenate([block.rows.lines for block in blocks]), []),
+        np.concatenate([block.values for block in blocks]),
+        np.concatenate(weights) if weights else None,
+        np.concatenate(stamps) if stamps else None,
+        [key for block in blocks for key in block.keys or ()] or None,
+    )
 
 
 def read_table(chunks: Iterable[bytes], wanted: Wanted, whole: IO[bytes] | None = None) -> Table | None:
