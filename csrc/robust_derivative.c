@@ -6,6 +6,8 @@
 /* Sums of weights that differ by less than this share of their terms are tied. */
 #define TIE 0x1p-40
 
+enum { FEW_KNOTS = 32 };
+
 static void add_loss(stv_robust *self, double value, double weight) {
     double down = weight, up = weight, width = 0;
     if (self->loss.kind == STV_QUANTILE) {
@@ -51,10 +53,12 @@ STV_INLINE bool stops_before(walk *path, const stv_knot *knot, double sign, doub
         }
         path->excess -= rise;
     }
+    /* Knots at one place come in any order, so `zones` says that the slope is 0 only on leaving them all. */
+    if (!path->zones && path->at != sign * knot->at) path->slope = 0;
     path->at = sign * knot->at;
     path->excess -= knot->jump;
     path->zones += sign > 0 ? knot->zones : -knot->zones;
-    path->slope = path->zones ? path->slope + sign * knot->bend : 0;
+    path->slope += sign * knot->bend;
     return false;
 }
 
@@ -73,7 +77,7 @@ STV_INLINE double clamp_end(stv_robust *self, int end, double reach) {
         } else if (path.excess > tie && self->knots.count > 1) {
             if (zero) self->at_zero = 0;
             continue;
-        } else if (zero && !rest.zones && rest.jump > 0) {
+        } else if (zero && !rest.zones && rest.bend == 0 && rest.jump > 0) {
             self->at_zero = rest.jump;
         } else {
             if (zero) self->at_zero = 0;
@@ -83,10 +87,58 @@ STV_INLINE double clamp_end(stv_robust *self, int end, double reach) {
     }
 }
 
+/* The ends of the interval of values that are best for a sample by itself. They do not depend on its weight. */
+STV_INLINE void best_alone(const stv_robust *self, double value, double ends[2]) {
+    ends[0] = ends[1] = value;
+    if (self->lam1 == 0) return;
+    const double parameter = self->loss.parameter, size = fabs(value);
+    double steepest = 1, shrunk = size;
+    if (self->loss.kind == STV_QUANTILE) steepest = value > 0 ? parameter : 1 - parameter;
+    if (self->loss.kind == STV_HUBER) steepest = parameter, shrunk = stv_max(size - self->lam1, 0);
+    const double spare = steepest - self->lam1, tie = TIE * (steepest + self->lam1);
+    ends[value < 0] = spare > tie && shrunk > 0 ? copysign(shrunk, value) : 0;
+    ends[!(value < 0)] = spare >= -tie && shrunk > 0 ? copysign(shrunk, value) : 0;
+}
+
+/* A sample far heavier than the reach leaves few knots, and in them rounding errors of its own size, which would
+ * mislead the lighter samples after it. Their whole rise is known from the tails. */
+static void restore_rise(stv_robust *self, const double clamp[2]) {
+    stv_knot *knots = stv_knots(&self->knots), *last = stv_knot_at_end(&self->knots, 1);
+    const double blur = self->loss.kind == STV_HUBER ? TIE * self->loss.parameter + DBL_EPSILON * fabs(last->at) : 0;
+    double missing = self->tails[0] + self->tails[1];
+    if (clamp[1] - clamp[0] <= 2 * blur) {
+        knots[0] = (stv_knot){clamp[0] + 0.5 * (clamp[1] - clamp[0]), missing, 0, 0};
+        self->knots.count = 1;
+        self->at_zero = 0;
+    } else if (self->knots.count <= FEW_KNOTS) {
+        for (int64_t i = 0; i < self->knots.count; i++) {
+            knots[i] = resolved(self, knots[i]);
+            missing -= knots[i].jump + knots[i].bend * (last->at - knots[i].at);
+        }
+        last->jump += missing;
+        self->at_zero = 0;
+    }
+}
+
 void stv_robust_clamp(stv_robust *self, double value, double weight, double reach, double clamp[2]) {
+    const double tails[2] = {self->tails[0], self->tails[1]};
+    double alone[2];
+    best_alone(self, value, alone);
     add_loss(self, value, weight);
+    const bool heavy = self->tails[0] + self->tails[1] > 0x1p8 * reach;
     clamp[0] = clamp_end(self, 0, reach);
-    clamp[1] = stv_max(clamp_end(self, 1, reach), clamp[0]);
+    clamp[1] = clamp_end(self, 1, reach);
+    /* Unless the reach has changed, a clamp moves towards the sample's own best value, and ends up on its own side
+     * of it. Rounding is held to that, so that it cannot put a boundary between equal samples. */
+    if (tails[0] * (1 - TIE) <= reach) clamp[0] = stv_min(clamp[0], alone[0]);
+    if (tails[1] * (1 - TIE) <= reach) clamp[1] = stv_max(clamp[1], alone[1]);
+    const bool first = !stv_stair_count(self->stairs);
+    if (tails[0] >= reach)
+        clamp[0] = stv_max(clamp[0], first ? alone[0] : stv_min(stv_last_stair(self->stairs)->value, alone[0]));
+    if (tails[1] >= reach)
+        clamp[1] = stv_min(clamp[1], first ? alone[1] : stv_max(stv_last_stair(self->stairs + 1)->value, alone[1]));
+    clamp[1] = stv_max(clamp[1], clamp[0]);
+    if (STV_RARELY(heavy)) restore_rise(self, clamp);
 }
 
 bool stv_robust_best_is_beyond(const stv_robust *self, double value, int side) {

@@ -33,9 +33,14 @@ static void add_stair(stv_stairs *stairs, stv_run run, double value, int side) {
     *stv_last_stair(stairs) = (stv_stair){run, value};
 }
 
+/* The size of the terms that a value is computed from, which the outlet takes as its `lift`. Huber's values can
+ * differ by rounding where they are equal. The others are samples. */
+static double largest_terms(const stv_robust *self) {
+    return self->loss.kind == STV_HUBER ? self->lam + self->loss.parameter * self->heaviest : 0;
+}
+
 static void emit(const stv_robust *self, stv_outlet *outlet, const stv_sink *sink, const stv_run *run, double value) {
-    /* Huber's values are computed, and can differ by rounding where they are equal. The others are samples. */
-    outlet->lift = self->loss.kind == STV_HUBER ? self->lam + self->loss.parameter : 0;
+    outlet->lift = largest_terms(self);
     if (self->coarse || run->stop <= outlet->doubt_until) outlet->doubt |= STV_START_FORCED;
     stv_emit_value(outlet, sink, run, value, 0, outlet->lift);
     if (run->stop < outlet->doubt_until) outlet->doubt |= STV_START_FORCED;
@@ -97,7 +102,7 @@ static void release_if_proven(stv_robust *self, const stv_sink *sink) {
     stv_outlet *outlet = &self->outlet;
     if (!stv_holding(outlet)) return;
     double nearest = stv_min(stv_max(outlet->value, first_value(self, 0)), first_value(self, 1));
-    if (stv_apart(outlet, outlet->value, nearest, outlet->lift)) stv_release(outlet, sink);
+    if (stv_apart(outlet, outlet->value, nearest, largest_terms(self))) stv_release(outlet, sink);
 }
 
 /* The first stair ends at a provisional boundary if the last value is beyond it. Committing it leaves the

@@ -29,11 +29,21 @@ static bool add_with_edge_weights(stv_tv *tv, const stv_sink *sink, const stv_bl
     return true;
 }
 
+static bool is_constant(const stv_block *row) {
+    for (int64_t i = 0, first = -1; i < row->n; i++) {
+        if (!observed(row, i)) continue;
+        if (first < 0) first = i;
+        if (row->values[i] != row->values[first]) return false;
+    }
+    return true;
+}
+
 /* `tv` only lends its lam. */
 static stv_outcome denoise_robustly(const stv_tv *tv, const stv_tv_settings *settings, const stv_block *row,
                                     const double *edge_weights, double *fit) {
     const stv_sink sink = {.fit = fit, .n = row->n};
-    const stv_tube edges = {edge_weights, row->n}, *tube = edge_weights ? &edges : NULL;
+    /* Edge weights cannot change the fit of a constant, but with them rounding could split it. */
+    const stv_tube edges = {edge_weights, row->n}, *tube = edge_weights && !is_constant(row) ? &edges : NULL;
     stv_outcome failure = stv_check_samples(row, 0, row->n);
     stv_robust robust;
     stv_robust_init(&robust, settings);

@@ -1,8 +1,9 @@
-"""The least cost of a segmentation, by brute force and by Bellman's recursion. No pruning, no shared code."""
+"""The least cost of a segmentation, by brute force and by Bellman's recursion. No shared code."""
 
 from itertools import combinations, pairwise
 
 import numpy as np
+from scipy.special import xlogy
 
 
 def squared(y, weights):
@@ -28,6 +29,7 @@ def capped(c):
         means = (sums[last] - sums[first]) / (totals[last] - totals[first])
         return np.min(np.minimum((y - means[:, None]) ** 2, c**2) @ weights) / 2
 
+    least.cap = c
     return least
 
 
@@ -56,12 +58,30 @@ class Problem:
         assert set(changes) <= set(self.positions[1:])
         return sum(self.cost(*part) for part in pairwise([0, *np.searchsorted(self.positions, changes), self.n]))
 
+    def assert_best_value(self, segment):
+        start, stop = np.searchsorted(self.positions, [segment.start, segment.stop])
+        y, weights = self.y[start:stop], self.weights[start:stop]
+        with np.errstate(invalid="ignore"):
+            mean = (weights * y).sum(axis=0) / weights.sum(axis=0)
+        np.testing.assert_allclose(np.ravel(segment.mean), mean, rtol=1e-9, atol=1e-9)
+        if self.n and hasattr(self.loss, "cap"):
+            found = np.sum(weights * np.minimum((y - segment.value) ** 2, self.loss.cap**2)) / 2
+            np.testing.assert_allclose(found, self.loss(y, weights), rtol=1e-9, atol=1e-9)
+        else:
+            np.testing.assert_allclose(np.ravel(segment.value), mean, rtol=1e-9, atol=1e-9)
+
     def brute_force(self):
         """The least loss for each number of changes."""
         inner = self.positions[1:]
         return [min(map(self.loss_of, combinations(inner, k))) for k in range(max(self.n, 1))]
 
     def _costs_ending_at(self, stop):
+        if self.loss is poisson:
+            weights, y = self.weights[:stop, 0][::-1], self.y[:stop, 0][::-1]
+            total, events = np.cumsum(weights)[::-1], np.cumsum(weights * y)[::-1]
+            costs = self.scales * (events - xlogy(events, events / total))
+            costs[max(stop - self.min_size + 1, 0) :] = np.inf
+            return costs
         if self.loss is not squared:
             return np.array([self.cost(start, stop) for start in range(stop)])
         y, weights = self.y[:stop][::-1] - self.y[stop - 1], self.weights[:stop][::-1]
@@ -70,7 +90,33 @@ class Problem:
         costs[max(stop - self.min_size + 1, 0) :] = np.inf
         return costs
 
+    def _penalised_with_cap(self, lam):
+        """Between two neighbouring ends of the samples' caps, a value has the same samples within the cap. Fitting
+        those by their mean and charging the cap for the rest never costs too little, and is exact for the best value.
+        So this is Bellman's recursion over every pair of a start and such a stretch of values, less the pairs that
+        cost more than a change already, and so always will."""
+        y, weights, cap = self.y[:, 0], self.weights[:, 0] * self.scales, self.loss.cap
+        ends = np.unique([y - cap, y + cap])
+        middles = (ends[1:] + ends[:-1]) / 2
+        # A column a pair. Its rows: the start, the stretch's middle, the cost, and the inliers' weight and mean.
+        pairs, best = np.empty((5, 0)), np.full(self.n + 1, -float(lam))
+        for k in range(self.n):
+            born = np.zeros((5, len(middles)))
+            born[0], born[1], born[2] = k, middles, best[k] + lam
+            start, middle, cost, total, mean = pairs = np.hstack([pairs, born])
+            within, gap = abs(y[k] - middle) < cap, y[k] - mean
+            share = within * weights[k] / (total + weights[k])
+            cost += np.where(within, total * share * gap**2, weights[k] * cap**2) / 2
+            mean += share * gap
+            total += within * weights[k]
+            best[k + 1] = np.min(cost[start <= k + 1 - self.min_size], initial=np.inf)
+            # With min_size, a change here could not take over at once.
+            pairs = pairs[:, (cost <= best[k + 1] + lam) | (self.min_size > 1)]
+        return best[-1]
+
     def penalised(self, lam):
+        if self.n and hasattr(self.loss, "cap"):
+            return self._penalised_with_cap(lam)
         best = np.full(self.n + 1, -float(lam))
         for stop in range(1, self.n + 1):
             best[stop] = np.min(best[:stop] + self._costs_ending_at(stop)) + lam
@@ -86,7 +132,11 @@ class Problem:
 
 def assert_best_partition(y, segments, lam, **options):
     """`lam` may be one for each channel."""
+    segments = list(segments)
+    assert [0, *(segment.stop for segment in segments)] == [*(segment.start for segment in segments), len(y)]
     problem = Problem(y, scales=1 / np.array(lam) if np.ndim(lam) else 1.0, **options)
-    lam, changes = 1.0 if np.ndim(lam) else lam, [segment.start for segment in list(segments)[1:]]
+    lam, changes = 1.0 if np.ndim(lam) else lam, [segment.start for segment in segments[1:]]
     found = problem.loss_of(changes) + lam * len(changes)
     np.testing.assert_allclose(found, problem.penalised(lam), rtol=1e-9, atol=1e-9)
+    for segment in segments:
+        problem.assert_best_value(segment)
