@@ -1,15 +1,21 @@
 """The judges check each other, and are shown to reject wrong answers."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import streamtv
 from tests import signals
 from tests.judges import exact
-from tests.judges.optimality import assert_optimal, violation
+from tests.judges.convex import objective
+from tests.judges.optimality import assert_optimal, violation, violation_under
+from tests.judges.partition import Problem, capped, poisson
+from tests.streams.kinds import KINDS
+from tests.support import run
 
 
 def test_exact_solver_on_a_case_worked_on_paper():
@@ -42,3 +48,47 @@ def test_the_conditions_reject_near_misses(lam1):
         moved[piece.start] = fit[piece.start - 1]
         assert violation(y, nudged, 3, lam1=lam1)
         assert violation(y, moved, 3, lam1=lam1)
+
+
+@pytest.mark.parametrize(
+    "loss", ["huber:1", "absolute", "quantile:0.8", "poisson", "poisson:identity", "binomial:identity"]
+)
+def test_the_conditions_under_other_losses_reject_near_misses(loss):
+    y = np.clip(signals.steps(401, length=37) / 20 + 0.5, 0.01, 0.99)
+    fit = streamtv.denoise(y, 0.617, loss=loss)
+    assert violation_under(loss, y, fit, 0.617) is None
+    for piece in exact.pieces(fit):
+        nudged = fit.copy()
+        nudged[piece.start : piece.stop] += 1e-5
+        # Under absolute and quantile loss, some pieces can move at no cost.
+        dearer = objective(y, nudged, 0.617, loss) > objective(y, fit, 0.617, loss) + 1e-12
+        assert bool(violation_under(loss, y, nudged, 0.617)) == dearer
+
+
+@pytest.mark.parametrize("cost", [poisson, capped(1), capped(2.5)])
+@pytest.mark.parametrize("min_size", [1, 2])
+def test_the_quick_recursions_match_brute_force(cost, min_size):
+    for seed in range(6):
+        y, weights = abs(signals.counts(7, seed=seed, length=3)), signals.weights(7, seed=seed) + 0.5
+        problem = Problem(y, weights=weights, loss=cost, min_size=min_size)
+        losses = np.array(problem.brute_force())
+        for lam in (0.1, 1, 4):
+            assert problem.penalised(lam) == pytest.approx(min(losses + lam * np.arange(7)), abs=1e-12)
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.name)
+def test_every_kinds_judge_looks_at_the_last_samples_too(kind):
+    y = kind.signal(300)
+    y[-20:] += 30
+    found = [SimpleNamespace(start=s.start, stop=s.stop, value=s.value, mean=s.mean) for s in run(kind.make(), y)]
+    kind.judge(y, found)
+    *early, last = found
+    *before, joined = (s for s in found if s.start < 275)
+    mean = y[joined.start :].mean()
+    for wrong in (
+        early,
+        [*early, SimpleNamespace(**vars(last) | {"value": last.value + 5})],
+        [*before, SimpleNamespace(start=joined.start, stop=300, value=mean, mean=mean)],
+    ):
+        with pytest.raises((AssertionError, ValueError)):
+            kind.judge(y, wrong)

@@ -7,7 +7,7 @@ from functools import partial
 import streamtv
 from tests import signals
 from tests.judges.convex import assert_least
-from tests.judges.optimality import assert_optimal
+from tests.judges.optimality import assert_optimal, assert_optimal_under
 from tests.judges.partition import assert_best_partition, capped, poisson
 from tests.support import dense
 
@@ -38,19 +38,15 @@ def with_loss(loss, lam, *, lam1=0.0, signal=signals.steps):
     def judge(y, segments, weights=None):
         if len(y):
             assert_least(y, dense(segments), lam, loss, weights=weights, lam1=lam1)
+            # The objective is a sum over all samples, in which a small local error is lost.
+            assert_optimal_under(loss, y, dense(segments), lam, weights=weights, lam1=lam1)
 
     return Kind(loss, partial(streamtv.TVStream, lam, loss=loss, lam1=lam1), judge, signal)
 
 
 def l0_with_loss(loss, cost, lam, signal):
     def judge(y, segments, weights=None):
-        # The judge is too slow for more. A stretch between two boundaries of the optimum is an optimum itself.
-        stop = max(s.stop for s in [*segments[:1], *(s for s in segments if s.stop <= 60)]) if len(y) else 0
-        if stop <= 60:
-            some = [s for s in segments if s.stop <= stop]
-            assert_best_partition(
-                y[:stop], some, lam, weights=weights if weights is None else weights[:stop], loss=cost
-            )
+        assert_best_partition(y, segments, lam, weights=weights, loss=cost)
 
     return Kind(f"l0-{loss}", partial(streamtv.L0Stream, lam, loss=loss), judge, signal)
 
