@@ -1,10 +1,12 @@
 """The examples run as a user would run them."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -22,6 +24,20 @@ def test_the_iterator_example_finds_its_three_levels():
 def test_the_alarm_example_retracts_a_bump_and_confirms_a_change():
     found = re.findall(r"sample \d+: (\w+),.* (\d+)$", output_of("alarm.py"), re.MULTILINE)
     assert found == [("ALARM", "700"), ("retracted", "700"), ("ALARM", "1000"), ("confirmed", "1000")]
+
+
+@pytest.mark.parametrize(("level", "wait"), [(21, 25), (23, 3), (25, 1), (90, 1), (-1e6, 1)])
+def test_the_alarm_example_raises_one_prompt_alarm_for_a_step_of_any_size(level, wait):
+    found = re.findall(r"sample (\d+): (\w+),.* (\d+)$", output_of("alarm.py", str(level)), re.MULTILINE)
+    at_step = [(word, int(now)) for now, word, position in found if abs(int(position) - 1000) <= 10]
+    assert [word for word, _ in at_step] == ["ALARM", "confirmed"]
+    assert at_step[0][1] <= 1000 + wait
+
+
+def test_the_alarm_example_reports_every_change_in_the_warm_up_and_at_the_end():
+    y = np.repeat([0.0, 50, 0, 90, 0, 70], [200, 100, 400, 2, 200, 1]) + np.random.default_rng(0).normal(size=903)
+    found = re.findall(r": (\w+),.* (\d+)$", "\n".join(runpy.run_path(EXAMPLES / "alarm.py")["watch"](y)), re.MULTILINE)
+    assert found == [(word, str(at)) for at in (200, 300, 700, 702, 902) for word in ("ALARM", "confirmed")]
 
 
 def test_the_committed_feed_is_what_its_generator_prints():
