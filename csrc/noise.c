@@ -21,14 +21,6 @@ typedef struct {
     int64_t segments, spikes;
 } residuals;
 
-static double weight_at(const stv_series *series, int64_t i) { return series->weights ? series->weights[i] : 1; }
-
-/* An estimate of the variance from the samples at i - 1 and i. */
-static double step_at(const stv_series *series, int64_t i) {
-    double difference = series->values[i] - series->values[i - 1], weight = weight_at(series, i);
-    return stv_min(difference * difference * (weight / (1 + weight / weight_at(series, i - 1))), DBL_MAX / 0x1p64);
-}
-
 static bool fit(const stv_series *series, double lam, residuals *left) {
     stv_l0_settings settings = {.lam = lam, .channels = 1, .min_size = 1, .max_candidates = PILOT_CANDIDATES};
     stv_outcome outcome = stv_l0_segment(&settings, series->values, series->weights, series->n, -1);
@@ -40,8 +32,8 @@ static bool fit(const stv_series *series, double lam, residuals *left) {
         for (int64_t i = segment->start; i < segment->stop; i++) {
             double residual = series->values[i] - stv_levels(segment)[0];
             left->variance += series->scratch[i] =
-                stv_min(residual * residual * weight_at(series, i), DBL_MAX / 0x1p64);
-            if (i > segment->start) left->step += step_at(series, i);
+                stv_min(residual * residual * stv_weight_at(series, i), DBL_MAX / 0x1p64);
+            if (i > segment->start) left->step += stv_step_variance(series, i);
         }
         left->spikes += segment->stop - segment->start == 1;
         left->log_length += log((double)(segment->stop - segment->start)) / (double)list->count;
@@ -65,7 +57,7 @@ static double total_variance(const stv_series *series) {
     double weight = 0, mean = 0, sum = 0;
     for (int64_t i = 0; i < series->n; i++) {
         double gap = (series->values[i] - series->values[0]) - mean, before = weight;
-        double step = gap * (weight_at(series, i) / (weight += weight_at(series, i)));
+        double step = gap * (stv_weight_at(series, i) / (weight += stv_weight_at(series, i)));
         mean += step;
         sum += gap * step * before;
     }
@@ -76,21 +68,18 @@ static double total_variance(const stv_series *series) {
  * Kolmogorov's 99% point. Among changes a smaller one costs less bias. */
 static double total_variation_penalty(const stv_series *series, const residuals *left, double least_variance) {
     double weight = 0;
-    for (int64_t i = 0; i < series->n; i++) weight += weight_at(series, i) / (double)series->n;
+    for (int64_t i = 0; i < series->n; i++) weight += stv_weight_at(series, i) / (double)series->n;
     double range = sqrt(stv_max(left->variance, least_variance)) * sqrt(weight * exp(left->log_length));
     return (left->segments == 1 ? 1.63 : 0.5) * range;
 }
 
 bool stv_penalty_for(const stv_series *series, stv_method method, bool endless, double *lam, double *variance) {
-    double finest = INFINITY;
-    for (int64_t i = 1; i < series->n; i++) {
-        series->scratch[i - 1] = step_at(series, i);
-        if (series->values[i] != series->values[i - 1]) finest = stv_min(series->scratch[i - 1], finest);
-    }
+    const stv_rounding rounding = stv_rounding_of(series, endless);
     *lam = 0;
-    if (finest == INFINITY) return true;
-    /* Rounding to steps of q is noise of variance q^2 / 12, even where the readings do not show it. */
-    const double least_variance = stv_max(finest / 6, DBL_MIN), factor = 2 * log(series->horizon);
+    if (rounding.variance == 0) return true;
+    const double factor = 2 * log(series->horizon);
+    const double least_variance = stv_max(stv_min(rounding.variance, rounding.most_l0 / factor), DBL_MIN);
+    for (int64_t i = 1; i < series->n; i++) series->scratch[i - 1] = stv_step_variance(series, i);
     const double against_all = factor * total_variance(series);
     *lam = factor * stv_max(stv_median(series->scratch, series->n - 1) / MEDIAN_SQUARE, least_variance);
     residuals left;
@@ -112,6 +101,8 @@ bool stv_penalty_for(const stv_series *series, stv_method method, bool endless, 
         two_back = last;
     }
     *variance = stv_max(left.variance, least_variance);
-    if (method == STV_TV) *lam = total_variation_penalty(series, &left, least_variance);
+    if (method == STV_L0) return true;
+    *lam = total_variation_penalty(series, &left, least_variance);
+    if (left.variance <= least_variance) *lam = stv_max(stv_min(*lam, rounding.most_tv), DBL_MIN);
     return true;
 }

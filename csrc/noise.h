@@ -12,6 +12,25 @@ typedef struct {
     stv_loss loss;
 } stv_series;
 
+STV_INLINE double stv_weight_at(const stv_series *series, int64_t i) {
+    return series->weights ? series->weights[i] : 1;
+}
+
+/* An estimate of the variance from the samples at i - 1 and i. */
+STV_INLINE double stv_step_variance(const stv_series *series, int64_t i) {
+    double difference = series->values[i] - series->values[i - 1], weight = stv_weight_at(series, i);
+    return stv_min(difference * difference * (weight / (1 + weight / stv_weight_at(series, i - 1))), DBL_MAX / 0x1p64);
+}
+
+typedef struct {
+    double variance; /* of rounding to the smallest step; 0 if the series is constant */
+    /* For a clean signal, the largest penalties that keep every run of equal samples. Otherwise infinite. */
+    double most_l0, most_tv;
+} stv_rounding;
+
+/* rounding.c */
+stv_rounding stv_rounding_of(const stv_series *series, bool endless);
+
 /* noise_loss.c: as below for the series' own loss. It may change the values. */
 bool stv_penalty_for_loss(stv_series *series, stv_method method, bool endless, double *lam);
 

@@ -83,6 +83,58 @@ def test_mostly_constant_data_gets_a_sensible_penalty(solve):
     assert solve(y).changes.tolist() == [1000, 2000]
 
 
+def pulses(n, starts, width):
+    y = np.zeros(n)
+    for start in starts:
+        y[start : start + width] = 1
+    return y
+
+
+CLEAN = {
+    "two pulses": pulses(1000, [200, 600], 3),
+    "one spike in a short signal": pulses(25, [12], 1),
+    "one spike in a long signal": pulses(50_000, [777], 1),
+    "irregular pulses": pulses(3000, [40, 90, 410, 433, 900, 1500, 1507, 2800], 2),
+    "a train of spikes": pulses(3000, range(50, 3000, 100), 1),
+    "pulses of several heights": pulses(900, [100, 300], 2) + 3.7 * pulses(900, [200, 700], 4),
+    "a step at the last sample": pulses(400, [399], 1),
+    **{f"a square wave of {half}": np.arange(1200) // half % 2 * 1.0 for half in (2, 3, 5, 8, 20)},
+    "a wave of three levels": np.tile(np.repeat([0.0, 1, 2, 1], 4), 60),
+}
+
+
+@both
+@pytest.mark.parametrize("name", CLEAN)
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (499_950, 51), (-1e-6, 0.25)])
+def test_clean_pulses_and_square_waves_are_kept(solve, name, scale, offset):
+    y = CLEAN[name]
+    assert solve(scale * y + offset).changes.tolist() == (np.flatnonzero(np.diff(y)) + 1).tolist()
+
+
+@pytest.mark.parametrize("name", CLEAN)
+def test_tv_keeps_most_of_a_clean_pulse(name):
+    y = CLEAN[name]
+    assert np.abs(streamtv.denoise(y, "auto") - y).max() <= 0.5
+
+
+@both
+@pytest.mark.parametrize("n", [300, 5000])
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, n: rng.random(n) < 0.03,
+        lambda rng, n: rng.random(n) < 0.2,
+        lambda rng, n: rng.integers(0, 2, n),
+        lambda rng, n: np.round(20 + rng.normal(0, 0.025, n), 1),
+        lambda rng, n: np.round(20.3 + rng.normal(0, 0.2, n)),
+        lambda rng, n: np.round(0.3 * autoregressive(rng, n, 0.5)),
+    ],
+)
+def test_rounded_flicker_and_random_bits_are_one_segment(solve, n, draw):
+    rng = np.random.default_rng(0)
+    assert sum(len(solve(draw(rng, n) * 1.0)) == 1 for _ in range(40)) >= 37
+
+
 def test_rare_activity_in_a_long_signal_is_not_missed():
     y = np.zeros(3_000_000)
     y[100_000:100_500] = 1e-3
