@@ -91,7 +91,8 @@ struct stv_l0 {
     bool exact;
     bool discounts; /* see l0_balls.c */
     stv_table nodes;
-    stv_table ring; /* a row for each lagging sample; see l0_lag.c */
+    stv_table ring;   /* a row for each lagging sample; see l0_lag.c */
+    stv_table sorted; /* under STV_BIWEIGHT, the same samples by value; see l0_capped_lag.c */
     /* These lie in the same allocation, after the structure. */
     stv_layer *layers;
     double *scales; /* each channel's loss is multiplied by its scale */
@@ -114,6 +115,11 @@ STV_INLINE stv_moment *stv_lagging_sample(const stv_l0 *l0, int64_t slot) {
     return (stv_moment *)(stv_waiting(l0, slot) + l0->layer_count);
 }
 
+STV_INLINE bool stv_l0_reserve_ring(stv_l0 *l0, int64_t count) {
+    return stv_table_reserve(&l0->ring, count) &&
+           (l0->loss.kind != STV_BIWEIGHT || stv_table_reserve(&l0->sorted, count));
+}
+
 /* l0_stream.c. `n_changes` is negative for DpSegPen. NULL when out of memory. */
 stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes);
 
@@ -132,6 +138,12 @@ size_t stv_l0_ring_row_size(int32_t channels, int32_t layers);
 int64_t stv_l0_exchange(stv_l0 *l0);
 /* Derives the ring's sums from its samples. */
 void stv_l0_restore_ring(stv_l0 *l0);
+
+/* l0_capped_lag.c. `sorted` needs room for the ring's samples. */
+void stv_l0_replace_sorted(stv_l0 *l0, const stv_moment *leaving, const stv_moment *entering);
+void stv_l0_sort_ring(stv_l0 *l0);
+/* The best value for the lagging samples alone. */
+double stv_l0_capped_value_of_ring(const stv_l0 *l0);
 
 /* l0_tree.c */
 /* Drops the nodes that nothing leads back to. The stream's meaning does not change. */

@@ -87,7 +87,7 @@ static bool load_ring(stv_l0 *l0, stv_reader *reader) {
     int64_t count = stv_least(l0->observed, l0->lag);
     if ((size_t)count > reader->left / (8 + 24 * (size_t)l0->base.channels)) reader->bad = true;
     if (reader->bad) return true;
-    if (!stv_table_reserve(&l0->ring, count)) return false;
+    if (!stv_l0_reserve_ring(l0, count)) return false;
     for (; l0->ring.count < count; l0->ring.count++) {
         int64_t slot = l0->ring.count, last = l0->nodes.count - 1;
         *stv_waiting(l0, slot) = load_candidate(reader, STV_NO_NODE, last ? last : STV_NO_NODE);

@@ -5,12 +5,9 @@
  * interval, so the least of their minima is the optimum. Intervals are absolute here: a piece may have no
  * sample near them to measure from.
  */
-#include "l0_line.h"
+#include "l0_capped.h"
 
-typedef struct {
-    stv_piece piece; /* its moment is of the samples within the cap, of which there may be none */
-    stv_moment all;
-} capped;
+typedef stv_capped_piece capped;
 
 static size_t row_size(int32_t channels) {
     (void)channels;
@@ -67,8 +64,15 @@ static void absorb(const stv_l0 *l0, stv_layer *layer, const stv_moment *sample)
 }
 
 static double choose(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values) {
-    (void)lag;
     const capped *rows = stv_row(&layer->rows, layer->offset), *best = rows;
+    if (lag) {
+        const stv_capped_choice choice = stv_choose_with_lag(l0, rows, layer->rows.count);
+        stv_moment all = rows[layer->best = choice.index].all;
+        stv_pool(&all, lag->moments);
+        values[0] = choice.value;
+        values[1] = stv_moment_value(&all);
+        return choice.cost;
+    }
     for (const capped *row = rows + 1; row != rows + layer->rows.count; row++) {
         double saving = best->piece.head.cost - row->piece.head.cost;
         bool tied = saving >= -l0->tie && row->piece.head.node < best->piece.head.node;

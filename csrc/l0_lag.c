@@ -37,6 +37,7 @@ int64_t stv_l0_exchange(stv_l0 *l0) {
         for (int32_t j = 0; j < l0->layer_count; j++) stv_waiting(l0, slot)[j] = STV_NO_CANDIDATE;
     }
     stv_moment *lagging = stv_lagging_sample(l0, slot);
+    if (l0->loss.kind == STV_BIWEIGHT) stv_l0_replace_sorted(l0, lagging, l0->sample);
     for (int32_t c = 0; c < l0->base.channels; c++) {
         stv_moment oldest = lagging[c];
         lagging[c] = l0->sample[c];
@@ -51,6 +52,7 @@ int64_t stv_l0_exchange(stv_l0 *l0) {
 
 void stv_l0_restore_ring(stv_l0 *l0) {
     if (!l0->ring.count) return;
+    if (l0->loss.kind == STV_BIWEIGHT) stv_l0_sort_ring(l0);
     int64_t written = (l0->observed - 1) % l0->lag + 1;
     for (int64_t slot = 0; slot < written; slot++)
         extend(l0, l0->prefix, slot ? l0->prefix : NULL, stv_lagging_sample(l0, slot), 0);

@@ -19,7 +19,7 @@ bool stv_l0_reserve(stv_l0 *l0) {
         int64_t wanted = l0->front->growth * (rows->count + 1);
         if (wanted > INT32_MAX / 2 || !stv_table_reserve(rows, wanted)) return false;
     }
-    return l0->ring.count == l0->lag || stv_table_reserve(&l0->ring, l0->ring.count + 1);
+    return l0->ring.count == l0->lag || stv_l0_reserve_ring(l0, l0->ring.count + 1);
 }
 
 static void lower(double *cost, double by) { *cost = stv_max(stv_min(*cost - by, STV_MAX_COST), -STV_MAX_COST); }

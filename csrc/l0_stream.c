@@ -1,5 +1,5 @@
 /* The L0 recursion (see l0.h) as the kernel of a stream. */
-#include "l0_line.h"
+#include "l0_capped.h"
 
 /* Costs stop at 1e300, and a larger lam allows no change either. */
 #define MAX_LAM 1e290
@@ -22,6 +22,7 @@ static void destroy(stv_kernel *kernel) {
     for (int32_t j = 0; j < l0->layer_count; j++) stv_free(l0->layers[j].rows.rows);
     stv_free(l0->nodes.rows);
     stv_free(l0->ring.rows);
+    stv_free(l0->sorted.rows);
     stv_free(l0);
 }
 
@@ -34,6 +35,7 @@ static stv_kernel *clone(const stv_kernel *kernel) {
     bool ok = true;
     stv_table_unshare(&copy->nodes, &ok);
     stv_table_unshare(&copy->ring, &ok);
+    stv_table_unshare(&copy->sorted, &ok);
     for (int32_t j = 0; j < copy->layer_count; j++) stv_table_unshare(&copy->layers[j].rows, &ok);
     if (ok) return &copy->base;
     destroy(&copy->base);
@@ -43,7 +45,7 @@ static stv_kernel *clone(const stv_kernel *kernel) {
 static size_t nbytes(const stv_kernel *kernel) {
     const stv_l0 *l0 = (const stv_l0 *)kernel;
     return size_of(kernel->channels, 1) + stv_table_nbytes(&l0->nodes) + stv_table_nbytes(&l0->ring) +
-           stv_table_nbytes(&l0->layers->rows);
+           stv_table_nbytes(&l0->sorted) + stv_table_nbytes(&l0->layers->rows);
 }
 
 static int64_t extent(const stv_kernel *kernel) { return ((const stv_l0 *)kernel)->nodes.count + 1; }
@@ -120,6 +122,7 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
                    .layer_count = layers,
                    .penalised = n_changes < 0,
                    .exact = true,
+                   .sorted.row_size = sizeof(stv_sorted_sample),
                    .ring.row_size = stv_l0_ring_row_size(channels, layers)};
     find_parts(l0);
     l0->nodes.row_size = sizeof(stv_node) + (size_t)stv_node_values(l0) * sizeof(double);

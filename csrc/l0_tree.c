@@ -143,4 +143,5 @@ void stv_l0_peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
     stv_segment *segment = kernel->n_seen ? stv_output_add(out, 0, kernel->n_seen, true) : NULL;
     for (int32_t c = 0; segment && c < kernel->channels; c++)
         stv_levels(segment)[c] = stv_levels(segment)[kernel->channels + c] = stv_moment_value(l0->prefix->moments + c);
+    if (segment && l0->sorted.count) stv_levels(segment)[0] = stv_l0_capped_value_of_ring(l0);
 }

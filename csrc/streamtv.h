@@ -78,7 +78,7 @@ typedef enum {
     STV_QUANTILE,   /* TV */
     STV_HUBER,      /* TV */
     STV_POISSON,    /* L0, one channel */
-    STV_BIWEIGHT    /* L0, one channel, min_size 1 */
+    STV_BIWEIGHT    /* L0, one channel */
 } stv_loss_kind;
 
 typedef enum { STV_ANY, STV_NOT_NEGATIVE, STV_UNIT_INTERVAL } stv_domain;

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from streamtv import _inputs, _loss, _native, _penalty
-from streamtv._native import lib
 
 DEFAULT_MAX_CANDIDATES = 512
 MOST_CHANNELS = 2**20
@@ -19,8 +18,6 @@ def checked(lam: Any, channels: Any, min_size: Any, loss: Any, max_candidates: A
     checked = _loss.checked(loss, "l0")
     if channels > 1 and checked.spelled != "squared":
         raise checked.refuse_with("several channels")
-    if checked.kind == lib.STV_BIWEIGHT and min_size != 1:
-        raise checked.refuse_with("min_size")
     return {
         "lam": _penalty.checked(lam, channels),
         "channels": channels,

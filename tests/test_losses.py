@@ -181,7 +181,6 @@ def test_a_value_outside_the_domain_is_refused_and_the_stream_goes_on(loss, bad)
         (lambda: TVStream(1, loss=losses.Biweight(1)), '"biweight" is not offered with total variation'),
         (lambda: TVStream(1, loss="poisson", lam1=1), "not offered with lam1"),
         (lambda: L0Stream(loss="poisson", channels=2), "not offered with several channels"),
-        (lambda: L0Stream(loss="biweight:1", min_size=2), "not offered with min_size"),
         (lambda: TVStream(1, loss=losses.Custom(abs)), "only by denoise"),
         (lambda: denoise([1], "auto", loss=losses.Custom(abs)), 'not offered with lam="auto"'),
         (lambda: segment([-1], loss="poisson"), "outside the domain"),

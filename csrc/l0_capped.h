@@ -1,0 +1,28 @@
+/* What l0_capped.c and l0_capped_lag.c share. */
+#ifndef STV_L0_CAPPED_H
+#define STV_L0_CAPPED_H
+
+#include "l0_line.h"
+
+typedef struct {
+    stv_piece piece; /* its moment is of the samples within the cap, of which there may be none */
+    stv_moment all;
+} stv_capped_piece;
+
+/* A row of `l0->sorted`: a lagging sample, and room for the sums that a sweep needs. */
+typedef struct {
+    double value, weight;
+    double weight_above; /* of this sample and the larger ones */
+    double scatter;
+    stv_moment moment;
+} stv_sorted_sample;
+
+/* The best of `count` pieces once the lagging samples are added: its index, its cost and its value. */
+typedef struct {
+    int64_t index;
+    double cost, value;
+} stv_capped_choice;
+
+stv_capped_choice stv_choose_with_lag(const stv_l0 *l0, const stv_capped_piece *pieces, int64_t count);
+
+#endif
