@@ -91,7 +91,7 @@ static double channel_factor(const stv_block *block, const double *lams, double 
     return overlap * (1 + (0.5 * more + sqrt(more * tail)) / (2 * tail));
 }
 
-stv_outcome stv_choose_lam(int method, const stv_loss *loss, const double *values, const double *weights, int64_t n,
+stv_outcome stv_choose_lam(int method, stv_loss *loss, const double *values, const double *weights, int64_t n,
                            int32_t channels, bool endless, double *lams) {
     const stv_block block = {values, weights, n, channels, false, false};
     const size_t most = (size_t)stv_least(n, EXCERPTS * EXCERPT);
@@ -106,6 +106,7 @@ stv_outcome stv_choose_lam(int method, const stv_loss *loss, const double *value
         stv_outcome first_fault = stv_check_samples(&block, 0, n);
         return first_fault ? first_fault : stv_failure(status, 0);
     }
+    *loss = series.loss;
     double factor = channel_factor(&block, lams, stv_max((double)n, endless ? ENDLESS_HORIZON : 2));
     for (int32_t c = 0; c < channels; c++) lams[c] *= factor;
     return 0;

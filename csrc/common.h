@@ -15,12 +15,23 @@
 #define STV_MAX_VALUE 1e150
 #define STV_MIN_WEIGHT 1e-50
 #define STV_MAX_WEIGHT 1e50
+#define STV_MAX_PARAMETER 9e99
 #define STV_MAX_POSITION ((int64_t)1 << 62)
 
 /* The core's only allocator: realloc for `count` items, NULL on failure or overflow. */
 void *stv_resize(void *memory, size_t count, size_t size);
 
 STV_INLINE stv_outcome stv_failure(stv_status status, int64_t index) { return -((int64_t)status + 256 * index); }
+
+STV_INLINE bool stv_awaits_parameter(stv_loss loss) {
+    return (loss.kind == STV_HUBER || loss.kind == STV_BIWEIGHT) && loss.parameter == 0;
+}
+
+/* Until a signal moves, any parameter will do. */
+STV_INLINE stv_loss stv_usable_loss(stv_loss loss) {
+    if (stv_awaits_parameter(loss)) loss.parameter = 1;
+    return loss;
+}
 
 STV_INLINE int64_t stv_least(int64_t a, int64_t b) { return a < b ? a : b; }
 STV_INLINE int64_t stv_most(int64_t a, int64_t b) { return a > b ? a : b; }

@@ -32,8 +32,9 @@ typedef struct {
     void (*save)(const stv_kernel *kernel, stv_writer *writer);
     /* Into a new kernel whose n_seen and n_final are set. False when out of memory. */
     bool (*load)(stv_kernel *kernel, stv_reader *reader);
-    /* Sets the penalty at last, for a channel whose samples have all been equal. */
-    void (*set_lam)(stv_kernel *kernel, int32_t channel, double lam);
+    /* Sets the penalty and the loss's parameter at last, for a channel whose samples have all been equal. It needs
+     * the room that `reserve` makes for one sample. */
+    void (*set_lam)(stv_kernel *kernel, int32_t channel, double lam, double parameter);
 } stv_kernel_type;
 
 struct stv_kernel {
@@ -56,8 +57,10 @@ STV_INLINE stv_outcome stv_check_for(const stv_kernel *kernel, const stv_block *
 /* Takes the kernel over. NULL if it is NULL or memory is short. */
 stv_stream *stv_stream_around(stv_kernel *kernel, bool refuse_missing);
 
-/* warm_up.c. Likewise; `inner` awaits set_lam. With a `length` of 0 it is returned as it is. */
-stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss, int64_t length);
+/* warm_up.c. Likewise; `inner` awaits set_lam, with `*given_lam` unless that is NULL. With a `length` of 0 it is
+ * returned as it is. */
+stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss, int64_t length,
+                             const double *given_lam);
 /* As stv_lams. With `ended`, a warm-up under way is taken to end now. False when out of memory. */
 bool stv_chosen_lams(const stv_kernel *kernel, bool ended, double *lams);
 

@@ -110,6 +110,19 @@ static void flood(const stv_l0 *l0, stv_layer *layer) {
     layer->rows.count = to - rows;
 }
 
+/* Only the first candidate has mattered so far, and its equal samples go in again as one. */
+void stv_l0_set_cap(stv_l0 *l0, double cap) {
+    stv_layer *layer = l0->layers;
+    l0->loss.parameter = cap;
+    if (!layer->rows.count) return;
+    capped *const rows = (capped *)layer->rows.rows, first = rows[layer->best];
+    const capped empty = {.piece = {.head = {0, first.piece.head.node, false}, .low = -INFINITY, .high = INFINITY}};
+    layer->offset = cut(l0, empty, &first.all, rows + 3) - rows;
+    layer->rows.count = 3 - layer->offset;
+    layer->open_above = false;
+    choose(l0, layer, NULL, (double[2]){0});
+}
+
 static void thin(stv_l0 *l0, stv_layer *layer) {
     capped *rows = (capped *)layer->rows.rows, *kept = rows;
     for (int64_t i = 1, best = layer->best; i < layer->rows.count; i++) {

@@ -25,4 +25,7 @@ typedef struct {
 
 stv_capped_choice stv_choose_with_lag(const stv_l0 *l0, const stv_capped_piece *pieces, int64_t count);
 
+/* Changes the cap of a stream whose samples have all been equal. A flood must follow. */
+void stv_l0_set_cap(stv_l0 *l0, double cap);
+
 #endif

@@ -81,15 +81,16 @@ static double scale_for(double lam) { return 1 / stv_max(lam, 1 / MAX_LAM); }
 
 /* A constant channel has had no loss, so its scale has not mattered. If it is the only one, it has had the
  * largest penalty, under which no value was given up, and every optimum so far costs 0. */
-static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
+static void set_lam(stv_kernel *kernel, int32_t channel, double lam, double parameter) {
     stv_l0 *l0 = (stv_l0 *)kernel;
     if (kernel->channels > 1) {
         l0->scales[channel] = scale_for(lam);
         return;
     }
     set_penalty(l0, lam);
-    if (!l0->observed) return;
     stv_layer *layer = l0->layers;
+    if (parameter != l0->loss.parameter) stv_l0_set_cap(l0, parameter);
+    if (!l0->observed) return;
     if (layer->rows.count && layer->next.node != STV_NO_NODE) layer->next.cost = l0->lam;
     for (int64_t slot = 0; slot < l0->ring.count; slot++)
         if (stv_waiting(l0, slot)->node != STV_NO_NODE) stv_waiting(l0, slot)->cost = l0->lam;
@@ -114,7 +115,7 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
     const int64_t most = settings->max_candidates ? stv_most(settings->max_candidates, 4) : INT32_MAX;
     *l0 = (stv_l0){.base = {.type = &TYPE, .channels = channels, .domain = (stv_domain)settings->loss.domain},
                    .front = front_for(settings),
-                   .loss = settings->loss,
+                   .loss = stv_usable_loss(settings->loss),
                    .lag = settings->min_size - 1,
                    .max_candidates = most,
                    .max_nodes = 16 * (stv_least(most, INT32_MAX) + stv_least(settings->min_size, INT32_MAX)),
@@ -144,6 +145,7 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
 
 stv_stream *stv_l0_stream(const stv_l0_settings *settings) {
     stv_kernel *kernel = (stv_kernel *)stv_l0_new(settings, -1);
-    return stv_stream_around(stv_with_warm_up(kernel, STV_L0, settings->loss, settings->warmup),
+    const double *given_lam = settings->keep_lam ? &settings->lam : NULL;
+    return stv_stream_around(stv_with_warm_up(kernel, STV_L0, settings->loss, settings->warmup, given_lam),
                              settings->refuse_missing);
 }

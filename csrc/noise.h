@@ -31,7 +31,7 @@ typedef struct {
 /* rounding.c */
 stv_rounding stv_rounding_of(const stv_series *series, bool endless);
 
-/* noise_loss.c: as below for the series' own loss. It may change the values. */
+/* noise_loss.c: as below for the series' own loss. It may change the values, and sets a parameter of 0. */
 bool stv_penalty_for_loss(stv_series *series, stv_method method, bool endless, double *lam);
 
 /* The squared loss's penalty, or 0 if the series is constant, and the variance of its noise. False when out of memory.

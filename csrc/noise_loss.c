@@ -6,6 +6,10 @@
 #define MEDIAN_STEP 0.953872552
 #define SPIKE 4
 
+/* Huber's loss is then 95% as efficient as the square on normal noise, and the cap spares 99.7% of such samples. */
+#define HUBER_DEVIATIONS 1.345
+#define BIWEIGHT_DEVIATIONS 3
+
 static double median_of_five(const stv_series *series, int64_t centre) {
     double five[5];
     memcpy(five, series->values + stv_most(stv_least(centre - 2, series->n - 5), 0), sizeof five);
@@ -30,7 +34,6 @@ static void remove_spikes(stv_series *series) {
 
 bool stv_penalty_for_loss(stv_series *series, stv_method method, bool endless, double *lam) {
     const int kind = series->loss.kind;
-    const double parameter = series->loss.parameter;
     double weight = 0, mean = 0, variance = 0;
     for (int64_t i = 0; i < series->n && kind != STV_SQUARED; i++) {
         double own = series->weights ? series->weights[i] : 1;
@@ -43,6 +46,11 @@ bool stv_penalty_for_loss(stv_series *series, stv_method method, bool endless, d
     if (*lam == 0 || kind == STV_SQUARED) return true;
     /* TV's penalty goes with the spread of the loss's derivative, and must outweigh the pull of one sample. */
     const double typical = weight / (double)series->n, deviation = sqrt(variance / typical);
+    if (stv_awaits_parameter(series->loss))
+        series->loss.parameter = stv_max(
+            stv_min((kind == STV_HUBER ? HUBER_DEVIATIONS : BIWEIGHT_DEVIATIONS) * deviation, STV_MAX_PARAMETER),
+            DBL_MIN);
+    const double parameter = series->loss.parameter;
     if (kind == STV_RATE) *lam /= stv_max(mean, DBL_MIN);
     if (kind == STV_PROPORTION) *lam /= stv_max(mean * (1 - mean), DBL_EPSILON);
     if (kind == STV_ABSOLUTE) *lam = stv_max(*lam / deviation, 1.5 * typical);

@@ -14,7 +14,7 @@ void stv_robust_init(stv_robust *self, const stv_tv_settings *settings) {
         .max_delay = settings->max_delay,
         .max_items = stv_most(((settings->max_bytes ? settings->max_bytes : INT64_MAX) - FIXED_BYTES) / BYTES_AN_ITEM,
                               FEWEST_ITEMS),
-        .loss = settings->loss};
+        .loss = stv_usable_loss(settings->loss)};
 }
 
 void stv_robust_free(stv_robust *self) {
@@ -148,10 +148,11 @@ static bool load(stv_kernel *kernel, stv_reader *reader) {
 }
 
 /* Equal samples are replayed as one, since their clamps depended on lam. */
-static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
+static void set_lam(stv_kernel *kernel, int32_t channel, double lam, double parameter) {
     (void)channel;
     stv_robust *self = (stv_robust *)kernel;
     self->lam = stv_min(lam, STV_MAX_LAM);
+    self->loss.parameter = parameter;
     if (!self->knots.count) return;
     const stv_run all = stv_last_stair(self->stairs)->run;
     self->knots.count = 0;

@@ -85,7 +85,7 @@ typedef enum { STV_ANY, STV_NOT_NEGATIVE, STV_UNIT_INTERVAL } stv_domain;
 
 typedef struct {
     int32_t kind, domain;
-    double parameter;
+    double parameter; /* for STV_HUBER and STV_BIWEIGHT, 0 until it is chosen from the noise */
 } stv_loss;
 
 /* ---- Streams ---- */
@@ -162,7 +162,8 @@ stv_outcome stv_keyed_load(stv_keyed *keyed, const uint8_t *bytes, size_t size, 
 typedef struct {
     stv_loss loss;
     double lam, lam1;  /* lam1 only with STV_SQUARED and the robust losses */
-    int64_t warmup;    /* samples from which lam is chosen, given as 1; or 0 */
+    int64_t warmup;    /* samples from which lam (given as 1) and the loss's parameter are chosen; or 0 */
+    bool keep_lam;     /* they choose only the parameter */
     int64_t max_delay; /* 0 for none */
     int64_t max_bytes; /* 0 for none, else at least 2048 */
     bool refuse_missing;
@@ -190,8 +191,9 @@ typedef struct {
     double lam;
     const double *channel_lams; /* NULL, or with a lam of 1 the penalty for each of several channels */
     int32_t channels;
-    int64_t min_size;       /* at least 1 */
-    int64_t warmup;         /* as for total variation */
+    int64_t min_size; /* at least 1 */
+    int64_t warmup;   /* as for total variation */
+    bool keep_lam;
     int64_t max_delay;      /* 0 for none */
     int64_t max_candidates; /* 0 for none */
     bool refuse_missing;
@@ -309,8 +311,8 @@ stv_outcome stv_group_prune(const stv_profiles *blocks, const double *sizes, int
 typedef enum { STV_TV, STV_L0 } stv_method;
 
 /* A penalty for each channel, or 0 for one that is constant. `endless` says that these samples are
- * only the start of a stream. */
-stv_outcome stv_choose_lam(int method, const stv_loss *loss, const double *values, const double *weights, int64_t n,
+ * only the start of a stream. A loss that awaits its parameter gets it, unless the signal is constant. */
+stv_outcome stv_choose_lam(int method, stv_loss *loss, const double *values, const double *weights, int64_t n,
                            int32_t channels, bool endless, double *lams);
 
 #endif

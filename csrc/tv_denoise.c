@@ -77,12 +77,12 @@ stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values
     for (int64_t i = 0; i < rows && !failure; i++) {
         stv_tv tv = fresh;
         stv_block row = {values + i * n, weights ? weights + i * weight_stride : NULL, n, 1, false, false};
-        if (settings->warmup)
-            failure = stv_choose_lam(STV_TV, &settings->loss, row.values, row.weights, n, 1, false, &tv.lam);
-        tv.lam = stv_min(tv.lam, STV_MAX_LAM);
+        stv_tv_settings own = *settings;
+        if (own.warmup) failure = stv_choose_lam(STV_TV, &own.loss, row.values, row.weights, n, 1, false, &own.lam);
+        if (!own.keep_lam) tv.lam = stv_min(own.lam, STV_MAX_LAM);
         const double *edges = edge_weights ? edge_weights + i * edge_stride : NULL;
         if (!failure)
-            failure = stv_is_robust(settings->loss) ? denoise_robustly(&tv, settings, &row, edges, fit + i * n)
+            failure = stv_is_robust(settings->loss) ? denoise_robustly(&tv, &own, &row, edges, fit + i * n)
                                                     : denoise_row(&tv, &row, edges, fit + i * n);
         if (failure) failure += stv_failure(STV_OK, i * n);
         /* The next row reuses the array. */

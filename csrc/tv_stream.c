@@ -50,8 +50,9 @@ static int64_t boundaries(const stv_kernel *kernel, int64_t *positions) {
 }
 
 /* Equal samples are one run in each hull, whatever lam is. */
-static void set_lam(stv_kernel *kernel, int32_t channel, double lam) {
+static void set_lam(stv_kernel *kernel, int32_t channel, double lam, double parameter) {
     (void)channel;
+    (void)parameter;
     ((stv_tv *)kernel)->lam = stv_min(lam, STV_MAX_LAM);
 }
 
@@ -63,6 +64,7 @@ stv_stream *stv_tv_stream(const stv_tv_settings *settings) {
     stv_tv_init(&tv, settings);
     tv.base.type = &TYPE;
     stv_kernel *kernel = stv_is_robust(settings->loss) ? stv_robust_kernel(settings) : clone(&tv.base);
-    return stv_stream_around(stv_with_warm_up(kernel, STV_TV, settings->loss, settings->warmup),
+    const double *given_lam = settings->keep_lam ? &settings->lam : NULL;
+    return stv_stream_around(stv_with_warm_up(kernel, STV_TV, settings->loss, settings->warmup, given_lam),
                              settings->refuse_missing);
 }

@@ -1,4 +1,5 @@
-/* lam="auto": a kernel around another, which holds samples back until it has chosen the penalty.
+/* lam="auto": a kernel around another, which holds samples back until it has chosen the penalty. A robust loss
+ * without a parameter gets that in the same way.
  *
  * A channel says nothing about its noise while it is constant, and its penalty does not matter then.
  * So samples pass straight through until a channel without a penalty first moves. The next `length`
@@ -29,6 +30,8 @@ typedef struct {
     int32_t unchosen; /* channels without a penalty */
     stv_method method;
     stv_loss loss;
+    bool chooses_parameter;
+    double given_lam; /* NaN, or what the inner kernel gets in place of the chosen penalty */
     channel channels[];
 } warm_up;
 
@@ -72,7 +75,7 @@ static bool reserve(stv_kernel *kernel, int64_t n) {
 static void adopt(warm_up *self, int32_t c, double lam) {
     self->channels[c].lam = lam;
     self->unchosen--;
-    self->inner->type->set_lam(self->inner, c, lam);
+    self->inner->type->set_lam(self->inner, c, isnan(self->given_lam) ? lam : self->given_lam, self->loss.parameter);
 }
 
 static bool choose(warm_up *self, bool endless) {
@@ -90,6 +93,7 @@ static bool choose(warm_up *self, bool endless) {
         weighted |= (weights[i] = sample->weight) != 1;
     }
     bool chosen =
+        self->inner->type->reserve(self->inner, 1) &&
         !stv_choose_lam(self->method, &self->loss, values, weighted ? weights : NULL, n, channels, endless, lams);
     for (int32_t c = 0; chosen && c < channels; c++)
         if (!self->channels[c].lam && lams[c] > 0) adopt(self, c, lams[c]);
@@ -199,6 +203,7 @@ static int64_t boundaries(const stv_kernel *kernel, int64_t *positions) {
 static void save(const stv_kernel *kernel, stv_writer *writer) {
     const warm_up *self = (const warm_up *)kernel;
     stv_write_int(writer, self->passed);
+    if (self->chooses_parameter) stv_write_real(writer, self->loss.parameter);
     for (int32_t c = 0; c < kernel->channels; c++) {
         stv_write_real(writer, self->channels[c].first);
         stv_write_real(writer, self->channels[c].lam);
@@ -216,10 +221,12 @@ static void save(const stv_kernel *kernel, stv_writer *writer) {
 static bool load(stv_kernel *kernel, stv_reader *reader) {
     warm_up *self = (warm_up *)kernel;
     self->passed = stv_read_int(reader, 0, LEAD_IN);
+    if (self->chooses_parameter) self->loss.parameter = stv_read_real(reader, 0, STV_MAX_PARAMETER);
     for (int32_t c = 0; c < kernel->channels; c++) {
         self->channels[c].first = stv_read_sample(reader);
         double lam = stv_read_real(reader, 0, DBL_MAX);
-        if (lam > 0) adopt(self, c, lam);
+        if (self->chooses_parameter && (lam > 0) != (self->loss.parameter > 0)) reader->bad = true;
+        if (lam > 0 && !reader->bad) adopt(self, c, lam);
     }
     int64_t count = stv_read_count(reader, 2 + (size_t)kernel->channels), position = kernel->n_final;
     if (count >= self->length || (count && !self->unchosen)) reader->bad = true;
@@ -239,7 +246,8 @@ static bool load(stv_kernel *kernel, stv_reader *reader) {
 static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add, trim,
                                      fetch, peek,    boundaries, save,   load,    NULL};
 
-stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss, int64_t length) {
+stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss, int64_t length,
+                             const double *given_lam) {
     if (!inner || !length) return inner;
     const int32_t channels = inner->channels;
     warm_up *self = stv_resize(NULL, 1, size_of(channels));
@@ -249,6 +257,8 @@ stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss
     }
     *self = (warm_up){.base = {.type = &TYPE, .channels = channels, .domain = inner->domain},
                       .loss = loss,
+                      .chooses_parameter = stv_awaits_parameter(loss),
+                      .given_lam = given_lam ? *given_lam : NAN,
                       .inner = inner,
                       .kept.row_size = sizeof(kept_sample) + (size_t)channels * sizeof(double),
                       .length = length,

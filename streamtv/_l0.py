@@ -41,6 +41,7 @@ class Native:
             channels=settings["channels"],
             min_size=settings["min_size"],
             warmup=settings.get("warmup", 0),
+            keep_lam=lam != _penalty.AUTO,
             max_delay=settings.get("max_delay") or 0,
             max_candidates=settings["max_candidates"] or 0,
             refuse_missing=settings.get("missing") == "raise",

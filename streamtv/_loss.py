@@ -24,6 +24,7 @@ _OTHER_LINKS = {
     "exponential:log": lib.STV_RATE,
     "binomial:identity": lib.STV_PROPORTION,
 }
+_SELF_SCALING = ("huber", "biweight")
 _FAMILIES = dict.fromkeys(_DOMAINS, lib.STV_SQUARED)
 _ROBUST = {"absolute": lib.STV_ABSOLUTE, "quantile": lib.STV_QUANTILE, "huber": lib.STV_HUBER}
 
@@ -51,6 +52,11 @@ class Loss(NamedTuple):
     @property
     def native(self) -> dict[str, Any]:
         return {"kind": self.kind, "domain": self.domain, "parameter": self.parameter}
+
+    @property
+    def awaits_parameter(self) -> bool:
+        """Whether its number is still to be chosen from the noise."""
+        return self.spelled in _SELF_SCALING
 
     @property
     def range(self) -> tuple[float, float]:
@@ -82,7 +88,7 @@ def _from_text(text: str) -> Any:
     name, colon, argument = text.partition(":")
     if name not in _CLASSES:
         return text
-    if name in _DOMAINS:
+    if name in _DOMAINS or text in _SELF_SCALING:
         return _CLASSES[name](argument) if colon else _CLASSES[name]()
     try:
         number = float(argument)
@@ -97,7 +103,7 @@ def checked(loss: Any, method: str) -> Loss:
     loss = _from_text(loss) if isinstance(loss, str) else loss
     name = loss if isinstance(loss, str) else type(loss).__name__.lower()
     if name not in ("squared", "absolute") and type(loss) is not _CLASSES.get(name):
-        known = "squared, absolute, quantile:Q, huber:DELTA, biweight:C, poisson, binomial or exponential"
+        known = "squared, absolute, quantile:Q, huber[:DELTA], biweight[:C], poisson, binomial or exponential"
         raise InputError(f"loss must be {known}, or an object from streamtv.losses; not {loss!r:.40}")
     if name not in _OFFERED[method]:
         raise InputError(

@@ -32,22 +32,27 @@ class Quantile:
 
 @_dataclass(frozen=True)
 class Huber:
-    """`r^2 / 2` for residuals up to `delta`, and linear beyond."""
+    """`r^2 / 2` for residuals up to `delta`, and linear beyond. By default `delta` is chosen from the noise."""
 
-    delta: float
+    delta: float | None = None
 
     def __post_init__(self) -> None:
-        _between(self, "delta", 1e100)
+        if self.delta is not None:
+            _between(self, "delta", 1e100)
 
 
 @_dataclass(frozen=True)
 class Biweight:
-    """`min(r^2, c^2) / 2`, for L0. A lone spike costs at most `c^2 / 2`, so it need not be two changes."""
+    """`min(r^2, c^2) / 2`, for L0. A lone spike costs at most `c^2 / 2`, so it need not be two changes.
 
-    c: float
+    By default `c` is chosen from the noise.
+    """
+
+    c: float | None = None
 
     def __post_init__(self) -> None:
-        _between(self, "c", 1e100)
+        if self.c is not None:
+            _between(self, "c", 1e100)
 
 
 @_dataclass(frozen=True)

@@ -184,7 +184,7 @@ def test_a_value_outside_the_domain_is_refused_and_the_stream_goes_on(loss, bad)
         (lambda: TVStream(1, loss=losses.Custom(abs)), "only by denoise"),
         (lambda: denoise([1], "auto", loss=losses.Custom(abs)), 'not offered with lam="auto"'),
         (lambda: segment([-1], loss="poisson"), "outside the domain"),
-        (lambda: TVStream(1, loss="huber"), "needs a number"),
+        (lambda: TVStream(1, loss="quantile"), "needs a number"),
         (lambda: TVStream(1, loss="l1"), "loss must be"),
         (lambda: losses.Quantile(1), "below 1"),
         (lambda: losses.Poisson("sqrt"), "link must be"),

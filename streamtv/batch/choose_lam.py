@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,11 +28,16 @@ def choose_lam(y: Any, method: str = "l0", *, weights: Any = None, loss: Any = "
     signal = Channels(y, weights)
     checked = _loss.checked(loss, method)
     if method == "l0" or signal.channels == 1:
-        return _penalty.reported(lams_for(signal, method, checked))
+        return _penalty.reported(choose_for(signal, method, checked).lams)
     return tuple(choose_lam(column, method, weights=signal.weights, loss=loss) for column in signal.values.T)
 
 
-def lams_for(signal: Channels, method: str, loss: _loss.Loss) -> list[float]:
+class Choice(NamedTuple):
+    lams: list[float]
+    loss: str  # as `loss=` takes it, with its number if that was to be chosen
+
+
+def choose_for(signal: Channels, method: str, loss: _loss.Loss) -> Choice:
     signal.check_domain(loss)
     native = _native.struct("stv_loss", **loss.native)
     lams: Floats = np.empty(signal.channels)
@@ -41,4 +46,5 @@ def lams_for(signal: Channels, method: str, loss: _loss.Loss) -> list[float]:
     signal.check(
         lib.stv_choose_lam(_METHODS[method], native, values, weights, signal.n, signal.channels, False, pointer(lams))
     )
-    return [lam or _penalty.UNINFORMED for lam in lams.tolist()]
+    spelled = f"{loss.spelled}:{native.parameter or _penalty.UNINFORMED}" if loss.awaits_parameter else loss.spelled
+    return Choice([lam or _penalty.UNINFORMED for lam in lams.tolist()], spelled)

@@ -66,7 +66,8 @@ def denoise(
         if auto:
             raise InputError('loss Custom is not offered with lam="auto"')
         return _with_custom_loss(signals, sample_weights, edges, lams, lam1, loss)
-    shared = {"loss": checked.native, "lam1": lam1, "warmup": auto, "portable": _native.portable}
+    shared = {"loss": checked.native, "lam1": lam1, "portable": _native.portable}
+    shared |= {"warmup": auto or checked.awaits_parameter, "keep_lam": not auto}
     fit = np.empty_like(rows)
     step = 1 if len(lams) > 1 else max(1, _LEAST_SHARE // max(n, 1), len(rows) // (_SHARES_A_THREAD * workers))
 

@@ -11,7 +11,7 @@ from streamtv._errors import InexactWarning, InputError
 from streamtv._progress import Progress, Stages, reporting
 from streamtv._segments import Segments, with_times
 from streamtv.batch.arrays import Channels
-from streamtv.batch.choose_lam import lams_for
+from streamtv.batch.choose_lam import choose_for
 from streamtv.batch.search import Search
 
 _GAVE_UP = (
@@ -55,8 +55,11 @@ def segment(
     count = None if n_changes is None else _inputs.count(n_changes, "n_changes", least=0)
     times = _times.index_times(y) if times is None else times
     stamps = None if times is None else _times.as_times(times, signal.n)
-    if settings["lam"] == _penalty.AUTO and (count is None or signal.channels > 1):
-        settings["lam"] = _penalty.checked(lams_for(signal, "l0", checked), signal.channels)
+    needs_lam = settings["lam"] == _penalty.AUTO and (count is None or signal.channels > 1)
+    if needs_lam or checked.awaits_parameter:
+        lams, settings["loss"] = choose_for(signal, "l0", checked)
+        if needs_lam:
+            settings["lam"] = _penalty.checked(lams, signal.channels)
     if count is not None:
         _check_count(signal, count, settings["min_size"])
     with reporting(progress) as report:

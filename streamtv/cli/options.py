@@ -141,7 +141,7 @@ def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = Fa
     group.add_argument(
         "--loss",
         metavar="NAME",
-        help="squared (default) or poisson; for l0 also biweight:C; for tv also absolute, quantile:Q, huber:DELTA, "
+        help="squared (default) or poisson; for l0 also biweight[:C]; for tv also absolute, quantile:Q, huber[:DELTA], "
         "binomial or exponential, and other links as in poisson:identity",
     )
     group.add_argument(

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from streamtv import _inputs, _native, _penalty, _times
+from streamtv import _inputs, _loss, _native, _penalty, _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._native import lib
@@ -36,12 +36,13 @@ class Block(NamedTuple):
         return Block(self.values[start:stop], weights, times)
 
 
-def common_settings(lam: _penalty.Lam, missing: Any, max_delay: Any, warmup: Any) -> dict[str, Any]:
+def common_settings(settings: dict[str, Any], method: str, missing: Any, max_delay: Any, warmup: Any) -> dict[str, Any]:
     warmup = _inputs.count(warmup, "warmup", _penalty.LEAST_WARMUP)
+    chooses = settings["lam"] == _penalty.AUTO or _loss.checked(settings["loss"], method).awaits_parameter
     return {
         "missing": _inputs.choice(missing, "missing", ("skip", "raise")),
         "max_delay": _inputs.limit(max_delay, "max_delay"),
-    } | ({"warmup": warmup} if lam == _penalty.AUTO else {})
+    } | ({"warmup": warmup} if chooses else {})
 
 
 class Stream:

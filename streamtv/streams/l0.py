@@ -46,7 +46,7 @@ class L0Stream(Stream):
         warmup: int = _penalty.DEFAULT_WARMUP,
     ) -> None:
         settings = _l0.checked(lam, channels, min_size, loss, max_candidates)
-        settings |= common_settings(settings["lam"], missing, max_delay, warmup)
+        settings |= common_settings(settings, "l0", missing, max_delay, warmup)
         native = _l0.Native(settings)
         super().__init__(lib.stv_l0_stream(native.struct), settings)
 

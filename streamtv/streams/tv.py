@@ -49,7 +49,7 @@ class TVStream(Stream):
             "loss": checked.spelled,
             "max_bytes": _inputs.limit(max_bytes, "max_bytes", _LEAST_MAX_BYTES),
         }
-        settings |= common_settings(settings["lam"], missing, max_delay, warmup)
+        settings |= common_settings(settings, "tv", missing, max_delay, warmup)
         checked.check_lam1(settings["lam1"])
         native = _native.struct(
             "stv_tv_settings",
@@ -57,6 +57,7 @@ class TVStream(Stream):
             lam=1.0 if settings["lam"] == _penalty.AUTO else settings["lam"],
             lam1=settings["lam1"],
             warmup=settings.get("warmup", 0),
+            keep_lam=settings["lam"] != _penalty.AUTO,
             max_delay=settings["max_delay"] or 0,
             max_bytes=settings["max_bytes"] or 0,
             refuse_missing=missing == "raise",

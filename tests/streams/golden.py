@@ -26,6 +26,8 @@ RECIPES = {
     "tv-rate": (lambda: streamtv.TVStream(2.0, loss="poisson:identity"), {"values": STEPS}),
     "l0-poisson": (lambda: streamtv.L0Stream(2.0, loss="poisson", min_size=2), {"values": STEPS}),
     "l0-biweight": (lambda: streamtv.L0Stream(4.0, loss="biweight:1.0"), {"values": STEPS}),
+    "l0-own-cap": (lambda: streamtv.L0Stream(loss="biweight", min_size=3, warmup=99), {"values": STEPS}),
+    "tv-own-delta": (lambda: streamtv.TVStream(4.0, loss="huber", warmup=400), {"values": STEPS}),
     "l0": (lambda: streamtv.L0Stream(4.0), {"values": STEPS}),
     "l0-limited": (
         lambda: streamtv.L0Stream(9.0, min_size=4, max_candidates=8),

@@ -12,6 +12,8 @@ TEMPLATES: list[Callable[[], Any]] = [
     lambda: streamtv.TVStream(3, loss="poisson:identity", max_delay=9),
     lambda: streamtv.L0Stream(3, loss="poisson", min_size=2),
     lambda: streamtv.L0Stream(loss="biweight:1", warmup=40, max_candidates=6),
+    lambda: streamtv.L0Stream(3, loss="biweight", min_size=3, warmup=40, max_delay=30),
+    lambda: streamtv.TVStream(3, loss="huber", warmup=40),
     lambda: streamtv.TVStream(50, max_delay=9, max_bytes=2048),
     lambda: streamtv.TVStream("auto", warmup=40),
     lambda: streamtv.L0Stream(3, max_candidates=6),
