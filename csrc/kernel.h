@@ -40,9 +40,17 @@ typedef struct {
 struct stv_kernel {
     const stv_kernel_type *type;
     int64_t n_seen, n_final;
+    int64_t noise_grew_at; /* the position at which the noise was found to have outgrown the warm-up; 0 before, -1 once
+                              told */
     int32_t channels;
     stv_domain domain;
 };
+
+STV_INLINE int64_t stv_take_noise_growth_of(stv_kernel *kernel) {
+    const int64_t position = stv_most(kernel->noise_grew_at, 0);
+    if (position) kernel->noise_grew_at = -1;
+    return position;
+}
 
 /* As stv_check_samples for a whole block, and for the kernel's domain too. */
 STV_INLINE stv_outcome stv_check_for(const stv_kernel *kernel, const stv_block *block) {

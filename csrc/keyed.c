@@ -61,6 +61,7 @@ void stv_keyed_remove(stv_keyed *keyed, int64_t index) {
     }
     keyed->cells[hole].entry = -1;
     *entry = *last;
+    if (keyed->noisier_from != INT64_MAX) keyed->noisier_from = stv_least(keyed->noisier_from, index);
 }
 
 stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close) {
@@ -87,6 +88,18 @@ int stv_keyed_clock(const stv_keyed *keyed) { return (int)keyed->timing.clock; }
 int64_t stv_keyed_n_seen(const stv_keyed *keyed, int64_t key) {
     int32_t index = stv_cell_for(keyed, key)->entry;
     return index < 0 ? -1 : stv_entry_at(keyed, index)->track.kernel->n_seen;
+}
+
+int64_t stv_keyed_take_noisier(stv_keyed *keyed, int64_t *key) {
+    for (; keyed->noisier_from < keyed->entries.count; keyed->noisier_from++) {
+        const stv_entry *entry = stv_entry_at(keyed, keyed->noisier_from);
+        const int64_t position = stv_take_noise_growth_of(entry->track.kernel);
+        if (!position) continue;
+        *key = entry->key;
+        return position;
+    }
+    keyed->noisier_from = INT64_MAX;
+    return 0;
 }
 
 int64_t stv_keyed_list(const stv_keyed *keyed, double touched_by, int64_t *keys) {

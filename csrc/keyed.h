@@ -24,6 +24,7 @@ struct stv_keyed {
     stv_cell *cells;
     int bits; /* there are 2^bits cells */
     int64_t max_keys;
+    int64_t noisier_from; /* no entry before this one has news for stv_keyed_take_noisier */
     stv_timing timing;
     bool refuse_missing;
 };

@@ -131,6 +131,7 @@ static void commit_all(stv_keyed *keyed, const routing *route, double now, stv_o
         stv_track_commit(&entry->track, &input, &each->next, out, true);
         stv_label(out, first, each->key);
         entry->touched = now;
+        if (entry->track.kernel->noise_grew_at > 0) keyed->noisier_from = stv_least(keyed->noisier_from, each->entry);
     }
     stv_note_timing(&keyed->timing, &route->whole);
 }

@@ -78,6 +78,7 @@ static stv_status push_into(stv_stream *stream, double value, stv_segments *list
     stv_kernel *kernel = stream->track.kernel;
     if (stream->closed) return STV_CLOSED;
     if (stream->timing.clock != STV_UNTIMED) return STV_BAD_CLOCK;
+    if (kernel->noise_grew_at > 0) return STV_BAD_STATE; /* the full interface tells the user */
     if (kernel->n_seen == STV_MAX_POSITION) return STV_TOO_LONG;
     if (kernel->channels != 1 || !(fabs(value) <= STV_MAX_VALUE) || stv_outside(kernel->domain, value))
         return STV_BAD_VALUE;
@@ -136,6 +137,10 @@ stv_outcome stv_info(stv_stream *stream, stv_stream_info *info) {
                               .clock = (int32_t)stream->timing.clock,
                               .closed = stream->closed};
     return leave(stream, 0);
+}
+
+int64_t stv_take_noise_growth(stv_stream *stream) {
+    return enter(stream) ? leave(stream, stv_take_noise_growth_of(stream->track.kernel)) : 0;
 }
 
 stv_outcome stv_lams(stv_stream *stream, double *lams) {

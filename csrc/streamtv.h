@@ -121,6 +121,8 @@ stv_outcome stv_skip(stv_stream *stream, int64_t n);
 stv_outcome stv_peek(stv_stream *stream, int view);
 stv_outcome stv_close(stv_stream *stream);
 
+/* The position at which the noise was found to have outgrown the warm-up, given once. Otherwise 0. */
+int64_t stv_take_noise_growth(stv_stream *stream);
 /* The penalty that a warm-up has chosen for each channel, or 0. */
 stv_outcome stv_lams(stv_stream *stream, double *lams);
 
@@ -149,6 +151,9 @@ int stv_keyed_clock(const stv_keyed *keyed);
 int64_t stv_keyed_nbytes(const stv_keyed *keyed);
 /* -1 for an unknown key. */
 int64_t stv_keyed_n_seen(const stv_keyed *keyed, int64_t key);
+/* Takes the next key whose noise has outgrown its warm-up, and returns the position at which that was found. Each key
+ * is given once. 0 if there is none. */
+int64_t stv_keyed_take_noisier(stv_keyed *keyed, int64_t *key);
 /* Writes the keys whose last samples came no later than `touched_by`, and returns how many. */
 int64_t stv_keyed_list(const stv_keyed *keyed, double touched_by, int64_t *keys);
 stv_outcome stv_keyed_save(const stv_keyed *keyed, uint8_t **bytes, size_t *size);

@@ -6,6 +6,7 @@
  * are kept, the penalty is chosen from them, and they are replayed. Nothing is lost.
  */
 #include "kernel.h"
+#include "noise_growth.h"
 #include "table.h"
 
 /* How many samples of a constant start are shown to the choice. */
@@ -14,6 +15,7 @@ enum { LEAD_IN = 16 };
 typedef struct {
     double first; /* the channel's first value, or NaN */
     double lam;   /* 0 until chosen */
+    stv_noise_growth growth;
 } channel;
 
 typedef struct {
@@ -139,6 +141,33 @@ static bool add_sample(warm_up *self, const double *values, double weight, stv_o
     return self->kept.count < self->length || finish(self, out);
 }
 
+/* The other losses have a penalty that does not go with the size of the noise, or noise that goes with the level. */
+static bool follows_noise(stv_loss loss) {
+    return loss.domain == STV_ANY && loss.kind != STV_ABSOLUTE && loss.kind != STV_QUANTILE;
+}
+
+/* For samples of `block` that have just been added. The warm-up is short, so there no group is left out. */
+static void watch_noise(warm_up *self, const stv_block *block, int64_t start, int64_t stop) {
+    if (!block->values || self->base.noise_grew_at || !follows_noise(self->loss)) return;
+    const int64_t base = self->base.n_seen - stop;
+    const int period = self->kept.count ? STV_GROWTH_GROUP : STV_GROWTH_PERIOD;
+    for (int64_t i = start; i < stop; i++) {
+        const int phase = (int)(self->kept.count ? (base + i) % STV_GROWTH_GROUP : (base + i) % STV_GROWTH_PERIOD);
+        if (phase >= STV_GROWTH_GROUP) {
+            i += period - 1 - phase;
+            continue;
+        }
+        for (int32_t c = 0; c < block->channels; c++) {
+            channel *own = self->channels + c;
+            const double weight = block->weights ? block->weights[i] : 1;
+            if (!stv_watch_sample(&own->growth, block->values[i * block->channels + c], weight, phase, !own->lam))
+                continue;
+            self->base.noise_grew_at = base + i;
+            return;
+        }
+    }
+}
+
 static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
     warm_up *self = (warm_up *)kernel;
     int64_t done = 0;
@@ -147,6 +176,7 @@ static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *o
         if (failure) return failure;
         if (!add_sample(self, block->values + done * block->channels, block->weights ? block->weights[done] : 1, out))
             return stv_failure(STV_NO_MEMORY, 0);
+        watch_noise(self, block, done, done + 1);
     }
     stv_block rest = *block;
     rest.n -= done;
@@ -155,6 +185,7 @@ static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *o
     stv_outcome failure = rest.n && !self->kept.count ? self->inner->type->add(self->inner, &rest, out) : 0;
     kernel->n_seen += rest.n;
     kernel->n_final = self->inner->n_final;
+    if (!failure) watch_noise(self, block, done, block->n);
     return failure ? failure + stv_failure(STV_OK, done * block->channels) : 0;
 }
 
@@ -264,7 +295,7 @@ stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss
                       .length = length,
                       .unchosen = channels,
                       .method = method};
-    for (int32_t c = 0; c < channels; c++) self->channels[c] = (channel){NAN, 0};
+    for (int32_t c = 0; c < channels; c++) self->channels[c] = (channel){.first = NAN, .growth.previous = NAN};
     return &self->base;
 }
 

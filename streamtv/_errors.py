@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import sys
+import warnings
+
 
 class StreamTVError(Exception):
     """The base of every error that streamtv raises on purpose."""
@@ -48,3 +51,11 @@ class InexactWarning(RuntimeWarning):
 
 class MissingValuesWarning(UserWarning):
     """Missing values were filled in, because the method cannot leave them out."""
+
+
+def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+    """Warns at the line that called into this package, however deep the call has gone."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -42,3 +42,10 @@ def reported(lams: list[float]) -> Any:
     """Chosen penalties in the form that `lam=` takes back."""
     lams = [lam or UNINFORMED for lam in lams]
     return lams[0] if len(lams) == 1 else tuple(lams)
+
+
+def noise_has_grown(position: int) -> str:
+    return (
+        f"by sample {position} the noise has grown well beyond that of the warm-up, so expect false changes from "
+        "there on; pass a lam that suits the louder noise, or a warmup long enough to include it"
+    )

@@ -5,9 +5,12 @@ from __future__ import annotations
 import logging
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
+
+from streamtv.io.errors import printable
 
 _bars: list[Any] = []
 
@@ -61,6 +64,8 @@ class _Say(logging.Handler):
 
 
 def log_to_stderr() -> None:
+    """The library's notices and warnings become the command's own messages."""
+    warnings.showwarning = lambda message, *place: say(printable(str(message)))
     logger = logging.getLogger("streamtv")
     logger.handlers, logger.propagate = [_Say()], False
     logger.setLevel(logging.INFO)

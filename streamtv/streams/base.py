@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from streamtv import _inputs, _loss, _native, _penalty, _times
-from streamtv._errors import InputError
+from streamtv._errors import InputError, warn
 from streamtv._inputs import Floats
 from streamtv._native import lib
 from streamtv._segments import NO_SEGMENTS, Segment, Segments, from_outcome
@@ -58,6 +58,7 @@ class Stream:
         self._address = _native.address(handle)
         self._settings = settings
         self._channels: int = settings.get("channels", 1)
+        self._watches_noise = "warmup" in settings
 
     def push(self, x: Any, weight: float = _UNIT_WEIGHT, time: Any = None) -> Segments:
         """Adds one sample, and returns the segments it made final: usually none."""
@@ -79,7 +80,7 @@ class Stream:
         outcome = lib.stv_push(self._address, x, weight, clock, *when)
         if outcome < 0:
             raise self._refusal(outcome, Block(np.array([x]), np.array([weight]), None), clock)
-        return from_outcome(outcome)
+        return self._added(outcome)
 
     def extend(self, values: Any, weights: Any = None, times: Any = None) -> Segments:
         """Adds a block of samples, and returns the segments it made final.
@@ -89,7 +90,7 @@ class Stream:
         if weights is None and times is None and _inputs.is_packed_signal(values):
             outcome = lib.stv_extend_plain(self._address, _native.pointer(values), len(values))
             if outcome >= 0:
-                return from_outcome(outcome)
+                return self._added(outcome)
         return self._extend(self._block(values, weights, times))
 
     def _block(self, values: Any, weights: Any, times: Any) -> Block:
@@ -122,7 +123,13 @@ class Stream:
         )
         if outcome < 0:
             raise self._refusal(outcome, block, clock)
-        return from_outcome(outcome, self._channels)
+        return self._added(outcome)
+
+    def _added(self, outcome: int) -> Segments:
+        segments = from_outcome(outcome, self._channels)
+        if self._watches_noise and (position := lib.stv_take_noise_growth(self._handle)):
+            warn(_penalty.noise_has_grown(position))
+        return segments
 
     def _check(self, block: Block) -> None:
         """Refuses the block now, if `_extend` would refuse one of its samples."""

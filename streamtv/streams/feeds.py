@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from streamtv import _inputs, _times
+from streamtv import _inputs, _penalty, _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._segments import Segments
@@ -235,6 +235,9 @@ class Feeds:
         """For each key with news: its new final segments, and then its whole tail if that is due."""
         for lane in self.lanes.values():
             self._flush(lane)
+            for number, position in lane.streams._noisier():
+                feed = self.by_number[number]
+                self._notify("noise", f"{feed.name!r}: {_penalty.noise_has_grown(feed.origin + position)}")
         if self._touched:
             touched, self._touched = sorted(self._touched), set()
             for lane in self.lanes.values():

@@ -7,12 +7,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from functools import wraps
+from itertools import islice
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from streamtv import _inputs, _native, _times
-from streamtv._errors import InputError, InputTypeError
+from streamtv import _inputs, _native, _penalty, _times
+from streamtv._errors import InputError, InputTypeError, warn
 from streamtv._native import lib
 from streamtv._segments import Segments, from_outcome
 from streamtv.streams import envelope
@@ -68,6 +69,8 @@ class KeyedStreams:
         self._table = KeyTable()
         self._lock = threading.Lock()
         self._closed = False
+        self._noisier_key = _native.pointer(np.zeros(1, np.int64))
+        self._watches_noise = self._template._watches_noise
 
     def push(self, key: str | int, x: Any, weight: float = 1.0, time: Any = None) -> Segments:
         """Adds one sample to one key, and returns the segments it made final."""
@@ -94,7 +97,18 @@ class KeyedStreams:
             self._table.text = text
         else:
             self._table.forget(new)
-        return self._labelled(outcome)
+        segments = self._labelled(outcome)
+        if self._watches_noise:
+            for number, position in islice(self._noisier(), 1):
+                self._watches_noise = False
+                (key,) = self._table.keys_of(np.array([number])).tolist()
+                warn(f"key {key!r:.80}: {_penalty.noise_has_grown(position)}. This is not said again for other keys")
+        return segments
+
+    def _noisier(self) -> Iterator[tuple[int, int]]:
+        """The number of each key whose noise has outgrown its warm-up, once, with the position at which it had."""
+        while position := lib.stv_keyed_take_noisier(self._handle, self._noisier_key):
+            yield self._noisier_key[0], position
 
     def _add(self, ids: Ids | None, only: int, block: Block) -> int:
         if self._closed:
