@@ -47,6 +47,20 @@ stv_status stv_keyed_open(stv_keyed *keyed, int64_t key) {
     return STV_OK;
 }
 
+stv_outcome stv_keyed_open_as(stv_keyed *keyed, int64_t key, const stv_stream *model) {
+    bool refuse_missing;
+    const stv_kernel *fresh = stv_fresh_kernel(model, &refuse_missing);
+    if (!fresh || fresh->channels != keyed->fresh->channels || fresh->domain != keyed->fresh->domain ||
+        stv_cell_for(keyed, key)->entry >= 0)
+        return stv_failure(STV_BAD_STATE, 0);
+    stv_status status = stv_keyed_open(keyed, key);
+    if (status) return stv_failure(status, 0);
+    const int64_t index = keyed->entries.count - 1;
+    if ((stv_entry_at(keyed, index)->track.kernel = fresh->type->clone(fresh))) return 0;
+    stv_keyed_remove(keyed, index);
+    return stv_failure(STV_NO_MEMORY, 0);
+}
+
 void stv_keyed_remove(stv_keyed *keyed, int64_t index) {
     stv_entry *entry = stv_entry_at(keyed, index), *last = stv_entry_at(keyed, --keyed->entries.count);
     stv_track_free(&entry->track);

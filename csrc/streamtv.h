@@ -139,6 +139,9 @@ typedef struct stv_keyed stv_keyed;
 /* Each key gets a copy of `model`. NULL if that has seen samples, or when out of memory. */
 stv_keyed *stv_keyed_new(const stv_stream *model, int64_t max_keys);
 void stv_keyed_free(stv_keyed *keyed);
+/* Opens a new key as a copy of another model, which has the same channels and takes the same values. Saved
+ * states do not record that model, so such keys cannot be restored. */
+stv_outcome stv_keyed_open_as(stv_keyed *keyed, int64_t key, const stv_stream *model);
 /* As stv_extend, with a key for each sample. If `keys` is NULL all are for `key`, and then `values` may
  * be NULL as for stv_skip. `now` is noted for each key that gets samples. */
 stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key, const double *values,

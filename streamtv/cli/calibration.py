@@ -1,20 +1,23 @@
-"""`--lam auto` for a file: one penalty from all of it, in memory that does not grow with it."""
+"""`--lam auto` for a file: a penalty from all of each signal, in memory that does not grow with its length."""
 
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from streamtv import InputError, choose_lam
+from streamtv import choose_lam
 from streamtv.io.backlog import Backlog
+from streamtv.io.by_key import SamplesByKey
 from streamtv.io.errors import TableError
 from streamtv.io.rows import CellRows
 from streamtv.io.table import Block
+from streamtv.streams.keyed import DEFAULT_MAX_KEYS
 
 _MOST_JOINED = 2**18
 
@@ -60,14 +63,10 @@ def _joined(first: Block, second: Block, channels: int) -> Block | None:
 
 
 def _choose(values: Any, weights: Any, n: int, channels: int, options: dict[str, Any]) -> Any:
-    while n:
-        try:
-            y = np.memmap(values, np.float64, "r", shape=(n, channels))
-            return choose_lam(y, weights=weights and np.memmap(weights, np.float64, "r", shape=n), **options)
-        except InputError as error:
-            # The fit meets this sample too, and reports it after what comes before.
-            n = error.position or 0
-    return choose_lam(np.empty((0, channels)), **options)
+    if not n:
+        return choose_lam(np.empty((0, channels)), **options)
+    y = np.memmap(values, np.float64, "r", shape=(n, channels))
+    return choose_lam(y, weights=weights and np.memmap(weights, np.float64, "r", shape=n), **options)
 
 
 def _again(backlog: Backlog[Block], file: Any, n: int, channels: int, fault: TableError | None) -> Iterator[Block]:
@@ -76,5 +75,35 @@ def _again(backlog: Backlog[Block], file: Any, n: int, channels: int, fault: Tab
         for block in backlog.take(n):
             file.readinto(values := np.empty((len(block), channels) if channels > 1 else len(block)))
             yield replace(block, values=values)
+    if fault:
+        raise fault
+
+
+def read_keys_ahead(
+    blocks: Iterator[Block], channels: int, weighted: bool, adopt: Callable[[str, Any], None], **options: Any
+) -> Iterator[Block]:
+    """Gives `adopt` each key and its penalty, and returns the same blocks again, without their cells."""
+    backlog, n, fault = Backlog[Block](), 0, None
+    with ExitStack() as stack, closing(SamplesByKey(channels, weighted)) as samples:
+        stack.callback(backlog.close)
+        try:
+            for block in blocks:
+                n += len(block)
+                backlog.append(replace(block, rows=CellRows(block.rows.lines, [])))
+                samples.add(block.keys or [], block.values, block.weights)
+                # The fit stops at the first key too many, and reports it.
+                if samples.n_keys > DEFAULT_MAX_KEYS:
+                    break
+        except TableError as error:
+            fault = error
+        for key, values, weights in islice(samples.signals(), DEFAULT_MAX_KEYS):
+            adopt(key, choose_lam(values, weights=weights, **options))
+        stack.pop_all()
+    return _from_backlog(backlog, n, fault)
+
+
+def _from_backlog(backlog: Backlog[Block], n: int, fault: TableError | None) -> Iterator[Block]:
+    with closing(backlog):
+        yield from backlog.take(n)
     if fault:
         raise fault

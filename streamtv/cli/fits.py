@@ -46,6 +46,10 @@ class ManySignals:
         self._streams, self._tails = KeyedStreams(template), KeyedTails(provisional)
         self.n_seen = 0
 
+    def open(self, key: str, model: Stream) -> None:
+        """Before its first sample, gives a key a stream other than the template."""
+        self._streams._open_as(key, model)
+
     def steps(self, block: Block) -> Iterator[Segments]:
         final = self._streams.extend(block.keys, block.values, block.weights, block.times)
         self.n_seen += len(block)

@@ -6,12 +6,12 @@ import argparse
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from streamtv import InputError, Segments
 from streamtv._penalty import AUTO
 from streamtv.cli import options
-from streamtv.cli.calibration import read_ahead
+from streamtv.cli.calibration import read_ahead, read_keys_ahead
 from streamtv.cli.fits import ManySignals, OneSignal
 from streamtv.cli.messages import Once, clear_progress, say
 from streamtv.cli.reading import Input
@@ -55,14 +55,26 @@ def run(
             say("the input has no samples")
             return
         report = stack.enter_context(closing(make_report(args, table, output)))
-        names, keyed = [table.layout.names[column] for column in table.layout.values], table.layout.key is not None
-        if args.lam == AUTO and args.warmup is None and source.finite and not keyed:
-            lam, blocks = read_ahead(
-                blocks, len(names), report.needs_cells, method=args.method, loss=args.loss or "squared"
-            )
-            stream = options.make_stream(args, lam)
-        fit = ManySignals(stream, provisional) if keyed else OneSignal(stream, provisional, args.lam == AUTO)
-        _Run(args, table, fit, report, output, _make_sketch(args, names)).run(blocks, interrupt)
+        layout = table.layout
+        fit: OneSignal | ManySignals
+        names = [layout.names[column] for column in layout.values]
+        whole = args.lam == AUTO and args.warmup is None and source.finite
+        choice = {"method": args.method, "loss": args.loss or "squared"}
+        if layout.key is None:
+            if whole:
+                lam, blocks = read_ahead(blocks, len(names), report.needs_cells, **choice)
+                stream = options.make_stream(args, lam)
+            fit = OneSignal(stream, provisional, args.lam == AUTO)
+        else:
+            fit = many = ManySignals(stream, provisional)
+
+            def adopt(key: str, lam: Any) -> None:
+                many.open(key, options.make_stream(args, lam))
+                interrupt.check()
+
+            if whole:
+                blocks = read_keys_ahead(blocks, len(names), layout.weight is not None, adopt, **choice)
+        _Run(args, table, fit, report, output, make_sketch(args, names)).run(blocks, interrupt)
 
 
 def check_plot(args: argparse.Namespace) -> None:
@@ -78,7 +90,7 @@ def check_plot(args: argparse.Namespace) -> None:
     require_matplotlib()
 
 
-def _make_sketch(args: argparse.Namespace, names: list[str]) -> Sketch | None:
+def make_sketch(args: argparse.Namespace, names: list[str]) -> Sketch | None:
     if args.plot is None:
         return None
     from streamtv._plot import Sketch

@@ -127,6 +127,11 @@ class KeyedStreams:
             raise InputError(f"its key would be one more than max_keys={self._max_keys}; close some, or raise that", at)
         raise _native.refusal(outcome, block.values, block.weights)
 
+    def _open_as(self, key: str, model: Stream) -> None:
+        """Opens a key with a penalty of its own, that of `model`. `to_bytes` would not record it."""
+        ids, self._table.text, _ = self._table.number([key])
+        _native.check(lib.stv_keyed_open_as(self._handle, ids[0], model._handle))
+
     def _skip(self, key: int, n: int) -> int:
         """Adds `n` missing samples to an integer key, at a cost that does not depend on `n`."""
         null = _native.pointer(None)

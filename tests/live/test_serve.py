@@ -210,7 +210,7 @@ def test_publish_waits_for_serve_and_gives_what_segment_does(keyed_file, tmp_pat
             assert publisher.wait() == 0
             server.expect("samples=9000 ")
             server.stop()
-    from_file = records(run("segment", keyed_file, "--key-column", "sensor").stdout)
+    from_file = records(run("segment", keyed_file, "--key-column", "sensor", "--warmup", 500).stdout)
     for rows in (written(tmp_path / "out"), from_file):
         assert_each_once(rows, streamtv.L0Stream, closed=True)
         assert all(row["start_time"] == 60 * row["start"] for row in rows)
