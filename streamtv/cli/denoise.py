@@ -7,7 +7,7 @@ import argparse
 import numpy as np
 
 from streamtv import Segments
-from streamtv.cli import group, options, pipeline
+from streamtv.cli import counted, group, options, pipeline
 from streamtv.io.backlog import Backlog
 from streamtv.io.columns import distinct
 from streamtv.io.output import Output
@@ -27,6 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.method == "group":
         group.run(args, _RowReport)
+    elif args.n_changes is not None:
+        counted.run(args, _RowReport)
     else:
         pipeline.run(args, _RowReport, None)
 

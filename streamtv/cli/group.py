@@ -22,7 +22,7 @@ from streamtv.cli.messages import say
 from streamtv.cli.reading import Input
 from streamtv.io.interrupt import Interrupt
 from streamtv.io.output import Output
-from streamtv.io.table import Block, Table
+from streamtv.io.table import Table, joined
 
 
 def run(args: argparse.Namespace, make_report: pipeline.MakeReport) -> None:
@@ -33,15 +33,16 @@ def run(args: argparse.Namespace, make_report: pipeline.MakeReport) -> None:
     if table is None or not blocks:
         say("the input has no samples")
         return
-    values = np.concatenate([block.values.reshape(len(block), -1) for block in blocks])
+    whole = joined(blocks)
+    values = whole.values.reshape(len(whole), -1)
     if not args.column:
         kept = _choose_profiles(table, values)
         values = np.ascontiguousarray(values[:, kept])
         blocks = [replace(block, values=block.values.reshape(len(block), -1)[:, kept]) for block in blocks]
     if missing := np.count_nonzero(np.isnan(values)):
         say(f"{missing} missing value(s) each take the value before it in its column; means leave them out")
-    keys = None if table.layout.key is None else np.array([key for block in blocks for key in block.keys or ()])
-    segments = _fit(args, values, keys, _times(blocks))
+    keys = None if whole.keys is None else np.array(whole.keys)
+    segments = _fit(args, values, keys, whole.times)
     output = Output(pipeline.STANDARD_OUTPUT)
     with closing(make_report(args, table, output)) as report:
         for block in blocks:
@@ -65,11 +66,6 @@ def _check_flags(args: argparse.Namespace) -> None:
     except InputError as error:
         raise options.as_usage_error(error, args) from None
     pipeline.check_plot(args)
-
-
-def _times(blocks: list[Block]) -> Any:
-    times = [block.times for block in blocks if block.times is not None]
-    return np.concatenate(times) if times else None
 
 
 def _is_annotation(column: Floats) -> bool:

@@ -16,14 +16,14 @@ _bars: list[Any] = []
 
 
 @contextmanager
-def progress(total: int | None) -> Iterator[Callable[[int], object]]:
-    """A bar over `total` bytes, on a terminal, if they take more than a moment."""
+def progress(total: int | None, unit: str = "B") -> Iterator[Callable[[int], object]]:
+    """A bar over `total` bytes or other units, on a terminal, if they take more than a moment."""
     if not total or sys.stderr is None or not sys.stderr.isatty():
         yield lambda count: None
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, unit="B", unit_scale=True, delay=0.5, leave=False) as bar:
+    with tqdm(total=total, unit=unit, unit_scale=True, delay=0.5, leave=False) as bar:
         _bars.append(bar)
         try:
             yield bar.update

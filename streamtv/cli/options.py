@@ -178,7 +178,10 @@ def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = Fa
 
 def _add_group(flags: Any) -> None:
     flags.add_argument(
-        "--n-changes", metavar="N", type=whole_number, help="group: this many changes for each key (default: chosen)"
+        "--n-changes",
+        metavar="N",
+        type=whole_number,
+        help="l0, group: exactly this many changes for each key, found once all the input is read (default: chosen)",
     )
     flags.add_argument(
         "--n-candidates", metavar="N", type=whole_number, help="group: the changes to choose among (default: 100)"
@@ -192,7 +195,9 @@ def _add_group(flags: Any) -> None:
 
 def refuse_other_methods_flags(args: argparse.Namespace) -> None:
     owners = {name: method for method, (_, names) in _METHODS.items() for name in names}
-    owners |= dict.fromkeys(("n_changes", "n_candidates", "scale"), "group")
+    owners |= dict.fromkeys(("n_candidates", "scale"), "group")
+    if args.method == "tv":
+        owners["n_changes"] = "group or l0"
     if args.method == "group":
         owners |= dict.fromkeys(("loss", "warmup", "max_delay", "provisional", "weight_column", "follow"), "l0 or tv")
     for name, method in owners.items():

@@ -90,6 +90,10 @@ def check_plot(args: argparse.Namespace) -> None:
     require_matplotlib()
 
 
+def plot_title(args: argparse.Namespace) -> str:
+    return Path(args.file).name.removeprefix("-")
+
+
 def make_sketch(args: argparse.Namespace, names: list[str]) -> Sketch | None:
     if args.plot is None:
         return None
@@ -135,7 +139,7 @@ class _Run:
         self._write(segments)
         self._output.flush()
         if self._sketch:
-            self._sketch.save(self._args.plot, Path(self._args.file).name.removeprefix("-"), bounds)
+            self._sketch.save(self._args.plot, plot_title(self._args), bounds)
 
     def _extend(self, block: Block) -> None:
         try:

@@ -87,10 +87,9 @@ class Input:
             for block in table:
                 self._check_order(block)
                 yield from [block] if model is None else self._screened(table, block, model)
-                observed = observed or _has_observation(block)
+                observed = observed or bool(block.observed.any())
                 # Files with types are read by their own libraries, which do not look out for Ctrl-C.
                 self._interrupt.check()
-
         if self._first_skip and not observed:
             raise TableError(f"--on-error skip left no sample to use; the first fault was {self._first_skip}")
 
@@ -135,8 +134,3 @@ def _first_refused(model: Stream, block: Block, start: int) -> InputError | None
             raise
         return error
     return None
-
-
-def _has_observation(block: Block) -> bool:
-    present = ~np.isnan(block.values.reshape(len(block), -1)).all(axis=1)
-    return bool((present if block.weights is None else present & (block.weights > 0)).any())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from streamtv import InputError, Segments, gain_loss
-from streamtv.cli import group, options, pipeline
+from streamtv.cli import counted, group, options, pipeline
 from streamtv.io.output import Output
 from streamtv.io.table import Block, Table
 from streamtv.io.times import Clock
@@ -29,6 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.method == "group":
         group.run(args, _SegmentReport)
+        return
+    if args.n_changes is not None:
+        counted.run(args, _SegmentReport)
         return
     try:
         TailSchedule(args.provisional)

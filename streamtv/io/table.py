@@ -48,6 +48,12 @@ class Block:
         return Block(self.rows[part], self.values[part], weights, times, self.keys and self.keys[part])
 
     @property
+    def observed(self) -> NDArray[np.bool_]:
+        """The samples that count in a fit: those with a value in some channel, and with weight."""
+        present = ~np.isnan(self.values.reshape(len(self), -1)).all(axis=1)
+        return np.asarray(present if self.weights is None else present & (self.weights > 0))
+
+    @property
     def nbytes(self) -> int:
         return self.rows.nbytes + self.values.nbytes + 24 * len(self)
 

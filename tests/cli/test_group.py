@@ -60,7 +60,7 @@ def test_missing_values_are_counted_aloud():
         ("--method group --min-size 2", "--min-size goes with --method l0"),
         ("--method group --lam 1 --n-changes 2", "go with --lam auto"),
         ("--method group --n-changes -1", "--n-changes must be at least 0"),
-        ("--n-changes 2", "--n-changes goes with --method group"),
+        ("--method tv --n-changes 2", "--n-changes goes with --method group"),
         ("--no-scale", "--scale goes with --method group"),
         ("--column 3..2", "runs backwards"),
     ],

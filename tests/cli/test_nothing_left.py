@@ -10,7 +10,7 @@ from tests.cli.running import records, run
 from tests.io.reading import read_chunks
 from tests.io.test_twins import saved, workbook
 
-COMMANDS = ["segment", "denoise", "segment --method group", "denoise --method group"]
+COMMANDS = ["segment", "denoise", "segment --n-changes 1", "segment --method group", "denoise --method group"]
 FORMULAS = [("time", "x"), *((k, f"=A{k + 1}*2") for k in range(1, 5))]
 
 

@@ -1,0 +1,104 @@
+"""`--n-changes` under L0, which needs the whole of a signal before it can say anything."""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+
+from streamtv import InexactWarning, InputError, Segments, segment
+from streamtv._inputs import limit
+from streamtv._penalty import AUTO
+from streamtv._segments import concatenate
+from streamtv.batch.segment_group import rows_by_key
+from streamtv.cli import options, pipeline
+from streamtv.cli.messages import progress, say
+from streamtv.cli.reading import Input
+from streamtv.io.errors import TableError, quoted
+from streamtv.io.interrupt import Interrupt
+from streamtv.io.output import Output
+from streamtv.io.table import Block, joined
+
+
+def run(args: argparse.Namespace, make_report: pipeline.MakeReport) -> None:
+    _check_flags(args)
+    model = options.make_stream(args)
+    pipeline.check_plot(args)
+    with ExitStack() as stack, (interrupt := Interrupt()).installed():
+        source = Input(args, interrupt, stack)
+        table, blocks = source.table, list(source.blocks(model))
+    if table is None or not blocks:
+        say("the input has no samples")
+        return
+    whole = joined(blocks)
+    segments = _fit(args, whole)
+    if not segments.exact.all():
+        say("a limit on candidates has acted, so the fit may not be the best; a large --max-candidates lifts it")
+    output = Output(pipeline.STANDARD_OUTPUT)
+    with closing(make_report(args, table, output)) as report:
+        for block in blocks:
+            report.expect(block)
+        report.write(segments)
+    output.flush()
+    if sketch := pipeline.make_sketch(args, [table.layout.names[column] for column in table.layout.values]):
+        sketch.add_samples(whole.values, whole.times, whole.keys)
+        sketch.add_segments(segments)
+        sketch.save(args.plot, pipeline.plot_title(args))
+
+
+def _check_flags(args: argparse.Namespace) -> None:
+    options.refuse_other_methods_flags(args)
+    if args.lam != AUTO:
+        raise options.UsageError("give --n-changes or --lam, not both")
+    for name in ("follow", "warmup", "max_delay", "provisional"):
+        if getattr(args, name, None) is not None:
+            raise options.UsageError(
+                f"--n-changes needs the whole signal, so it cannot go with --{name.replace('_', '-')}"
+            )
+    try:
+        limit(args.n_changes, "n_changes", 0)
+    except InputError as error:
+        raise options.as_usage_error(error, args) from None
+
+
+def _fit(args: argparse.Namespace, whole: Block) -> Segments:
+    signals = list(rows_by_key(whole.keys, len(whole)))
+    _check_lengths(args, whole, signals)
+    settings = {name: value for name in ("min_size", "loss", "max_candidates") if (value := getattr(args, name))}
+    parts = []
+    with progress(len(whole), unit=" samples") as advance, warnings.catch_warnings():
+        # Its advice is for callers of the library.
+        warnings.simplefilter("ignore", InexactWarning)
+        for key, rows in signals:
+            values = whole.values[rows]
+            weights, times = (None if array is None else array[rows] for array in (whole.weights, whole.times))
+            report = _in_samples(advance, len(values))
+            own = segment(values, n_changes=args.n_changes, weights=weights, times=times, progress=report, **settings)
+            parts.append(own if key is None else own._with(own._records, own._clock, np.full(len(own), key, object)))
+    return concatenate(parts)
+
+
+def _check_lengths(args: argparse.Namespace, whole: Block, signals: list[tuple[str | None, Any]]) -> None:
+    """Of every key, before the first long fit."""
+    observed, needed = whole.observed, (args.n_changes + 1) * (args.min_size or 1)
+    for key, rows in signals:
+        if args.n_changes and (count := np.count_nonzero(observed[rows])) < needed:
+            flags = f"--n-changes {args.n_changes}" + f" with --min-size {args.min_size}" * bool(args.min_size)
+            owner = "the input" if key is None else f"the key {quoted(key)}"
+            raise TableError(f"{flags} needs {needed} samples, but {owner} has {count}; ask for fewer changes")
+
+
+def _in_samples(advance: Callable[[int], object], n: int) -> Callable[[float], None]:
+    """Turns the share of `n` samples that is done into steps of the bar."""
+    shown = 0
+
+    def report(done: float) -> None:
+        nonlocal shown
+        advance(step := round(done * n) - shown)
+        shown += step
+
+    return report
