@@ -78,7 +78,9 @@ class TimeColumn:
         if self.numeric:
             numbers = np.array(plain_numbers(lines, decimal) or ())
             plain = len(numbers) == n and numbers.dtype.kind in "if" and numbers.min() != NO_TIME
-            return self._scaled(numbers) if plain else None
+            # Among floats, whole nanoseconds since 1970 have been rounded.
+            rounded = plain and self._unit and numbers.dtype.kind == "f" and abs(numbers).max() > 2**53
+            return self._scaled(numbers) if plain and not rounded else None
         width = lines.index(b"\n") + 1
         first = _ISO.fullmatch(lines[: width - 1].decode())
         if first is None or len(lines) != n * width or bool(first["zone"]) != (self.clock is Clock.UTC):
@@ -113,14 +115,15 @@ class TimeColumn:
         if not (self.numeric or self._of_day):
             return np.array(found, "datetime64[ns]"), faults
         # Integers stay integers, since a float would round nanoseconds since 1970.
-        whole = all(type(each) is not float for each in found)
-        numbers = (
-            np.array([NO_TIME if each is None else each for each in found], np.int64)
-            if whole
-            else np.array(found, float)
-        )
-        scaled = self._scaled(numbers)
-        return numbers if scaled is None else scaled, faults
+        whole = np.array([each if type(each) is int else NO_TIME for each in found], np.int64)
+        if float not in map(type, found):
+            scaled = self._scaled(whole)
+            return whole if scaled is None else scaled, faults
+        numbers = np.array(found, float)
+        scaled, exact = self._scaled(numbers), self._scaled(whole)
+        if self._unit is None or scaled is None or exact is None:
+            return numbers, faults
+        return np.where(whole == NO_TIME, scaled, exact), faults
 
     def _number(self, cell: str, decimal: str) -> int | float | str:
         number = dates.seconds_of_day(cell) if self._of_day else parse_number(cell, decimal)

@@ -55,7 +55,8 @@ def read(data: bytes, wanted: Wanted, size: int = 2**17) -> Reading:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
-            for block in table.read_table((data[i : i + size] for i in range(0, len(data), size)), wanted) or ():
+            chunks = (data[i : i + size] for i in range(0, len(data), size))
+            for block in table.read_table(chunks, wanted, io.BytesIO(data)) or ():
                 seen.times += [] if block.times is None else _listed(block.times)
                 seen.values += _listed(block.values)
                 seen.keys += block.keys or []
