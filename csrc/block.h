@@ -16,6 +16,21 @@ typedef struct {
 /* Long input is checked and consumed about this many samples at a time, while they are in cache. */
 enum { STV_CHUNK = 1024 };
 
+/* A kernel that does not count its own work is given this many at a time, so that it can be stopped in between. */
+enum { STV_SLICE = 1 << 20 };
+
+/* The samples of a block with values from `start` on, up to STV_SLICE of them. */
+STV_INLINE stv_block stv_slice(const stv_block *block, int64_t start) {
+    stv_block slice = *block;
+    slice.values += start * block->channels;
+    if (slice.weights) slice.weights += start;
+    slice.n = stv_least(block->n - start, STV_SLICE);
+    return slice;
+}
+
+/* The least work that the samples take, in the units of pace.h. */
+STV_INLINE int64_t stv_least_work(const stv_block *block) { return block->weights ? 2 * block->n : block->n / 4 + 1; }
+
 /* Negative if any value is missing or out of range. Magnitudes order as their bits do, NaN last, and
  * unlike a comparison of doubles this vectorises. */
 STV_INLINE int64_t stv_excess(const double *values, int n) {

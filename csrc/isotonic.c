@@ -2,6 +2,7 @@
  * Unimodal follows Stout (2008): the loss of the best rising fit of every prefix, and of the best falling
  * fit of every suffix, each come out of one pass. */
 #include "block.h"
+#include "pace.h"
 #include "tv_outlet.h"
 
 /* Samples are taken from index `first` in steps of `step`, with their values times `sign`, to make a rising fit. */
@@ -10,7 +11,8 @@ typedef struct {
     int64_t first, n;
     int step;
     double sign;
-    bool *unusual; /* set if a sample is missing or must be refused */
+    bool *unusual;  /* set if a sample is missing or must be refused */
+    stv_pace *pace; /* once it is stopped, passes end early and leave a result of no use */
 } course;
 
 STV_INLINE double pooling_loss(const stv_run *left, const stv_run *right) {
@@ -84,6 +86,7 @@ STV_INLINE bool add_window(stack *pooled, course path, int64_t start) {
 STV_INLINE int64_t pool(course path, stv_run *runs, double *losses) {
     stack pooled = {.runs = runs, .next = runs};
     for (int64_t start = 0; start < path.n; start += WINDOW) {
+        if (!stv_pass(path.pace, WINDOW, losses ? 2 * WINDOW : WINDOW / 2)) return 0;
         if (!losses && start + WINDOW <= path.n && add_window(&pooled, path, start)) continue;
         for (int64_t i = start; i < stv_least(start + WINDOW, path.n); i++) {
             const int64_t at = path.first + i * path.step;
@@ -116,8 +119,10 @@ static void fit_part(course path, stv_run *runs, double *fit) {
     }
     const stv_sink sink = {.fit = fit + path.first, .n = path.n};
     const int64_t count =
-        path.weights ? pool(path, runs, NULL)
-                     : pool((course){path.values, NULL, path.first, path.n, 1, path.sign, path.unusual}, runs, NULL);
+        path.weights
+            ? pool(path, runs, NULL)
+            : pool((course){path.values, NULL, path.first, path.n, 1, path.sign, path.unusual, path.pace}, runs, NULL);
+    if (path.pace->stopped) return;
     if (!count) stv_fill(&sink, 0, path.n, NAN);
     /* Rounding must not undo the order. */
     double value = -INFINITY;
@@ -127,11 +132,13 @@ static void fit_part(course path, stv_run *runs, double *fit) {
 }
 
 /* The first observed sample of the falling part, or n. */
-static int64_t turning_point(const double *values, const double *weights, int64_t n, stv_run *runs, double *losses) {
+static int64_t turning_point(const double *values, const double *weights, int64_t n, stv_run *runs, double *losses,
+                             stv_pace *pace) {
     bool unusual;
     double *rising = losses, *falling = losses + n + 1;
-    pool((course){values, weights, 0, n, 1, 1, &unusual}, runs, rising);
-    pool((course){values, weights, n - 1, n, -1, 1, &unusual}, runs, falling);
+    pool((course){values, weights, 0, n, 1, 1, &unusual, pace}, runs, rising);
+    pool((course){values, weights, n - 1, n, -1, 1, &unusual, pace}, runs, falling);
+    if (pace->stopped) return n;
     int64_t best = n, observed = 0;
     for (int64_t i = 0; i < n; i++)
         if (!isnan(values[i]) && !(weights && weights[i] == 0) && observed++ &&
@@ -140,14 +147,17 @@ static int64_t turning_point(const double *values, const double *weights, int64_
     return best;
 }
 
-stv_outcome stv_shape(int shape, const double *values, const double *weights, int64_t n, double *fit) {
+stv_outcome stv_shape(int shape, const double *values, const double *weights, int64_t n, const stv_watch *watch,
+                      double *fit) {
     stv_run *runs = stv_resize(NULL, (size_t)n + 1, sizeof *runs + (shape == STV_UNIMODAL ? 2 * sizeof(double) : 0));
     if (!runs) return stv_failure(STV_NO_MEMORY, 0);
     bool unusual = false;
+    stv_pace pace = {.watch = watch, .share = 1 / ((shape == STV_UNIMODAL ? 3 : 1) * (double)stv_most(n, 1))};
     int64_t turn = shape == STV_RISING ? n : 0;
-    if (shape == STV_UNIMODAL) turn = turning_point(values, weights, n, runs, (double *)(runs + n + 1));
-    fit_part((course){values, weights, 0, turn, 1, 1, &unusual}, runs, fit);
-    fit_part((course){values, weights, turn, n - turn, 1, -1, &unusual}, runs, fit);
+    if (shape == STV_UNIMODAL) turn = turning_point(values, weights, n, runs, (double *)(runs + n + 1), &pace);
+    fit_part((course){values, weights, 0, turn, 1, 1, &unusual, &pace}, runs, fit);
+    fit_part((course){values, weights, turn, n - turn, 1, -1, &unusual, &pace}, runs, fit);
     stv_free(runs);
+    if (pace.stopped) return stv_failure(STV_STOPPED, 0);
     return unusual ? stv_check_samples(&(stv_block){values, weights, n, 1, false, false}, 0, n) : 0;
 }

@@ -18,6 +18,7 @@ typedef struct {
     stv_table visits;
     stv_input whole; /* sorted by visit */
     void *scratch;
+    stv_pace *pace; /* may be NULL */
 } routing;
 
 static visit *visit_at(const routing *route, int64_t index) { return (visit *)route->visits.rows + index; }
@@ -38,12 +39,19 @@ STV_INLINE int64_t find_visit(stv_keyed *keyed, routing *route, int64_t key, int
     return cell->visit = (int32_t)route->visits.count++;
 }
 
-static void sort_samples(routing *route, const int32_t *visit_of, int64_t *cursors, double *values) {
+/* Routing a sample misses the cache about once. */
+STV_INLINE bool stopped_at(const routing *route, int64_t position) {
+    return STV_RARELY(position % STV_CHUNK == 0) && !stv_pass(route->pace, 0, 2 * STV_CHUNK);
+}
+
+/* False if stopped. */
+static bool sort_samples(routing *route, const int32_t *visit_of, int64_t *cursors, double *values) {
     const stv_block *block = &route->whole.block;
     const int64_t n = block->n, channels = block->channels;
     double *weights = values + n * channels;
     int64_t *ticks = (int64_t *)(weights + (block->weights ? n : 0));
     for (int64_t i = 0; i < n; i++) {
+        if (stopped_at(route, i)) return false;
         int64_t to = cursors[visit_of[i]]++;
         for (int64_t c = 0; c < channels; c++) values[to * channels + c] = block->values[i * channels + c];
         if (block->weights) weights[to] = block->weights[i];
@@ -52,6 +60,7 @@ static void sort_samples(routing *route, const int32_t *visit_of, int64_t *curso
     route->whole.block.values = values;
     if (block->weights) route->whole.block.weights = weights;
     if (route->whole.ticks) route->whole.ticks = ticks;
+    return true;
 }
 
 static stv_outcome route_samples(stv_keyed *keyed, routing *route, const int64_t *keys) {
@@ -64,6 +73,7 @@ static stv_outcome route_samples(stv_keyed *keyed, routing *route, const int64_t
     int64_t *counts = (int64_t *)route->scratch + n * columns;
     int32_t *visit_of = (int32_t *)(counts + n);
     for (int64_t i = 0; i < n; i++) {
+        if (stopped_at(route, i)) return stv_failure(STV_STOPPED, 0);
         __builtin_prefetch(keyed->cells + stv_home(keyed, keys[stv_least(i + 2 * AHEAD, n - 1)]));
         int64_t known = route->visits.count, index = find_visit(keyed, route, keys[i], i);
         if (index < 0) return index;
@@ -76,8 +86,7 @@ static stv_outcome route_samples(stv_keyed *keyed, routing *route, const int64_t
         each->start = counts[v] = start;
         start += each->n;
     }
-    sort_samples(route, visit_of, counts, route->scratch);
-    return 0;
+    return sort_samples(route, visit_of, counts, route->scratch) ? 0 : stv_failure(STV_STOPPED, 0);
 }
 
 static stv_input input_for(const routing *route, const visit *each) {
@@ -143,20 +152,25 @@ static stv_outcome route_to_one(stv_keyed *keyed, routing *route, int64_t key) {
 }
 
 stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key, const double *values,
-                             const double *weights, const void *times, int clock, int64_t n, double now) {
+                             const double *weights, const void *times, int clock, int64_t n, double now,
+                             const stv_watch *watch) {
     if (n <= 0) return 0;
     const stv_block block = {values, weights, n, keyed->fresh->channels, keyed->refuse_missing, false};
+    stv_pace pace = {.watch = watch, .share = watch ? 1 / (double)n : 0};
     routing route = {.visits.row_size = sizeof(visit),
+                     .pace = watch ? &pace : NULL,
                      .whole = {.block = block, .ticks = times, .given = (stv_clock)clock}};
     if (!stv_agree_on_clock(&keyed->timing, &route.whole)) return stv_failure(STV_BAD_CLOCK, 0);
     const int64_t old_keys = keyed->entries.count;
-    stv_output out = {.channels = block.channels};
+    stv_output out = {.channels = block.channels, .pace = route.pace};
     /* Once sorted, a sample's index would no longer be the caller's. */
     stv_outcome failure = keys ? stv_check_for(keyed->fresh, &block) : 0;
     route.whole.block.checked = keys != NULL;
     if (!failure) failure = keys ? route_samples(keyed, &route, keys) : route_to_one(keyed, &route, key);
     for (int64_t v = 0; v < route.visits.count; v++) stv_cell_for(keyed, visit_at(&route, v)->key)->visit = -1;
     if (!failure) failure = prepare_all(keyed, &route, &out);
+    if (!failure && !stv_may_finish(route.pace)) failure = stv_failure(STV_STOPPED, 0);
+    out.pace = NULL;
     if (!failure) commit_all(keyed, &route, now, &out);
     for (int64_t v = 0; failure && v < route.visits.count; v++) stv_track_free(&visit_at(&route, v)->next);
     while (failure && keyed->entries.count > old_keys) stv_keyed_remove(keyed, keyed->entries.count - 1);

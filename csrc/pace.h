@@ -28,6 +28,12 @@ STV_INLINE bool stv_pass(stv_pace *pace, int64_t samples, int64_t units) {
     return stv_spend(pace, units);
 }
 
+/* The work of choosing one channel's penalty. A long signal is judged by excerpts. */
+STV_INLINE int64_t stv_choosing_work(int64_t n) { return 16 * stv_least(n, 1 << 17) + 100; }
+
+/* The last chance to stop a call that is about to change something. `pace` may be NULL. */
+STV_INLINE bool stv_may_finish(const stv_pace *pace) { return !pace || pace->watch->report(pace->watch->context, 1); }
+
 STV_INLINE stv_outcome stv_ending(const stv_pace *pace, bool had_memory) {
     return stv_failure(pace->stopped ? STV_STOPPED : had_memory ? STV_OK : STV_NO_MEMORY, 0);
 }

@@ -14,6 +14,9 @@
 #include "knots.h"
 #include "tv.h"
 
+/* Of one sample, in the units of pace.h. */
+enum { STV_ROBUST_WORK = 10 };
+
 typedef struct {
     stv_run run;
     double value;

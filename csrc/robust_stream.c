@@ -57,6 +57,7 @@ static bool reserve(stv_kernel *kernel, int64_t n) {
 }
 
 static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
+    if (block->values) stv_pass(out->pace, 0, STV_ROBUST_WORK * block->n);
     return stv_robust_add((stv_robust *)kernel, &(stv_sink){.output = out}, block);
 }
 

@@ -45,17 +45,22 @@ static stv_block block_for(const stv_stream *stream, const double *values, const
 }
 
 static stv_outcome add(stv_stream *stream, const double *values, const double *weights, const int64_t *ticks,
-                       stv_clock given, int64_t n) {
+                       stv_clock given, int64_t n, stv_pace *pace) {
     if (stream->closed) return stv_failure(STV_CLOSED, 0);
     if (n <= 0) return 0;
     stv_input input = {.block = block_for(stream, values, weights, n), .ticks = ticks, .given = given};
     if (!stv_agree_on_clock(&stream->timing, &input)) return stv_failure(STV_BAD_CLOCK, 0);
-    stv_output out = {.channels = input.block.channels};
+    stv_output out = {.channels = input.block.channels, .pace = pace};
     stv_track next;
     int64_t promised = 0;
     stv_outcome failure = stv_track_prepare(&stream->track, &input, &next, &out, &promised);
     if (!failure && promised && !stv_output_reserve(&out, promised)) failure = stv_failure(STV_NO_MEMORY, 0);
+    if (!failure && !stv_may_finish(pace)) {
+        stv_track_free(&next);
+        failure = stv_failure(STV_STOPPED, 0);
+    }
     if (failure) return stv_output_abandon(&out, failure);
+    out.pace = NULL;
     stv_track_commit(&stream->track, &input, &next, &out, false);
     stv_note_timing(&stream->timing, &input);
     return stv_output_deliver(&out);
@@ -64,14 +69,21 @@ static stv_outcome add(stv_stream *stream, const double *values, const double *w
 stv_outcome stv_extend(stv_stream *stream, const double *values, const double *weights, const void *times, int clock,
                        int64_t n) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
-    return leave(stream, add(stream, values, weights, times, (stv_clock)clock, n));
+    return leave(stream, add(stream, values, weights, times, (stv_clock)clock, n, NULL));
+}
+
+stv_outcome stv_extend_watched(stv_stream *stream, const double *values, const double *weights, const void *times,
+                               int clock, int64_t n, const stv_watch *watch) {
+    if (!enter(stream)) return stv_failure(STV_BUSY, 0);
+    stv_pace pace = {.watch = watch, .share = 1 / (double)stv_most(n, 1)};
+    return leave(stream, add(stream, values, weights, times, (stv_clock)clock, n, watch ? &pace : NULL));
 }
 
 stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n) {
     stv_stream *self = (stv_stream *)stream;
     if (!enter(self)) return stv_failure(STV_BUSY, 0);
     if (self->track.kernel->channels != 1) return leave(self, stv_failure(STV_BAD_VALUE, 0));
-    return leave(self, add(self, values, NULL, NULL, STV_UNTIMED, n));
+    return leave(self, add(self, values, NULL, NULL, STV_UNTIMED, n, NULL));
 }
 
 static stv_status push_into(stv_stream *stream, double value, stv_segments *list) {

@@ -112,7 +112,10 @@ stv_outcome stv_push(uintptr_t stream, double value, double weight, int clock, i
 /* `weights` may be NULL for all 1, and `times` is NULL when the clock is STV_UNTIMED. */
 stv_outcome stv_extend(stv_stream *stream, const double *values, const double *weights, const void *times, int clock,
                        int64_t n);
-/* The same for a stream of one channel, without weights or times. Any other refuses it. */
+/* The same under a watch. It is told 1 just before the block is taken for good, and can stop the call until then. */
+stv_outcome stv_extend_watched(stv_stream *stream, const double *values, const double *weights, const void *times,
+                               int clock, int64_t n, const stv_watch *watch);
+/* As stv_extend for a stream of one channel, without weights or times. Any other refuses it. */
 stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n);
 /* Only checks the samples, as stv_extend would. */
 stv_outcome stv_check(stv_stream *stream, const double *values, const double *weights, int64_t n);
@@ -142,10 +145,11 @@ void stv_keyed_free(stv_keyed *keyed);
 /* Opens a new key as a copy of another model, which has the same channels and takes the same values. Saved
  * states do not record that model, so such keys cannot be restored. */
 stv_outcome stv_keyed_open_as(stv_keyed *keyed, int64_t key, const stv_stream *model);
-/* As stv_extend, with a key for each sample. If `keys` is NULL all are for `key`, and then `values` may
+/* As stv_extend_watched, with a key for each sample. If `keys` is NULL all are for `key`, and then `values` may
  * be NULL as for stv_skip. `now` is noted for each key that gets samples. */
 stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key, const double *values,
-                             const double *weights, const void *times, int clock, int64_t n, double now);
+                             const double *weights, const void *times, int clock, int64_t n, double now,
+                             const stv_watch *watch);
 /* The open segments of distinct keys, passing over unknown ones. With `close` they are final, and the
  * keys are forgotten. */
 stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close);
@@ -188,7 +192,7 @@ stv_stream *stv_tv_stream(const stv_tv_settings *settings);
  * `fit` must not overlap the inputs. With any `warmup`, each row's lam is chosen from the whole row. */
 stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values, int64_t rows, int64_t n,
                            const double *weights, int64_t weight_stride, const double *edge_weights,
-                           int64_t edge_stride, double *fit);
+                           int64_t edge_stride, const stv_watch *watch, double *fit);
 
 bool stv_has_avx2(void);
 
@@ -232,7 +236,8 @@ stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values
 
 typedef enum { STV_RISING, STV_FALLING, STV_UNIMODAL } stv_shape_kind;
 
-stv_outcome stv_shape(int shape, const double *values, const double *weights, int64_t n, double *fit);
+stv_outcome stv_shape(int shape, const double *values, const double *weights, int64_t n, const stv_watch *watch,
+                      double *fit);
 /* Solves (I + D'D) x = b in place, where D takes the differences of neighbours. */
 void stv_chain_solve(double *x, int64_t n);
 

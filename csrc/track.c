@@ -1,5 +1,7 @@
 #include "track.h"
 
+enum { CLONE_WORK = 30 }; /* see pace.h */
+
 bool stv_agree_on_clock(const stv_timing *timing, stv_input *input) {
     input->clock = timing->clock;
     if (!input->block.values || (timing->clock == STV_UNTIMED && input->given == STV_UNTIMED)) return true;
@@ -29,13 +31,29 @@ static bool reserve_marks(stv_track *track, int64_t n) {
     return true;
 }
 
+static stv_outcome add_at_pace(stv_kernel *kernel, const stv_block *block, stv_output *out) {
+    stv_pace *pace = out->pace;
+    for (int64_t start = 0; start < block->n; start += STV_SLICE) {
+        const stv_block slice = stv_slice(block, start);
+        const double before = pace->done;
+        stv_outcome failure = kernel->type->add(kernel, &slice, out);
+        if (failure) return failure + stv_failure(STV_OK, start * block->channels);
+        /* Some kernels have passed the samples themselves. */
+        const double passed = pace->done;
+        pace->done = stv_max(stv_min(before + (double)slice.n * pace->share, 1), passed);
+        if (!stv_spend(pace, stv_least_work(&slice) + CLONE_WORK)) return stv_failure(STV_STOPPED, 0);
+    }
+    return 0;
+}
+
 static stv_outcome add_to_clone(const stv_track *track, const stv_input *input, stv_track *next, stv_output *out) {
     const stv_times times = times_of(track, input);
     const int64_t first = stv_output_count(out);
     stv_outcome failure = track->kernel->domain == STV_ANY ? 0 : stv_check_for(track->kernel, &input->block);
     if (failure) return failure;
     if (!(next->kernel = track->kernel->type->clone(track->kernel))) return stv_failure(STV_NO_MEMORY, 0);
-    failure = next->kernel->type->add(next->kernel, &input->block, out);
+    failure = out->pace && input->block.values ? add_at_pace(next->kernel, &input->block, out)
+                                               : next->kernel->type->add(next->kernel, &input->block, out);
     if (failure) return failure;
     if (out->failed) return stv_failure(STV_NO_MEMORY, 0);
     if (input->clock == STV_UNTIMED) return 0;

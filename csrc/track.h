@@ -32,7 +32,8 @@ bool stv_agree_on_clock(const stv_timing *timing, stv_input *input);
 void stv_note_timing(stv_timing *timing, const stv_input *input);
 
 /* With a clone, `*next` is the track to be and its segments are in `out`. Otherwise its kernel is NULL,
- * and `*promised` has grown by the room that `out` must have before the commit. */
+ * and `*promised` has grown by the room that `out` must have before the commit. `out->pace` can stop
+ * the preparation, and must be NULL for the commit. */
 stv_outcome stv_track_prepare(stv_track *track, const stv_input *input, stv_track *next, stv_output *out,
                               int64_t *promised);
 /* `tight` asks for little spare memory, at some cost in time. */

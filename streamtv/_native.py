@@ -106,6 +106,7 @@ def adopt_rows(rows: Pointer, count: int, dtype: np.dtype[np.void]) -> NDArray[n
 
 # What a report has raised, on its way past the core.
 _raised = threading.local()
+NO_WATCH: Pointer = ffi.NULL
 # Costs a short call nothing to set up.
 _SILENT_WATCH = struct("stv_watch", report=lib.stv_report)
 
@@ -119,7 +120,8 @@ class Watch:
     def run(self, call: Callable[[Pointer], int]) -> int:
         """`call` takes the core's `stv_watch`."""
         if self.report is silent:
-            outcome = call(_SILENT_WATCH)
+            # Signals reach only the main thread, and another would wait for the GIL in vain.
+            outcome = call(_SILENT_WATCH if threading.get_ident() == threading.main_thread().ident else NO_WATCH)
         else:
             context = ffi.new_handle(self)
             watch = struct("stv_watch", report=lib.stv_report, context=context)
@@ -127,6 +129,13 @@ class Watch:
         if outcome < 0 and failure(outcome).status == lib.STV_STOPPED:
             raise vars(_raised).pop("error", KeyboardInterrupt())
         return outcome
+
+
+def call(function: Callable[..., int], before: tuple[object, ...], report: Report | None, *after: object) -> int:
+    """Calls the core with a watch between these arguments. A call that is sure to be brief needs no `report`."""
+    if report is None:
+        return function(*before, NO_WATCH, *after)
+    return Watch(report).run(lambda watch: function(*before, watch, *after))
 
 
 def _report(context: Pointer, done: float) -> bool:

@@ -18,16 +18,17 @@ def silent(done: float) -> None:
 _SILENCE = nullcontext(silent)
 
 
-def reporting(progress: Progress) -> AbstractContextManager[Report]:
-    """A function to call with the share that is done. It is called with 1 at the end."""
-    return _SILENCE if progress is False else _reporting(progress)
+def reporting(progress: Progress, finish: bool = True) -> AbstractContextManager[Report]:
+    """A function to call with the share that is done. With `finish`, it is called with 1 at the end."""
+    return _SILENCE if progress is False else _reporting(progress, finish)
 
 
 @contextmanager
-def _reporting(progress: Progress) -> Iterator[Report]:
+def _reporting(progress: Progress, finish: bool) -> Iterator[Report]:
     if callable(progress):
         yield progress
-        progress(1.0)
+        if finish:
+            progress(1.0)
     elif progress not in (True, False, None):
         raise InputTypeError(f"progress must be True, False or a function, not {progress!r:.40}")
     elif progress:

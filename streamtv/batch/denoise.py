@@ -12,14 +12,17 @@ from streamtv import _inputs, _loss, _native, _penalty
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._native import lib
+from streamtv._progress import Progress, Report, part_of, reporting
 from streamtv.batch.arrays import Signals
 from streamtv.batch.lagrangian import denoise_custom
+from streamtv.batch.shares import run_shares
 from streamtv.losses import Custom
 
 # A share has enough samples to pay for a call. Each thread gets a few: more would even the work out, but
 # threads in neighbouring shares wait for the same fresh pages of the result.
 _LEAST_SHARE = 2**17
 _SHARES_A_THREAD = 4
+_LONGEST_BRIEF = 2**15
 
 
 def denoise(
@@ -32,6 +35,7 @@ def denoise(
     loss: Any = "squared",
     axis: int | None = None,
     workers: int = 1,
+    progress: Progress = False,
 ) -> Any:
     """The exact total-variation fit of `y`, in linear time (Johnson, 2013).
 
@@ -42,7 +46,7 @@ def denoise(
 
     Each signal runs along `axis`: by default the last of an array, and the index of a DataFrame.
     `workers` threads share the signals; -1 uses every processor. The result is a new float64 array, or
-    a pandas object if `y` is one.
+    a pandas object if `y` is one. `progress` is True for a bar, or a function that is given the share done.
 
     >>> denoise([0, 0, 10, 10], lam=1)
     array([0.5, 0.5, 9.5, 9.5])
@@ -65,31 +69,41 @@ def denoise(
     if isinstance(loss, Custom):
         if auto:
             raise InputError('loss Custom is not offered with lam="auto"')
-        return _with_custom_loss(signals, sample_weights, edges, lams, lam1, loss)
+        with reporting(progress) as report:
+            return _with_custom_loss(signals, sample_weights, edges, lams, lam1, loss, report)
     shared = {"loss": checked.native, "lam1": lam1, "portable": _native.portable}
     shared |= {"warmup": auto or checked.awaits_parameter, "keep_lam": not auto}
     fit = np.empty_like(rows)
     step = 1 if len(lams) > 1 else max(1, _LEAST_SHARE // max(n, 1), len(rows) // (_SHARES_A_THREAD * workers))
 
-    def solve(first: int) -> None:
-        share = slice(first, first + step)
-        outcome = lib.stv_tv_denoise(
+    def solve(index: int, report: Report) -> None:
+        first = index * step
+        share = rows[first : first + step]
+        given = (
             _native.struct("stv_tv_settings", lam=lams[first % len(lams)], **shared),
-            _native.pointer(rows[share]),
-            *rows[share].shape,
+            _native.pointer(share),
+            *share.shape,
             *_from_row(sample_weights, first),
             *_from_row(edges, first),
-            _native.pointer(fit[share]),
         )
+        out = _native.pointer(fit[first : first + step])
+        outcome = _native.call(lib.stv_tv_denoise, given, report if share.size > _LONGEST_BRIEF else None, out)
         if outcome < 0:
             raise signals.failure(outcome, sample_weights, first)
 
-    _run(solve, range(0, len(rows) if n else 0, step), workers)
+    with reporting(progress) as report:
+        run_shares(solve, -(-len(rows) // step) if n else 0, workers, report)
     return signals.like_input(fit)
 
 
 def _with_custom_loss(
-    signals: Signals, weights: Floats | None, edges: Floats | None, lams: list[float], lam1: float, loss: Custom
+    signals: Signals,
+    weights: Floats | None,
+    edges: Floats | None,
+    lams: list[float],
+    lam1: float,
+    loss: Custom,
+    report: Report,
 ) -> Any:
     fit = np.empty_like(signals.rows)
     for row, y in enumerate(signals.rows):
@@ -98,21 +112,9 @@ def _with_custom_loss(
         if outcome < 0:
             raise signals.failure(outcome, weights, row)
         lam = lams[row % len(lams)]
-        fit[row] = denoise_custom(
-            y, own, lam * (np.ones_like(y[1:]) if edges is None else edges[row % len(edges)]), lam1, loss
-        )
+        reach = lam * (np.ones_like(y[1:]) if edges is None else edges[row % len(edges)])
+        fit[row] = denoise_custom(y, own, reach, lam1, loss, part_of(report, row, len(fit)))
     return signals.like_input(fit)
-
-
-def _run(solve: Any, shares: range, workers: int) -> None:
-    if workers == 1 or len(shares) < 2:
-        for first in shares:
-            solve(first)
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(min(workers, len(shares))) as pool:
-        list(pool.map(solve, shares))
 
 
 def _from_row(rows: Floats | None, first: int) -> tuple[_native.Pointer, int]:

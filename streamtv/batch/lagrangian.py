@@ -6,6 +6,7 @@ together, by a tridiagonal solve. The step follows the larger of the two residua
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +17,7 @@ from streamtv import _native
 from streamtv._errors import ConvergenceWarning, InputError
 from streamtv._inputs import Floats
 from streamtv._native import lib
+from streamtv._progress import Report
 from streamtv.losses import Convergence, Custom
 
 _CHECK_EVERY = 10
@@ -66,12 +68,15 @@ def _norm(*parts: Floats) -> float:
     return float(np.sqrt(sum(part @ part for part in parts)))
 
 
-def _solve(y: Floats, weights: Floats, reach: Floats, lam1: float, loss: Custom) -> tuple[Floats, Convergence]:
+def _solve(
+    y: Floats, weights: Floats, reach: Floats, lam1: float, loss: Custom, report: Report
+) -> tuple[Floats, Convergence]:
     scale = float(np.ptp(y) or abs(y[0]) or 1.0)
     fit, copy, jumps = y.copy(), y.copy(), np.diff(y)
     # The multipliers, divided by the step.
     on_copy, on_jumps = np.zeros_like(fit), np.zeros_like(jumps)
     step, adaptations, width = float(weights.mean()) / scale, 0, np.full_like(y, scale)
+    done = 0.0
 
     def prox(v: Floats, t: Floats) -> Floats:
         if loss.prox is None and loss.value is not None:
@@ -82,6 +87,7 @@ def _solve(y: Floats, weights: Floats, reach: Floats, lam1: float, loss: Custom)
         return x
 
     for iteration in range(1, loss.max_iterations + 1):
+        report(done := max(done, (iteration - 1) / loss.max_iterations))
         v, t, earlier = fit - on_copy, weights / step, copy
         # In one dimension, adding lam1 |x| shifts the argument towards 0 on whichever side the answer lies.
         copy = np.maximum(prox(v - lam1 * t, t), 0) + np.minimum(prox(v + lam1 * t, t), 0) if lam1 else prox(v, t)
@@ -100,6 +106,9 @@ def _solve(y: Floats, weights: Floats, reach: Floats, lam1: float, loss: Custom)
         dual = _norm(fit - before, np.diff(fit - before)) / max(_norm(on_copy, on_jumps), 1e-3 * size)
         if max(primal, dual) <= loss.tolerance:
             break
+        if 0 < loss.tolerance < max(primal, dual) < 1:
+            # The residual falls about geometrically.
+            done = max(done, math.log(max(primal, dual)) / math.log(loss.tolerance))
         if adaptations < _MOST_ADAPTATIONS and max(primal, dual) > _IMBALANCE * min(primal, dual):
             factor = 2.0 if primal > dual else 0.5
             step, on_copy, on_jumps, adaptations = step * factor, on_copy / factor, on_jumps / factor, adaptations + 1
@@ -109,7 +118,7 @@ def _solve(y: Floats, weights: Floats, reach: Floats, lam1: float, loss: Custom)
     return levels[groups], Convergence(max(primal, dual) <= loss.tolerance, iteration, primal, dual)
 
 
-def denoise_custom(y: Floats, weights: Floats, reach: Floats, lam1: float, loss: Custom) -> Floats:
+def denoise_custom(y: Floats, weights: Floats, reach: Floats, lam1: float, loss: Custom, report: Report) -> Floats:
     """One signal, with `reach` the penalty of each edge."""
     kept = np.flatnonzero(~np.isnan(y) & (weights > 0))
     if not len(kept):
@@ -121,7 +130,7 @@ def denoise_custom(y: Floats, weights: Floats, reach: Floats, lam1: float, loss:
     with np.errstate(all="ignore"):
         if loss.prox is None and loss.value and not (finite := np.isfinite(loss.value(y[kept], y[kept]))).all():
             raise InputError("the loss is not finite at x = y; give its prox instead", int(kept[np.argmin(finite)]))
-        fit, result = _solve(y[kept], weights[kept], reach[edges], lam1, loss)
+        fit, result = _solve(y[kept], weights[kept], reach[edges], lam1, loss, report)
     if loss.report is not None:
         loss.report(result)
     if not result.converged:

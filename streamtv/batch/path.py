@@ -95,15 +95,17 @@ class SolutionPath:
                 raise InputError(f"lam is {extreme}, but the path was traced only up to max_lam={self._max_lam}")
         return lams
 
-    def at(self, lam: Any, lam1: float = 0.0) -> Any:
+    def at(self, lam: Any, lam1: float = 0.0, *, progress: Progress = False) -> Any:
         """The fit, in the form of `y`. A sequence of `lam` gives an array with a fit for each along its first axis."""
         lams, lam1 = self._checked(lam), self._nodes.checked_lam1(lam1)
-        if lams.ndim == 0:
-            return self._nodes.finished(next(self._trace.fits(lams[None])), lam1)
-        order, fits = np.argsort(lams), np.empty((len(lams), *self._nodes.shape))
-        for row, fit in zip(order, self._trace.fits(lams[order]), strict=True):
-            fits[row] = self._nodes.finished(fit, lam1)
-        return fits
+        with reporting(progress) as report:
+            if lams.ndim == 0:
+                return self._nodes.finished(next(self._trace.fits(lams[None])), lam1)
+            order, fits = np.argsort(lams), np.empty((len(lams), *self._nodes.shape))
+            for turn, fit in enumerate(self._trace.fits(lams[order])):
+                fits[order[turn]] = self._nodes.finished(fit, lam1)
+                report((turn + 1) / len(lams))
+            return fits
 
     def n_segments(self, lam: Any) -> Any:
         """How many connected groups of equal value there are at `lam`, or at a breakpoint just after it."""

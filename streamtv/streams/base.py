@@ -11,6 +11,7 @@ from streamtv import _inputs, _loss, _native, _penalty, _times
 from streamtv._errors import InputError, warn
 from streamtv._inputs import Floats
 from streamtv._native import lib
+from streamtv._progress import Progress, reporting
 from streamtv._segments import NO_SEGMENTS, Segment, Segments, from_outcome
 from streamtv.streams import envelope
 from streamtv.streams.tails import TailSchedule
@@ -21,6 +22,9 @@ KINDS: dict[str, Callable[..., Stream]] = {}
 _push = _native.quick_push
 _segments_of = Segments._of
 _UNIT_WEIGHT = 1.0
+# Blocks up to this many values, times the candidates that each may meet, are done before anyone could ask to stop.
+_BRIEF_WORK = 2**26
+_LEAST_CANDIDATES, _MOST_CANDIDATES = 2**9, 2**16
 
 
 class Block(NamedTuple):
@@ -45,6 +49,12 @@ def common_settings(settings: dict[str, Any], method: str, missing: Any, max_del
     } | ({"warmup": warmup} if chooses else {})
 
 
+def watched(progress: Progress, extend: Callable[..., int], given: tuple[object, ...]) -> int:
+    """The outcome of `extend(*given, watch)`. The core reports the end itself, while it can still turn back."""
+    with reporting(progress, finish=False) as report:
+        return _native.call(extend, given, report)
+
+
 class Stream:
     """Takes samples, and gives each segment once, at the first sample that proves it.
 
@@ -59,6 +69,8 @@ class Stream:
         self._settings = settings
         self._channels: int = settings.get("channels", 1)
         self._watches_noise = "warmup" in settings
+        candidates = settings.get("max_candidates", _LEAST_CANDIDATES) or _MOST_CANDIDATES
+        self._longest_brief: int = _BRIEF_WORK // max(min(candidates, _MOST_CANDIDATES), _LEAST_CANDIDATES)
 
     def push(self, x: Any, weight: float = _UNIT_WEIGHT, time: Any = None) -> Segments:
         """Adds one sample, and returns the segments it made final: usually none."""
@@ -82,16 +94,18 @@ class Stream:
             raise self._refusal(outcome, Block(np.array([x]), np.array([weight]), None), clock)
         return self._added(outcome)
 
-    def extend(self, values: Any, weights: Any = None, times: Any = None) -> Segments:
+    def extend(self, values: Any, weights: Any = None, times: Any = None, progress: Progress = False) -> Segments:
         """Adds a block of samples, and returns the segments it made final.
 
-        A pandas Series with a time index brings its own times.
+        A pandas Series with a time index brings its own times. `progress` is True for a bar, or a function that is
+        given the share done. If that raises, or Ctrl-C stops a long block, none of the block is taken.
         """
-        if weights is None and times is None and _inputs.is_packed_signal(values):
-            outcome = lib.stv_extend_plain(self._address, _native.pointer(values), len(values))
+        plain = weights is None and times is None and progress is False and _inputs.is_packed_signal(values)
+        if plain and (n := len(values)) <= self._longest_brief:
+            outcome = lib.stv_extend_plain(self._address, _native.pointer(values), n)
             if outcome >= 0:
                 return self._added(outcome)
-        return self._extend(self._block(values, weights, times))
+        return self._extend(self._block(values, weights, times), progress)
 
     def _block(self, values: Any, weights: Any, times: Any) -> Block:
         array = _inputs.packed(self._shaped(_inputs.as_floats(values, "values")))
@@ -110,17 +124,14 @@ class Stream:
             raise InputError(f"values must be one-dimensional, but has shape {values.shape}; {hint}")
         return values
 
-    def _extend(self, block: Block) -> Segments:
+    def _extend(self, block: Block, progress: Progress = False) -> Segments:
         clock, ticks = block.times or (_times.UNTIMED, None)
         pointer = _native.pointer
-        outcome = lib.stv_extend(
-            self._handle,
-            pointer(block.values),
-            pointer(block.weights),
-            pointer(ticks),
-            clock,
-            len(block.values),
-        )
+        given = self._handle, pointer(block.values), pointer(block.weights), pointer(ticks), clock, len(block.values)
+        if progress is False and block.values.size <= self._longest_brief:
+            outcome = lib.stv_extend(*given)
+        else:
+            outcome = watched(progress, lib.stv_extend_watched, given)
         if outcome < 0:
             raise self._refusal(outcome, block, clock)
         return self._added(outcome)

@@ -15,9 +15,10 @@ import numpy as np
 from streamtv import _inputs, _native, _penalty, _times
 from streamtv._errors import InputError, InputTypeError, warn
 from streamtv._native import lib
+from streamtv._progress import Progress
 from streamtv._segments import Segments, from_outcome
 from streamtv.streams import envelope
-from streamtv.streams.base import Block, Stream
+from streamtv.streams.base import Block, Stream, watched
 from streamtv.streams.keys import Ids, KeyTable, is_one_key
 
 DEFAULT_MAX_KEYS = 1_000_000
@@ -77,10 +78,12 @@ class KeyedStreams:
         return self.extend([key], [x], [weight], None if time is None else [time])
 
     @_alone
-    def extend(self, keys: Any, values: Any, weights: Any = None, times: Any = None) -> Segments:
+    def extend(
+        self, keys: Any, values: Any, weights: Any = None, times: Any = None, progress: Progress = False
+    ) -> Segments:
         """Adds samples, with a key for each or one for all, and returns the segments they made final.
 
-        Each key's segments are together and in order.
+        Each key's segments are together and in order. `progress` is as for a stream.
         """
         if times is None and lib.stv_keyed_clock(self._handle) == _times.UNTIMED and lib.stv_keyed_count(self._handle):
             values = _inputs.as_floats(values, "values")  # keys without times take none from an index
@@ -89,7 +92,7 @@ class KeyedStreams:
         try:
             if not single and len(ids) != len(block.values):
                 raise InputError(f"there are {len(ids)} keys for {len(block.values)} samples")
-            outcome = self._add(None if single else ids, int(ids[0]) if single else 0, block)
+            outcome = self._add(None if single else ids, int(ids[0]) if single else 0, block, progress)
         except BaseException:
             self._table.forget(new)
             raise
@@ -110,14 +113,16 @@ class KeyedStreams:
         while position := lib.stv_keyed_take_noisier(self._handle, self._noisier_key):
             yield self._noisier_key[0], position
 
-    def _add(self, ids: Ids | None, only: int, block: Block) -> int:
+    def _add(self, ids: Ids | None, only: int, block: Block, progress: Progress = False) -> int:
         if self._closed:
             raise _native.error_for(-lib.STV_CLOSED)
         clock, ticks = block.times or (_times.UNTIMED, None)
         arrays = map(_native.pointer, (block.values, block.weights, ticks))
-        outcome: int = lib.stv_keyed_extend(
-            self._handle, _native.pointer(ids), only, *arrays, clock, len(block.values), time.monotonic()
-        )
+        given = self._handle, _native.pointer(ids), only, *arrays, clock, len(block.values), time.monotonic()
+        if progress is False and block.values.size <= self._template._longest_brief:
+            outcome: int = lib.stv_keyed_extend(*given, _native.NO_WATCH)
+        else:
+            outcome = watched(progress, lib.stv_keyed_extend, given)
         if outcome >= 0:
             return outcome
         status, at = _native.failure(outcome)
@@ -136,7 +141,7 @@ class KeyedStreams:
         """Adds `n` missing samples to an integer key, at a cost that does not depend on `n`."""
         null = _native.pointer(None)
         return _native.check(
-            lib.stv_keyed_extend(self._handle, null, key, null, null, null, _times.UNTIMED, n, time.monotonic())
+            lib.stv_keyed_extend(self._handle, null, key, null, null, null, _times.UNTIMED, n, time.monotonic(), null)
         )
 
     def _labelled(self, outcome: int) -> Segments:

@@ -154,7 +154,7 @@ static void exercise_keyed(maker new_stream, bool timed) {
             for (int copy = 0; copy < 2 && (!copy || outcomes[0] >= 0); copy++) {
                 countdown = copy ? -1 : failing;
                 outcomes[copy] = stv_keyed_extend(copy ? twin : keyed, keys + start, 0, values + start, NULL,
-                                                  timed ? times + start : NULL, timed, n, 0);
+                                                  timed ? times + start : NULL, timed, n, 0, NULL);
             }
             countdown = -1;
             if (outcomes[0] >= 0) break;
@@ -176,10 +176,11 @@ static void exercise_keyed(maker new_stream, bool timed) {
 static void exercise_denoise(void) {
     static double fit[N], expected[N];
     const stv_tv_settings settings = {.lam = 3};
-    CHECK(stv_tv_denoise(&settings, values, 1, N, NULL, 0, NULL, 0, expected) == 0);
+    CHECK(stv_tv_denoise(&settings, values, 1, N, NULL, 0, NULL, 0, NULL, expected) == 0);
     long failing = 0;
     for (stv_outcome outcome;
-         countdown = failing, (outcome = stv_tv_denoise(&settings, values, 1, N, NULL, 0, NULL, 0, fit)); failing++)
+         countdown = failing, (outcome = stv_tv_denoise(&settings, values, 1, N, NULL, 0, NULL, 0, NULL, fit));
+         failing++)
         CHECK(outcome == -STV_NO_MEMORY);
     countdown = -1;
     CHECK(failing > 0 && !memcmp(fit, expected, sizeof fit));
