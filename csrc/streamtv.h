@@ -326,6 +326,6 @@ typedef enum { STV_TV, STV_L0 } stv_method;
 /* A penalty for each channel, or 0 for one that is constant. `endless` says that these samples are
  * only the start of a stream. A loss that awaits its parameter gets it, unless the signal is constant. */
 stv_outcome stv_choose_lam(int method, stv_loss *loss, const double *values, const double *weights, int64_t n,
-                           int32_t channels, bool endless, double *lams);
+                           int32_t channels, bool endless, const stv_watch *watch, double *lams);
 
 #endif

@@ -100,7 +100,8 @@ stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values
         stv_tv tv = fresh;
         stv_block row = {values + i * n, weights ? weights + i * weight_stride : NULL, n, 1, false, false};
         stv_tv_settings own = *settings;
-        if (own.warmup) failure = stv_choose_lam(STV_TV, &own.loss, row.values, row.weights, n, 1, false, &own.lam);
+        if (own.warmup)
+            failure = stv_choose_lam(STV_TV, &own.loss, row.values, row.weights, n, 1, false, NULL, &own.lam);
         if (!own.keep_lam) tv.lam = stv_min(own.lam, STV_MAX_LAM);
         const double *edges = edge_weights ? edge_weights + i * edge_stride : NULL;
         if (!failure)

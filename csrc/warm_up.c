@@ -96,7 +96,7 @@ static bool choose(warm_up *self, bool endless) {
     }
     bool chosen =
         self->inner->type->reserve(self->inner, 1) &&
-        !stv_choose_lam(self->method, &self->loss, values, weighted ? weights : NULL, n, channels, endless, lams);
+        !stv_choose_lam(self->method, &self->loss, values, weighted ? weights : NULL, n, channels, endless, NULL, lams);
     for (int32_t c = 0; chosen && c < channels; c++)
         if (!self->channels[c].lam && lams[c] > 0) adopt(self, c, lams[c]);
     stv_free(values);

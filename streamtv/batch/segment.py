@@ -56,14 +56,15 @@ def segment(
     times = _times.index_times(y) if times is None else times
     stamps = None if times is None else _times.as_times(times, signal.n)
     needs_lam = settings["lam"] == _penalty.AUTO and (count is None or signal.channels > 1)
-    if needs_lam or checked.awaits_parameter:
-        lams, settings["loss"] = choose_for(signal, "l0", checked)
-        if needs_lam:
-            settings["lam"] = _penalty.checked(lams, signal.channels)
-    if count is not None:
-        _check_count(signal, count, settings["min_size"])
     with reporting(progress) as report:
-        search = Search(signal, settings, persists, Stages(report))
+        stages = Stages(report)
+        if needs_lam or checked.awaits_parameter:
+            lams, settings["loss"] = choose_for(signal, "l0", checked, stages.next(0.05))
+            if needs_lam:
+                settings["lam"] = _penalty.checked(lams, signal.channels)
+        if count is not None:
+            _check_count(signal, count, settings["min_size"])
+        search = Search(signal, settings, persists, stages)
         segments = search.penalised() if count is None else search.with_count(count)
     if search.gave_up:
         warnings.warn(_GAVE_UP, InexactWarning, stacklevel=2)

@@ -12,6 +12,7 @@ from streamtv import (
     KeyedStreams,
     L0Stream,
     TVStream,
+    choose_lam,
     denoise,
     denoise_group,
     denoise_image,
@@ -27,6 +28,8 @@ NOISE = np.random.default_rng(0).normal(size=(200, 200))
 LONG = np.tile(NOISE.ravel(), 60)
 SQUARE = Custom(prox=lambda y, v, t: (v + t * y) / (1 + t))
 CALLS = {
+    "lams": lambda **options: choose_lam(np.tile(NOISE, (5, 1)), **options),
+    "tv-lams": lambda **options: choose_lam(NOISE, "tv", **options),
     "denoise": lambda **options: denoise(LONG, 3, weights=2, **options),
     "edges": lambda **options: denoise(LONG, 3, edge_weights=2, **options),
     "robust": lambda **options: denoise(LONG[:400_000], 3, loss="absolute", **options),
