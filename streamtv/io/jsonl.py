@@ -23,7 +23,7 @@ Record = tuple[int, dict[str, Any]]
 def looks_like(text: str) -> bool:
     """A title may be in brackets too."""
     start = next((line.lstrip() for line in text.split("\n") if line.strip() and not is_comment(line)), "")
-    return start[:1] == "{" or (start[:1] == "[" and start[1:].lstrip()[:1] in tuple('{["-0123456789'))
+    return start[:1] == "{" or (start[:1] == "[" and start[1:].lstrip()[:1] in ("", *'{["-0123456789'))
 
 
 def _fields(content: Any, prefix: str = "") -> dict[str, Any]:

@@ -15,6 +15,7 @@ def idle_then_running():
     return np.concatenate([rng.normal(2, 0.01, 600), rng.normal(50, 2, 1400)]).round(2)
 
 
+@pytest.mark.filterwarnings("ignore:.*the noise has grown")
 def test_a_file_has_no_warm_up_unless_one_is_asked_for(tmp_path):
     y = idle_then_running()
     (path := tmp_path / "pump.csv").write_text(text := "sensor,value\n" + "".join(f"pump,{x}\n" for x in y))

@@ -171,6 +171,7 @@ def test_a_row_far_down_settles_the_rows_before_it():
         ("x\n1\n1e200\n", "line 3"),
         ('{"x": 1}\n{"x": \n', "line 2 is not JSON"),
         ('[{"x": 1}, {"x": 2}]\n', "one JSON array"),
+        ('[\n  {"x": 1},\n  {"x": 2}\n]\n', "put one whole record on each line"),
         (gzip.compress(b"1\n" * 99)[:-9], "cut short"),
         (saved(lambda file: np.save(file, np.ones(9)))[:-1], "cut short"),
         (saved(lambda file: np.save(file, np.array([{}]))), "save real numbers"),
