@@ -128,6 +128,9 @@ bool stv_l0_reserve(stv_l0 *l0);
 /* Adds `l0->sample`, which ends at position `stop`. Needs stv_l0_reserve. */
 void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out);
 stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *out);
+/* For the squared loss without a lag: adds checked samples, at least one of them observed, with no change among them.
+ * False when out of memory or stopped. */
+bool stv_l0_add_as_one(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out);
 
 /* l0_block.c: adds some ordinary samples of weight 1 at once, or none. False when out of memory. */
 bool stv_l0_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t n, stv_output *out);

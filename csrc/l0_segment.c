@@ -2,7 +2,7 @@
 #include "l0.h"
 
 /* A pass may be ahead of its even share of the work by this much of the whole. */
-#define HEAD_START 0.125
+#define HEAD_START 0.04
 
 typedef struct {
     const stv_l0 *l0;
@@ -26,6 +26,15 @@ static bool is_exact(const stv_l0 *l0) {
     return l0->exact && !((const stv_candidate *)stv_row(&last->rows, last->best))->discounted;
 }
 
+static stv_outcome add_between_changes(stv_l0 *l0, const stv_block *block, const stv_l0_effort *effort,
+                                       stv_output *out) {
+    for (int64_t i = 0; i <= effort->n_possible; i++) {
+        const int64_t stop = i < effort->n_possible ? effort->changes[i] : block->n;
+        if (!stv_l0_add_as_one(l0, block, l0->base.n_seen, stop, out)) return stv_ending(out->pace, false);
+    }
+    return 0;
+}
+
 stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values, const double *weights, int64_t n,
                            int64_t n_changes, stv_l0_effort *effort) {
     stv_l0 *l0 = n_changes < INT32_MAX / 64 ? stv_l0_new(settings, n_changes) : NULL;
@@ -39,7 +48,8 @@ stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values
     stv_pace pace = {.watch = &watch, .share = 1 / (double)stv_most(n, 1)};
     const stv_block block = {.values = values, .weights = weights, .n = n, .channels = settings->channels};
     stv_output out = {.channels = settings->channels, .pace = &pace};
-    stv_outcome failure = stv_l0_add(&l0->base, &block, &out);
+    stv_outcome failure =
+        effort->changes ? add_between_changes(l0, &block, effort, &out) : stv_l0_add(&l0->base, &block, &out);
     effort->inexact = failure ? !l0->exact : !is_exact(l0);
     if (!failure) self.given_up = effort->exact_only && effort->inexact;
     if (!failure) stv_l0_peek(&l0->base, STV_PROVISIONAL, &out);

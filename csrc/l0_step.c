@@ -126,7 +126,7 @@ static bool add_sample(stv_l0 *l0, const double *values, double weight, stv_outp
 
 static bool pass(stv_l0 *l0, stv_pace *pace, int64_t samples) {
     const int64_t channels = l0->base.channels, work = l0->work;
-    const int64_t quarters = channels > 1 ? channels + 1 : l0->front == &STV_LINE ? 3 : 8;
+    const int64_t quarters = channels > 1 ? channels + 1 : l0->front == &STV_LINE ? 5 : 10;
     l0->work = 0;
     return stv_pass(pace, samples, (work * quarters + samples * channels) / 4);
 }
@@ -146,6 +146,20 @@ static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t
             return false;
     }
     return !out->pace || pass(l0, out->pace, stop - start);
+}
+
+/* Their spread is the same for every candidate and is left out. */
+bool stv_l0_add_as_one(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out) {
+    memset(l0->sample, 0, (size_t)block->channels * sizeof *l0->sample);
+    for (int64_t i = start; i < stop; i++)
+        for (int32_t c = 0; c < block->channels; c++) {
+            const stv_moment sample = {block->values[i * block->channels + c], 0,
+                                       block->weights ? block->weights[i] : 1};
+            if (!isnan(sample.level)) stv_pool(l0->sample + c, &sample);
+        }
+    if (!stv_l0_reserve(l0)) return false;
+    stv_l0_step(l0, stop, out);
+    return pass(l0, out->pace, stop - start);
 }
 
 stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *out) {

@@ -222,6 +222,10 @@ stv_outcome stv_l0_segment(const stv_l0_settings *settings, const double *values
 /* What one pass over a signal may cost. Work is counted in reports, which are about 10 ms apart. */
 typedef struct {
     const stv_watch *watch;
+    /* Unless NULL, the only positions for changes: ascending, observed, and after an observed sample. It takes the
+     * squared loss, a min_size of 1, and samples that have been checked. */
+    const int64_t *changes;
+    int64_t n_possible;
     bool exact_only;   /* give no segments, as early as possible, unless all are exact */
     int64_t most_work; /* 0 for no limit; a pass that is not on course to keep within it gives no segments */
     int64_t work;      /* set to what the pass took */

@@ -8,6 +8,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtv import _inputs, _loss, _native
 from streamtv._errors import InputError, InputTypeError
@@ -111,9 +112,13 @@ class Channels:
         if (at := loss.first_outside(self.values)) is not None:
             self.check(-(lib.STV_OUT_OF_DOMAIN + 256 * at))
 
+    def observed(self) -> NDArray[np.bool_]:
+        """Whether each row has a value and a weight."""
+        has_value = np.logical_not(np.isnan(self.values).all(axis=1))
+        return np.asarray(has_value if self.weights is None else has_value & (self.weights != 0))
+
     def count_observed(self) -> int:
-        observed = ~np.isnan(self.values).all(axis=1)
-        return int(np.count_nonzero(observed if self.weights is None else observed & (self.weights != 0)))
+        return int(np.count_nonzero(self.observed()))
 
     def check(self, outcome: int) -> int:
         """The outcome of a call on these samples, unless it is a failure."""

@@ -11,13 +11,17 @@ from streamtv._native import lib
 from streamtv._progress import Stages
 from streamtv._segments import Segments, from_outcome
 from streamtv.batch.arrays import Channels
+from streamtv.batch.narrowing import possible_changes
 
 _PENALISED = -1
 _WIDENING = 4
+_LEAST_LAM = 1e-290  # the core takes a channel's smaller lam for this
 # After a pass at the limit, the further ones together may take this many times its work, and this much more. A unit
 # is about 10 ms, but is counted and not timed, so that the result is the same on every machine.
 _TIMES_THE_FIRST = 32
-_SPARE_WORK = 2000
+_SPARE_WORK = 2500
+# A shorter signal is done sooner with no limit.
+_LEAST_NARROWED = 2000
 
 
 class Search:
@@ -26,6 +30,7 @@ class Search:
     def __init__(self, signal: Channels, settings: dict[str, Any], persists: bool, stages: Stages) -> None:
         self._signal, self._settings, self._persists, self._stages = signal, settings, persists, stages
         self._effort = _native.struct("stv_l0_effort")
+        self._may_narrow = persists and settings["loss"] == "squared" and signal.n >= _LEAST_NARROWED
         self.gave_up = False
 
     def penalised(self) -> Segments:
@@ -58,15 +63,38 @@ class Search:
         first = self._pass(settings, n_changes, 0.75, exact_only)
         if not self._effort.inexact:
             return first
-        if found := self._widened(settings, n_changes):
+        allowed = self._allowance()
+        if found := self._narrowed(n_changes, allowed) or self._widened(settings, n_changes, allowed):
             return found
         found = first or self._pass(settings, n_changes, 1)
         self.gave_up = not found.exact.all()
         return found
 
-    def _widened(self, settings: dict[str, Any], n_changes: int) -> Segments | None:
-        """The exact result in place of the last pass's, unless that is too much work."""
-        allowed, limit = _SPARE_WORK + _TIMES_THE_FIRST * self._effort.work, settings["max_candidates"]
+    def _allowance(self) -> int:
+        """The work that it may take to make the last pass exact."""
+        return int(_SPARE_WORK + _TIMES_THE_FIRST * self._effort.work)
+
+    def _narrowed(self, n_changes: int, allowed: int) -> Segments | None:
+        """The exact result from the few positions that bounds leave, if they do. It is tried once."""
+        if not self._may_narrow or n_changes < 1:
+            return None
+        self._may_narrow = False
+        settings, signal, effort = self._settings, self._signal, self._effort
+        lams = np.maximum(settings["lam"] if isinstance(settings["lam"], list) else 1.0, _LEAST_LAM)
+        possible = possible_changes(signal, lams.min() / lams, n_changes, self._stages.next(0.3))
+        if possible is None:
+            return None
+        effort.changes, effort.n_possible = _native.pointer(possible), len(possible)
+        found = self._pass(settings | {"min_size": 1, "max_candidates": None}, n_changes, 0.3, True, allowed)
+        effort.changes = _native.pointer(None)
+        # The best of all is the best under min_size too, if it keeps to that.
+        return (
+            found if found and np.add.reduceat(signal.observed(), found.start).min() >= settings["min_size"] else None
+        )
+
+    def _widened(self, settings: dict[str, Any], n_changes: int, allowed: int) -> Segments | None:
+        """The exact result from more candidates, unless that is too much work."""
+        limit = settings["max_candidates"]
         while limit and allowed > 0:
             # Only with channels can a pass drop candidates and still be exact.
             limit = limit * _WIDENING if self._signal.channels > 1 and limit < self._signal.n else None
@@ -91,7 +119,10 @@ class Search:
             if len(found) == n_changes + 1:
                 if not self._effort.inexact:
                     return found
-                exact = self._widened(settings, _PENALISED) if self._persists else None
+                if not self._persists:
+                    break
+                allowed = self._allowance()
+                exact = self._narrowed(n_changes, allowed) or self._widened(settings, _PENALISED, allowed)
                 return exact if exact and len(exact) == len(found) else None
             low, high = (lam, high) if len(found) > n_changes + 1 else (low, lam)
             lam = 8 * low if high == np.inf else high / 2 if low == 0 else float(np.sqrt(low * high))

@@ -5,7 +5,8 @@ import pytest
 
 from streamtv import InexactWarning, InputError, segment
 from streamtv import _l0 as l0
-from streamtv.batch import search
+from streamtv.batch import narrowing, search
+from streamtv.batch.arrays import Channels
 from tests.judges.partition import Problem, capped, poisson
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -49,6 +50,30 @@ def test_exact_means_optimal_whatever_the_first_limit(seed, monkeypatch):
         assert not limited.exact.all() or abs(excess(judge, limited, lam, n_changes)) < 1e-6
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_bounds_never_rule_out_the_best_changes(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    channels, n_changes = rng.choice([1, 2, 5]), int(rng.integers(1, 5))
+    y, options = drawn(rng, 400, channels)
+    offset, lams = rng.choice([0, 1e6]), rng.uniform(0.1, 10, channels)
+    monkeypatch.setattr(l0, "DEFAULT_MAX_CANDIDATES", 4)
+    monkeypatch.setattr(search, "_LEAST_NARROWED", 0)
+    monkeypatch.setattr(narrowing, "_FIRST_CELLS", rng.choice([4, 32]))
+    monkeypatch.setattr(narrowing, "_FEW_POSITIONS", rng.choice([0, 100]))
+    found = segment(y + offset, list(lams), n_changes=n_changes, **options)
+    assert found.exact.all()
+    assert abs(excess(Problem(y, scales=1 / lams, **options), found, None, n_changes)) < 1e-5
+    whole = segment(y + offset, list(lams), n_changes=n_changes, max_candidates=None, **options)
+    assert found.changes.tolist() != whole.changes.tolist() or np.allclose(found.value, whole.value, 1e-12)
+
+
+def test_bounds_leave_few_positions_on_a_random_walk():
+    y = np.random.default_rng(0).normal(size=(3000, 3)).cumsum(axis=0)
+    possible = narrowing.possible_changes(Channels(y, None), np.ones(3), 3, lambda done: None)
+    assert len(possible) < 600
+    assert set(segment(y, 1, n_changes=3, max_candidates=None).changes) <= set(possible)
+
+
 @pytest.mark.parametrize(("loss", "judged"), [("poisson", poisson), ("biweight:3", capped(3))])
 @pytest.mark.parametrize("n_changes", [None, 1, 2])
 def test_other_losses_outgrow_the_first_limit_too(loss, judged, n_changes, monkeypatch):
@@ -78,6 +103,7 @@ def test_a_short_ramp_is_cut_evenly():
 def test_too_much_work_gives_a_warning_and_the_limited_result(channels, n_changes, monkeypatch):
     monkeypatch.setattr(search, "_SPARE_WORK", 2)
     monkeypatch.setattr(search, "_TIMES_THE_FIRST", 0)
+    monkeypatch.setattr(search, "_LEAST_NARROWED", 10**6)
     y = np.linspace(0, [1] * channels, 20_000)
     with pytest.warns(InexactWarning, match="max_candidates=None") as caught:
         found = segment(y, 100, n_changes=n_changes)
