@@ -24,7 +24,7 @@ _OTHER_LINKS = {
     "exponential:log": lib.STV_RATE,
     "binomial:identity": lib.STV_PROPORTION,
 }
-_SELF_SCALING = ("huber", "biweight")
+SELF_SCALING = ("huber", "biweight")
 _FAMILIES = dict.fromkeys(_DOMAINS, lib.STV_SQUARED)
 _ROBUST = {"absolute": lib.STV_ABSOLUTE, "quantile": lib.STV_QUANTILE, "huber": lib.STV_HUBER}
 
@@ -56,7 +56,7 @@ class Loss(NamedTuple):
     @property
     def awaits_parameter(self) -> bool:
         """Whether its number is still to be chosen from the noise."""
-        return self.spelled in _SELF_SCALING
+        return self.spelled in SELF_SCALING
 
     @property
     def range(self) -> tuple[float, float]:
@@ -88,7 +88,7 @@ def _from_text(text: str) -> Any:
     name, colon, argument = text.partition(":")
     if name not in _CLASSES:
         return text
-    if name in _DOMAINS or text in _SELF_SCALING:
+    if name in _DOMAINS or text in SELF_SCALING:
         return _CLASSES[name](argument) if colon else _CLASSES[name]()
     try:
         number = float(argument)

@@ -6,6 +6,7 @@ import pytest
 import streamtv
 from streamtv import L0Stream, TVStream, denoise, losses, segment
 from tests import signals
+from tests.cli import running
 from tests.support import assert_same_fit, dense, run, run_by_push, spans
 
 
@@ -73,3 +74,12 @@ def test_the_chosen_number_is_saved_and_lam_can_be_read_back(kind, loss, saved_a
     first = stream.extend(y[:saved_at])
     assert stream.lam == whole.lam
     assert_same_fit([*first, *run(streamtv.from_bytes(stream.to_bytes()), y[saved_at:])], expected)
+
+
+@pytest.mark.parametrize("flags", [[], ["--lam", "30"], ["--key-column", "sensor"], ["--min-size", "5"]])
+def test_the_command_chooses_from_the_whole_file(tmp_path, flags):
+    y = np.append(np.random.default_rng(0).normal(1, 1e-3, 600), 10 * step_among_outliers(0, 2000))
+    (tmp_path / "y.csv").write_text("sensor,value\n" + "".join(f"a,{value}\n" for value in y))
+    done = running.run("segment", tmp_path / "y.csv", "--column", "value", "--loss", "biweight", *flags)
+    assert [row["start"] for row in running.records(done.stdout)] == [0, 600, 1600]
+    assert ("chose --loss biweight:" in done.stderr) == ("sensor" not in flags)

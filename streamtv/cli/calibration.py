@@ -11,7 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import choose_lam
+from streamtv import _loss
+from streamtv._inputs import Floats
+from streamtv._progress import silent
+from streamtv.batch.arrays import Channels
+from streamtv.batch.choose_lam import Choice, choose_for
 from streamtv.io.backlog import Backlog
 from streamtv.io.by_key import SamplesByKey
 from streamtv.io.errors import TableError
@@ -22,8 +26,14 @@ from streamtv.streams.keyed import DEFAULT_MAX_KEYS
 _MOST_JOINED = 2**18
 
 
-def read_ahead(blocks: Iterator[Block], channels: int, keep_cells: bool, **options: Any) -> tuple[Any, Iterator[Block]]:
-    """The penalty, and the same blocks again without parsing them twice. A fault comes after them, as it did."""
+def _choice(values: Floats, weights: Floats | None, method: str, loss: str) -> Choice:
+    return choose_for(Channels(values, weights), method, _loss.checked(loss, method), silent)
+
+
+def read_ahead(
+    blocks: Iterator[Block], channels: int, keep_cells: bool, **options: str
+) -> tuple[Choice, Iterator[Block]]:
+    """The choice, and the same blocks again without parsing them twice. A fault comes after them, as it did."""
     backlog, n, fault, weighted = Backlog[Block](), 0, None, False
     latest: Block | None = None
     with ExitStack() as stack, tempfile.TemporaryFile(prefix="streamtv-") as weights:
@@ -47,9 +57,9 @@ def read_ahead(blocks: Iterator[Block], channels: int, keep_cells: bool, **optio
             backlog.append(latest)
         values.flush()
         weights.flush()
-        lam = _choose(values, weights if weighted else None, n, channels, options)
+        choice = _choose(values, weights if weighted else None, n, channels, options)
         stack.pop_all()
-    return lam, _again(backlog, values, n, channels, fault)
+    return choice, _again(backlog, values, n, channels, fault)
 
 
 def _joined(first: Block, second: Block, channels: int) -> Block | None:
@@ -62,11 +72,11 @@ def _joined(first: Block, second: Block, channels: int) -> Block | None:
     return Block(CellRows(range(a.start, b.stop), []), np.empty((len(a) + len(b), 0)), None, None)
 
 
-def _choose(values: Any, weights: Any, n: int, channels: int, options: dict[str, Any]) -> Any:
+def _choose(values: Any, weights: Any, n: int, channels: int, options: dict[str, str]) -> Choice:
     if not n:
-        return choose_lam(np.empty((0, channels)), **options)
+        return _choice(np.empty((0, channels)), None, **options)
     y = np.memmap(values, np.float64, "r", shape=(n, channels))
-    return choose_lam(y, weights=weights and np.memmap(weights, np.float64, "r", shape=n), **options)
+    return _choice(y, weights and np.memmap(weights, np.float64, "r", shape=n), **options)
 
 
 def _again(backlog: Backlog[Block], file: Any, n: int, channels: int, fault: TableError | None) -> Iterator[Block]:
@@ -80,7 +90,7 @@ def _again(backlog: Backlog[Block], file: Any, n: int, channels: int, fault: Tab
 
 
 def read_keys_ahead(
-    blocks: Iterator[Block], channels: int, weighted: bool, adopt: Callable[[str, Any], None], **options: Any
+    blocks: Iterator[Block], channels: int, weighted: bool, adopt: Callable[[str, Choice], None], **options: str
 ) -> Iterator[Block]:
     """Gives `adopt` each key and its penalty, and returns the same blocks again, without their cells."""
     backlog, n, fault = Backlog[Block](), 0, None
@@ -97,7 +107,7 @@ def read_keys_ahead(
         except TableError as error:
             fault = error
         for key, values, weights in islice(samples.signals(), DEFAULT_MAX_KEYS):
-            adopt(key, choose_lam(values, weights=weights, **options))
+            adopt(key, _choice(values, weights, **options))
         stack.pop_all()
     return _from_backlog(backlog, n, fault)
 

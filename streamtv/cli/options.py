@@ -9,7 +9,9 @@ from typing import Any
 
 from streamtv import InputError, L0Stream, TVStream
 from streamtv._l0 import DEFAULT_MAX_CANDIDATES
+from streamtv._loss import SELF_SCALING
 from streamtv._penalty import AUTO, DEFAULT_WARMUP
+from streamtv.batch.choose_lam import Choice
 from streamtv.io import dialect, times
 from streamtv.io.errors import quoted
 from streamtv.io.options import Wanted
@@ -226,11 +228,16 @@ def add_format(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="also draw the samples and the fit, as .png, .jpg, .svg or .pdf")
 
 
-def make_stream(args: argparse.Namespace, lam: Any = None) -> Stream:
-    """The stream that the flags describe, with `lam` in place of theirs if it is given."""
+def chooses(args: argparse.Namespace) -> bool:
+    """Whether the flags leave the penalty, or the loss's number, to be chosen from the samples."""
+    return bool(args.lam == AUTO or args.loss in SELF_SCALING)
+
+
+def make_stream(args: argparse.Namespace, chosen: Choice | None = None) -> Stream:
+    """The stream that the flags describe. `chosen` fills in what they leave open."""
     kind, own = _METHODS[args.method]
     refuse_other_methods_flags(args)
-    if args.warmup is not None and args.lam != AUTO:
+    if args.warmup is not None and not chooses(args):
         raise UsageError("--warmup goes with --lam auto")
     settings = {
         name: value for name in (*own, "loss", "max_delay", "warmup") if (value := getattr(args, name)) is not None
@@ -242,8 +249,10 @@ def make_stream(args: argparse.Namespace, lam: Any = None) -> Stream:
                 f"--method {args.method} fits one column or channel, not {channels}; --method l0 takes several"
             )
         settings["channels"] = channels
+    if chosen:
+        settings["loss"] = chosen.loss
     try:
-        return kind(args.lam if lam is None else lam, **settings)
+        return kind(chosen.lams if chosen and args.lam == AUTO else args.lam, **settings)
     except InputError as error:
         raise as_usage_error(error, args) from None
 

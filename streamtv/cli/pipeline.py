@@ -6,10 +6,12 @@ import argparse
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from streamtv import InputError, Segments
+from streamtv._loss import SELF_SCALING
 from streamtv._penalty import AUTO
+from streamtv.batch.choose_lam import Choice
 from streamtv.cli import options
 from streamtv.cli.calibration import read_ahead, read_keys_ahead
 from streamtv.cli.fits import ManySignals, OneSignal
@@ -58,18 +60,20 @@ def run(
         layout = table.layout
         fit: OneSignal | ManySignals
         names = [layout.names[column] for column in layout.values]
-        whole = args.lam == AUTO and args.warmup is None and source.finite
+        whole = options.chooses(args) and args.warmup is None and source.finite
         choice = {"method": args.method, "loss": args.loss or "squared"}
         if layout.key is None:
             if whole:
-                lam, blocks = read_ahead(blocks, len(names), report.needs_cells, **choice)
-                stream = options.make_stream(args, lam)
+                chosen, blocks = read_ahead(blocks, len(names), report.needs_cells, **choice)
+                stream = options.make_stream(args, chosen)
+                if args.loss in SELF_SCALING:
+                    say(f"chose --loss {chosen.loss} from the size of the noise")
             fit = OneSignal(stream, provisional, args.lam == AUTO)
         else:
             fit = many = ManySignals(stream, provisional)
 
-            def adopt(key: str, lam: Any) -> None:
-                many.open(key, options.make_stream(args, lam))
+            def adopt(key: str, chosen: Choice) -> None:
+                many.open(key, options.make_stream(args, chosen))
                 interrupt.check()
 
             if whole:
