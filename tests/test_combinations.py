@@ -11,8 +11,9 @@ import pytest
 
 from streamtv import L0Stream, TVStream, denoise, isotonic, segment, unimodal
 from tests import signals
+from tests.judges import exact
 from tests.judges.optimality import assert_optimal_under
-from tests.judges.partition import assert_best_partition, capped, poisson, squared
+from tests.judges.partition import Problem, assert_best_partition, capped, poisson, squared
 from tests.support import dense, run, spans
 
 SEEDS = range(int(os.environ.get("STREAMTV_SEEDS", "30")))
@@ -68,6 +69,46 @@ def test_l0_costs_the_least(loss):
         assert_best_partition(y, whole, lam, loss=L0_COSTS[loss], weights=weights, min_size=min_size)
         stream = L0Stream(lam, loss=loss, min_size=min_size)
         assert spans(run(stream, y, signals.cuts(len(y), seed=seed), weights=weights)) == spans(whole)
+
+
+@pytest.mark.parametrize(
+    ("loss", "term"),
+    [
+        ("squared", lambda y, x: (y - x) ** 2 / 2),
+        ("poisson", lambda y, x: x - y * np.log(x)),
+        ("biweight:2.5", lambda y, x: np.minimum((y - x) ** 2, 2.5**2) / 2),
+    ],
+)
+@pytest.mark.parametrize("seed", range(8))
+def test_l0_keeps_the_best_start_for_every_value_that_may_follow(loss, term, seed):
+    """A heavy last sample pins the last value, and so shows whether the start that is best for it was pruned."""
+    y, lam = abs(signals.steps(70, seed=seed, length=18)), 2
+    levels = np.linspace(0.01, y.max() + 3, 2000)
+    costs = np.zeros((1, len(levels)))  # a row for each start of the last segment, a column for each of its values
+    for n in range(1, len(y) + 1):
+        costs += term(y[n - 1], levels)
+        costs = np.vstack([costs, np.full(len(levels), Problem(y[:n], loss=L0_COSTS[loss]).penalised(lam) + lam)])
+        least, second = np.partition(costs, 1, axis=0)[:2]
+        best = np.where(second - least > 1e-4, costs.argmin(axis=0), -1)
+        for start in set(best) - {-1}:
+            pinned, weights = np.append(y[:n], levels[best == start][0]), np.append(np.ones(n), 1e8)
+            assert segment(pinned, lam, loss=loss, weights=weights)[-1].start == start
+
+
+def test_light_samples_stay_accurate_after_heavy_ones_have_become_final():
+    for seed in range(max(len(SEEDS), 200)):
+        rng = np.random.default_rng(seed)
+        y, weights = np.cumsum(rng.normal(size=100)), 10 ** rng.uniform(-10, 10, 100)
+        truth = np.array(exact.solve(y, 1, weights=weights), float)
+        np.testing.assert_allclose(denoise(y, 1, weights=weights), truth, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_l0_channels_in_other_units_with_a_penalty_each(unit):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        y = (np.repeat(rng.normal(size=(6, 2)), 50, axis=0) + rng.normal(size=(300, 2))) * [1, unit]
+        assert_best_partition(y, segment(y, [4, 4 * unit**2]), [4, 4 * unit**2])
 
 
 def assert_best_rising_fit(y, fit, weights):

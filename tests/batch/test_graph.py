@@ -206,3 +206,16 @@ class TestForms:
             denoise_image([[0, 0], [np.inf, 0]], 1)
         with pytest.raises(InputError, match="channel_axis"):
             denoise_image(np.zeros((4, 4, 3)), 1)
+
+
+@pytest.mark.parametrize("extra_edges", [0, 30])
+def test_many_missing_nodes_among_uneven_edges(extra_edges):
+    for seed in range(12):
+        rng, later = np.random.default_rng(seed), np.arange(1, 80)
+        y = np.append(1, np.where(rng.random(79) < 0.4, np.nan, np.round(rng.normal(0, 3, 79))))
+        children = np.append(later, rng.choice(later, extra_edges))
+        pairs = np.column_stack([children, rng.integers(0, children)])
+        weights = rng.choice([0.5, 1, 3], len(pairs))
+        fit = denoise_graph(y, pairs, 1, edge_weights=weights)
+        assert np.isfinite(fit).all()
+        assert_least(y, fit, pairs, 1, edge_weights=weights)

@@ -22,6 +22,10 @@ def cases():
     yield pytest.param(np.arange(N) % 9000 * 0.01, 50.0, id="sawtooth")
     yield pytest.param(np.where(rng.random(N) < 0.003, np.nan, rng.normal(size=N)), 8.0, id="gaps")
     yield pytest.param(np.where(rng.random(N) < 1e-4, 9.9e37, rng.normal(size=N)), 300.0, id="glitches")
+    for sign in (1, -1):
+        # The steps at the ends press the string against one edge all along a stretch that is nearly flat.
+        y = 0.01 * (rng.normal(size=N) + np.linspace(-1, 1, N)) + np.repeat([-20, 0, 20], [5000, N - 10_000, 5000])
+        yield pytest.param(sign * y, 2000.0, id=f"slow-drift{sign:+}")
 
 
 @pytest.mark.skipif(not _native.lib.stv_has_avx2(), reason="this processor has no AVX2")
