@@ -7,13 +7,14 @@
 typedef struct {
     const stv_l0 *l0;
     stv_l0_effort *effort;
+    const stv_watch *watch;
     bool given_up;
 } attempt;
 
 static bool goes_on(void *context, double done) {
     attempt *self = context;
     stv_l0_effort *effort = self->effort;
-    if (effort->watch && !effort->watch->report(effort->watch->context, done)) return false;
+    if (self->watch && !self->watch->report(self->watch->context, done)) return false;
     effort->work++;
     self->given_up = (effort->exact_only && !self->l0->exact) ||
                      (effort->most_work && (double)effort->work > (double)effort->most_work * (done + HEAD_START));
@@ -36,16 +37,16 @@ static stv_outcome add_between_changes(stv_l0 *l0, const stv_block *block, const
 }
 
 stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values, const double *weights, int64_t n,
-                           int64_t n_changes, stv_l0_effort *effort) {
+                           int64_t n_changes, stv_l0_effort *effort, const stv_watch *watch) {
     stv_l0 *l0 = n_changes < INT32_MAX / 64 ? stv_l0_new(settings, n_changes) : NULL;
     if (!l0) return stv_failure(STV_NO_MEMORY, 0);
     /* The tree cannot outgrow the signal, which is in memory anyway. */
     l0->max_nodes = INT64_MAX;
     l0->discounts = effort->exact_only && settings->channels > 1;
     effort->work = 0;
-    attempt self = {.l0 = l0, .effort = effort};
-    const stv_watch watch = {goes_on, &self};
-    stv_pace pace = {.watch = &watch, .share = 1 / (double)stv_most(n, 1)};
+    attempt self = {.l0 = l0, .effort = effort, .watch = watch};
+    const stv_watch own = {goes_on, &self};
+    stv_pace pace = {.watch = &own, .share = 1 / (double)stv_most(n, 1)};
     const stv_block block = {.values = values, .weights = weights, .n = n, .channels = settings->channels};
     stv_output out = {.channels = settings->channels, .pace = &pace};
     stv_outcome failure =
@@ -61,5 +62,5 @@ stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values
 
 stv_outcome stv_l0_segment(const stv_l0_settings *settings, const double *values, const double *weights, int64_t n,
                            int64_t n_changes) {
-    return stv_l0_attempt(settings, values, weights, n, n_changes, &(stv_l0_effort){0});
+    return stv_l0_attempt(settings, values, weights, n, n_changes, &(stv_l0_effort){0}, NULL);
 }

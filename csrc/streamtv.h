@@ -221,7 +221,6 @@ stv_outcome stv_l0_segment(const stv_l0_settings *settings, const double *values
 
 /* What one pass over a signal may cost. Work is counted in reports, which are about 10 ms apart. */
 typedef struct {
-    const stv_watch *watch;
     /* Unless NULL, the only positions for changes: ascending, observed, and after an observed sample. It takes the
      * squared loss, a min_size of 1, and samples that have been checked. */
     const int64_t *changes;
@@ -234,7 +233,7 @@ typedef struct {
 
 /* stv_l0_segment, within `effort`. */
 stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values, const double *weights, int64_t n,
-                           int64_t n_changes, stv_l0_effort *effort);
+                           int64_t n_changes, stv_l0_effort *effort, const stv_watch *watch);
 
 /* ---- Shapes, and any convex loss ---- */
 

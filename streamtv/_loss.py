@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import astuple
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,6 +99,16 @@ def _from_text(text: str) -> Any:
 
 
 def checked(loss: Any, method: str) -> Loss:
+    return _checked_text(loss, method) if type(loss) is str else _checked(loss, method)
+
+
+@lru_cache(64)
+def _checked_text(loss: str, method: str) -> Loss:
+    """Remembered, since parsing is a large part of a call on a short signal."""
+    return _checked(loss, method)
+
+
+def _checked(loss: Any, method: str) -> Loss:
     if isinstance(loss, losses.Custom):
         raise InputError("loss Custom is offered only by denoise")
     loss = _from_text(loss) if isinstance(loss, str) else loss

@@ -33,6 +33,7 @@ _HEADER_SIZE: int = ffi.sizeof("stv_segments")
 _SEGMENT_SIZE: int = ffi.sizeof("stv_segment")
 _SEGMENTS = ffi.typeof("stv_segments *")
 _INFO = ffi.typeof("stv_stream_info *")
+_EFFORT = ffi.typeof("stv_l0_effort *")
 _C_TYPES = {
     np.dtype(np.float64): ffi.typeof("double[]"),
     np.dtype(np.int64): ffi.typeof("int64_t[]"),
@@ -51,6 +52,10 @@ def pointer(array: NDArray[Any] | None) -> Pointer:
 
 def struct(name: str, **fields: object) -> Pointer:
     return ffi.new(f"{name} *", fields)
+
+
+def new_effort() -> Pointer:
+    return ffi.new(_EFFORT)
 
 
 def owned(handle: Pointer, free: Callable[[Pointer], None]) -> Pointer:

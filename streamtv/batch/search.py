@@ -15,10 +15,14 @@ from streamtv.batch.narrowing import possible_changes
 
 _PENALISED = -1
 _WIDENING = 4
+# A pass needs no watch if it would be this little work even with every candidate alive.
+_BRIEF_WORK = 2**23
 _LEAST_LAM = 1e-290  # the core takes a channel's smaller lam for this
 # After a pass at the limit, the further ones together may take this many times its work, and this much more. A unit
 # is about 10 ms, but is counted and not timed, so that the result is the same on every machine.
-_TIMES_THE_FIRST = 32
+_TIMES_THE_FIRST = 8
+# Noise alone keeps many candidates alive when there are channels.
+_MORE_WITH_CHANNELS = 4
 _SPARE_WORK = 2500
 # A shorter signal is done sooner with no limit.
 _LEAST_NARROWED = 2000
@@ -29,7 +33,7 @@ class Search:
 
     def __init__(self, signal: Channels, settings: dict[str, Any], persists: bool, stages: Stages) -> None:
         self._signal, self._settings, self._persists, self._stages = signal, settings, persists, stages
-        self._effort = _native.struct("stv_l0_effort")
+        self._effort = _native.new_effort()
         self._may_narrow = persists and settings["loss"] == "squared" and signal.n >= _LEAST_NARROWED
         self.gave_up = False
 
@@ -47,12 +51,10 @@ class Search:
         signal, native, effort = self._signal, _l0.Native(settings), self._effort
         values, weights = _native.pointer(signal.values), _native.pointer(signal.weights)
         effort.exact_only, effort.most_work = exact_only, most_work
-
-        def call(watch: _native.Pointer) -> int:
-            effort.watch = watch
-            return int(lib.stv_l0_attempt(native.struct, values, weights, signal.n, n_changes, effort))
-
-        return from_outcome(signal.check(_native.Watch(self._stages.next(share)).run(call)), signal.channels)
+        given = native.struct, values, weights, signal.n, n_changes, effort
+        brief = signal.values.size * signal.n * max(n_changes, 1) <= _BRIEF_WORK
+        outcome = _native.call(lib.stv_l0_attempt, given, None if brief else self._stages.next(share))
+        return from_outcome(signal.check(outcome), signal.channels)
 
     def _best(self, n_changes: int) -> Segments:
         settings = self._settings
@@ -72,7 +74,8 @@ class Search:
 
     def _allowance(self) -> int:
         """The work that it may take to make the last pass exact."""
-        return int(_SPARE_WORK + _TIMES_THE_FIRST * self._effort.work)
+        times = _TIMES_THE_FIRST * (_MORE_WITH_CHANNELS if self._signal.channels > 1 else 1)
+        return int(_SPARE_WORK + times * self._effort.work)
 
     def _narrowed(self, n_changes: int, allowed: int) -> Segments | None:
         """The exact result from the few positions that bounds leave, if they do. It is tried once."""
