@@ -21,8 +21,11 @@ static void remove_spikes(stv_series *series) {
     const int64_t n = series->n;
     double *values = series->values, *smooth = series->scratch;
     if (n < 5) return;
-    for (int64_t i = 1; i < n; i++) smooth[i - 1] = fabs(values[i] - values[i - 1]);
-    const double limit = SPIKE * stv_median(smooth, n - 1) / MEDIAN_STEP;
+    double smallest = INFINITY;
+    for (int64_t i = 1; i < n; i++)
+        if ((smooth[i - 1] = fabs(values[i] - values[i - 1])) > 0) smallest = stv_min(smooth[i - 1], smallest);
+    /* In rounded data most steps may be 0, and a last digit that flickers is still no spike. */
+    const double limit = stv_max(SPIKE * stv_median(smooth, n - 1) / MEDIAN_STEP, 2.5 * smallest);
     bool varies = false;
     for (int64_t i = 0; i < n; i++) {
         double median = median_of_five(series, i);

@@ -93,7 +93,8 @@ def pulses(n, starts, width):
 CLEAN = {
     "two pulses": pulses(1000, [200, 600], 3),
     "one spike in a short signal": pulses(25, [12], 1),
-    "one spike in a long signal": pulses(50_000, [777], 1),
+    "one pulse in a long signal": pulses(50_000, [777], 2),
+    "a wave of random lengths": np.repeat(np.arange(200) % 2, np.random.default_rng(0).integers(5, 15, 200)) * 1.0,
     "irregular pulses": pulses(3000, [40, 90, 410, 433, 900, 1500, 1507, 2800], 2),
     "a train of spikes": pulses(3000, range(50, 3000, 100), 1),
     "pulses of several heights": pulses(900, [100, 300], 2) + 3.7 * pulses(900, [200, 700], 4),
@@ -128,11 +129,33 @@ def test_tv_keeps_most_of_a_clean_pulse(name):
         lambda rng, n: np.round(20 + rng.normal(0, 0.025, n), 1),
         lambda rng, n: np.round(20.3 + rng.normal(0, 0.2, n)),
         lambda rng, n: np.round(0.3 * autoregressive(rng, n, 0.5)),
+        lambda rng, n: np.repeat(rng.integers(0, 2, n // 2), 2),
+        lambda rng, n: np.repeat(rng.random(n) < 0.3, 2),
+        lambda rng, n: np.repeat(np.round(rng.normal(0.5, 0.3, n)), rng.integers(2, 4, n)),
     ],
 )
 def test_rounded_flicker_and_random_bits_are_one_segment(solve, n, draw):
     rng = np.random.default_rng(0)
     assert sum(len(solve(draw(rng, n) * 1.0)) == 1 for _ in range(40)) >= 37
+
+
+def test_a_few_spikes_are_events_in_a_whole_signal_but_may_be_rare_flicker_in_a_stream():
+    assert segment(pulses(50_000, [777, 900, 4000], 1)).changes.tolist() == [777, 778, 900, 901, 4000, 4001]
+    rng = np.random.default_rng(0)
+    assert sum(len(streamed((rng.random(10_000) < 0.002) * 1.0)) == 1 for _ in range(40)) >= 39
+
+
+@pytest.mark.parametrize("loss", ["huber", "huber:1.345", "absolute"])
+def test_flicker_is_no_spike_to_a_robust_loss(loss):
+    rng = np.random.default_rng(0)
+    assert (
+        np.count_nonzero(np.ptp(streamtv.denoise(np.round(rng.normal(0, 0.5, (20, 3000))), "auto", loss=loss), axis=1))
+        <= 2
+    )
+
+
+def test_biweight_keeps_a_clean_square_wave():
+    assert segment(np.arange(3000) // 5 % 2 * 100.0, loss="biweight:30").changes.tolist() == list(range(5, 3000, 5))
 
 
 def test_rare_activity_in_a_long_signal_is_not_missed():
