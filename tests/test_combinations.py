@@ -64,7 +64,7 @@ def test_l0_costs_the_least(loss):
     for seed in SEEDS:
         rng, y, weights = draw(loss, seed, [2, 8, 50, 200] if loss.startswith("biweight") else [2, 8, 50, 600])
         lam = rng.choice([0, 0.25, 0.5, 1, 2, 6])
-        min_size = 1 if loss.startswith("biweight") else int(rng.choice([1, 1, 2, 3, 7]))
+        min_size = int(rng.choice([1, 1, 2, 3, 7]))
         whole = segment(y, lam, loss=loss, weights=weights, min_size=min_size)
         assert_best_partition(y, whole, lam, loss=L0_COSTS[loss], weights=weights, min_size=min_size)
         stream = L0Stream(lam, loss=loss, min_size=min_size)
