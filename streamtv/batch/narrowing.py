@@ -1,4 +1,4 @@
-"""Rules out most positions for a given number of changes under the squared loss, by branch and bound.
+"""Rules out most positions for a few changes under the squared loss, by branch and bound.
 
 Positions are grouped in cells. Leaving out the samples inside the cells that hold the changes can only lower the loss.
 So a cell is ruled out if even then every segmentation through it is worse than one that is known. The rest are halved.
@@ -23,14 +23,19 @@ _WIDEST_WEIGHTS = 1e12
 
 
 class _Losses:
-    """Twice the loss of any stretch of observed rows, from running sums. Totals of them are within `error`."""
+    """Twice the loss of any stretch of observed rows, from running sums. Totals of them are within `error`.
 
-    def __init__(self, values: Floats, weights: Floats, scales: Floats) -> None:
-        missing = np.isnan(values)
-        weights, values = np.where(missing, 0, weights[:, None] / weights.max()), np.where(missing, 0, values)
+    `price` is `lam` in the same units.
+    """
+
+    def __init__(self, values: Floats, weights: Floats, scales: Floats, lam: float) -> None:
+        missing, heaviest = np.isnan(values), float(weights.max())
+        weights, values = np.where(missing, 0, weights[:, None] / heaviest), np.where(missing, 0, values)
         mean = (weights * values).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
         values = np.where(missing, 0, values - mean) * np.sqrt(scales)
-        values /= abs(values).max() or 1
+        largest = float(abs(values).max()) or 1.0
+        values /= largest
+        self.price = 2 * lam / heaviest / largest / largest
         self._weights, self._sums = (_running(each.T) for each in (weights, weights * values))
         self._squares = _running((weights * values**2).sum(axis=1))
         self.error = 16 * len(values) * np.finfo(float).eps * float(weights.sum())
@@ -50,43 +55,65 @@ def _running(terms: Floats) -> Floats:
     return sums
 
 
-def _bounds(losses: _Losses, firsts: Positions, lasts: Positions, n: int, n_changes: int) -> Floats:
-    """For each change and each cell, a loss below that of any segmentation that has the one in the other."""
+def _bounds(losses: _Losses, firsts: Positions, lasts: Positions, n: int, n_changes: int) -> tuple[Floats, Positions]:
+    """For each cell, a cost below that of any segmentation with a change in it. And the cells of a promising one."""
     inner = losses.between(lasts[:, None], firsts)
     inner[np.tri(len(firsts), k=-1, dtype=bool)] = np.inf
-    before, after = [losses.between(np.zeros_like(firsts), firsts)], [losses.between(lasts, np.full_like(lasts, n))]
+    heads, tails = losses.between(np.zeros_like(firsts), firsts), losses.between(lasts, np.full_like(lasts, n))
+    if n_changes < 0:
+        return _penalised_bounds(heads, inner, tails, losses.price)
+    before, after = [heads], [tails]
     for _ in range(n_changes - 1):
         before.append((before[-1][:, None] + inner).min(axis=0))
         after.append((inner + after[-1]).min(axis=1))
-    return np.array(before) + after[::-1]
+    bounds = np.array(before) + after[::-1]
+    return bounds.min(axis=0), bounds.argmin(axis=1)
 
 
-def possible_changes(signal: Channels, scales: Floats, n_changes: int, report: Report) -> Positions | None:
+def _penalised_bounds(heads: Floats, inner: Floats, tails: Floats, price: float) -> tuple[Floats, Positions]:
+    before, after, previous = heads.copy(), tails.copy(), np.full(len(heads), -1)
+    for cell in range(1, len(heads)):
+        costs = before[:cell] + inner[:cell, cell] + price
+        if costs[best := costs.argmin()] < before[cell]:
+            before[cell], previous[cell] = costs[best], best
+        back = len(heads) - 1 - cell
+        after[back] = min((inner[back, back + 1 :] + after[back + 1 :]).min() + price, after[back])
+    path = [int((before + tails).argmin())]
+    while previous[path[-1]] >= 0:
+        path.append(previous[path[-1]])
+    return before + price + after, np.array(path)
+
+
+def possible_changes(signal: Channels, lams: Floats, n_changes: int, report: Report) -> Positions | None:
     """Ascending positions that include the changes of every best segmentation, or None if most remain.
 
-    Each is that of an observed row. `scales`, at most 1, multiply the channels' losses. There is no `min_size`.
+    Each is that of an observed row. `lams` has a penalty for each channel, or one for all. With `n_changes` negative
+    they decide the count. There is no `min_size`.
     """
     rows = np.flatnonzero(signal.observed())
     n, weights = len(rows), np.ones(len(rows)) if signal.weights is None else signal.weights[rows]
-    if not 0 < 8 * n_changes <= min(n - 1, _MOST_CELLS) or weights.sum() > _WIDEST_WEIGHTS * weights.min():
+    if not 0 < 8 * abs(n_changes) <= min(n - 1, _MOST_CELLS) or weights.sum() > _WIDEST_WEIGHTS * weights.min():
         return None
-    losses, known = _Losses(signal.values[rows], weights, scales), np.inf
+    losses, known = _Losses(signal.values[rows], weights, lams.min() / lams, float(lams.min())), np.inf
+    price = losses.price if n_changes < 0 else 0.0
+    if not price < losses.error / np.finfo(float).eps / n:
+        return None  # Far above the whole loss, and it would swamp the margin for rounding.
     edges = np.unique(np.linspace(1, n, _FIRST_CELLS + 1).astype(np.int64))
     firsts, lasts = edges[:-1], edges[1:] - 1
     for turn in range(n.bit_length()):
         report(turn / n.bit_length())
-        bounds, middles = _bounds(losses, firsts, lasts, n, n_changes), (firsts + lasts) // 2
+        (bounds, promising), middles = _bounds(losses, firsts, lasts, n, n_changes), (firsts + lasts) // 2
         # If some coincide there are fewer changes, and more could only lower the loss.
-        trial = np.sort(np.append(middles[bounds.argmin(axis=1)], [0, n]))
-        known = min(float(losses.between(trial[:-1], trial[1:]).sum()), known)
-        kept = bounds.min(axis=0) <= known + losses.error
+        trial = np.sort(np.append(middles[promising], [0, n]))
+        known = min(float(losses.between(trial[:-1], trial[1:]).sum()) + price * len(promising), known)
+        kept = bounds <= known + losses.error
         firsts, middles, lasts = firsts[kept], middles[kept], lasts[kept]
         count = int((lasts - firsts + 1).sum())
         if count <= _FEW_POSITIONS or len(firsts) > _MOST_CELLS or count == len(firsts):
             break
         wide = firsts < lasts
         firsts, lasts = np.sort(np.append(firsts, middles[wide] + 1)), np.sort(np.append(middles[wide], lasts))
-    if not n_changes <= count <= n // 2:
+    if not abs(n_changes) <= count <= n // 2:
         return None
     cells = [rows[first : last + 1] for first, last in zip(firsts, lasts, strict=True)]
     return np.concatenate(cells, dtype=np.int64)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _l0, _native
+from streamtv import _l0, _native, _penalty
 from streamtv._native import lib
 from streamtv._progress import Stages
 from streamtv._segments import Segments, from_outcome
@@ -26,6 +26,7 @@ _MORE_WITH_CHANNELS = 4
 _SPARE_WORK = 2500
 # A shorter signal is done sooner with no limit.
 _LEAST_NARROWED = 2000
+_MOST_NARROWED_SEGMENTS = 128
 
 
 class Search:
@@ -66,6 +67,7 @@ class Search:
         if not self._effort.inexact:
             return first
         allowed = self._allowance()
+        self._may_narrow &= len(first) <= _MOST_NARROWED_SEGMENTS
         if found := self._narrowed(n_changes, allowed) or self._widened(settings, n_changes, allowed):
             return found
         found = first or self._pass(settings, n_changes, 1)
@@ -79,12 +81,12 @@ class Search:
 
     def _narrowed(self, n_changes: int, allowed: int) -> Segments | None:
         """The exact result from the few positions that bounds leave, if they do. It is tried once."""
-        if not self._may_narrow or n_changes < 1:
+        if not self._may_narrow or n_changes == 0:
             return None
         self._may_narrow = False
         settings, signal, effort = self._settings, self._signal, self._effort
-        lams = np.maximum(settings["lam"] if isinstance(settings["lam"], list) else 1.0, _LEAST_LAM)
-        possible = possible_changes(signal, lams.min() / lams, n_changes, self._stages.next(0.3))
+        lams = np.maximum(1.0 if settings["lam"] == _penalty.AUTO else settings["lam"], _LEAST_LAM)
+        possible = possible_changes(signal, np.atleast_1d(lams), n_changes, self._stages.next(0.3))
         if possible is None:
             return None
         effort.changes, effort.n_possible = _native.pointer(possible), len(possible)

@@ -65,13 +65,18 @@ def test_bounds_never_rule_out_the_best_changes(seed, monkeypatch):
     assert abs(excess(Problem(y, scales=1 / lams, **options), found, None, n_changes)) < 1e-5
     whole = segment(y + offset, list(lams), n_changes=n_changes, max_candidates=None, **options)
     assert found.changes.tolist() != whole.changes.tolist() or np.allclose(found.value, whole.value, 1e-12)
+    lams *= rng.choice([30, 300, 3000])
+    found = segment(y + offset, list(lams), **options)
+    assert found.exact.all()
+    assert abs(excess(Problem(y, scales=1 / lams, **options), found, 1, None)) < 1e-7
 
 
-def test_bounds_leave_few_positions_on_a_random_walk():
+@pytest.mark.parametrize("n_changes", [3, None])
+def test_bounds_leave_few_positions_on_a_random_walk(n_changes):
     y = np.random.default_rng(0).normal(size=(3000, 3)).cumsum(axis=0)
-    possible = narrowing.possible_changes(Channels(y, None), np.ones(3), 3, lambda done: None)
+    possible = narrowing.possible_changes(Channels(y, None), np.full(3, 2e5), n_changes or -1, lambda done: None)
     assert len(possible) < 600
-    assert set(segment(y, 1, n_changes=3, max_candidates=None).changes) <= set(possible)
+    assert set(segment(y, 2e5, n_changes=n_changes, max_candidates=None).changes) <= set(possible)
 
 
 @pytest.mark.parametrize(("loss", "judged"), [("poisson", poisson), ("biweight:3", capped(3))])
