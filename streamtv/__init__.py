@@ -32,9 +32,9 @@ if _TYPE_CHECKING:
     from streamtv.batch.group import denoise_group, group_lars
     from streamtv.batch.path import SolutionPath, solution_path
     from streamtv.batch.segment_group import gain_loss, segment_group
-    from streamtv.io.curve import Curve
-    from streamtv.io.zmq_sink import ZmqSink
-    from streamtv.io.zmq_source import ZmqSource
+    from streamtv.live.transports.curve import Curve
+    from streamtv.live.transports.zmq_sink import ZmqSink
+    from streamtv.live.transports.zmq_source import ZmqSource
 
 # Loaded on first use, to keep `import streamtv` quick.
 _LAZY = {
@@ -45,9 +45,9 @@ _LAZY = {
         "batch.group": "denoise_group group_lars",
         "batch.path": "SolutionPath solution_path",
         "batch.segment_group": "gain_loss segment_group",
-        "io.curve": "Curve",
-        "io.zmq_sink": "ZmqSink",
-        "io.zmq_source": "ZmqSource",
+        "live.transports.curve": "Curve",
+        "live.transports.zmq_sink": "ZmqSink",
+        "live.transports.zmq_source": "ZmqSource",
     }.items()
     for name in names.split()
 }

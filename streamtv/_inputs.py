@@ -15,7 +15,7 @@ from streamtv._errors import InputError, InputTypeError
 
 Floats = NDArray[np.float64]
 
-# The core's limit on the size of a value (csrc/common.h).
+# The core's limit on the size of a value (csrc/base/common.h).
 LARGEST = 1e150
 
 _FLOAT64 = np.dtype(np.float64)

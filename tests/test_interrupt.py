@@ -2,8 +2,8 @@ import signal
 
 import pytest
 
+from streamtv._interrupt import Interrupt, Interrupted
 from streamtv.cli.network import Stop
-from streamtv.io.interrupt import Interrupt, Interrupted
 
 
 @pytest.fixture

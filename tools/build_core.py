@@ -23,8 +23,8 @@ builder.cdef('extern "Python" bool stv_report(void *, double);')
 builder.set_source(
     "streamtv._core",
     '#include "streamtv.h"',
-    sources=sorted(path.as_posix() for path in SOURCES.glob("*.c")),
-    depends=sorted(path.as_posix() for path in SOURCES.glob("*.h")),
+    sources=sorted(path.as_posix() for path in SOURCES.rglob("*.c") if path.parent.name != "python"),
+    depends=sorted(path.as_posix() for path in SOURCES.rglob("*.h")),
     include_dirs=[SOURCES.as_posix()],
     extra_compile_args=FLAGS,
 )

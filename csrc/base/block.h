@@ -28,7 +28,7 @@ STV_INLINE stv_block stv_slice(const stv_block *block, int64_t start) {
     return slice;
 }
 
-/* The least work that the samples take, in the units of pace.h. */
+/* The least work that the samples take, in the units of progress.h. */
 STV_INLINE int64_t stv_least_work(const stv_block *block) { return block->weights ? 2 * block->n : block->n / 4 + 1; }
 
 /* Negative if any value is missing or out of range. Magnitudes order as their bits do, NaN last, and

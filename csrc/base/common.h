@@ -6,7 +6,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "streamtv.h"
+#include "../streamtv.h"
 
 #define STV_INLINE static inline __attribute__((always_inline))
 #define STV_RARELY(condition) __builtin_expect(!!(condition), 0)

@@ -1,6 +1,6 @@
 /* The events of a path: a four-way heap of numbered items by their lam, in which any item's lam can change. */
-#ifndef STV_AGENDA_H
-#define STV_AGENDA_H
+#ifndef STV_EVENT_HEAP_H
+#define STV_EVENT_HEAP_H
 
 #include "common.h"
 

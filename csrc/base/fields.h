@@ -1,6 +1,6 @@
 /* Fields of saved state: 8 bytes each, little-endian on every platform. */
-#ifndef STV_WIRE_H
-#define STV_WIRE_H
+#ifndef STV_FIELDS_H
+#define STV_FIELDS_H
 
 #include "common.h"
 

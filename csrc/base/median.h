@@ -1,6 +1,6 @@
 /* The median, in expected linear time. */
-#ifndef STV_SELECT_H
-#define STV_SELECT_H
+#ifndef STV_MEDIAN_H
+#define STV_MEDIAN_H
 
 #include "common.h"
 

@@ -1,6 +1,6 @@
 /* Counts the work of a long call, and now and then lets the caller see it and stop it. */
-#ifndef STV_PACE_H
-#define STV_PACE_H
+#ifndef STV_PROGRESS_H
+#define STV_PROGRESS_H
 
 #include "common.h"
 

@@ -2,7 +2,7 @@
 #ifndef STV_SEGMENTS_H
 #define STV_SEGMENTS_H
 
-#include "pace.h"
+#include "progress.h"
 
 typedef struct {
     stv_segments *list; /* NULL until room is first made */

@@ -3,8 +3,8 @@
  * Groups never split there, and a jump keeps the sign that it has in the data until it closes. So the lam at
  * which each jump closes is the whole path. They come off a heap, and each changes only its two neighbours.
  */
-#include "agenda.h"
-#include "pace.h"
+#include "../base/event_heap.h"
+#include "../base/progress.h"
 #include "trend.h"
 
 /* Stored at the group's first sample. */

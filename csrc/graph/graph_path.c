@@ -6,9 +6,9 @@
  * Events that coincide are taken together. All the groups that touch are merged, and the whole is then cut wherever it
  * must be, each time by the minimum cut for a slightly greater lam. Such pieces only move apart, so this cannot cycle.
  */
-#include "agenda.h"
+#include "../base/event_heap.h"
 #include "network.h"
-#include "table.h"
+#include "../base/table.h"
 
 enum { NONE = -1 };
 

@@ -7,7 +7,7 @@
 #ifndef STV_NETWORK_H
 #define STV_NETWORK_H
 
-#include "pace.h"
+#include "../base/progress.h"
 #include "trend.h"
 
 /* One direction of an edge. `back` is the other, whose flow is the negative. */

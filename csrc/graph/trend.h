@@ -5,7 +5,7 @@
 #ifndef STV_TREND_H
 #define STV_TREND_H
 
-#include "common.h"
+#include "../base/common.h"
 
 typedef struct {
     double level, offset, slope, weight;

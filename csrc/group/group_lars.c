@@ -5,7 +5,7 @@
  * So a segment's next change does not depend on the others: each waits on a heap, and only one that splits is read
  * again.
  */
-#include "agenda.h"
+#include "../base/event_heap.h"
 #include "profiles.h"
 
 typedef struct {

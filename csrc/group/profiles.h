@@ -7,7 +7,7 @@
 #ifndef STV_PROFILES_H
 #define STV_PROFILES_H
 
-#include "pace.h"
+#include "../base/progress.h"
 
 STV_INLINE const double *stv_profile_row(const stv_profiles *y, int64_t i) { return y->values + i * y->p; }
 

@@ -13,9 +13,9 @@
 #ifndef STV_L0_H
 #define STV_L0_H
 
-#include "kernel.h"
-#include "moment.h"
-#include "table.h"
+#include "../stream/kernel.h"
+#include "models/moment.h"
+#include "../base/table.h"
 
 enum { STV_NO_NODE = -1 };
 
@@ -32,7 +32,7 @@ typedef struct {
     double cost;
     int32_t node;
     bool after_gap;  /* for pieces of a line: the values just below its own are flooded */
-    bool discounted; /* its history has a change at less than the price; see l0_balls.c */
+    bool discounted; /* its history has a change at less than the price; see channels.c */
 } stv_candidate;
 
 #define STV_NO_CANDIDATE ((stv_candidate){INFINITY, STV_NO_NODE, false, false})
@@ -46,7 +46,7 @@ typedef struct {
 typedef struct {
     stv_table rows;
     stv_candidate next; /* starts at the next sample */
-    double next_slack;  /* see l0_balls.c */
+    double next_slack;  /* see channels.c */
     double lead;        /* under DpSegN: added to a cost of the layer below to make it one of this */
     int64_t offset;     /* of the rows, between `absorb` and `flood` */
     int64_t best;       /* the cheapest row */
@@ -57,7 +57,7 @@ typedef struct {
 
 typedef struct stv_l0 stv_l0;
 
-/* One way to hold a layer's candidates: l0_line.c or l0_capped.c for one channel, l0_balls.c for several. */
+/* One way to hold a layer's candidates: mean.c or biweight.c for one channel, channels.c for several. */
 typedef struct {
     int64_t growth; /* `absorb` needs room for growth * (count + 1) rows */
     size_t (*row_size)(int32_t channels);
@@ -89,10 +89,10 @@ struct stv_l0 {
     int32_t layer_count;
     bool penalised; /* DpSegPen: the one layer feeds itself */
     bool exact;
-    bool discounts; /* see l0_balls.c */
+    bool discounts; /* see channels.c */
     stv_table nodes;
     stv_table ring;   /* a row for each lagging sample; see l0_lag.c */
-    stv_table sorted; /* under STV_BIWEIGHT, the same samples by value; see l0_capped_lag.c */
+    stv_table sorted; /* under STV_BIWEIGHT, the same samples by value; see biweight_lag.c */
     /* These lie in the same allocation, after the structure. */
     stv_layer *layers;
     double *scales; /* each channel's loss is multiplied by its scale */
@@ -120,7 +120,7 @@ STV_INLINE bool stv_l0_reserve_ring(stv_l0 *l0, int64_t count) {
            (l0->loss.kind != STV_BIWEIGHT || stv_table_reserve(&l0->sorted, count));
 }
 
-/* l0_stream.c. `n_changes` is negative for DpSegPen. NULL when out of memory. */
+/* l0_kernel.c. `n_changes` is negative for DpSegPen. NULL when out of memory. */
 stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes);
 
 /* l0_step.c */
@@ -132,7 +132,7 @@ stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *o
  * False when out of memory or stopped. */
 bool stv_l0_add_as_one(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out);
 
-/* l0_block.c: adds some ordinary samples of weight 1 at once, or none. False when out of memory. */
+/* mean_block.c: adds some ordinary samples of weight 1 at once, or none. False when out of memory. */
 bool stv_l0_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t n, stv_output *out);
 
 /* l0_lag.c */
@@ -142,7 +142,7 @@ int64_t stv_l0_exchange(stv_l0 *l0);
 /* Derives the ring's sums from its samples. */
 void stv_l0_restore_ring(stv_l0 *l0);
 
-/* l0_capped_lag.c. `sorted` needs room for the ring's samples. */
+/* biweight_lag.c. `sorted` needs room for the ring's samples. */
 void stv_l0_replace_sorted(stv_l0 *l0, const stv_moment *leaving, const stv_moment *entering);
 void stv_l0_sort_ring(stv_l0 *l0);
 /* The best value for the lagging samples alone. */

@@ -1,5 +1,5 @@
 /* The L0 recursion (see l0.h) as the kernel of a stream. */
-#include "l0_capped.h"
+#include "models/biweight.h"
 
 /* Costs stop at 1e300, and a larger lam allows no change either. */
 #define MAX_LAM 1e290

@@ -1,7 +1,7 @@
 /* lam="auto": each channel's penalty from its own noise (noise.c), raised for the number of channels. */
-#include "block.h"
+#include "../base/block.h"
 #include "noise.h"
-#include "pace.h"
+#include "../base/progress.h"
 
 enum {
     EXCERPTS = 16, /* a long signal is judged by this many, evenly spread */

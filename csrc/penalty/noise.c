@@ -4,8 +4,8 @@
  */
 #include "noise.h"
 
-#include "segments.h"
-#include "select.h"
+#include "../base/segments.h"
+#include "../base/median.h"
 
 enum { MOST_ROUNDS = 24, PILOT_CANDIDATES = 64 };
 

@@ -2,7 +2,7 @@
 #ifndef STV_NOISE_H
 #define STV_NOISE_H
 
-#include "common.h"
+#include "../base/common.h"
 
 /* Samples with no missing ones among them, and scratch space for as many. */
 typedef struct {

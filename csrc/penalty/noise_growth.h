@@ -9,7 +9,7 @@
 #ifndef STV_NOISE_GROWTH_H
 #define STV_NOISE_GROWTH_H
 
-#include "block.h"
+#include "../base/block.h"
 
 enum {
     STV_GROWTH_GROUP = 9,   /* samples, at the start of */

@@ -1,6 +1,6 @@
 /* lam="auto" for the other losses: the squared loss's rule (noise.c), carried over to each one's scale. */
 #include "noise.h"
-#include "select.h"
+#include "../base/median.h"
 
 /* The median absolute difference of two standard normals, and how many deviations make a spike. */
 #define MEDIAN_STEP 0.953872552

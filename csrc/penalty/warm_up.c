@@ -5,9 +5,9 @@
  * So samples pass straight through until a channel without a penalty first moves. The next `length`
  * are kept, the penalty is chosen from them, and they are replayed. Nothing is lost.
  */
-#include "kernel.h"
+#include "../stream/kernel.h"
 #include "noise_growth.h"
-#include "table.h"
+#include "../base/table.h"
 
 /* How many samples of a constant start are shown to the choice. */
 enum { LEAD_IN = 16 };

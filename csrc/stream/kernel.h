@@ -4,9 +4,9 @@
 #ifndef STV_KERNEL_H
 #define STV_KERNEL_H
 
-#include "block.h"
-#include "segments.h"
-#include "wire.h"
+#include "../base/block.h"
+#include "../base/segments.h"
+#include "../base/fields.h"
 
 typedef struct stv_kernel stv_kernel;
 

@@ -2,7 +2,7 @@
 #ifndef STV_KEYED_H
 #define STV_KEYED_H
 
-#include "table.h"
+#include "../base/table.h"
 #include "track.h"
 
 typedef struct {

@@ -1,6 +1,6 @@
 #include "track.h"
 
-enum { CLONE_WORK = 30 }; /* see pace.h */
+enum { CLONE_WORK = 30 }; /* see progress.h */
 
 bool stv_agree_on_clock(const stv_timing *timing, stv_input *input) {
     input->clock = timing->clock;

@@ -1,5 +1,5 @@
 /* The linear step of Lian's Algorithm 4: (I + D'D) x = b, where D takes differences along a chain. */
-#include "common.h"
+#include "../base/common.h"
 
 /* Elimination's pivots do not depend on b, and by this row they have reached their limit to the last bit. */
 enum { SETTLED = 48 };

@@ -1,8 +1,8 @@
 /* Monotone and unimodal least squares, by pooling adjacent violators: one hull of the TV funnel with no tube.
  * Unimodal follows Stout (2008): the loss of the best rising fit of every prefix, and of the best falling
  * fit of every suffix, each come out of one pass. */
-#include "block.h"
-#include "pace.h"
+#include "../base/block.h"
+#include "../base/progress.h"
 #include "tv_outlet.h"
 
 /* Samples are taken from index `first` in steps of `step`, with their values times `sign`, to make a rising fit. */

@@ -6,7 +6,7 @@
 #ifndef STV_RUN_H
 #define STV_RUN_H
 
-#include "common.h"
+#include "../base/common.h"
 
 typedef struct {
     double level;

@@ -12,7 +12,7 @@
 #ifndef STV_TV_H
 #define STV_TV_H
 
-#include "kernel.h"
+#include "../stream/kernel.h"
 #include "tv_outlet.h"
 
 /* Both hulls live in one array and grow away from its middle: the run after `run` is `run + side`. */

@@ -1,5 +1,5 @@
 /* Whole signals: the streaming funnel with its segments written straight into a dense fit. */
-#include "robust.h"
+#include "robust/robust.h"
 #include "tv_step.h"
 
 static bool observed(const stv_block *row, int64_t i) {

@@ -1,5 +1,5 @@
 /* The funnel (see tv.h) as the kernel of a stream. */
-#include "robust.h"
+#include "robust/robust.h"
 
 static stv_kernel *clone(const stv_kernel *kernel) {
     stv_tv *copy = stv_resize(NULL, 1, sizeof *copy);

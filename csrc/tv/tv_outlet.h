@@ -8,7 +8,7 @@
 #define STV_TV_OUTLET_H
 
 #include "family.h"
-#include "segments.h"
+#include "../base/segments.h"
 
 /* Which edge of the tube the string touches. It bends up at the upper one. */
 enum { STV_LOWER = -1, STV_UPPER = 1 };

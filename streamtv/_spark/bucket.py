@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from streamtv import _inputs, _loss, _times
 from streamtv._errors import StateError
 from streamtv._segments import Segments, concatenate, from_outcome, no_segments
+from streamtv.live.sequencing import Integers, Order, firsts, put_in_order
 from streamtv.streams import envelope
 from streamtv.streams.base import Block, Stream
 from streamtv.streams.keyed import MOST_KEYS, KeyedStreams
 from streamtv.streams.restore import construct, from_bytes
-from streamtv.streams.sequencing import Integers, Order, firsts, put_in_order
 
 COUNTS = ("samples", "missing", "late", "duplicates", "rejected", "waiting")
 MOST_CLOSED = 10_000

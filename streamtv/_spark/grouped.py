@@ -10,7 +10,7 @@ import pandas as pd
 
 from streamtv import _times
 from streamtv._segments import record_type
-from streamtv.streams.bucket import Bucket, Settings
+from streamtv._spark.bucket import Bucket, Settings
 
 # The start of a row that carries a bucket's counts, and is no segment.
 COUNTS_ROW = -1

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamtv.streams.bucket import Settings
+from streamtv._spark.bucket import Settings
 
 # A batch of rows for new keys alone, or one routed by another bucket count, may meet no old state. So every batch sends
 # a row to this bucket, whose state is only the settings.

@@ -15,7 +15,7 @@ except ModuleNotFoundError as error:
 
 from streamtv import _inputs, _times
 from streamtv._errors import InputError, InputTypeError
-from streamtv.streams.bucket import COUNTS, Settings
+from streamtv._spark.bucket import COUNTS, Settings
 from streamtv.streams.keyed import KeyedStreams
 
 _WHOLE = (types.IntegralType,)

@@ -6,10 +6,10 @@ import argparse
 from collections.abc import Sequence
 
 from streamtv import StreamTVError, __version__
+from streamtv._interrupt import Interrupted
 from streamtv.cli import denoise, publish, segment, serve, watch
 from streamtv.cli.messages import log_to_stderr, say
 from streamtv.cli.options import UsageError
-from streamtv.io.interrupt import Interrupted
 
 _COMMANDS = {"segment": segment, "denoise": denoise, "serve": serve, "publish": publish, "watch": watch}
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from streamtv.io.errors import printable
+from streamtv.tables.errors import printable
 
 _BARS = "▁▂▃▄▅▆▇█"
 _SEGMENTS_KEPT = 24

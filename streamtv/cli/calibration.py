@@ -16,12 +16,12 @@ from streamtv._inputs import Floats
 from streamtv._progress import silent
 from streamtv.batch.arrays import Channels
 from streamtv.batch.choose_lam import Choice, choose_for
-from streamtv.io.backlog import Backlog
-from streamtv.io.by_key import SamplesByKey
-from streamtv.io.errors import TableError
-from streamtv.io.rows import CellRows
-from streamtv.io.table import Block
+from streamtv.cli.by_key import SamplesByKey
 from streamtv.streams.keyed import DEFAULT_MAX_KEYS
+from streamtv.tables.backlog import Backlog
+from streamtv.tables.errors import TableError
+from streamtv.tables.rows import CellRows
+from streamtv.tables.table import Block
 
 _MOST_JOINED = 2**18
 

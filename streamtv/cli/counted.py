@@ -12,16 +12,16 @@ import numpy as np
 
 from streamtv import InexactWarning, InputError, Segments, segment
 from streamtv._inputs import limit
+from streamtv._interrupt import Interrupt
 from streamtv._penalty import AUTO
 from streamtv._segments import concatenate
 from streamtv.batch.segment_group import rows_by_key
 from streamtv.cli import options, pipeline
 from streamtv.cli.messages import progress, say
 from streamtv.cli.reading import Input
-from streamtv.io.errors import TableError, quoted
-from streamtv.io.interrupt import Interrupt
-from streamtv.io.output import Output
-from streamtv.io.table import Block, joined
+from streamtv.output.descriptor import Output
+from streamtv.tables.errors import TableError, quoted
+from streamtv.tables.table import Block, joined
 
 
 def run(args: argparse.Namespace, make_report: pipeline.MakeReport) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 
 from streamtv import Segments
 from streamtv.cli import counted, group, options, pipeline
-from streamtv.io.backlog import Backlog
-from streamtv.io.columns import distinct
-from streamtv.io.output import Output
-from streamtv.io.table import Block, Table
-from streamtv.io.times import Clock
-from streamtv.io.writers import Column, Times
+from streamtv.output.descriptor import Output
+from streamtv.output.writers import Column, Times
+from streamtv.tables.backlog import Backlog
+from streamtv.tables.columns import distinct
+from streamtv.tables.table import Block, Table
+from streamtv.tables.times import Clock
 
 SUMMARY = "write the input's rows with the fit beside them"
 

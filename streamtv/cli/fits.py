@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from streamtv import KeyedStreams, Segments, TVStream
 from streamtv.cli.messages import say
 from streamtv.cli.options import spelled
-from streamtv.io.table import Block
 from streamtv.streams.base import Stream
 from streamtv.streams.tails import KeyedTails, TailSchedule
+from streamtv.tables.table import Block
 
 
 class OneSignal:

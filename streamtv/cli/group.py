@@ -12,6 +12,7 @@ import numpy as np
 
 from streamtv import InputError, Segments, denoise_group, segment_group
 from streamtv._inputs import Floats, limit, penalty
+from streamtv._interrupt import Interrupt
 from streamtv._penalty import AUTO
 from streamtv._segments import concatenate, from_columns, with_times
 from streamtv._times import as_times
@@ -20,9 +21,8 @@ from streamtv.batch.segment_group import rows_by_key
 from streamtv.cli import options, pipeline
 from streamtv.cli.messages import say
 from streamtv.cli.reading import Input
-from streamtv.io.interrupt import Interrupt
-from streamtv.io.output import Output
-from streamtv.io.table import Table, joined
+from streamtv.output.descriptor import Output
+from streamtv.tables.table import Table, joined
 
 
 def run(args: argparse.Namespace, make_report: pipeline.MakeReport) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from streamtv.io.errors import printable
+from streamtv.tables.errors import printable
 
 _bars: list[Any] = []
 

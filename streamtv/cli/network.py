@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from streamtv.cli.options import UsageError, number
 
 if TYPE_CHECKING:
-    from streamtv.io.zmq_sink import ZmqSink
+    from streamtv.live.transports.zmq_sink import ZmqSink
 
 ADDRESSES = (
     "ADDR is a port on this machine, host:port, or any ZeroMQ address. "
@@ -40,7 +40,7 @@ def add_curve(parser: argparse.ArgumentParser) -> None:
 
 def endpoint(args: argparse.Namespace, text: str, binds: bool) -> dict[str, Any]:
     """The address, direction and security of a socket, as keywords."""
-    from streamtv.io.curve import Curve
+    from streamtv.live.transports.curve import Curve
 
     if bool(args.curve_key) != bool(args.curve_client or args.curve_server):
         raise UsageError("--curve-key goes with --curve-client or --curve-server, and they with it")
@@ -53,7 +53,7 @@ def endpoint(args: argparse.Namespace, text: str, binds: bool) -> dict[str, Any]
 
 
 def open_sink(args: argparse.Namespace, **options: Any) -> ZmqSink:
-    from streamtv.io.zmq_sink import ZmqSink
+    from streamtv.live.transports.zmq_sink import ZmqSink
 
     kind, text = ("pub", args.pub) if args.pub else ("push", args.push)
     return ZmqSink(**endpoint(args, text, binds=kind == "pub"), kind=kind, **options)

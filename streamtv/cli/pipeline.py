@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from streamtv import InputError, Segments
+from streamtv._interrupt import Interrupt, Interrupted
 from streamtv._loss import SELF_SCALING
 from streamtv._penalty import AUTO
 from streamtv.batch.choose_lam import Choice
@@ -17,9 +18,8 @@ from streamtv.cli.calibration import read_ahead, read_keys_ahead
 from streamtv.cli.fits import ManySignals, OneSignal
 from streamtv.cli.messages import Once, clear_progress, say
 from streamtv.cli.reading import Input
-from streamtv.io.interrupt import Interrupt, Interrupted
-from streamtv.io.output import Output
-from streamtv.io.table import Block, Table
+from streamtv.output.descriptor import Output
+from streamtv.tables.table import Block, Table
 
 if TYPE_CHECKING:
     from streamtv._plot import Sketch

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from streamtv import _times as clocks
+from streamtv._interrupt import Interrupt
 from streamtv.cli import network, options
 from streamtv.cli.messages import say
 from streamtv.cli.reading import Input
-from streamtv.io.interrupt import Interrupt
-from streamtv.io.table import Block, Table
-from streamtv.io.times import Clock
+from streamtv.tables.table import Block, Table
+from streamtv.tables.times import Clock
 
 SUMMARY = "replay a file as a live feed"
 

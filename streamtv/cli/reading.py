@@ -14,15 +14,15 @@ from typing import IO, Any, cast
 import numpy as np
 
 from streamtv import InputError
+from streamtv._interrupt import Interrupt
 from streamtv._times import NO_TIME
 from streamtv.cli import options
 from streamtv.cli.messages import Once, progress, say
-from streamtv.io import follow
-from streamtv.io.errors import TableError
-from streamtv.io.interrupt import Interrupt
-from streamtv.io.source import open_source, read_chunks
-from streamtv.io.table import Block, Table, read_table
 from streamtv.streams.base import Stream
+from streamtv.tables import follow
+from streamtv.tables.errors import TableError
+from streamtv.tables.source import open_source, read_chunks
+from streamtv.tables.table import Block, Table, read_table
 
 
 class Input:

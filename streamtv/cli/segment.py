@@ -6,11 +6,11 @@ import argparse
 
 from streamtv import InputError, Segments, gain_loss
 from streamtv.cli import counted, group, options, pipeline
-from streamtv.io.output import Output
-from streamtv.io.table import Block, Table
-from streamtv.io.times import Clock
-from streamtv.io.writers import Column, Times
+from streamtv.output.descriptor import Output
+from streamtv.output.writers import Column, Times
 from streamtv.streams.tails import TailSchedule
+from streamtv.tables.table import Block, Table
+from streamtv.tables.times import Clock
 
 SUMMARY = "write the segments of a signal"
 

@@ -12,17 +12,17 @@ from typing import Any
 from streamtv.cli import network
 from streamtv.cli.options import UsageError
 from streamtv.cli.serve import FEED_FLAGS, SOURCE_FLAGS
-from streamtv.io import wire
-from streamtv.io.checkpoints import Checkpoints
-from streamtv.io.ledger import Ledger
-from streamtv.io.notices import Notices
-from streamtv.io.output import Output
-from streamtv.io.state import StateFolder
-from streamtv.io.writers import TableWriter
-from streamtv.io.zmq_sink import ZmqSink
-from streamtv.io.zmq_source import Sweeper, ZmqSource
+from streamtv.live import messages as wire
+from streamtv.live.checkpoints import Checkpoints
+from streamtv.live.feeds import Counts, Feeds, Row
+from streamtv.live.notices import Notices
+from streamtv.live.output_file import Ledger
+from streamtv.live.state_folder import StateFolder
+from streamtv.live.transports.zmq_sink import ZmqSink
+from streamtv.live.transports.zmq_source import Sweeper, ZmqSource
+from streamtv.output.descriptor import Output
+from streamtv.output.writers import TableWriter
 from streamtv.streams.base import Stream
-from streamtv.streams.feeds import Counts, Feeds, Row
 
 _log = logging.getLogger("streamtv")
 

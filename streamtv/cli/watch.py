@@ -7,7 +7,7 @@ import shutil
 import time
 
 from streamtv.cli import network
-from streamtv.io.output import Output
+from streamtv.output.descriptor import Output
 
 SUMMARY = "a live view of what serve publishes"
 
@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from streamtv.io.board import Board
-    from streamtv.io.zmq_source import ZmqSource
+    from streamtv.cli.board import Board
+    from streamtv.live.transports.zmq_source import ZmqSource
 
     output, board, stop = Output(1), Board(args.key), network.Stop()
     terminal = output.is_terminal()

@@ -13,11 +13,11 @@ import time
 from typing import Any
 
 from streamtv._errors import StateError, StreamTVError
-from streamtv.io.ledger import Ledger
-from streamtv.io.notices import Notices
-from streamtv.io.state import StateFolder
-from streamtv.streams import feeds_bytes
-from streamtv.streams.feeds import Feeds
+from streamtv.live import feeds_bytes
+from streamtv.live.feeds import Feeds
+from streamtv.live.notices import Notices
+from streamtv.live.output_file import Ledger
+from streamtv.live.state_folder import StateFolder
 
 _log = logging.getLogger("streamtv")
 

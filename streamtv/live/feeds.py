@@ -11,9 +11,9 @@ from streamtv import _inputs, _penalty, _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._segments import Segments
+from streamtv.live.lanes import Lane
 from streamtv.streams.base import Stream
 from streamtv.streams.keyed import DEFAULT_MAX_KEYS, MOST_KEYS, KeyedStreams
-from streamtv.streams.lanes import Lane
 from streamtv.streams.tails import KeyedTails
 
 DEFAULT_MAX_GAP = 2**40

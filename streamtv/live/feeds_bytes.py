@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from streamtv._errors import StateError
-from streamtv.streams.feeds import Feed, Feeds
+from streamtv.live.feeds import Feed, Feeds
+from streamtv.live.lanes import Lane
 from streamtv.streams.keyed import KeyedStreams
-from streamtv.streams.lanes import Lane
 from streamtv.streams.restore import from_bytes
 
 _COLUMNS = {"name": str, "number": int, "clock": int, "position": int, "origin": int, "offset": int, "epochs": list}

@@ -8,10 +8,10 @@ import numpy as np
 
 from streamtv import _loss
 from streamtv._errors import InputError
-from streamtv.io import wire
-from streamtv.io.errors import quoted
-from streamtv.io.notices import Notices
-from streamtv.streams.feeds import Feeds
+from streamtv.live import messages as wire
+from streamtv.live.feeds import Feeds
+from streamtv.live.notices import Notices
+from streamtv.tables.errors import quoted
 
 
 class Intake:

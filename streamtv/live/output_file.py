@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from streamtv._errors import StateError, StreamTVError
-from streamtv.io.state import lock, sync_folder
+from streamtv.live.state_folder import lock, sync_folder
 
 # A point is known by its offset, and by a checksum of this many bytes before it.
 _WITNESS = 4096

@@ -10,9 +10,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from streamtv.io import cells
-from streamtv.io.errors import printable
-from streamtv.io.numbers import parse_number
+from streamtv.tables import cells
+from streamtv.tables.errors import printable
+from streamtv.tables.numbers import parse_number
 
 _CSV_SPECIAL = re.compile(r'[",\r\n]')
 # What a spreadsheet would run, after the NUL that stands for the start of a cell, and what a terminal would obey.

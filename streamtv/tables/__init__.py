@@ -1,4 +1,4 @@
-"""Tables and sockets in, results out. Internal: use the names that `streamtv` exports.
+"""Reading files as blocks of samples. Internal: use the names that `streamtv` exports.
 
 Reading is a chain of generators, each of which passes on at once whatever is complete:
 

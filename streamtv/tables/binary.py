@@ -15,10 +15,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from streamtv.io import header
-from streamtv.io.errors import TableError, printable, quoted
-from streamtv.io.options import Wanted
-from streamtv.io.rows import UNSAVED, ArrayRows, Rows, Sheet, from_records, spelled
+from streamtv.tables import header
+from streamtv.tables.errors import TableError, printable, quoted
+from streamtv.tables.options import Wanted
+from streamtv.tables.rows import UNSAVED, ArrayRows, Rows, Sheet, from_records, spelled
 
 _CELLS_AT_ONCE = 2**16
 

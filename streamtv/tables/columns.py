@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from streamtv.io import dates, header
-from streamtv.io.errors import TableError, quoted
-from streamtv.io.numbers import is_missing, is_number, parse_number, trimmed
-from streamtv.io.options import Wanted
-from streamtv.io.times import epoch_unit, is_date
+from streamtv.tables import dates, header
+from streamtv.tables.errors import TableError, quoted
+from streamtv.tables.numbers import is_missing, is_number, parse_number, trimmed
+from streamtv.tables.options import Wanted
+from streamtv.tables.times import epoch_unit, is_date
 
 _TIME_NAME = re.compile(
     r"(t|ts|time|time ?stamp|date|date[ /]?time|epoch|unix ?time|seconds|elapsed( time)?|year)"

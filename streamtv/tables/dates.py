@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from streamtv.io.numbers import trimmed
+from streamtv.tables.numbers import trimmed
 
 ORDERS = ("dmy", "mdy", "ymd")
 

@@ -9,11 +9,11 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv.io import dialect, header
-from streamtv.io.errors import TableError
-from streamtv.io.options import Wanted
-from streamtv.io.rows import Rows, Sheet, TextRows, from_records
-from streamtv.io.text import MAX_LINE_BYTES, Lines
+from streamtv.tables import dialect, header
+from streamtv.tables.errors import TableError
+from streamtv.tables.options import Wanted
+from streamtv.tables.rows import Rows, Sheet, TextRows, from_records
+from streamtv.tables.text import MAX_LINE_BYTES, Lines
 
 _LONGEST_HEAD = 2**22
 

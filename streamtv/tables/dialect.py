@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
-from streamtv.io import header
+from streamtv.tables import header
 
 SPACE = " "
 # No line has it, so each is one cell.

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from io import FileIO
 
-from streamtv.io.interrupt import Interrupt
-from streamtv.io.source import CHUNK_BYTES, open_source
+from streamtv._interrupt import Interrupt
+from streamtv.tables.source import CHUNK_BYTES, open_source
 
 _POLL_SECONDS = 0.05
 _WITNESS = 64

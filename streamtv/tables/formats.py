@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import IO
 
-from streamtv.io import binary, jsonl
-from streamtv.io.delimited import read_delimited
-from streamtv.io.errors import TableError
-from streamtv.io.options import Wanted
-from streamtv.io.rows import Sheet
-from streamtv.io.text import MAX_LINE_BYTES, peek_bytes, read_lines
+from streamtv.tables import binary, jsonl
+from streamtv.tables.delimited import read_delimited
+from streamtv.tables.errors import TableError
+from streamtv.tables.options import Wanted
+from streamtv.tables.rows import Sheet
+from streamtv.tables.text import MAX_LINE_BYTES, peek_bytes, read_lines
 
 _GZIP = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"

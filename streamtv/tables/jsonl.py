@@ -9,13 +9,13 @@ from typing import Any
 
 import orjson
 
-from streamtv.io import header
-from streamtv.io.dialect import is_comment
-from streamtv.io.errors import TableError
-from streamtv.io.numbers import may_be_rounded
-from streamtv.io.options import Wanted
-from streamtv.io.rows import Rows, Sheet, from_records, spelled
-from streamtv.io.text import Lines
+from streamtv.tables import header
+from streamtv.tables.dialect import is_comment
+from streamtv.tables.errors import TableError
+from streamtv.tables.numbers import may_be_rounded
+from streamtv.tables.options import Wanted
+from streamtv.tables.rows import Rows, Sheet, from_records, spelled
+from streamtv.tables.text import Lines
 
 Record = tuple[int, dict[str, Any]]
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from streamtv.io.numbers import trimmed
-from streamtv.io.rows import WholeFloat
+from streamtv.tables.numbers import trimmed
+from streamtv.tables.rows import WholeFloat
 
 _SCIENTIFIC = re.compile(r"-?[0-9]\.[0-9]+e\+0[0-9]")
 

@@ -7,8 +7,8 @@ import sys
 from collections.abc import Iterator
 from io import FileIO
 
-from streamtv.io.errors import TableError, printable
-from streamtv.io.interrupt import Interrupt
+from streamtv._interrupt import Interrupt
+from streamtv.tables.errors import TableError, printable
 
 CHUNK_BYTES = 2**17
 

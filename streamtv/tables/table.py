@@ -14,15 +14,15 @@ from numpy.typing import NDArray
 
 from streamtv._inputs import LARGEST, Floats
 from streamtv._times import NO_TIME
-from streamtv.io import dates, header, times
-from streamtv.io.backlog import Backlog
-from streamtv.io.columns import choose_columns, first_filled
-from streamtv.io.errors import TableError, quoted
-from streamtv.io.formats import open_sheet
-from streamtv.io.keys import KeyColumn
-from streamtv.io.numbers import find_decimal, is_missing, parse_numbers, plain_numbers, trimmed
-from streamtv.io.options import Wanted
-from streamtv.io.rows import UNSAVED, CellRows, Rows, Sheet
+from streamtv.tables import dates, header, times
+from streamtv.tables.backlog import Backlog
+from streamtv.tables.columns import choose_columns, first_filled
+from streamtv.tables.errors import TableError, quoted
+from streamtv.tables.formats import open_sheet
+from streamtv.tables.keys import KeyColumn
+from streamtv.tables.numbers import find_decimal, is_missing, parse_numbers, plain_numbers, trimmed
+from streamtv.tables.options import Wanted
+from streamtv.tables.rows import UNSAVED, CellRows, Rows, Sheet
 
 _UNSAVED_REASON = "the formula has no saved value; open the workbook in a spreadsheet program and save it"
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtv.io.errors import TableError
-from streamtv.io.options import Wanted
+from streamtv.tables.errors import TableError
+from streamtv.tables.options import Wanted
 
 MAX_LINE_BYTES = 2**17
 

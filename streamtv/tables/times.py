@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._times import NO_TIME
-from streamtv.io import dates
-from streamtv.io.errors import quoted
-from streamtv.io.numbers import is_missing, is_number, parse_number, plain_numbers, trimmed
+from streamtv.tables import dates
+from streamtv.tables.errors import quoted
+from streamtv.tables.numbers import is_missing, is_number, parse_number, plain_numbers, trimmed
 
 FORMATS = (*dates.ORDERS, "number")
 ADVICE = "write times like 2024-03-01T12:30:00 or as numbers, or pass --time-column none"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import streamtv
-from streamtv.io.by_key import SamplesByKey
+from streamtv.cli.by_key import SamplesByKey
 from tests.cli.running import records, run
 
 

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 from tests.cli.running import records, run
-from tests.io.reading import read_chunks
-from tests.io.test_twins import saved, workbook
+from tests.tables.reading import read_chunks
+from tests.tables.test_twins import saved, workbook
 
 COMMANDS = ["segment", "denoise", "segment --n-changes 1", "segment --method group", "denoise --method group"]
 FORMULAS = [("time", "x"), *((k, f"=A{k + 1}*2") for k in range(1, 5))]

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamtv import L0Stream, TVStream
-from streamtv.io import wire
-from streamtv.io.intake import Intake
-from streamtv.io.notices import Notices
-from streamtv.io.zmq_sink import samples_message
-from streamtv.streams import feeds_bytes
-from streamtv.streams.feeds import Feeds
+from streamtv.live import feeds_bytes
+from streamtv.live import messages as wire
+from streamtv.live.feeds import Feeds
+from streamtv.live.intake import Intake
+from streamtv.live.notices import Notices
+from streamtv.live.transports.zmq_sink import samples_message
 
 
 class Service:

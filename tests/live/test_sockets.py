@@ -10,7 +10,7 @@ import zmq.auth
 
 import streamtv
 from streamtv import Curve, L0Stream, ZmqSink, ZmqSource
-from streamtv.io.endpoint import full_address, is_local
+from streamtv.live.transports.zmq_endpoint import full_address, is_local
 from tests import signals
 from tests.live.running import ANY_PORT, socket
 

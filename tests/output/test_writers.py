@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamtv.io.writers import WRITERS, Times
+from streamtv.output.writers import WRITERS, Times
 
 
 def written(form, names, *batches):

@@ -8,7 +8,7 @@ import pytest
 
 import streamtv
 from streamtv import KeyedStreams, L0Stream, TVStream
-from streamtv.streams.feeds import Feeds, Samples
+from streamtv.live.feeds import Feeds, Samples
 from tests import signals
 from tests.cli import running
 from tests.support import run, run_by_push

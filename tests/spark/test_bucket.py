@@ -5,10 +5,10 @@ import pyarrow as pa
 import pytest
 
 from streamtv import L0Stream, StateError, TVStream, _times
+from streamtv._spark import bucket as buckets
 from streamtv._spark import packing
+from streamtv._spark.bucket import Bucket, Settings
 from streamtv._spark.grouped import Job
-from streamtv.streams import bucket as buckets
-from streamtv.streams.bucket import Bucket, Settings
 from tests.streams.golden import FOLDER
 
 

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from streamtv.io import cells
-from streamtv.io.errors import TableError
-from streamtv.io.options import Wanted
-from streamtv.io.table import read_table
+from streamtv.tables import cells
+from streamtv.tables.errors import TableError
+from streamtv.tables.options import Wanted
+from streamtv.tables.table import read_table
 
 
 def read_chunks(chunks, **wanted):

@@ -5,9 +5,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamtv.io.backlog import Backlog
-from streamtv.io.rows import CellRows
-from streamtv.io.table import Block
+from streamtv.tables.backlog import Backlog
+from streamtv.tables.rows import CellRows
+from streamtv.tables.table import Block
 
 
 def block(start, stop):

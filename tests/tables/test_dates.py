@@ -7,8 +7,8 @@ import random
 import pytest
 
 from streamtv import InputError
-from streamtv.io import wire
-from tests.io.reading import read_chunks
+from streamtv.live import messages as wire
+from tests.tables.reading import read_chunks
 
 ORDINARY = "2016-12-30T10:00:00"
 IMPOSSIBLE = [

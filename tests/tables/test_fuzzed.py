@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from tests.io.reading import read_chunks
-from tests.io.test_twins import saved
+from tests.tables.reading import read_chunks
+from tests.tables.test_twins import saved
 from tools.fuzz.tables import fuzz_bytes, fuzz_cells
 
 

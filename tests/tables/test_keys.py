@@ -9,11 +9,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamtv import InputError
-from streamtv.io import wire
-from streamtv.io.options import Wanted
-from streamtv.io.table import read_table
-from tests.io.reading import read_chunks
-from tests.io.test_twins import saved, workbook
+from streamtv.live import messages as wire
+from streamtv.tables.options import Wanted
+from streamtv.tables.table import read_table
+from tests.tables.reading import read_chunks
+from tests.tables.test_twins import saved, workbook
 
 LONG = [10**19 * 9 + 1, 10**19 * 9 + 2, -(2**63) - 1, -(2**63) - 2]
 

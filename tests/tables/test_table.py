@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamtv.io.options import Wanted
-from streamtv.io.table import read_table
-from streamtv.io.text import MAX_LINE_BYTES
-from tests.io.reading import read, read_chunks
+from streamtv.tables.options import Wanted
+from streamtv.tables.table import read_table
+from streamtv.tables.text import MAX_LINE_BYTES
+from tests.tables.reading import read, read_chunks
 
 CLEAN = "time,value\n2024-03-01 10:00:00,1.5\n2024-03-01 10:00:01,\n2024-03-01 10:00:02,-2e3\n"
 

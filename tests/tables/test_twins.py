@@ -10,10 +10,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from streamtv.io.options import Wanted
-from streamtv.io.source import CHUNK_BYTES
-from streamtv.io.table import read_table
-from tests.io.reading import read_chunks
+from streamtv.tables.options import Wanted
+from streamtv.tables.source import CHUNK_BYTES
+from streamtv.tables.table import read_table
+from tests.tables.reading import read_chunks
 
 VALUES = [1234.5, -2.25, None, 1234567.0, 0.125, 7.0, 8.5, 9.5, 1.5]
 TIMES = [dt.datetime(2024, 3, 8, 13, 5, 7) + dt.timedelta(days=k) for k in range(len(VALUES))]

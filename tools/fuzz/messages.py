@@ -4,10 +4,10 @@ import json
 import random
 import struct
 
-from streamtv.io import wire
-from streamtv.io.intake import Intake
-from streamtv.io.notices import Notices
-from streamtv.streams.feeds import Feeds
+from streamtv.live import messages as wire
+from streamtv.live.feeds import Feeds
+from streamtv.live.intake import Intake
+from streamtv.live.notices import Notices
 from tools.fuzz.streams import TEMPLATES, check_tiling
 
 MESSAGES = [

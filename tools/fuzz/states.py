@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import streamtv
+from streamtv._spark.bucket import Bucket, Settings
 from streamtv.streams import envelope
-from streamtv.streams.bucket import Bucket, Settings
 from tools.fuzz.streams import TEMPLATES, check_tiling
 
 FIELDS = [struct.pack("<q", n) for n in (-1, 0, 1, 2, 3, 99, 2**31, 2**62, -(2**63))]

@@ -19,9 +19,9 @@ from unittest.mock import patch
 import numpy as np
 
 from streamtv._times import NO_TIME
-from streamtv.io import delimited, header, table, times
-from streamtv.io.errors import TableError
-from streamtv.io.options import Wanted
+from streamtv.tables import delimited, header, table, times
+from streamtv.tables.errors import TableError
+from streamtv.tables.options import Wanted
 from tools.fuzz.table_files import SAVERS, random_content
 
 KINDS = ["csv"] * 6 + ["jsonl", "npy", "parquet"] * 2 + ["xlsx"]

@@ -1,11 +1,11 @@
-/* One channel under the capped squared loss: pieces of a line, as in l0_line.c, that samples also cut.
+/* One channel under the capped squared loss: pieces of a line, as in mean.c, that samples also cut.
  *
  * A sample adds a parabola within the cap's distance of itself and a constant beyond, so each piece knows
  * which of its samples are outliers. A piece's parabola is never below the true cost, even outside its
  * interval, so the least of their minima is the optimum. Intervals are absolute here: a piece may have no
  * sample near them to measure from.
  */
-#include "l0_capped.h"
+#include "biweight.h"
 
 typedef stv_capped_piece capped;
 

@@ -1,8 +1,8 @@
-/* What l0_capped.c and l0_capped_lag.c share. */
-#ifndef STV_L0_CAPPED_H
-#define STV_L0_CAPPED_H
+/* What biweight.c and biweight_lag.c share. */
+#ifndef STV_BIWEIGHT_H
+#define STV_BIWEIGHT_H
 
-#include "l0_line.h"
+#include "intervals.h"
 
 typedef struct {
     stv_piece piece; /* its moment is of the samples within the cap, of which there may be none */

@@ -6,7 +6,7 @@
  */
 #include <stdlib.h>
 
-#include "l0_capped.h"
+#include "biweight.h"
 
 static stv_sorted_sample *sorted_samples(const stv_l0 *l0) { return (stv_sorted_sample *)l0->sorted.rows; }
 

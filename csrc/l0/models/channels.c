@@ -10,7 +10,7 @@
  * needs only the last. So with `discounts` the next candidate really takes the lower cost. All costs are
  * then lower bounds, and the last optimum is the true one if it had no discount. Otherwise it is of no use.
  */
-#include "l0.h"
+#include "../l0.h"
 
 typedef struct {
     stv_candidate head;

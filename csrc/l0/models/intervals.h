@@ -1,8 +1,8 @@
-/* A row of l0_line.c. */
-#ifndef STV_L0_LINE_H
-#define STV_L0_LINE_H
+/* A row of mean.c. */
+#ifndef STV_INTERVALS_H
+#define STV_INTERVALS_H
 
-#include "l0.h"
+#include "../l0.h"
 
 typedef struct {
     stv_candidate head;

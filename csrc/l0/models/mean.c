@@ -5,7 +5,7 @@
  * the gaps that this opens become pieces of the next candidate. Under the Poisson loss (`counts`) the
  * pieces are other convex curves, and the line begins at 0.
  */
-#include "l0_line.h"
+#include "intervals.h"
 
 static size_t row_size(int32_t channels) {
     (void)channels;

@@ -5,8 +5,8 @@
  * corners of their convex hull can ever be the cheapest, and the samples between two corners go in as
  * one. Their spread is the same for every candidate and is left out.
  */
-#include "hull.h"
-#include "l0_line.h"
+#include "../../base/hull.h"
+#include "intervals.h"
 
 enum { LONGEST = 81, SHORTEST = 4, CROWD = 128 };
 

@@ -3,8 +3,8 @@
 #ifndef STV_MOMENT_H
 #define STV_MOMENT_H
 
-#include "family.h"
-#include "wire.h"
+#include "../../tv/family.h"
+#include "../../base/fields.h"
 
 typedef struct {
     double level, mean, weight;

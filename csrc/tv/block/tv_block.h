@@ -1,7 +1,7 @@
 /* The block path: ordinary samples of weight 1, many at a time. Needs a vec_*.h.
  *
  * While the anchor is inside the block, the scan (tv_scan.h) or the ramp (tv_ramp.h) finds segments
- * without hulls. Everything else goes through the sift (tv_sift.h) or the skim (tv_skim.h) into the
+ * without hulls. Everything else goes through the sift (tv_corners.h) or the skim (tv_boxes.h) into the
  * funnel: the start of the block, its open tail, segments longer than the window, and stretches where
  * the scan ran over budget. A shortcut that gives up is not tried again until the funnel has covered
  * the ground that it wasted, so time stays linear.
@@ -11,7 +11,7 @@
 
 #include "tv_ramp.h"
 #include "tv_scan.h"
-#include "tv_skim.h"
+#include "tv_boxes.h"
 
 /* The indices from which each shortcut may be tried again. */
 typedef struct {

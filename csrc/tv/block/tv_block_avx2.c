@@ -1,10 +1,10 @@
 /* The block path (tv_block.h) with AVX2. */
-#include "cpu.h"
-#include "tv_step.h"
+#include "../../base/cpu.h"
+#include "../tv_step.h"
 
 #ifdef STV_X86
 STV_AVX2_BEGIN
-#include "vec_avx2.h"
+#include "../../base/vec_avx2.h"
 
 #include "tv_block.h"
 

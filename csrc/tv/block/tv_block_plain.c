@@ -1,5 +1,5 @@
 /* The block path (tv_block.h) for any processor. */
-#include "vec_plain.h"
+#include "../../base/vec_plain.h"
 
 #include "tv_block.h"
 

@@ -1,12 +1,12 @@
-/* The skim: the sift's rule (tv_sift.h) on whole batches, for very long flat stretches.
+/* The skim: the sift's rule (tv_corners.h) on whole batches, for very long flat stretches.
  *
  * One pass boxes each batch between its highest and its lowest running sum. A batch whose box lies
  * inside the hull of the batches' ends holds no corner, so it joins its neighbours unread.
  */
-#ifndef STV_TV_SKIM_H
-#define STV_TV_SKIM_H
+#ifndef STV_TV_BOXES_H
+#define STV_TV_BOXES_H
 
-#include "tv_sift.h"
+#include "tv_corners.h"
 
 enum { MOST_BOXES = 1024, FEWEST_BOXES = 128 };
 

@@ -5,10 +5,10 @@
  * knots. The hull of every so-manyth point lies inside the true one; only points beyond it, found
  * by a vector comparison, are looked at singly.
  */
-#ifndef STV_TV_SIFT_H
-#define STV_TV_SIFT_H
+#ifndef STV_TV_CORNERS_H
+#define STV_TV_CORNERS_H
 
-#include "hull.h"
+#include "../../base/hull.h"
 #include "tv_sums.h"
 
 enum { NARROWEST = 64, MOST_COARSE = 64 };

@@ -3,7 +3,7 @@
 #ifndef STV_TV_SUMS_H
 #define STV_TV_SUMS_H
 
-#include "tv_step.h"
+#include "../tv_step.h"
 
 enum {
     GROUP = 16,    /* samples between two branches */

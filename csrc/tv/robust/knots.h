@@ -6,7 +6,7 @@
 #ifndef STV_KNOTS_H
 #define STV_KNOTS_H
 
-#include "table.h"
+#include "../../base/table.h"
 
 /* At `at` the function rises by `jump`, and its slope by `bend`. `zones` counts the sloped stretches that begin
  * there less those that end, so that where none is under way the slope is known to be exactly 0. */

@@ -12,9 +12,9 @@
 #define STV_ROBUST_H
 
 #include "knots.h"
-#include "tv.h"
+#include "../tv.h"
 
-/* Of one sample, in the units of pace.h. */
+/* Of one sample, in the units of progress.h. */
 enum { STV_ROBUST_WORK = 10 };
 
 typedef struct {
@@ -71,7 +71,7 @@ bool stv_robust_step(stv_robust *self, const stv_sink *sink, stv_run run, double
 stv_outcome stv_robust_add(stv_robust *self, const stv_sink *sink, const stv_block *block);
 bool stv_robust_peek(const stv_robust *self, const stv_sink *sink, stv_view view);
 
-/* robust_stream.c */
+/* robust_kernel.c */
 void stv_robust_init(stv_robust *self, const stv_tv_settings *settings);
 void stv_robust_free(stv_robust *self);
 stv_kernel *stv_robust_kernel(const stv_tv_settings *settings);

@@ -12,7 +12,7 @@ from typing import Any, Self
 import zmq
 
 from streamtv._errors import ClosedError, InputError, StreamTVError
-from streamtv.io.curve import Curve, secure
+from streamtv.live.transports.curve import Curve, secure
 
 # No call blocks for longer, so that signals and timers are served.
 WAIT_SECONDS = 0.1

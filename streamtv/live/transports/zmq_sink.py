@@ -17,10 +17,10 @@ import zmq
 from streamtv import _inputs, _times
 from streamtv._errors import InputError, InputTypeError
 from streamtv._segments import Segment
-from streamtv.io import wire
-from streamtv.io.curve import Curve
-from streamtv.io.endpoint import DEFAULT_QUEUE, Endpoint
-from streamtv.streams.feeds import Row
+from streamtv.live import messages as wire
+from streamtv.live.feeds import Row
+from streamtv.live.transports.curve import Curve
+from streamtv.live.transports.zmq_endpoint import DEFAULT_QUEUE, Endpoint
 
 _FIELDS = [field.name for field in fields(Segment)]
 _MORE, _NO_WAIT = int(zmq.SNDMORE), int(zmq.DONTWAIT)

@@ -11,13 +11,13 @@ from zmq.utils.monitor import recv_monitor_message
 
 from streamtv import _inputs
 from streamtv._segments import Segment
-from streamtv.io.curve import Curve
-from streamtv.io.endpoint import DEFAULT_QUEUE, LARGEST_FRAME, WAIT_SECONDS, Endpoint
-from streamtv.io.intake import Intake
-from streamtv.io.notices import Notices
-from streamtv.io.wire import DTYPES
+from streamtv.live.feeds import DEFAULT_MAX_GAP, Counts, Feeds, Row
+from streamtv.live.intake import Intake
+from streamtv.live.messages import DTYPES
+from streamtv.live.notices import Notices
+from streamtv.live.transports.curve import Curve
+from streamtv.live.transports.zmq_endpoint import DEFAULT_QUEUE, LARGEST_FRAME, WAIT_SECONDS, Endpoint
 from streamtv.streams.base import Stream
-from streamtv.streams.feeds import DEFAULT_MAX_GAP, Counts, Feeds, Row
 from streamtv.streams.keyed import DEFAULT_MAX_KEYS
 
 DEFAULT_MAX_MESSAGE = 2**20

@@ -1,0 +1,1 @@
+"""Live feeds: messages, their order, checkpoints and the service. Internal: use the names that `streamtv` exports."""

@@ -1,0 +1,1 @@
+"""Writing results as text. Internal: use the names that `streamtv` exports."""
