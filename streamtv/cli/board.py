@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from streamtv.tables.errors import printable
+from streamtv._text import printable
 
 _BARS = "▁▂▃▄▅▆▇█"
 _SEGMENTS_KEPT = 24

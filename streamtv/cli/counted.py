@@ -15,12 +15,13 @@ from streamtv._inputs import limit
 from streamtv._interrupt import Interrupt
 from streamtv._penalty import AUTO
 from streamtv._segments import concatenate
+from streamtv._text import quoted
 from streamtv.batch.segment_group import rows_by_key
 from streamtv.cli import options, pipeline
 from streamtv.cli.messages import progress, say
 from streamtv.cli.reading import Input
 from streamtv.output.descriptor import Output
-from streamtv.tables.errors import TableError, quoted
+from streamtv.tables.errors import TableError
 from streamtv.tables.table import Block, joined
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from streamtv.tables.errors import printable
+from streamtv._text import printable
 
 _bars: list[Any] = []
 

@@ -11,13 +11,13 @@ from streamtv import InputError, L0Stream, TVStream
 from streamtv._l0 import DEFAULT_MAX_CANDIDATES
 from streamtv._loss import SELF_SCALING
 from streamtv._penalty import AUTO, DEFAULT_WARMUP
+from streamtv._text import quoted
 from streamtv.batch.choose_lam import Choice
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import WRITERS, Writer
 from streamtv.streams.base import Stream
 from streamtv.streams.tv import DEFAULT_MAX_BYTES
 from streamtv.tables import dialect, times
-from streamtv.tables.errors import quoted
 from streamtv.tables.options import Wanted
 
 # Each method's stream, and the settings that only it has.

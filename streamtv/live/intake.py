@@ -8,10 +8,10 @@ import numpy as np
 
 from streamtv import _loss
 from streamtv._errors import InputError
+from streamtv._text import quoted
 from streamtv.live import messages as wire
 from streamtv.live.feeds import Feeds
 from streamtv.live.notices import Notices
-from streamtv.tables.errors import quoted
 
 
 class Intake:

@@ -14,9 +14,9 @@ import orjson
 from streamtv import _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats, is_weight, packed
+from streamtv._text import quoted
 from streamtv.live.feeds import Row, Samples
 from streamtv.tables.dates import without_overflow
-from streamtv.tables.errors import quoted
 from streamtv.tables.numbers import may_be_rounded
 
 DTYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint16", "uint8")

@@ -6,7 +6,7 @@ import logging
 import time
 from collections import Counter
 
-from streamtv.tables.errors import printable
+from streamtv._text import printable
 
 _log = logging.getLogger("streamtv")
 

@@ -10,8 +10,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
+from streamtv._text import printable
 from streamtv.tables import cells
-from streamtv.tables.errors import printable
 from streamtv.tables.numbers import parse_number
 
 _CSV_SPECIAL = re.compile(r'[",\r\n]')

@@ -15,8 +15,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from streamtv._text import printable, quoted
 from streamtv.tables import header
-from streamtv.tables.errors import TableError, printable, quoted
+from streamtv.tables.errors import TableError
 from streamtv.tables.options import Wanted
 from streamtv.tables.rows import UNSAVED, ArrayRows, Rows, Sheet, from_records, spelled
 

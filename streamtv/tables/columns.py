@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
+from streamtv._text import quoted
 from streamtv.tables import dates, header
-from streamtv.tables.errors import TableError, quoted
+from streamtv.tables.errors import TableError
 from streamtv.tables.numbers import is_missing, is_number, parse_number, trimmed
 from streamtv.tables.options import Wanted
 from streamtv.tables.times import epoch_unit, is_date

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from io import FileIO
 
 from streamtv._interrupt import Interrupt
-from streamtv.tables.errors import TableError, printable
+from streamtv._text import printable
+from streamtv.tables.errors import TableError
 
 CHUNK_BYTES = 2**17
 

@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._inputs import LARGEST, Floats
+from streamtv._text import quoted
 from streamtv._times import NO_TIME
 from streamtv.tables import dates, header, times
 from streamtv.tables.backlog import Backlog
 from streamtv.tables.columns import choose_columns, first_filled
-from streamtv.tables.errors import TableError, quoted
+from streamtv.tables.errors import TableError
 from streamtv.tables.formats import open_sheet
 from streamtv.tables.keys import KeyColumn
 from streamtv.tables.numbers import find_decimal, is_missing, parse_numbers, plain_numbers, trimmed

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtv._text import quoted
 from streamtv._times import NO_TIME
 from streamtv.tables import dates
-from streamtv.tables.errors import quoted
 from streamtv.tables.numbers import is_missing, is_number, parse_number, plain_numbers, trimmed
 
 FORMATS = (*dates.ORDERS, "number")
