@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
+from typing import NamedTuple
 
 
 class StreamTVError(Exception):
@@ -17,6 +18,9 @@ class InputError(StreamTVError, ValueError):
     message without the place.
     """
 
+    # The fields of a `Subject`, in a plain tuple so that pickles name no internal class.
+    _subject: tuple[str | None, int, str | None] = (None, 0, None)
+
     def __init__(self, reason: str, position: int | None = None, place: str | None = None) -> None:
         if place is None and position is not None:
             place = f"position {position}"
@@ -27,6 +31,32 @@ class InputError(StreamTVError, ValueError):
 
 class InputTypeError(InputError, TypeError):
     """Input of the wrong type, which Python code expects to catch as a TypeError."""
+
+
+class Subject(NamedTuple):
+    """What an InputError is about, for code that puts it in other terms, such as flags and columns."""
+
+    argument: str | None  # the name of the parameter, such as "lam" or "weights"
+    channel: int  # of a refused value
+    complaint: str | None  # for a setting, the message without the name at its start
+
+
+def subject_of(error: InputError) -> Subject:
+    return Subject(*error._subject)
+
+
+def bad_setting(name: str, complaint: str, kind: type[InputError] = InputError) -> InputError:
+    """The error "`name` `complaint`", such as "lam must be above 0"."""
+    error = kind(f"{name} {complaint}")
+    error._subject = name, 0, complaint
+    return error
+
+
+def bad_sample(argument: str, reason: str, position: int, place: str | None = None, channel: int = 0) -> InputError:
+    """The error for one item of `argument`, which is "values", "weights" or "keys"."""
+    error = InputError(reason, position, place)
+    error._subject = argument, channel, None
+    return error
 
 
 class StateError(StreamTVError, ValueError):
@@ -51,6 +81,17 @@ class InexactWarning(RuntimeWarning):
 
 class MissingValuesWarning(UserWarning):
     """Missing values were filled in, because the method cannot leave them out."""
+
+
+def with_advice(category: type[Warning], finding: str, advice: str) -> Warning:
+    """The warning "`finding`; `advice`", where the advice suits only callers of the library."""
+    warning = category(f"{finding}; {advice}")
+    vars(warning)["_finding"] = finding
+    return warning
+
+
+def without_advice(warning: Warning | str) -> str:
+    return str(getattr(warning, "_finding", warning))
 
 
 def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:

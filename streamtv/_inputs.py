@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv._errors import InputError, InputTypeError
+from streamtv._errors import InputError, InputTypeError, bad_setting
 
 Floats = NDArray[np.float64]
 
@@ -120,10 +120,10 @@ def span_beyond(weights: Floats, factor: float) -> str | None:
 
 def penalty(value: Any, name: str) -> float:
     if value is None or isinstance(value, bool):
-        raise InputTypeError(f"{name} must be a real number, not {value}")
+        raise bad_setting(name, f"must be a real number, not {value}", InputTypeError)
     number = as_number(value, name)
     if not 0 <= number < math.inf:
-        raise InputError(f"{name} must be finite and not negative, but is {number}")
+        raise bad_setting(name, f"must be finite and not negative, but is {number}")
     return number + 0.0
 
 
@@ -132,11 +132,11 @@ def count(value: Any, name: str, least: int = 1, most: int = _LARGEST_COUNT) -> 
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise InputTypeError(f"{name} must be a whole number, not {value!r:.40}")
+        raise bad_setting(name, f"must be a whole number, not {value!r:.40}", InputTypeError)
     whole: int = operator.index(value)
     if not least <= whole <= most:
         bound = f"at least {least}" if whole < least else f"at most {most}"
-        raise InputError(f"{name} must be {bound}, but is {whole}")
+        raise bad_setting(name, f"must be {bound}, but is {whole}")
     return whole
 
 
@@ -147,5 +147,5 @@ def limit(value: Any, name: str, least: int = 1) -> int | None:
 def choice(value: Any, name: str, options: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in options:
         listed = " or ".join(f'"{option}"' for option in options)
-        raise InputError(f"{name} must be {listed}, not {value!r:.40}")
+        raise bad_setting(name, f"must be {listed}, not {value!r:.40}")
     return value

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamtv import losses
-from streamtv._errors import InputError
+from streamtv._errors import InputError, bad_setting
 from streamtv._inputs import LARGEST, Floats
 from streamtv._native import lib
 
@@ -70,7 +70,7 @@ class Loss(NamedTuple):
         return max(low, -LARGEST), min(high, LARGEST)
 
     def refuse_with(self, option: str) -> InputError:
-        return InputError(f'loss "{self.spelled}" is not offered with {option}')
+        return bad_setting("loss", f'"{self.spelled}" is not offered with {option}')
 
     def check_lam1(self, lam1: float) -> None:
         if lam1 and self.domain != lib.STV_ANY:
@@ -94,7 +94,7 @@ def _from_text(text: str) -> Any:
     try:
         number = float(argument)
     except ValueError:
-        raise InputError(f'loss "{name}" needs a number, as in "{name}:0.9"') from None
+        raise bad_setting("loss", f'"{name}" needs a number, as in "{name}:0.9"') from None
     return _CLASSES[name](number)
 
 
@@ -110,21 +110,23 @@ def _checked_text(loss: str, method: str) -> Loss:
 
 def _checked(loss: Any, method: str) -> Loss:
     if isinstance(loss, losses.Custom):
-        raise InputError("loss Custom is offered only by denoise")
+        raise bad_setting("loss", "Custom is offered only by denoise")
     loss = _from_text(loss) if isinstance(loss, str) else loss
     name = loss if isinstance(loss, str) else type(loss).__name__.lower()
     if name not in ("squared", "absolute") and type(loss) is not _CLASSES.get(name):
         known = "squared, absolute, quantile:Q, huber[:DELTA], biweight[:C], poisson, binomial or exponential"
-        raise InputError(f"loss must be {known}, or an object from streamtv.losses; not {loss!r:.40}")
+        raise bad_setting("loss", f"must be {known}, or an object from streamtv.losses; not {loss!r:.40}")
     if name not in _OFFERED[method]:
-        raise InputError(
-            f'loss "{name}" is not offered with {_METHOD_NAMES[method]}, which has {", ".join(_OFFERED[method])}'
+        raise bad_setting(
+            "loss", f'"{name}" is not offered with {_METHOD_NAMES[method]}, which has {", ".join(_OFFERED[method])}'
         )
     argument = None if isinstance(loss, str) else astuple(loss)[0]
     # Only TV measures the size of a change, so only there does a link matter.
     plain = argument is None or (name in _DOMAINS and (method not in ("tv", "graph") or loss == type(loss)()))
     spelled = name if plain else f"{name}:{argument}"
     if method == "graph" and not plain:
-        raise InputError(f'loss "{spelled}" is not offered with paths and graphs, which have only the default links')
+        raise bad_setting(
+            "loss", f'"{spelled}" is not offered with paths and graphs, which have only the default links'
+        )
     kind = _OTHER_LINKS.get(spelled, _OFFERED[method][name])
     return Loss(spelled, kind, _DOMAINS.get(name, lib.STV_ANY), argument if isinstance(argument, float) else 0.0)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv._errors import BusyError, ClosedError, InputError, StateError, StreamTVError
+from streamtv._errors import BusyError, ClosedError, InputError, StateError, StreamTVError, bad_sample
 from streamtv._progress import Report, silent
 
 try:
@@ -202,7 +202,7 @@ def refusal(outcome: int, values: NDArray[Any], weights: NDArray[Any] | None, se
         place += f" (index {row} of this block)"
     if channels > 1 and status != lib.STV_BAD_WEIGHT:
         place += f", channel {channel}"
-    return InputError(reason, row, place)
+    return bad_sample("weights" if status == lib.STV_BAD_WEIGHT else "values", reason, row, place, channel)
 
 
 def error_for(outcome: int) -> Exception:

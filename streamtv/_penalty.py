@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamtv import _inputs
-from streamtv._errors import InputError
+from streamtv._errors import bad_setting
 
 AUTO = "auto"
 DEFAULT_WARMUP = 500
@@ -21,7 +21,7 @@ Lam = str | float | list[float]
 
 def is_auto(lam: Any) -> bool:
     if isinstance(lam, str) and lam != AUTO:
-        raise InputError(f'lam must be a number or "auto", not {lam!r:.40}')
+        raise bad_setting("lam", f'must be a number or "auto", not {lam!r:.40}')
     return isinstance(lam, str)
 
 
@@ -32,9 +32,9 @@ def checked(lam: Any, channels: int = 1) -> Lam:
         return _inputs.penalty(lam, "lam")
     lams = [_inputs.penalty(each, "lam") for each in lam]
     if len(lams) != channels:
-        raise InputError(f"lam must be one number, or one for each of {channels} channel(s), but has {len(lams)}")
+        raise bad_setting("lam", f"must be one number, or one for each of {channels} channel(s), but has {len(lams)}")
     if channels > 1 and not all(lams):
-        raise InputError("lam must be above 0 when each channel has its own")
+        raise bad_setting("lam", "must be above 0 when each channel has its own")
     return lams if channels > 1 else lams[0]
 
 

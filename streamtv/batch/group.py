@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv import _inputs, _native
-from streamtv._errors import ConvergenceWarning, InputError
+from streamtv._errors import ConvergenceWarning, InputError, with_advice
 from streamtv._inputs import Floats
 from streamtv._native import lib, pointer
 from streamtv._progress import Progress, Report, part_of, reporting
@@ -69,7 +69,7 @@ def _solve(profiles: Profiles, lam: float, rounds: int, report: Report, stiffnes
         message = (
             f"at lam={lam}, the fit misses the optimality conditions by {miss[0]:.1e} of lam after {rounds} rounds"
         )
-        warnings.warn(f"{message}; raise max_iterations", ConvergenceWarning, stacklevel=3)
+        warnings.warn(with_advice(ConvergenceWarning, message, "raise max_iterations"), stacklevel=3)
 
 
 def group_lars(

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from streamtv import InputError, Segments, denoise_group, segment_group
+from streamtv._errors import without_advice
 from streamtv._inputs import Floats, limit, penalty
 from streamtv._interrupt import Interrupt
 from streamtv._penalty import AUTO
@@ -105,7 +106,7 @@ def _fit(args: argparse.Namespace, values: Floats, keys: Any, times: Any) -> Seg
             warnings.simplefilter("always")
             fit = denoise_group(values[rows], args.lam, **shared)
         for doubt in doubts:
-            say(f"warning: {str(doubt.message).partition(';')[0]}")
+            say(f"warning: {without_advice(doubt.message)}")
         starts = np.flatnonzero(np.append(True, np.nan_to_num(np.diff(fit, axis=0)).any(axis=1)))
         own = from_columns(
             np.append(starts[1:], len(fit)), fit[starts], block_means(values[rows], starts), not doubts, key

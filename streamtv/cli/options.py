@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from streamtv import InputError, L0Stream, TVStream
+from streamtv._errors import subject_of
 from streamtv._l0 import DEFAULT_MAX_CANDIDATES
 from streamtv._loss import SELF_SCALING
 from streamtv._penalty import AUTO, DEFAULT_WARMUP
@@ -204,7 +205,7 @@ def refuse_other_methods_flags(args: argparse.Namespace) -> None:
         owners |= dict.fromkeys(("loss", "warmup", "max_delay", "provisional", "weight_column", "follow"), "l0 or tv")
     for name, method in owners.items():
         if method != args.method and getattr(args, name, None) is not None:
-            raise UsageError(f"--{name.replace('_', '-')} goes with --method {method}, not {args.method}")
+            raise UsageError(f"{flag(name)} goes with --method {method}, not {args.method}")
 
 
 def _occasion(text: str) -> int | str:
@@ -258,9 +259,13 @@ def make_stream(args: argparse.Namespace, chosen: Choice | None = None) -> Strea
 
 
 def as_usage_error(error: InputError, args: argparse.Namespace) -> UsageError:
-    """The library's refusal of a setting, which begins with its name, in terms of the flag."""
-    name, _, rest = error.reason.partition(" ")
-    return UsageError(f"--{name.replace('_', '-')} {rest}" if name in args else error.reason)
+    """The library's refusal of a setting, in terms of its flag if it has one."""
+    name, _, complaint = subject_of(error)
+    return UsageError(f"{flag(name)} {complaint}" if name and complaint and name in args else error.reason)
+
+
+def flag(setting: str) -> str:
+    return "--" + setting.replace("_", "-")
 
 
 def wanted_from(args: argparse.Namespace) -> Wanted:

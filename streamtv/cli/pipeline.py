@@ -156,8 +156,7 @@ class _Run:
             if error.position:
                 self._extend(block[: error.position])
             self._output.flush()
-            column = self._table.layout.values[0]
-            raise self._table.refusal(block.rows, error.position, column, error.reason) from None
+            raise self._table.sample_refusal(block.rows, error.position, error) from None
 
     def _write(self, segments: Segments) -> None:
         if not segments:

@@ -96,10 +96,8 @@ class Input:
     def _screened(self, table: Table, block: Block, model: Stream) -> Iterator[Block]:
         start = 0
         while error := _first_refused(model, block, start):
-            index, layout = start + (error.position or 0), table.layout
-            weighed = layout.weight is not None and "the weight" in error.reason
-            column = (layout.weight or 0) if weighed else layout.values[0]
-            refusal = table.refusal(block.rows, index, column, error.reason)
+            index = start + (error.position or 0)
+            refusal = table.sample_refusal(block.rows, index, error)
             if not self._wanted.skip_errors:
                 # The samples before the fault may finish segments.
                 yield from [block[:index]] if index else []

@@ -13,7 +13,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 
 from streamtv import _inputs, _native, _penalty, _times
-from streamtv._errors import InputError, InputTypeError, warn
+from streamtv._errors import InputError, InputTypeError, bad_sample, warn
 from streamtv._native import lib
 from streamtv._progress import Progress
 from streamtv._segments import Segments, from_outcome
@@ -129,7 +129,8 @@ class KeyedStreams:
         if status == lib.STV_BAD_CLOCK:
             raise _times.mismatch(lib.stv_keyed_clock(self._handle), clock)
         if status == lib.STV_TOO_MANY_KEYS:
-            raise InputError(f"its key would be one more than max_keys={self._max_keys}; close some, or raise that", at)
+            reason = f"its key would be one more than max_keys={self._max_keys}; close some, or raise that"
+            raise bad_sample("keys", reason, at)
         raise _native.refusal(outcome, block.values, block.weights)
 
     def _open_as(self, key: str, model: Stream) -> None:

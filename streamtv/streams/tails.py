@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from streamtv import _inputs
-from streamtv._errors import InputError
+from streamtv._errors import bad_setting
 from streamtv._segments import Segments
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ class TailSchedule:
     def __init__(self, provisional: int | str | None) -> None:
         self._on_change = isinstance(provisional, str)
         if self._on_change and provisional != "change":
-            raise InputError(f'provisional must be a number of samples or "change", not {provisional!r:.40}')
+            raise bad_setting("provisional", f'must be a number of samples or "change", not {provisional!r:.40}')
         self._every = 1 if self._on_change else 0 if provisional is None else _inputs.count(provisional, "provisional")
         self._starts = b""
 

@@ -152,13 +152,14 @@ class _Splitter:
         yield from from_records(records)
 
     def _records(self, block: Lines) -> Iterator[tuple[int, list[str]]]:
-        lines, done = [line + "\n" for line in block.text[:-1].split("\n")], 0
+        lines, done, ran_out = [line + "\n" for line in block.text[:-1].split("\n")], 0, False
 
         def remaining() -> Iterator[str]:
-            nonlocal done
+            nonlocal done, ran_out
             while done < len(lines):
                 done += 1
                 yield lines[done - 1]
+            ran_out = True
 
         reader = csv.reader(remaining(), delimiter=self._delimiter, skipinitialspace=True, strict=True)
         while (start := done) < len(lines):
@@ -170,11 +171,11 @@ class _Splitter:
                 continue
             try:
                 cells = self._fitted(next(reader), number)
-            except csv.Error as error:
-                if "end of data" in str(error):
+            except csv.Error:
+                if ran_out:
                     self._hold(Lines(number, "".join(lines[start:])))
                     return
-                if "field limit" in str(error):
+                if _has_overlong_cell(lines[start:done], self._delimiter):
                     raise _unclosed(number) from None
                 cells = self._spoilt(f'line {number}: text follows a closing quote; write a quote inside a cell as ""')
             if cells is not None and (self._width == 1 or any(cells) or self._wanted.skip_errors):
@@ -214,6 +215,15 @@ def _single_column(first: int, data: bytes, feeds: NDArray[np.bool_]) -> Rows | 
     if feeds[0] or (feeds[1:] & feeds[:-1]).any():
         return None
     return TextRows(range(first, first + np.count_nonzero(feeds)), data, None)
+
+
+def _has_overlong_cell(lines: list[str], delimiter: str) -> bool:
+    """Stray quotes pass when the reader is not strict, which leaves only its limit on the size of a cell."""
+    try:
+        next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return True
+    return False
 
 
 def _unclosed(number: int) -> TableError:

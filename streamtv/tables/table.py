@@ -12,6 +12,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtv._errors import InputError, subject_of
 from streamtv._inputs import LARGEST, Floats
 from streamtv._text import quoted
 from streamtv._times import NO_TIME
@@ -94,6 +95,12 @@ class Table:
         if rows[index : index + 1].column(column) == [UNSAVED]:
             reason = _UNSAVED_REASON
         return TableError(f"{self._sheet.place} {rows.lines[index]}, {self.layout.label(column)}: {reason}")
+
+    def sample_refusal(self, rows: Rows, index: int, error: InputError) -> TableError:
+        """A stream's refusal of the sample in row `index`, placed in the column that is at fault."""
+        argument, channel, _ = subject_of(error)
+        column = self.layout.weight if argument == "weights" else self.layout.key if argument == "keys" else None
+        return self.refusal(rows, index, self.layout.values[channel] if column is None else column, error.reason)
 
     def __iter__(self) -> Iterator[Block]:
         for rows in self._settled():

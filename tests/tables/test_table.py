@@ -177,3 +177,9 @@ def test_what_the_csv_module_writes_comes_back(rows):
 def test_any_text_is_read_in_order_or_refused(pieces):
     lines = read("".join(pieces), value="1").lines
     assert lines == sorted(set(lines))
+
+
+def test_a_cell_beyond_the_size_limit_is_an_unclosed_quote_and_is_not_skipped():
+    seen = read_chunks([b'1\n"2\n' + b"3\n" * 70_000 + b'"\n4\n'], skip_errors=True)
+    assert seen.values == [1]
+    assert seen.error.startswith("line 2: a quote opens and is not closed")
