@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import numbers
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ _CLOCKS = {
     DURATION: ("timedelta64[ns]", "durations"),
 }
 _EPOCHS = {DATETIME: dt.datetime(1970, 1, 1), UTC: dt.datetime(1970, 1, 1, tzinfo=dt.UTC)}
+_LEAP_SECOND = re.compile(r"(?<=[T ]\d\d:(?:14|29|44|59):)60(?!\d)", re.ASCII)
+_END_OF_DAY = re.compile(r"(?<=[T ])24(?=:00(?::00(?:[.,]0+)?)?(?![\d:.,]))", re.ASCII)
 _MICROSECOND = dt.timedelta(microseconds=1)
 _OUT_OF_RANGE = "the time does not fit in 64 bits (dates run from 1678 to 2261); give times as floats instead"
 
@@ -124,6 +127,16 @@ def index_times(data: Any) -> Any:
         if index.dtype.kind in "Mm" or type(index).__name__ == "PeriodIndex":
             return index
     return None
+
+
+def without_overflow(iso: str) -> tuple[str, int]:
+    """23:59:60 and 24:00:00, which Python and numpy refuse, as an earlier time and the seconds to add to it."""
+    if ":60" in iso:
+        return _LEAP_SECOND.subn("59", iso, count=1)
+    if "24:00" in iso:
+        earlier, found = _END_OF_DAY.subn("23", iso, count=1)
+        return earlier, 3600 * found
+    return iso, 0
 
 
 def mismatch(held: int, given: int) -> InputError:

@@ -21,7 +21,7 @@ from streamtv.streams.keyed import DEFAULT_MAX_KEYS
 from streamtv.tables.backlog import Backlog
 from streamtv.tables.errors import TableError
 from streamtv.tables.rows import CellRows
-from streamtv.tables.table import Block
+from streamtv.tables.table import ParsedRows
 
 _MOST_JOINED = 2**18
 
@@ -31,11 +31,11 @@ def _choice(values: Floats, weights: Floats | None, method: str, loss: str) -> C
 
 
 def read_ahead(
-    blocks: Iterator[Block], channels: int, keep_cells: bool, **options: str
-) -> tuple[Choice, Iterator[Block]]:
+    blocks: Iterator[ParsedRows], channels: int, keep_cells: bool, **options: str
+) -> tuple[Choice, Iterator[ParsedRows]]:
     """The choice, and the same blocks again without parsing them twice. A fault comes after them, as it did."""
-    backlog, n, fault, weighted = Backlog[Block](), 0, None, False
-    latest: Block | None = None
+    backlog, n, fault, weighted = Backlog[ParsedRows](), 0, None, False
+    latest: ParsedRows | None = None
     with ExitStack() as stack, tempfile.TemporaryFile(prefix="streamtv-") as weights:
         # The choice reads a bounded part of these. The blocks wait without their values, which are here.
         values = stack.enter_context(tempfile.TemporaryFile(prefix="streamtv-"))
@@ -62,14 +62,14 @@ def read_ahead(
     return choice, _again(backlog, values, n, channels, fault)
 
 
-def _joined(first: Block, second: Block, channels: int) -> Block | None:
+def _joined(first: ParsedRows, second: ParsedRows, channels: int) -> ParsedRows | None:
     """Blocks that are only consecutive line numbers, as one. Each block costs the second pass a fixed time."""
     a, b = first.rows.lines, second.rows.lines
     if not (isinstance(a, range) and isinstance(b, range) and a.stop == b.start and len(a) * channels < _MOST_JOINED):
         return None
     if first.weights is not None or first.times is not None or first.keys is not None:
         return None
-    return Block(CellRows(range(a.start, b.stop), []), np.empty((len(a) + len(b), 0)), None, None)
+    return ParsedRows(CellRows(range(a.start, b.stop), []), np.empty((len(a) + len(b), 0)), None, None)
 
 
 def _choose(values: Any, weights: Any, n: int, channels: int, options: dict[str, str]) -> Choice:
@@ -79,7 +79,9 @@ def _choose(values: Any, weights: Any, n: int, channels: int, options: dict[str,
     return _choice(y, weights and np.memmap(weights, np.float64, "r", shape=n), **options)
 
 
-def _again(backlog: Backlog[Block], file: Any, n: int, channels: int, fault: TableError | None) -> Iterator[Block]:
+def _again(
+    backlog: Backlog[ParsedRows], file: Any, n: int, channels: int, fault: TableError | None
+) -> Iterator[ParsedRows]:
     with closing(backlog), file:
         file.seek(0)
         for block in backlog.take(n):
@@ -90,10 +92,10 @@ def _again(backlog: Backlog[Block], file: Any, n: int, channels: int, fault: Tab
 
 
 def read_keys_ahead(
-    blocks: Iterator[Block], channels: int, weighted: bool, adopt: Callable[[str, Choice], None], **options: str
-) -> Iterator[Block]:
+    blocks: Iterator[ParsedRows], channels: int, weighted: bool, adopt: Callable[[str, Choice], None], **options: str
+) -> Iterator[ParsedRows]:
     """Gives `adopt` each key and its penalty, and returns the same blocks again, without their cells."""
-    backlog, n, fault = Backlog[Block](), 0, None
+    backlog, n, fault = Backlog[ParsedRows](), 0, None
     with ExitStack() as stack, closing(SamplesByKey(channels, weighted)) as samples:
         stack.callback(backlog.close)
         try:
@@ -112,7 +114,7 @@ def read_keys_ahead(
     return _from_backlog(backlog, n, fault)
 
 
-def _from_backlog(backlog: Backlog[Block], n: int, fault: TableError | None) -> Iterator[Block]:
+def _from_backlog(backlog: Backlog[ParsedRows], n: int, fault: TableError | None) -> Iterator[ParsedRows]:
     with closing(backlog):
         yield from backlog.take(n)
     if fault:

@@ -22,7 +22,7 @@ from streamtv.cli.messages import progress, say
 from streamtv.cli.reading import Input
 from streamtv.output.descriptor import Output
 from streamtv.tables.errors import TableError
-from streamtv.tables.table import Block, joined
+from streamtv.tables.table import ParsedRows, joined
 
 
 def run(args: argparse.Namespace, make_report: pipeline.MakeReport) -> None:
@@ -66,7 +66,7 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise options.as_usage_error(error, args) from None
 
 
-def _fit(args: argparse.Namespace, whole: Block) -> Segments:
+def _fit(args: argparse.Namespace, whole: ParsedRows) -> Segments:
     signals = list(rows_by_key(whole.keys, len(whole)))
     _check_lengths(args, whole, signals)
     settings = {name: value for name in ("min_size", "loss", "max_candidates") if (value := getattr(args, name))}
@@ -83,7 +83,7 @@ def _fit(args: argparse.Namespace, whole: Block) -> Segments:
     return concatenate(parts)
 
 
-def _check_lengths(args: argparse.Namespace, whole: Block, signals: list[tuple[str | None, Any]]) -> None:
+def _check_lengths(args: argparse.Namespace, whole: ParsedRows, signals: list[tuple[str | None, Any]]) -> None:
     """Of every key, before the first long fit."""
     observed, needed = whole.observed, (args.n_changes + 1) * (args.min_size or 1)
     for key, rows in signals:

@@ -9,10 +9,10 @@ import numpy as np
 from streamtv import Segments
 from streamtv.cli import counted, group, options, pipeline
 from streamtv.output.descriptor import Output
-from streamtv.output.writers import Column, Times
+from streamtv.output.writers import Column, TimeCells
 from streamtv.tables.backlog import Backlog
 from streamtv.tables.columns import distinct
-from streamtv.tables.table import Block, Table
+from streamtv.tables.table import ParsedRows, Table
 from streamtv.tables.times import Clock
 
 SUMMARY = "write the input's rows with the fit beside them"
@@ -43,9 +43,9 @@ class _RowReport:
         added = ["fit"] if len(layout.values) == 1 else [f"fit_{layout.names[c]}" for c in layout.values]
         added += ["exact"] * self._limited
         self._writer = options.writer_type(args, output)(output, distinct([*table.layout.names, *added]))
-        self._backlog = Backlog[Block]()
+        self._backlog = Backlog[ParsedRows]()
 
-    def expect(self, block: Block) -> None:
+    def expect(self, block: ParsedRows) -> None:
         self._backlog.append(block)
 
     def write(self, segments: Segments) -> None:
@@ -62,7 +62,7 @@ class _RowReport:
     def close(self) -> None:
         self._backlog.close()
 
-    def _input_columns(self, block: Block) -> list[Column]:
+    def _input_columns(self, block: ParsedRows) -> list[Column]:
         """Cells stay as they were written, but those read as numbers are numbers where the format has any."""
         columns: list[Column] = list(block.rows.columns)
         if self._writer.typed:
@@ -72,5 +72,5 @@ class _RowReport:
             if layout.weight is not None and block.weights is not None:
                 columns[layout.weight] = block.weights
             if layout.time is not None and block.times is not None and self._table.clock is Clock.NUMBER:
-                columns[layout.time] = Times(block.times, utc=False)
+                columns[layout.time] = TimeCells(block.times, utc=False)
         return columns

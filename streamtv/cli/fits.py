@@ -9,7 +9,7 @@ from streamtv.cli.messages import say
 from streamtv.cli.options import spelled
 from streamtv.streams.base import Stream
 from streamtv.streams.tails import KeyedTails, TailSchedule
-from streamtv.tables.table import Block
+from streamtv.tables.table import ParsedRows
 
 
 class OneSignal:
@@ -20,7 +20,7 @@ class OneSignal:
     def n_seen(self) -> int:
         return self._stream.n_seen
 
-    def steps(self, block: Block) -> Iterator[Segments]:
+    def steps(self, block: ParsedRows) -> Iterator[Segments]:
         yield from self._schedule.steps(self._stream, block.values, block.weights, block.times)
         self._announce_lam()
 
@@ -50,7 +50,7 @@ class ManySignals:
         """Before its first sample, gives a key a stream other than the template."""
         self._streams._open_as(key, model)
 
-    def steps(self, block: Block) -> Iterator[Segments]:
+    def steps(self, block: ParsedRows) -> Iterator[Segments]:
         final = self._streams.extend(block.keys, block.values, block.weights, block.times)
         self.n_seen += len(block)
         yield final

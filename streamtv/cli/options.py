@@ -19,7 +19,7 @@ from streamtv.output.writers import WRITERS, Writer
 from streamtv.streams.base import Stream
 from streamtv.streams.tv import DEFAULT_MAX_BYTES
 from streamtv.tables import dialect, times
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 
 # Each method's stream, and the settings that only it has.
 _METHODS: dict[str, tuple[Callable[..., Stream], tuple[str, ...]]] = {
@@ -268,8 +268,8 @@ def flag(setting: str) -> str:
     return "--" + setting.replace("_", "-")
 
 
-def wanted_from(args: argparse.Namespace) -> Wanted:
-    return Wanted(
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(
         tuple(args.column or ()),
         args.time_column,
         args.weight_column,

@@ -19,7 +19,7 @@ from streamtv.cli.fits import ManySignals, OneSignal
 from streamtv.cli.messages import Once, clear_progress, say
 from streamtv.cli.reading import Input
 from streamtv.output.descriptor import Output
-from streamtv.tables.table import Block, Table
+from streamtv.tables.table import ParsedRows, Table
 
 if TYPE_CHECKING:
     from streamtv._plot import Sketch
@@ -32,7 +32,7 @@ class Report(Protocol):
 
     needs_cells: bool
 
-    def expect(self, block: Block) -> None:
+    def expect(self, block: ParsedRows) -> None:
         """Takes samples before any segment that covers them."""
 
     def write(self, segments: Segments) -> None: ...
@@ -120,7 +120,7 @@ class _Run:
         self._report, self._output, self._sketch = report, output, sketch
         self._note = Once()
 
-    def run(self, blocks: Iterator[Block], interrupt: Interrupt) -> None:
+    def run(self, blocks: Iterator[ParsedRows], interrupt: Interrupt) -> None:
         try:
             for block in blocks:
                 self._report.expect(block)
@@ -145,7 +145,7 @@ class _Run:
         if self._sketch:
             self._sketch.save(self._args.plot, plot_title(self._args), bounds)
 
-    def _extend(self, block: Block) -> None:
+    def _extend(self, block: ParsedRows) -> None:
         try:
             for segments in self._fit.steps(block):
                 self._write(segments)

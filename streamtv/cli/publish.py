@@ -15,7 +15,7 @@ from streamtv._interrupt import Interrupt
 from streamtv.cli import network, options
 from streamtv.cli.messages import say
 from streamtv.cli.reading import Input
-from streamtv.tables.table import Block, Table
+from streamtv.tables.table import ParsedRows, Table
 from streamtv.tables.times import Clock
 
 SUMMARY = "replay a file as a live feed"
@@ -69,20 +69,20 @@ def run(args: argparse.Namespace) -> None:
     say(f"sent {rows} samples of {len(sent)} key{'s' * (len(sent) != 1)}")
 
 
-def _parts(blocks: Iterator[Block], size: int) -> Iterator[Block]:
+def _parts(blocks: Iterator[ParsedRows], size: int) -> Iterator[ParsedRows]:
     for block in blocks:
         for start in range(0, len(block), size):
             yield block[start : start + size]
 
 
-def _by_key(block: Block, key: str) -> dict[str, list[int]]:
+def _by_key(block: ParsedRows, key: str) -> dict[str, list[int]]:
     groups: dict[str, list[int]] = {}
     for index, name in enumerate(block.keys or [key] * len(block)):
         groups.setdefault(name, []).append(index)
     return groups
 
 
-def _times(table: Table, block: Block, where: list[int]) -> Any:
+def _times(table: Table, block: ParsedRows, where: list[int]) -> Any:
     if block.times is None:
         return None
     times = block.times[where]

@@ -22,7 +22,7 @@ from streamtv.streams.base import Stream
 from streamtv.tables import follow
 from streamtv.tables.errors import TableError
 from streamtv.tables.source import open_source, read_chunks
-from streamtv.tables.table import Block, Table, read_table
+from streamtv.tables.table import ParsedRows, Table, read_table
 
 
 class Input:
@@ -34,23 +34,23 @@ class Input:
         if args.follow and (args.file == "-" or not regular):
             raise options.UsageError("--follow needs the name of an ordinary file; a pipe is followed anyway")
         self.finite = regular and not args.follow
-        self._wanted = replace(
-            options.wanted_from(args),
+        self._options = replace(
+            options.read_options(args),
             note=Once(),
             waiting=Once("waiting for more rows: ", not self.finite),
             skipped=self._note_skip,
         )
         self._first_skip: str | None = None
-        self._lives = follow.lives(args.file, interrupt) if args.follow else iter(())
+        self._files = follow.through_rotations(args.file, interrupt) if args.follow else iter(())
         self._latest: Any = None
-        self._watch_order = self._wanted.key is None
+        self._watch_order = self._options.key is None
         self.table: Table | None
         if args.follow:
             self.table = next(self._later_tables())
         else:
             whole = cast(IO[bytes], file) if regular and not file.tell() else None
             self._progress = stack.enter_context(progress(os.fstat(file.fileno()).st_size if regular else None))
-            self.table = read_table(self._counted(read_chunks(file, interrupt)), self._wanted, whole)
+            self.table = read_table(self._counted(read_chunks(file, interrupt)), self._options, whole)
         self._interrupt = interrupt
         if self.table is not None:
             self._announce_guesses(self.table)
@@ -64,7 +64,7 @@ class Input:
             yield chunk
 
     def _later_tables(self) -> Iterator[Table]:
-        return filter(None, (read_table(chunks, self._wanted) for chunks in self._lives))
+        return filter(None, (read_table(chunks, self._options) for chunks in self._files))
 
     def _announce_guesses(self, table: Table) -> None:
         layout = table.layout
@@ -74,7 +74,7 @@ class Input:
         if layout.has_header and len(layout.names) == 1 and any(map(str.isdigit, layout.names[0])):
             say(f"the first line is taken for a header and names {layout.label(0)}")
 
-    def blocks(self, model: Stream | None = None) -> Iterator[Block]:
+    def blocks(self, model: Stream | None = None) -> Iterator[ParsedRows]:
         """Samples that a stream like `model` would refuse are faults of the table, like bad cells."""
         first, observed = self.table, False
         if first is None:
@@ -93,22 +93,22 @@ class Input:
         if self._first_skip and not observed:
             raise TableError(f"--on-error skip left no sample to use; the first fault was {self._first_skip}")
 
-    def _screened(self, table: Table, block: Block, model: Stream) -> Iterator[Block]:
+    def _screened(self, table: Table, block: ParsedRows, model: Stream) -> Iterator[ParsedRows]:
         start = 0
         while error := _first_refused(model, block, start):
             index = start + (error.position or 0)
             refusal = table.sample_refusal(block.rows, index, error)
-            if not self._wanted.skip_errors:
+            if not self._options.skip_errors:
                 # The samples before the fault may finish segments.
                 yield from [block[:index]] if index else []
                 raise refusal
-            self._wanted.skip(str(refusal), "samples")
+            self._options.skip(str(refusal), "samples")
             block.values[index], start = np.nan, index + 1
             if block.weights is not None:
                 block.weights[index] = 0
         yield block
 
-    def _check_order(self, block: Block) -> None:
+    def _check_order(self, block: ParsedRows) -> None:
         if not self._watch_order or block.times is None:
             return
         ticks = block.times.view(np.int64) if block.times.dtype.kind == "M" else block.times
@@ -123,7 +123,7 @@ class Input:
             say(f"warning: times repeat or run backwards, first at line {line}; samples keep the order of their rows")
 
 
-def _first_refused(model: Stream, block: Block, start: int) -> InputError | None:
+def _first_refused(model: Stream, block: ParsedRows, start: int) -> InputError | None:
     weights = None if block.weights is None else block.weights[start:]
     try:
         model._check(model._block(block.values[start:], weights, None))

@@ -7,9 +7,9 @@ import argparse
 from streamtv import InputError, Segments, gain_loss
 from streamtv.cli import counted, group, options, pipeline
 from streamtv.output.descriptor import Output
-from streamtv.output.writers import Column, Times
+from streamtv.output.writers import Column, TimeCells
 from streamtv.streams.tails import TailSchedule
-from streamtv.tables.table import Block, Table
+from streamtv.tables.table import ParsedRows, Table
 from streamtv.tables.times import Clock
 
 SUMMARY = "write the segments of a signal"
@@ -55,7 +55,7 @@ class _SegmentReport:
             names[2:4] = (f"{field}_{layout.names[c]}" for field in names[2:4] for c in layout.values)
         self._writer = writer(output, ["key"] * (layout.key is not None) + names)
 
-    def expect(self, block: Block) -> None:
+    def expect(self, block: ParsedRows) -> None:
         """Segments carry all that is written, so the rows are let go."""
 
     def write(self, segments: Segments) -> None:
@@ -64,7 +64,7 @@ class _SegmentReport:
             columns: list[Column] = [getattr(part, name) for name in _FIELDS]
             if self._spread:
                 columns[2:4] = [*part.value.T, *part.mean.T]
-            columns += [Times(getattr(part, name), self._utc) for name in self._time_fields]
+            columns += [TimeCells(getattr(part, name), self._utc) for name in self._time_fields]
             columns += gain_loss(part) if self._scored else ()
             self._writer.write(columns if part.key is None else [part.key.tolist(), *columns])
 

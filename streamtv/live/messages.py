@@ -14,10 +14,10 @@ import orjson
 from streamtv import _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats, is_weight, packed
+from streamtv._numbers import may_be_rounded
 from streamtv._text import quoted
+from streamtv._times import without_overflow
 from streamtv.live.feeds import Row, Samples
-from streamtv.tables.dates import without_overflow
-from streamtv.tables.numbers import may_be_rounded
 
 DTYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint16", "uint8")
 _LONGEST_EPOCH = 64

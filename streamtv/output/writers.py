@@ -10,9 +10,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
+from streamtv._numbers import parse_number
 from streamtv._text import printable
-from streamtv.tables import cells
-from streamtv.tables.numbers import parse_number
+from streamtv.output import cells
 
 _CSV_SPECIAL = re.compile(r'[",\r\n]')
 # What a spreadsheet would run, after the NUL that stands for the start of a cell, and what a terminal would obey.
@@ -24,15 +24,15 @@ def _is_signed_number(text: str) -> bool:
     return parse_number(text) is not None or parse_number(text, ",") is not None
 
 
-class Times(NamedTuple):
+class TimeCells(NamedTuple):
     array: NDArray[Any]
     utc: bool
 
 
-Column = NDArray[Any] | Times | list[str]
+Column = NDArray[Any] | TimeCells | list[str]
 
 
-class Sink(Protocol):
+class TextOutput(Protocol):
     def write(self, text: str, /) -> object: ...
 
 
@@ -44,19 +44,19 @@ class Writer(ABC):
     _missing: ClassVar[str]
     _quote: ClassVar[str] = ""
 
-    def __init__(self, sink: Sink, names: Sequence[str]) -> None:
-        self._sink = sink
+    def __init__(self, output: TextOutput, names: Sequence[str]) -> None:
+        self._output = output
         self._names = self._texts(list(names))
 
     def write(self, columns: Sequence[Column]) -> None:
         spelled = [self._cells(column) for column in columns]
         if spelled[0]:
-            self._sink.write("\n".join(self._lines(spelled)) + "\n")
+            self._output.write("\n".join(self._lines(spelled)) + "\n")
 
     def _cells(self, column: Column) -> list[str]:
         if isinstance(column, list):
             return self._texts(column)
-        if isinstance(column, Times):
+        if isinstance(column, TimeCells):
             return cells.times(column.array, self._missing, column.utc, self._quote)
         if column.ndim > 1:
             return [f"[{', '.join(row)}]" for row in zip(*map(self._floats, column.T), strict=True)]
@@ -79,8 +79,8 @@ class JsonLinesWriter(Writer):
     _missing = "null"
     _quote = '"'
 
-    def __init__(self, sink: Sink, names: Sequence[str]) -> None:
-        super().__init__(sink, names)
+    def __init__(self, output: TextOutput, names: Sequence[str]) -> None:
+        super().__init__(output, names)
         self._template = "{" + ", ".join(name.replace("%", "%%") + ": %s" for name in self._names) + "}"
 
     def _texts(self, texts: list[str]) -> list[str]:
@@ -93,9 +93,9 @@ class JsonLinesWriter(Writer):
 class CsvWriter(Writer):
     _missing = ""
 
-    def __init__(self, sink: Sink, names: Sequence[str]) -> None:
-        super().__init__(sink, names)
-        sink.write(",".join(self._names) + "\n")
+    def __init__(self, output: TextOutput, names: Sequence[str]) -> None:
+        super().__init__(output, names)
+        output.write(",".join(self._names) + "\n")
 
     def _texts(self, texts: list[str]) -> list[str]:
         if _FORMULA.search("\0" + "\0".join(texts)):
@@ -120,8 +120,8 @@ class TableWriter(Writer):
     # One long cell should not push every later row off the screen.
     _MOST_WIDTH = 40
 
-    def __init__(self, sink: Sink, names: Sequence[str]) -> None:
-        super().__init__(sink, names)
+    def __init__(self, output: TextOutput, names: Sequence[str]) -> None:
+        super().__init__(output, names)
         self._widths = [max(len(name), self._LEAST_WIDTH) for name in self._names]
         self._heading = [tuple(self._names)]
 

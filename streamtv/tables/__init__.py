@@ -4,6 +4,6 @@ Reading is a chain of generators, each of which passes on at once whatever is co
 
     source, follow (bytes) -> formats -> text (lines) -> delimited, jsonl, binary (rows) -> table (arrays)
 
-`dialect` and `header` find where the cells and the samples are, `columns` which of them matter, and `numbers`
-and `times` what they mean. A stage that meets a fault first yields everything before it.
+`dialect` and `header` find where the cells and the samples are, `columns` which of them matter, and
+`streamtv._numbers` and `times` what they mean. A stage that meets a fault first yields everything before it.
 """

@@ -12,7 +12,7 @@ from typing import IO, Any, Generic, Protocol, TypeVar
 MEMORY_BYTES = 16 * 2**20
 
 
-class _Rows(Protocol):
+class _Sliceable(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, part: slice, /) -> Any: ...
@@ -21,22 +21,22 @@ class _Rows(Protocol):
     def nbytes(self) -> int: ...
 
 
-Block = TypeVar("Block", bound=_Rows)
+Part = TypeVar("Part", bound=_Sliceable)
 
 
-class Backlog(Generic[Block]):
+class Backlog(Generic[Part]):
     """A queue of rows. What does not fit in memory goes to temporary files that have no name."""
 
     def __init__(self, memory_bytes: int = MEMORY_BYTES) -> None:
         self._room = memory_bytes
-        self._memory: deque[tuple[Block, int]] = deque()
+        self._memory: deque[tuple[Part, int]] = deque()
         # At most two: one is read while the other is written. A single file would grow for as long as
         # the queue is never empty.
-        self._files: deque[_Spill[Block]] = deque()
-        self._front: Block | None = None
+        self._files: deque[_Spill[Part]] = deque()
+        self._front: Part | None = None
         self._taken = 0
 
-    def append(self, block: Block) -> None:
+    def append(self, block: Part) -> None:
         if not self._files and (size := block.nbytes) <= self._room:
             self._room -= size
             self._memory.append((block, size))
@@ -45,7 +45,7 @@ class Backlog(Generic[Block]):
             self._files.append(_Spill())
         self._files[-1].write(block)
 
-    def take(self, count: int) -> Iterator[Block]:
+    def take(self, count: int) -> Iterator[Part]:
         """Removes the oldest `count` rows, in parts no larger than they came."""
         while count:
             if self._front is None or self._taken == len(self._front):
@@ -60,7 +60,7 @@ class Backlog(Generic[Block]):
         while self._files:
             self._files.pop().close()
 
-    def _pop(self) -> Block:
+    def _pop(self) -> Part:
         if self._memory:
             block, size = self._memory.popleft()
             self._room += size
@@ -71,7 +71,7 @@ class Backlog(Generic[Block]):
         return block
 
 
-class _Spill(Generic[Block]):
+class _Spill(Generic[Part]):
     """Blocks on disk: all are written, then all are read."""
 
     def __init__(self) -> None:
@@ -79,7 +79,7 @@ class _Spill(Generic[Block]):
         self.count = 0
         self.reading = False
 
-    def write(self, block: Block) -> None:
+    def write(self, block: Part) -> None:
         try:
             pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)
             self._file.flush()
@@ -88,12 +88,12 @@ class _Spill(Generic[Block]):
             raise OSError(error.errno, f"{place}: {error.strerror}") from None
         self.count += 1
 
-    def read(self) -> Block:
+    def read(self) -> Part:
         if not self.reading:
             self._file.seek(0)
             self.reading = True
         self.count -= 1
-        block: Block = pickle.load(self._file)
+        block: Part = pickle.load(self._file)
         return block
 
     def close(self) -> None:

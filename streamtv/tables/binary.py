@@ -18,7 +18,7 @@ import numpy as np
 from streamtv._text import printable, quoted
 from streamtv.tables import header
 from streamtv.tables.errors import TableError
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.rows import UNSAVED, ArrayRows, Rows, Sheet, from_records, spelled
 
 _CELLS_AT_ONCE = 2**16
@@ -57,7 +57,7 @@ def _has_false_characters(array: Any) -> bool:
     return bool(np.ascontiguousarray(array).view(f"{array.dtype.byteorder}u4").max() > sys.maxunicode)
 
 
-def read_npy(file: IO[bytes], wanted: Wanted) -> Sheet:
+def read_npy(file: IO[bytes], options: ReadOptions) -> Sheet:
     with _reading("NumPy file"):
         version = np.lib.format.read_magic(file)
         read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
@@ -103,7 +103,7 @@ def _from_arrow(column: Any) -> Any:
     return column.to_numpy(zero_copy_only=False)
 
 
-def read_parquet(file: IO[bytes], wanted: Wanted) -> Sheet:
+def read_parquet(file: IO[bytes], options: ReadOptions) -> Sheet:
     parquet = _library("pyarrow.parquet", "parquet")
     with _reading("Parquet file"):
         reader = parquet.ParquetFile(file)
@@ -150,15 +150,15 @@ def _sheet_rows(book: Any, open_formulas: Callable[[], Any], title: str) -> Iter
 
 
 def _choose_sheet(
-    book: Any, open_formulas: Callable[[], Any], wanted: Wanted
+    book: Any, open_formulas: Callable[[], Any], options: ReadOptions
 ) -> tuple[list[tuple[int, list[str]]], Iterator[tuple[int, list[str]]]]:
     """The first rows and the rest, of the sheet asked for or else the only one with numbers."""
     sheets = [
-        each for each in book.worksheets if wanted.sheet is None or each.title.casefold() == wanted.sheet.casefold()
+        each for each in book.worksheets if options.sheet is None or each.title.casefold() == options.sheet.casefold()
     ]
     if not sheets:
         names = ", ".join(map(quoted, book.sheetnames))
-        raise TableError(f"--sheet: there is no sheet {quoted(wanted.sheet or '')}; the sheets are {names}")
+        raise TableError(f"--sheet: there is no sheet {quoted(options.sheet or '')}; the sheets are {names}")
     opened = {
         sheet.title: (list(islice(rows := _sheet_rows(book, open_formulas, sheet.title), header.HEAD)), rows)
         for sheet in sheets
@@ -174,7 +174,7 @@ def _choose_sheet(
     return opened[filled[0] if filled else sheets[0].title]
 
 
-def read_xlsx(file: IO[bytes], wanted: Wanted) -> Sheet | None:
+def read_xlsx(file: IO[bytes], options: ReadOptions) -> Sheet | None:
     with _reading("xlsx workbook"):
         if "[Content_Types].xml" not in import_module("zipfile").ZipFile(file).namelist():
             raise TableError("the input is a zip archive or .npz, not an xlsx workbook; unpack it")
@@ -182,7 +182,7 @@ def read_xlsx(file: IO[bytes], wanted: Wanted) -> Sheet | None:
     warnings.filterwarnings("ignore", module="openpyxl")
     with _reading("xlsx workbook"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        head, rest = _choose_sheet(book, cache(lambda: openpyxl.load_workbook(file, read_only=True)), wanted)
+        head, rest = _choose_sheet(book, cache(lambda: openpyxl.load_workbook(file, read_only=True)), options)
     if not head:
         return None
     used = [index for _, row in head for index, cell in enumerate(row) if cell]
@@ -193,7 +193,7 @@ def read_xlsx(file: IO[bytes], wanted: Wanted) -> Sheet | None:
 
     names, start, skipped, _ = header.find_top([row for _, row in padded(head)])
     if skipped:
-        wanted.note(f"rows {head[0][0]} to {head[skipped - 1][0]} are taken for a title")
+        options.note(f"rows {head[0][0]} to {head[skipped - 1][0]} are taken for a title")
     records = padded(chain(head[start:], rest))
     parts = iter(lambda: list(islice(records, max(1, _CELLS_AT_ONCE // width))), [])
     return Sheet(names, _guarded("xlsx workbook", chain.from_iterable(map(from_records, parts))), "row")

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
+from streamtv._numbers import is_missing, is_number, parse_number, trimmed
 from streamtv._text import quoted
 from streamtv.tables import dates, header
 from streamtv.tables.errors import TableError
-from streamtv.tables.numbers import is_missing, is_number, parse_number, trimmed
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.times import epoch_unit, is_date
 
 _TIME_NAME = re.compile(
@@ -62,13 +62,13 @@ def first_filled(cells: list[str]) -> str:
     return next((cell for cell in cells if not is_missing(cell)), "")
 
 
-def choose_columns(given_names: list[str] | None, sample: Sample, wanted: Wanted) -> Layout:
+def choose_columns(given_names: list[str] | None, sample: Sample, options: ReadOptions) -> Layout:
     """Decides from the first cells of each column that have come, so that a feed is never kept waiting."""
     names = [trimmed(name) for name in given_names] if given_names else [""] * len(sample)
-    untimed = wanted.time == "none" and "none" not in names
-    values = [column for name in wanted.values if (column := _find(names, name, "--column")) is not None]
-    weight, key = _find(names, wanted.weight, "--weight-column"), _find(names, wanted.key, "--key-column")
-    time = None if untimed else _find(names, wanted.time, "--time-column")
+    untimed = options.time == "none" and "none" not in names
+    values = [column for name in options.values if (column := _find(names, name, "--column")) is not None]
+    weight, key = _find(names, options.weight, "--weight-column"), _find(names, options.key, "--key-column")
+    time = None if untimed else _find(names, options.time, "--time-column")
     given = [column for column in (*values, weight, time, key) if column is not None]
     if len(set(given)) < len(given):
         raise TableError("--column, --time-column, --weight-column and --key-column must name different columns")
@@ -82,7 +82,7 @@ def choose_columns(given_names: list[str] | None, sample: Sample, wanted: Wanted
         timelike = [0] if not values or epoch_unit(sample[0][0]) else []
     time, time_of_day = (None, None) if untimed else _choose_time(names, sample, time, timelike)
     rest = [c for c in filled if c not in timelike and c not in indices and c != time_of_day]
-    if wanted.every_value and not values:
+    if options.every_value and not values:
         values = _numeric(sample, rest)
     passed_over = not values and len(rest) > 1
     values = values or [_plain_value(names, sample, rest)]
@@ -161,10 +161,10 @@ def _plain_value(names: list[str], sample: Sample, candidates: list[int]) -> int
     return candidates[0]
 
 
-def _find(names: list[str], wanted: str | None, flag: str) -> int | None:
-    if wanted is None:
+def _find(names: list[str], given: str | None, flag: str) -> int | None:
+    if given is None:
         return None
-    key = trimmed(wanted)
+    key = trimmed(given)
     named = [column for column, name in enumerate(names) if name and name == key]
     named = named or [
         c for c, name in enumerate(names) if name and _plain(name).replace(" ", "") == _plain(key).replace(" ", "")
@@ -176,7 +176,7 @@ def _find(names: list[str], wanted: str | None, flag: str) -> int | None:
         return named[0]
     if re.fullmatch(r"[0-9]{1,9}", key) and 1 <= int(key) <= len(names):
         return int(key) - 1
-    raise TableError(f"{flag}: there is no column {quoted(wanted)}; {_inventory(names)}")
+    raise TableError(f"{flag}: there is no column {quoted(given)}; {_inventory(names)}")
 
 
 def _inventory(names: list[str]) -> str:

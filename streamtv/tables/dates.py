@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from streamtv.tables.numbers import trimmed
+from streamtv._numbers import trimmed
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -37,8 +37,6 @@ _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)", re.ASCII)
 _YEAR_MONTH = re.compile(r"(\d{4})[-/](0[1-9]|1[0-2])", re.ASCII)
 _WORDS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)|[-/., ]+|(.)", _FLAGS | re.DOTALL)
 # A leap second ends a day in UTC, which in some time zone is the end of any quarter of an hour.
-_LEAP_SECOND = re.compile(r"(?<=[T ]\d\d:(?:14|29|44|59):)60(?!\d)", re.ASCII)
-_END_OF_DAY = re.compile(r"(?<=[T ])24(?=:00(?::00(?:[.,]0+)?)?(?![\d:.,]))", re.ASCII)
 _SPACES = str.maketrans("\xa0\u202f", "  ")
 
 
@@ -98,16 +96,6 @@ def as_iso(cell: str, order: str) -> str | None:
         return day
     zone = (time[6] or "").strip().upper().removeprefix("UTC").removeprefix("GMT") or ("Z" if time[6] else "")
     return f"{day}T{_hour(time):02d}:{time[2]}:{time[3] or '00'}{'.' + time[4] if time[4] else ''}{zone}"
-
-
-def without_overflow(iso: str) -> tuple[str, int]:
-    """23:59:60 and 24:00:00, which Python and numpy refuse, as an earlier time and the seconds to add to it."""
-    if ":60" in iso:
-        return _LEAP_SECOND.subn("59", iso, count=1)
-    if "24:00" in iso:
-        earlier, found = _END_OF_DAY.subn("23", iso, count=1)
-        return earlier, 3600 * found
-    return iso, 0
 
 
 def seconds_of_day(cell: str) -> float | None:

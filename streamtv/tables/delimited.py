@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from streamtv.tables import dialect, header
 from streamtv.tables.errors import TableError
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.rows import Rows, Sheet, TextRows, from_records
 from streamtv.tables.text import MAX_LINE_BYTES, Lines
 
@@ -52,8 +52,8 @@ class _Head:
         return not header.is_unsettled(self.rows)
 
 
-def read_delimited(blocks: Iterator[Lines], wanted: Wanted) -> Sheet | None:
-    head, fault = _Head(wanted.delimiter), None
+def read_delimited(blocks: Iterator[Lines], options: ReadOptions) -> Sheet | None:
+    head, fault = _Head(options.delimiter), None
     try:
         any(map(head.take, blocks))
     except TableError as error:
@@ -70,13 +70,13 @@ def read_delimited(blocks: Iterator[Lines], wanted: Wanted) -> Sheet | None:
             else f"lines {head.numbers[0]} to {head.numbers[skipped - 1]} are"
         )
         header_line = f", and line {head.numbers[skipped]} for the header" if names else ""
-        wanted.note(f"{lines} taken for a title{header_line}")
+        options.note(f"{lines} taken for a title{header_line}")
     if names is None and width > 1 and not skipped:
         # numpy and gnuplot write the names as a comment.
         commented = header.fit_names(dialect.cells_of(head.last_comment, head.delimiter), head.rows[0])
         names = commented if commented and header.TYPED not in map(header.kind_of, commented) else None
     first = head.numbers[start] if start < len(head.rows) else head.numbers[-1] + 1
-    splitter = _Splitter(head.delimiter, width, head.rows[skipped:start], wanted)
+    splitter = _Splitter(head.delimiter, width, head.rows[skipped:start], options)
     rest = chain(_from_line(head.blocks, first), _raising(fault) if fault else blocks)
     return Sheet(names, splitter.split_all(rest), points_are_decimal=head.delimiter != ";")
 
@@ -94,10 +94,10 @@ def _raising(fault: TableError) -> Iterator[Lines]:
 
 
 class _Splitter:
-    def __init__(self, delimiter: str, width: int, heading: list[list[str]], wanted: Wanted) -> None:
+    def __init__(self, delimiter: str, width: int, heading: list[list[str]], options: ReadOptions) -> None:
         self._spaced = delimiter == dialect.SPACE
         self._delimiter = "\t" if self._spaced else delimiter
-        self._width, self._wanted = width, wanted
+        self._width, self._options = width, options
         # Logs that were joined, or restarted, have their header again further down.
         self._heading = [[cell.strip("\ufeff") for cell in row] for row in heading]
         self._unusual = ['"', "#", "//", "%", "\x1a", *(self._delimiter.join(row) + "\n" for row in self._heading)]
@@ -177,8 +177,10 @@ class _Splitter:
                     return
                 if _has_overlong_cell(lines[start:done], self._delimiter):
                     raise _unclosed(number) from None
-                cells = self._spoilt(f'line {number}: text follows a closing quote; write a quote inside a cell as ""')
-            if cells is not None and (self._width == 1 or any(cells) or self._wanted.skip_errors):
+                cells = self._malformed(
+                    f'line {number}: text follows a closing quote; write a quote inside a cell as ""'
+                )
+            if cells is not None and (self._width == 1 or any(cells) or self._options.skip_errors):
                 self._note_blank()
                 yield number, cells
 
@@ -186,7 +188,7 @@ class _Splitter:
         if self._blank_line and not self._blank_noted:
             self._blank_noted = True
             if self._width == 1 or self._blank_has_cells:
-                self._wanted.note(
+                self._options.note(
                     f"line {self._blank_line} is blank; such lines are passed over, and NaN is a missing sample"
                 )
 
@@ -196,12 +198,12 @@ class _Splitter:
         if len(cells) >= self._width and not "".join(cells[self._width :]).strip():
             return cells[: self._width]
         count = f"{len(cells)} cell{'s' * (len(cells) != 1)}"
-        return self._spoilt(f"line {number} has {count}, but the table has {self._width}")
+        return self._malformed(f"line {number} has {count}, but the table has {self._width}")
 
-    def _spoilt(self, message: str) -> list[str]:
-        if not self._wanted.skip_errors:
+    def _malformed(self, message: str) -> list[str]:
+        if not self._options.skip_errors:
             raise TableError(f"{message}; pass --on-error skip to treat the row as missing")
-        self._wanted.skip(message, "rows")
+        self._options.skip(message, "rows")
         return [""] * self._width
 
     def _hold(self, row: Lines) -> None:

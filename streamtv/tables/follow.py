@@ -12,7 +12,7 @@ from streamtv._interrupt import Interrupt
 from streamtv.tables.source import CHUNK_BYTES, open_source
 
 _POLL_SECONDS = 0.05
-_WITNESS = 64
+_BYTES_COMPARED = 64
 
 
 def _replaced(path: str, file: FileIO) -> bool:
@@ -23,14 +23,14 @@ def _replaced(path: str, file: FileIO) -> bool:
     return False
 
 
-def _one_life(path: str, file: FileIO, interrupt: Interrupt) -> Iterator[bytes]:
-    offset, witness = 0, b""
+def _until_rotated(path: str, file: FileIO, interrupt: Interrupt) -> Iterator[bytes]:
+    offset, last_bytes = 0, b""
     # A file that was emptied may have grown past our place again, so its size alone would not tell.
-    while os.pread(file.fileno(), len(witness), offset - len(witness)) == witness:
+    while os.pread(file.fileno(), len(last_bytes), offset - len(last_bytes)) == last_bytes:
         interrupt.check()
         replaced = _replaced(path, file)
         if chunk := os.pread(file.fileno(), CHUNK_BYTES, offset):
-            offset, witness = offset + len(chunk), (witness + chunk[-_WITNESS:])[-_WITNESS:]
+            offset, last_bytes = offset + len(chunk), (last_bytes + chunk[-_BYTES_COMPARED:])[-_BYTES_COMPARED:]
             yield chunk
         elif replaced:
             return
@@ -39,8 +39,8 @@ def _one_life(path: str, file: FileIO, interrupt: Interrupt) -> Iterator[bytes]:
                 time.sleep(_POLL_SECONDS)
 
 
-def lives(path: str, interrupt: Interrupt) -> Iterator[Iterator[bytes]]:
-    """The bytes of each file that has the name in turn, for ever. A life ends when it is replaced or emptied."""
+def through_rotations(path: str, interrupt: Interrupt) -> Iterator[Iterator[bytes]]:
+    """The bytes of each file that has the name in turn, for ever. Each ends when it is replaced or emptied."""
     while True:
         with open_source(path) as file:
-            yield _one_life(path, file, interrupt)
+            yield _until_rotated(path, file, interrupt)

@@ -11,7 +11,7 @@ from typing import IO
 from streamtv.tables import binary, jsonl
 from streamtv.tables.delimited import read_delimited
 from streamtv.tables.errors import TableError
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.rows import Sheet
 from streamtv.tables.text import MAX_LINE_BYTES, peek_bytes, read_lines
 
@@ -46,13 +46,13 @@ def _unpacked(chunks: Iterator[bytes]) -> Iterator[bytes]:
         raise TableError("the gzip data is cut short")
 
 
-def open_sheet(chunks: Iterable[bytes], wanted: Wanted, whole: IO[bytes] | None = None) -> Sheet | None:
+def open_sheet(chunks: Iterable[bytes], options: ReadOptions, whole: IO[bytes] | None = None) -> Sheet | None:
     """None if there is nothing in it. `whole` is the same bytes as a file that can seek, if there is one."""
     start, chunks = peek_bytes(iter(chunks), [_GZIP, *_BINARY, *_UNREAD])
     if start.startswith(_GZIP):
         start, chunks = peek_bytes(_unpacked(chunks), list(_BINARY))
         whole = None
-    if wanted.sheet is not None and not start.startswith(_ZIP):
+    if options.sheet is not None and not start.startswith(_ZIP):
         raise TableError("--sheet goes with an xlsx workbook, which the input is not")
     for mark, what in _UNREAD.items():
         if start.startswith(mark):
@@ -63,9 +63,9 @@ def open_sheet(chunks: Iterable[bytes], wanted: Wanted, whole: IO[bytes] | None 
                 whole = tempfile.TemporaryFile(prefix="streamtv-")  # noqa: SIM115
                 whole.writelines(chunks)
             whole.seek(0)
-            return read(whole, wanted)
-    blocks = read_lines(chunks, wanted)
+            return read(whole, options)
+    blocks = read_lines(chunks, options)
     first = next((block for block in blocks if block.text.strip()), None)
     if first is None:
         return None
-    return (jsonl.read_json_lines if jsonl.looks_like(first.text) else read_delimited)(chain([first], blocks), wanted)
+    return (jsonl.read_json_lines if jsonl.looks_like(first.text) else read_delimited)(chain([first], blocks), options)

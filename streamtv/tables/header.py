@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from streamtv._numbers import is_missing, is_number, trimmed
 from streamtv.tables import dates
-from streamtv.tables.numbers import is_missing, is_number, trimmed
 from streamtv.tables.times import is_date
 
 # Rows looked at, and how many of the last of them show what the samples are like.

@@ -9,11 +9,11 @@ from typing import Any
 
 import orjson
 
+from streamtv._numbers import may_be_rounded
 from streamtv.tables import header
 from streamtv.tables.dialect import is_comment
 from streamtv.tables.errors import TableError
-from streamtv.tables.numbers import may_be_rounded
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.rows import Rows, Sheet, from_records, spelled
 from streamtv.tables.text import Lines
 
@@ -45,25 +45,25 @@ def _parsed(line: str) -> dict[str, Any]:
     return _fields(json.loads(line)) if any(map(may_be_rounded, fields.values())) else fields
 
 
-def _records(block: Lines, wanted: Wanted) -> Iterator[Record]:
+def _records(block: Lines, options: ReadOptions) -> Iterator[Record]:
     for number, line in enumerate(block.text[:-1].split("\n"), block.first):
         if not line.strip() or is_comment(line):
             continue
         try:
             yield number, _parsed(line)
         except (ValueError, RecursionError):
-            if not wanted.skip_errors:
+            if not options.skip_errors:
                 advice = "put one whole record on each line, or pass --on-error skip to treat it as missing"
                 raise TableError(f"line {number} is not JSON; {advice}") from None
-            wanted.skip(f"line {number} is not JSON", "lines")
+            options.skip(f"line {number} is not JSON", "lines")
             yield number, {}
 
 
-def _blocks(blocks: Iterator[Lines], names: list[str], wanted: Wanted) -> Iterator[Rows]:
+def _blocks(blocks: Iterator[Lines], names: list[str], options: ReadOptions) -> Iterator[Rows]:
     for block in blocks:
         records: list[tuple[int, list[str]]] = []
         try:
-            for number, fields in _records(block, wanted):
+            for number, fields in _records(block, options):
                 records.append((number, [spelled(fields.get(name)) for name in names]))
                 if fields and fields.keys().isdisjoint(names):
                     raise TableError(f"line {records.pop()[0]} has none of the fields of the first lines")
@@ -73,12 +73,12 @@ def _blocks(blocks: Iterator[Lines], names: list[str], wanted: Wanted) -> Iterat
         yield from from_records(records)
 
 
-def read_json_lines(blocks: Iterator[Lines], wanted: Wanted) -> Sheet:
+def read_json_lines(blocks: Iterator[Lines], options: ReadOptions) -> Sheet:
     """The fields are those of the first records. A later record may lack some, which are then missing."""
     first = next(blocks)
     names: dict[str, Any] = {}
     try:
-        for _, fields in islice(_records(first, wanted), header.HEAD):
+        for _, fields in islice(_records(first, options), header.HEAD):
             names |= fields
     except TableError:
         if not names:
@@ -89,4 +89,4 @@ def read_json_lines(blocks: Iterator[Lines], wanted: Wanted) -> Sheet:
         raise TableError("the input is one JSON array; put each record on a line of its own")
     listed = list(names) or ["value"]
     named = listed != [str(i) for i in range(1, len(listed) + 1)]
-    return Sheet(listed if named else None, _blocks(chain([first], blocks), listed, wanted), decimal=".")
+    return Sheet(listed if named else None, _blocks(chain([first], blocks), listed, options), decimal=".")

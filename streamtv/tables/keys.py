@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from streamtv.tables.numbers import trimmed
+from streamtv._numbers import trimmed
 from streamtv.tables.rows import WholeFloat
 
 _SCIENTIFIC = re.compile(r"-?[0-9]\.[0-9]+e\+0[0-9]")

@@ -11,7 +11,7 @@ def _quiet(message: str) -> None:
 
 
 @dataclass(frozen=True, slots=True)
-class Wanted:
+class ReadOptions:
     """Columns are given by name, or by number from 1."""
 
     values: tuple[str, ...] = ()

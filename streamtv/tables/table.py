@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from streamtv._errors import InputError, subject_of
 from streamtv._inputs import LARGEST, Floats
+from streamtv._numbers import find_decimal, is_missing, parse_numbers, plain_numbers, trimmed
 from streamtv._text import quoted
 from streamtv._times import NO_TIME
 from streamtv.tables import dates, header, times
@@ -22,18 +23,17 @@ from streamtv.tables.columns import choose_columns, first_filled
 from streamtv.tables.errors import TableError
 from streamtv.tables.formats import open_sheet
 from streamtv.tables.keys import KeyColumn
-from streamtv.tables.numbers import find_decimal, is_missing, parse_numbers, plain_numbers, trimmed
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.rows import UNSAVED, CellRows, Rows, Sheet
 
 _UNSAVED_REASON = "the formula has no saved value; open the workbook in a spreadsheet program and save it"
 
 # The row, the column and the reason.
-Fault = tuple[int, int, str]
+BadCell = tuple[int, int, str]
 
 
 @dataclass(frozen=True, slots=True)
-class Block:
+class ParsedRows:
     """Consecutive samples, and the rows that they came from."""
 
     rows: Rows
@@ -45,9 +45,9 @@ class Block:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, part: slice) -> Block:
+    def __getitem__(self, part: slice) -> ParsedRows:
         weights, times = (None if array is None else array[part] for array in (self.weights, self.times))
-        return Block(self.rows[part], self.values[part], weights, times, self.keys and self.keys[part])
+        return ParsedRows(self.rows[part], self.values[part], weights, times, self.keys and self.keys[part])
 
     @property
     def observed(self) -> NDArray[np.bool_]:
@@ -63,23 +63,23 @@ class Block:
 class Table:
     """Iterates once over blocks. At a fault it yields the samples before it, then raises TableError."""
 
-    def __init__(self, sheet: Sheet, wanted: Wanted) -> None:
+    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         first = next(sheet.blocks, None)
         sample = first[: header.HEAD].columns if first else [[] for _ in sheet.names or [""]]
-        self.layout = choose_columns(sheet.names, sample, wanted)
-        self._sheet, self._wanted, self._keys = sheet, wanted, KeyColumn()
+        self.layout = choose_columns(sheet.names, sample, options)
+        self._sheet, self._options, self._keys = sheet, options, KeyColumn()
         self._blocks = chain([first] if first else [], sheet.blocks)
-        self._decimal = sheet.decimal or wanted.decimal
+        self._decimal = sheet.decimal or options.decimal
         self._times = None if self.layout.time is None else self._time_column(first, self.layout.time)
         self.clock = self._times.clock if self._times else None
         self._numeric = [column for column in (*self.layout.values, self.layout.weight) if column is not None]
 
     def _time_column(self, first: Rows | None, column: int) -> times.TimeColumn:
         cells = self._time_cells(first[: header.HEAD], column) if first else ["0"]
-        if self._wanted.skip_errors:
+        if self._options.skip_errors:
             cells = [cell for cell in cells if header.kind_of(cell) == header.TYPED] or cells
         cell = first_filled(cells)
-        found = times.TimeColumn(cell, self.layout.names[column], self._wanted.time_format)
+        found = times.TimeColumn(cell, self.layout.names[column], self._options.time_format)
         if first and found.clock is None:
             fault = f"{quoted(cell)} is not a time" if cell else "the first row has no time"
             raise self.refusal(first, cells.index(cell) if cell else 0, column, f"{fault}; {times.ADVICE}")
@@ -102,24 +102,24 @@ class Table:
         column = self.layout.weight if argument == "weights" else self.layout.key if argument == "keys" else None
         return self.refusal(rows, index, self.layout.values[channel] if column is None else column, error.reason)
 
-    def __iter__(self) -> Iterator[Block]:
-        for rows in self._settled():
-            faults: list[Fault] = []
+    def __iter__(self) -> Iterator[ParsedRows]:
+        for rows in self._unambiguous_rows():
+            faults: list[BadCell] = []
             block = self._parse(rows, faults)
             index, column, reason = min(faults, default=(len(rows), 0, ""))
-            if faults and self._wanted.skip_errors:
-                self._wanted.skip(str(self.refusal(rows, index, column, reason)), "cells")
+            if faults and self._options.skip_errors:
+                self._options.skip(str(self.refusal(rows, index, column, reason)), "cells")
             elif faults:
                 yield from [block[:index]] if index else []
                 raise self.refusal(rows, index, column, f"{reason}; pass --on-error skip to treat it as missing")
             yield block
 
-    def _settled(self) -> Iterator[Rows]:
+    def _unambiguous_rows(self) -> Iterator[Rows]:
         """Holds rows that can be read in two ways back, until a later one shows which is meant."""
         doubt, count = None, 0
         with closing(Backlog[Rows]()) as held:
             for rows in self._blocks:
-                doubt = self._doubt(rows, doubt)
+                doubt = self._ambiguity(rows, doubt)
                 if doubt is None:
                     yield from held.take(count)
                     count = 0
@@ -127,18 +127,18 @@ class Table:
                     continue
                 held.append(rows)
                 count += len(rows)
-                self._wanted.waiting(str(doubt[1]))
+                self._options.waiting(str(doubt[1]))
         if doubt:
             raise doubt[1]
 
-    def _doubt(self, rows: Rows, earlier: tuple[bool, TableError] | None) -> tuple[bool, TableError] | None:
+    def _ambiguity(self, rows: Rows, earlier: tuple[bool, TableError] | None) -> tuple[bool, TableError] | None:
         """Learns from the rows. What is still in doubt, if anything: whether it is dates, and the message."""
-        number, date = self._doubt_on_numbers(rows), self._doubt_on_dates(rows)
+        number, date = self._ambiguous_number(rows), self._ambiguous_date(rows)
         if earlier and not (self._times and self._times.order if earlier[0] else self._decimal):
             return earlier
         return (True, date) if date else (False, number) if number else None
 
-    def _doubt_on_numbers(self, rows: Rows) -> TableError | None:
+    def _ambiguous_number(self, rows: Rows) -> TableError | None:
         doubt = None
         used = [*self._numeric, *([self.layout.time or 0] if self._times and self._times.numeric else [])]
         # The other columns are asked only if those in use leave a doubt.
@@ -157,7 +157,7 @@ class Table:
                     doubt = self.refusal(rows, index, column, f"{reason}; pass --decimal point or --decimal comma")
         return None if self._decimal else doubt
 
-    def _doubt_on_dates(self, rows: Rows) -> TableError | None:
+    def _ambiguous_date(self, rows: Rows) -> TableError | None:
         column = self.layout.time
         if column is None or self._times is None or self._times.order or not self._times.needs_order:
             return None
@@ -169,7 +169,7 @@ class Table:
         index = list(map(trimmed, cells)).index(cell)
         return self.refusal(rows, index, column, f"{reason}; pass --time-format dmy or --time-format mdy")
 
-    def _numbers(self, rows: Rows, column: int, faults: list[Fault]) -> Floats:
+    def _numbers(self, rows: Rows, column: int, faults: list[BadCell]) -> Floats:
         decimal, numbers = self._decimal or ".", rows.numbers(column)
         if numbers is None and (text := rows.text(column)) and (plain := plain_numbers(text, decimal)):
             # Three times as quick as numpy at unboxing.
@@ -187,7 +187,7 @@ class Table:
             numbers[wild] = np.nan
         return numbers
 
-    def _parse_times(self, rows: Rows, column: int, kind: times.TimeColumn, faults: list[Fault]) -> NDArray[Any]:
+    def _parse_times(self, rows: Rows, column: int, kind: times.TimeColumn, faults: list[BadCell]) -> NDArray[Any]:
         decimal, text = self._decimal or ".", rows.text(column) if self.layout.time_of_day is None else None
         if text and (plain := kind.parse_plain(text, len(rows), decimal)) is not None:
             return plain
@@ -195,15 +195,15 @@ class Table:
         faults += [(index, column, reason) for index, reason in bad[:1]]
         return found
 
-    def _parse(self, rows: Rows, faults: list[Fault]) -> Block:
+    def _parse(self, rows: Rows, faults: list[BadCell]) -> ParsedRows:
         layout = self.layout
         channels = [self._numbers(rows, column, faults) for column in layout.values]
         weights = None if layout.weight is None else self._numbers(rows, layout.weight, faults)
         if weights is not None:
             absent, unneeded = np.isnan(weights), np.isnan(channels).all(axis=0)
-            if self._wanted.skip_errors and (lacking := absent & ~unneeded).any() and not faults:
+            if self._options.skip_errors and (lacking := absent & ~unneeded).any() and not faults:
                 faults.append((int(lacking.argmax()), layout.weight or 0, "the weight is missing"))
-            weights[absent & (unneeded | self._wanted.skip_errors)] = 0.0
+            weights[absent & (unneeded | self._options.skip_errors)] = 0.0
         stamps = (
             None
             if layout.time is None or not self._times
@@ -213,16 +213,16 @@ class Table:
         if keys and UNSAVED in keys:
             faults.append((keys.index(UNSAVED), layout.key or 0, _UNSAVED_REASON))
             keys = ["" if key == UNSAVED else key for key in keys]
-        return Block(rows, channels[0] if len(channels) == 1 else np.column_stack(channels), weights, stamps, keys)
+        return ParsedRows(rows, channels[0] if len(channels) == 1 else np.column_stack(channels), weights, stamps, keys)
 
 
-def joined(blocks: list[Block]) -> Block:
+def joined(blocks: list[ParsedRows]) -> ParsedRows:
     """The samples of one or more blocks as one, which has their line numbers but not their cells."""
     stamps = [block.times for block in blocks if block.times is not None]
     if any(part.dtype.kind == "f" for part in stamps):
         stamps = [np.where(part == NO_TIME, np.nan, part) if part.dtype.kind == "i" else part for part in stamps]
     weights = [block.weights for block in blocks if block.weights is not None]
-    return Block(
+    return ParsedRows(
         CellRows(np.concatenate([block.rows.lines for block in blocks]), []),
         np.concatenate([block.values for block in blocks]),
         np.concatenate(weights) if weights else None,
@@ -231,7 +231,7 @@ def joined(blocks: list[Block]) -> Block:
     )
 
 
-def read_table(chunks: Iterable[bytes], wanted: Wanted, whole: IO[bytes] | None = None) -> Table | None:
+def read_table(chunks: Iterable[bytes], options: ReadOptions, whole: IO[bytes] | None = None) -> Table | None:
     """Reads as far as the first row of samples. None if there is no row at all."""
-    sheet = open_sheet(chunks, wanted, whole)
-    return None if sheet is None else Table(sheet, wanted)
+    sheet = open_sheet(chunks, options, whole)
+    return None if sheet is None else Table(sheet, options)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamtv.tables.errors import TableError
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 
 MAX_LINE_BYTES = 2**17
 
@@ -55,9 +55,9 @@ def _as_utf8(chunks: Iterator[bytes], given: str | None) -> Iterator[bytes]:
         raise TableError(f"the input is not {encoding} text throughout ({error}); --encoding names another") from None
 
 
-def read_lines(chunks: Iterator[bytes], wanted: Wanted) -> Iterator[Lines]:
+def read_lines(chunks: Iterator[bytes], options: ReadOptions) -> Iterator[Lines]:
     number, unfinished = 1, b""
-    for chunk in _with_line_feeds(_no_longer_than_a_line(_as_utf8(chunks, wanted.encoding))):
+    for chunk in _with_line_feeds(_no_longer_than_a_line(_as_utf8(chunks, options.encoding))):
         data = unfinished + chunk
         # No chunk is longer than the limit, so only a line that began earlier can pass it.
         if len(data) > MAX_LINE_BYTES and data.find(b"\n", 0, MAX_LINE_BYTES + 1) < 0:
@@ -67,10 +67,10 @@ def read_lines(chunks: Iterator[bytes], wanted: Wanted) -> Iterator[Lines]:
         end = data.rfind(b"\n") + 1
         unfinished = data[end:]
         if end:
-            yield from _decode(number, data[:end], wanted)
+            yield from _decode(number, data[:end], options)
             number += int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
     if unfinished:
-        yield from _decode(number, unfinished + b"\n", wanted)
+        yield from _decode(number, unfinished + b"\n", options)
 
 
 def _no_longer_than_a_line(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -97,20 +97,20 @@ def _with_line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield plain[start : -1 if len(carried) == 2 else None]
 
 
-def _decode(number: int, data: bytes, wanted: Wanted) -> Iterator[Lines]:
+def _decode(number: int, data: bytes, options: ReadOptions) -> Iterator[Lines]:
     while number == 1 and data.startswith(codecs.BOM_UTF8):
         data = data.removeprefix(codecs.BOM_UTF8)
     # NUL is valid UTF-8, but marks binary data, or a file cut short by a power failure.
-    if (fault := data.find(b"\0")) >= 0 and not wanted.skip_errors:
+    if (fault := data.find(b"\0")) >= 0 and not options.skip_errors:
         if good := data[: data.rfind(b"\n", 0, fault) + 1]:
-            yield from _decode(number, good, wanted)
+            yield from _decode(number, good, options)
         number += good.count(b"\n")
         raise TableError(f"line {number} has a zero byte, so it is not text; for UTF-16, pass --encoding")
     try:
         text = data.decode()
     except UnicodeDecodeError:
         # Digits and separators are the same in every code page, so only names and keys depend on this guess.
-        wanted.note("the input is not UTF-8 and is read as Windows-1252; if names look wrong, pass --encoding")
+        options.note("the input is not UTF-8 and is read as Windows-1252; if names look wrong, pass --encoding")
         text = "\n".join(map(_line_in_any_encoding, data.split(b"\n")))
     yield Lines(number, text.replace("\0", "\ufffd"))
 

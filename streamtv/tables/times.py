@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtv._numbers import is_missing, is_number, parse_number, plain_numbers, trimmed
 from streamtv._text import quoted
-from streamtv._times import NO_TIME
+from streamtv._times import NO_TIME, without_overflow
 from streamtv.tables import dates
-from streamtv.tables.numbers import is_missing, is_number, parse_number, plain_numbers, trimmed
 
 FORMATS = (*dates.ORDERS, "number")
 ADVICE = "write times like 2024-03-01T12:30:00 or as numbers, or pass --time-column none"
@@ -36,7 +36,7 @@ _UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _NAMED_UNIT = re.compile(r"[ _(\[](ms|us|ns)[)\]]?$", re.IGNORECASE)
 
 # The index of a cell that is no time, and why.
-Fault = tuple[int, str]
+BadTime = tuple[int, str]
 
 
 class Clock(enum.Enum):
@@ -106,7 +106,7 @@ class TimeColumn:
             ticks += np.round(numbers % 1 * self._unit / 1000).astype(np.int64) * 1000
         return np.asarray(np.where(absent, NO_TIME, ticks).view("datetime64[ns]"))
 
-    def parse(self, cells: list[str], decimal: str) -> tuple[NDArray[Any], list[Fault]]:
+    def parse(self, cells: list[str], decimal: str) -> tuple[NDArray[Any], list[BadTime]]:
         """int64, float64 or datetime64[ns], with no time where a cell is missing or at fault. Offsets give UTC."""
         read = self._number if self.numeric or self._of_day else self._date
         found: list[Any] = [None if is_missing(cell) else read(cell, decimal) for cell in cells]
@@ -140,7 +140,7 @@ class TimeColumn:
             return f"is {kind.value}, but the first time is {self.clock and self.clock.value}"
         if not _FIRST_YEAR <= int(match["local"][:4]) <= _LAST_YEAR:
             return f"is outside the years {_FIRST_YEAR} to {_LAST_YEAR}; give times as numbers instead"
-        local, seconds = dates.without_overflow(match["local"])
+        local, seconds = without_overflow(match["local"])
         try:
             date: np.datetime64 = np.datetime64(local, "ns") + np.timedelta64(seconds, "s") - _offset(match)
         except ValueError:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamtv import InputError, KeyedStreams, L0Stream
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.table import read_table
 from tests.cli.running import run
 
@@ -33,7 +33,7 @@ def test_a_refused_sample_is_placed_in_its_column(row, flags, column, on_error):
     [("x", [np.inf, 0], "b"), ("x", [0, np.inf], "a"), ("y", [0, 0], "k")],
 )
 def test_a_stream_s_refusal_of_a_channel_or_a_key_is_placed_in_its_column(second_key, second_sample, column):
-    table = read_table([b"k,a,b\nx,0,0\nx,0,0\n"], Wanted(("b", "a"), key="k"))
+    table = read_table([b"k,a,b\nx,0,0\nx,0,0\n"], ReadOptions(("b", "a"), key="k"))
     (block,) = table
     with pytest.raises(InputError) as refusal:
         KeyedStreams(L0Stream(1, channels=2), max_keys=1).extend(["x", second_key], [[0, 0], second_sample])

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamtv.output.writers import WRITERS, Times
+from streamtv.output.writers import WRITERS, TimeCells
 
 
 def written(form, names, *batches):
@@ -35,7 +35,7 @@ def test_json_and_csv_keep_every_digit_and_character(name, rows):
     ("form", "last"), [("jsonl", '{"x": null, "t": null}'), ("csv", ","), ("table", "      -        -")]
 )
 def test_what_is_missing(form, last):
-    columns = [np.array([np.nan]), Times(np.array(["NaT"], "datetime64[ns]"), utc=True)]
+    columns = [np.array([np.nan]), TimeCells(np.array(["NaT"], "datetime64[ns]"), utc=True)]
     assert written(form, ["x", "t"], columns).splitlines()[-1] == last
 
 

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from streamtv.tables import cells
+from streamtv.output import cells
 from streamtv.tables.errors import TableError
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.table import read_table
 
 
@@ -14,7 +14,7 @@ def read_chunks(chunks, **wanted):
     """Everything that the reader yields, with None for missing, and its refusal if any."""
     seen = SimpleNamespace(names=None, values=[], weights=[], times=[], lines=[], rows=[], error=None)
     try:
-        table = read_table(chunks, Wanted((wanted.pop("value"),) if "value" in wanted else (), **wanted))
+        table = read_table(chunks, ReadOptions((wanted.pop("value"),) if "value" in wanted else (), **wanted))
         seen.names = table and table.layout.names
         for block in table or ():
             seen.values += [None if np.isnan(value) else value for value in block.values.tolist()]

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from streamtv.tables.backlog import Backlog
 from streamtv.tables.rows import CellRows
-from streamtv.tables.table import Block
+from streamtv.tables.table import ParsedRows
 
 
 def block(start, stop):
     numbers = np.arange(start, stop)
-    return Block(CellRows(numbers, [list(map(str, range(start, stop)))]), numbers.astype(float), None, None)
+    return ParsedRows(CellRows(numbers, [list(map(str, range(start, stop)))]), numbers.astype(float), None, None)
 
 
 @given(st.sampled_from([0, 4000, 10**6]), st.lists(st.tuples(st.integers(1, 9), st.integers(0, 12))))

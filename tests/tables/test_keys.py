@@ -10,7 +10,7 @@ import pytest
 
 from streamtv import InputError
 from streamtv.live import messages as wire
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.table import read_table
 from tests.tables.reading import read_chunks
 from tests.tables.test_twins import saved, workbook
@@ -19,7 +19,7 @@ LONG = [10**19 * 9 + 1, 10**19 * 9 + 2, -(2**63) - 1, -(2**63) - 2]
 
 
 def keys_of(*chunks):
-    return [key for block in read_table(chunks, Wanted(("x",), "none", key="k")) for key in block.keys]
+    return [key for block in read_table(chunks, ReadOptions(("x",), "none", key="k")) for key in block.keys]
 
 
 def parquet(**columns):

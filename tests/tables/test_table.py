@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.table import read_table
 from streamtv.tables.text import MAX_LINE_BYTES
 from tests.tables.reading import read, read_chunks
@@ -156,7 +156,7 @@ def test_a_row_is_passed_on_before_anything_more_is_read(first):
         yield first
         pytest.fail("the reader asked for more")
 
-    assert next(iter(read_table(chunks(), Wanted()))).values.tolist() == [5]
+    assert next(iter(read_table(chunks(), ReadOptions()))).values.tolist() == [5]
 
 
 def test_a_quoted_cell_may_span_lines():

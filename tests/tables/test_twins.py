@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from streamtv.tables.source import CHUNK_BYTES
 from streamtv.tables.table import read_table
 from tests.tables.reading import read_chunks
@@ -194,6 +194,6 @@ def test_the_quick_paths_give_what_python_does():
     values = np.random.default_rng(0).standard_normal(30_000) * 10.0 ** np.arange(-100, 100).repeat(150)
     times = np.datetime64("2024-02-27T00:00:00.250") + np.arange(30_000) * np.timedelta64(61, "s")
     data = "".join(f"x,{time}+01:00,{value!r}\n" for time, value in zip(times, values.tolist(), strict=True)).encode()
-    blocks = list(read_table((data[i : i + CHUNK_BYTES] for i in range(0, len(data), CHUNK_BYTES)), Wanted()))
+    blocks = list(read_table((data[i : i + CHUNK_BYTES] for i in range(0, len(data), CHUNK_BYTES)), ReadOptions()))
     np.testing.assert_array_equal(np.concatenate([block.values for block in blocks]), values)
     np.testing.assert_array_equal(np.concatenate([block.times for block in blocks]), times - np.timedelta64(1, "h"))

@@ -21,7 +21,7 @@ import numpy as np
 from streamtv._times import NO_TIME
 from streamtv.tables import delimited, header, table, times
 from streamtv.tables.errors import TableError
-from streamtv.tables.options import Wanted
+from streamtv.tables.options import ReadOptions
 from tools.fuzz.table_files import SAVERS, random_content
 
 KINDS = ["csv"] * 6 + ["jsonl", "npy", "parquet"] * 2 + ["xlsx"]
@@ -50,7 +50,7 @@ def _listed(array: Any) -> list[Any]:
     return [None if tick == NO_TIME else tick for tick in array.view(np.int64).tolist()]
 
 
-def read(data: bytes, wanted: Wanted, size: int = 2**17) -> Reading:
+def read(data: bytes, wanted: ReadOptions, size: int = 2**17) -> Reading:
     seen = Reading()
     try:
         with warnings.catch_warnings():
@@ -88,7 +88,7 @@ def _require_same(what: str, found: list[Any], expected: list[Any]) -> None:
         raise AssertionError(f"{what}: {len(found)} for {len(expected)}, and the first to differ are {differing}")
 
 
-def read_both_ways(data: bytes, wanted: Wanted, size: int) -> Reading:
+def read_both_ways(data: bytes, wanted: ReadOptions, size: int) -> Reading:
     bulk = read(data, wanted, size)
     with _cell_by_cell():
         slow = read(data, wanted, size)
@@ -117,7 +117,7 @@ def fuzz_cells(chance: random.Random) -> None:
     for row, column in spoilt:
         rows[row][column] = _spoilt(chance, rows[row][column])
     data = SAVERS[kind](rows, chance)
-    wanted = Wanted(("value",), "time", key="key", decimal=".", skip_errors=chance.random() < 0.5)
+    wanted = ReadOptions(("value",), "time", key="key", decimal=".", skip_errors=chance.random() < 0.5)
     seen = read_both_ways(
         gzip.compress(data, 1) if chance.random() < 0.1 else data, wanted, chance.choice([999, 2**17])
     )
@@ -165,5 +165,5 @@ def fuzz_bytes(chance: random.Random) -> None:
         data = _damaged_inside(chance, sound) if kind == "xlsx" and chance.random() < 0.8 else _damaged(chance, sound)
         if chance.random() < 0.1:
             data = _damaged(chance, gzip.compress(data, 1, mtime=0))
-        wanted = chance.choice([Wanted(), Wanted(("2",), key="3"), Wanted(("2",), "1", weight="3")])
+        wanted = chance.choice([ReadOptions(), ReadOptions(("2",), key="3"), ReadOptions(("2",), "1", weight="3")])
         read_both_ways(data, replace(wanted, skip_errors=chance.random() < 0.5), chance.choice([999, 2**17]))
