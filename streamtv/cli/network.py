@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING, Any
 from streamtv.cli.options import UsageError, number
 
 if TYPE_CHECKING:
-    from streamtv.live.transports.zmq_sink import ZmqSink
+    from streamtv.live.intake import IntakeOptions
+    from streamtv.live.transports import Source
+    from streamtv.live.transports.curve import Curve
+    from streamtv.live.transports.zmq_sink import ZmqSender
 
 ADDRESSES = (
     "ADDR is a port on this machine, host:port, or any ZeroMQ address. "
@@ -38,8 +41,13 @@ def add_curve(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--curve-server", metavar="FILE", help="where we connect: the server's .key file")
 
 
-def endpoint(args: argparse.Namespace, text: str, binds: bool) -> dict[str, Any]:
-    """The address, direction and security of a socket, as keywords."""
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of the flags that were given, as keywords, so that the library's defaults hold for the others."""
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def _endpoint(args: argparse.Namespace, text: str, binds: bool) -> tuple[str, bool, Curve | None]:
+    """The address, direction and security of a socket."""
     from streamtv.live.transports.curve import Curve
 
     if bool(args.curve_key) != bool(args.curve_client or args.curve_server):
@@ -49,14 +57,21 @@ def endpoint(args: argparse.Namespace, text: str, binds: bool) -> dict[str, Any]
         binds, text = word == "bind", rest
     secured = args.curve_client if binds else args.curve_server
     curve = Curve(args.curve_key, args.curve_client or (), args.curve_server) if secured else None
-    return {"address": text, "bind": binds, "curve": curve}
+    return text, binds, curve
 
 
-def open_sink(args: argparse.Namespace, **options: Any) -> ZmqSink:
-    from streamtv.live.transports.zmq_sink import ZmqSink
+def open_source(args: argparse.Namespace, text: str, subscribes: bool, options: IntakeOptions, **limits: int) -> Source:
+    from streamtv.live.transports.zmq_source import ZmqReceiver
 
-    kind, text = ("pub", args.pub) if args.pub else ("push", args.push)
-    return ZmqSink(**endpoint(args, text, binds=kind == "pub"), kind=kind, **options)
+    address, binds, curve = _endpoint(args, text, binds=not subscribes)
+    return ZmqReceiver(address, binds, curve, subscribes=subscribes, options=options, **limits)
+
+
+def open_sink(args: argparse.Namespace, lossless: bool, **limits: int) -> ZmqSender:
+    from streamtv.live.transports.zmq_sink import ZmqSender
+
+    address, binds, curve = _endpoint(args, args.pub or args.push, binds=bool(args.pub))
+    return ZmqSender(address, binds, curve, publishes=bool(args.pub), lossless=lossless, **limits)
 
 
 class Stop:
@@ -67,6 +82,9 @@ class Stop:
 
     def __init__(self) -> None:
         self.requested = False
+
+    def is_requested(self) -> bool:
+        return self.requested
 
     @contextmanager
     def on_signals(self) -> Iterator[None]:

@@ -6,9 +6,8 @@ import argparse
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
 from streamtv import _times as clocks
 from streamtv._interrupt import Interrupt
@@ -38,6 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from streamtv.live.clients import SinkClient
+
     if args.key is not None and args.key_column:
         raise options.UsageError("give --key or --key-column, not both")
     key = args.key if args.key is not None else "" if args.file == "-" else Path(args.file).name.split(".")[0]
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
     sent: Counter[str] = Counter()
     with ExitStack() as stack:
         source = Input(args, Interrupt(), stack)
-        sink, table = stack.enter_context(network.open_sink(args, lossless=True, queue=16)), source.table
+        sink, table = stack.enter_context(closing(network.open_sink(args, lossless=True, queue=16))), source.table
         if table is None:
             say("the input has no samples")
             return
@@ -54,18 +55,18 @@ def run(args: argparse.Namespace) -> None:
             sink.wait_for_subscriber()
         elif args.push:
             say(f"pushing to {sink.address}; this ends when a reader has taken everything")
-        began, rows = time.monotonic(), 0
+        client, began, rows = SinkClient(sink), time.monotonic(), 0
         for block in _parts(source.blocks(), size):
             if args.rate:
                 time.sleep(max(0.0, began + rows / args.rate - time.monotonic()))
             for name, where in _by_key(block, key).items():
                 values, times = block.values[where], _times(table, block, where)
                 weights = None if block.weights is None else block.weights[where]
-                sink.send_samples(name, values, seq=sent[name], times=times, weights=weights, epoch=args.epoch)
+                client.send_samples(name, values, seq=sent[name], times=times, weights=weights, epoch=args.epoch)
                 sent[name] += len(values)
             rows += len(block)
         # The reader may be slow, or not there yet.
-        sink._linger_for_ever()
+        sink.linger_for_ever()
     say(f"sent {rows} samples of {len(sent)} key{'s' * (len(sent) != 1)}")
 
 
@@ -82,7 +83,7 @@ def _by_key(block: ParsedRows, key: str) -> dict[str, list[int]]:
     return groups
 
 
-def _times(table: Table, block: ParsedRows, where: list[int]) -> Any:
+def _times(table: Table, block: ParsedRows, where: list[int]) -> object:
     if block.times is None:
         return None
     times = block.times[where]

@@ -11,10 +11,6 @@ from streamtv.cli.options import UsageError, whole_number
 
 SUMMARY = "segment a live ZeroMQ feed of many sensors"
 
-# Settings that are passed on only if their flag is given, so that the library's defaults hold.
-SOURCE_FLAGS = ("dtype", "max_message", "queue")
-FEED_FLAGS = ("provisional", "max_keys", "max_gap", "replays")
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = network.ADDRESSES
@@ -55,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from streamtv.cli.service import serve
+    from streamtv.cli.serving import serve
 
     if args.checkpoint and not args.state:
         raise UsageError("--checkpoint goes with --state")

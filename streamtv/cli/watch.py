@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import shutil
 import time
+from contextlib import closing
 
 from streamtv.cli import network
 from streamtv.output.descriptor import Output
@@ -30,16 +31,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from streamtv.cli.board import Board
-    from streamtv.live.transports.zmq_source import ZmqSource
+    from streamtv.live.intake import IntakeOptions
 
     output, board, stop = Output(1), Board(args.key), network.Stop()
     terminal = output.is_terminal()
-    with stop.on_signals(), ZmqSource(**network.endpoint(args, args.address, binds=False), keys=args.key) as source:
+    with stop.on_signals(), closing(network.open_source(args, args.address, True, IntakeOptions(args.key))) as source:
         output.write(_ENTER * terminal)
         drawn_at, changed = 0.0, True
         try:
             while not stop.requested:
-                for frames in source._receive(wait=True):
+                for frames in source.receive(wait=True).messages:
                     changed |= board.take(frames)
                 if (changed or terminal) and time.monotonic() - drawn_at > _REDRAW_SECONDS[terminal]:
                     lines = board.lines(source.address, *shutil.get_terminal_size())

@@ -16,15 +16,15 @@ from streamtv._errors import StateError, StreamTVError
 from streamtv.live import feeds_bytes
 from streamtv.live.feeds import Feeds
 from streamtv.live.notices import Notices
-from streamtv.live.output_file import Ledger
+from streamtv.live.output_file import OutputFile, Point
 from streamtv.live.state_folder import StateFolder
 
 _log = logging.getLogger("streamtv")
 
 
 class Checkpoints:
-    def __init__(self, folder: StateFolder, feeds: Feeds, ledger: Ledger | None, seconds: float) -> None:
-        self._folder, self._feeds, self._ledger, self._seconds = folder, feeds, ledger, seconds
+    def __init__(self, folder: StateFolder, feeds: Feeds, output: OutputFile | None, seconds: float) -> None:
+        self._folder, self._feeds, self._output, self._seconds = folder, feeds, output, seconds
         self._notify = Notices()
         self._writer: threading.Thread | None = None
         self._due = time.monotonic() + seconds
@@ -50,11 +50,11 @@ class Checkpoints:
             self._withdraw(header.get("output"))
         self.save(clean=False)
 
-    def _withdraw(self, point: Any) -> None:
+    def _withdraw(self, point: Point | None) -> None:
         spare = self._folder.path / "withdrawn.jsonl"
-        if self._ledger is not None and point and (size := self._ledger.return_to(point, spare)):
+        if self._output is not None and point and (size := self._output.return_to(point, spare)):
             _log.warning(
-                "moved the %d bytes written after the checkpoint from %s to %s", size, self._ledger.path, spare
+                "moved the %d bytes written after the checkpoint from %s to %s", size, self._output.path, spare
             )
 
     def _progress(self) -> tuple[int, int]:
@@ -63,7 +63,7 @@ class Checkpoints:
     def _snapshot(self, clean: bool) -> tuple[dict[str, Any], bytes]:
         header, state = feeds_bytes.save(self._feeds)
         self._saved = self._progress()
-        output = None if self._ledger is None else self._ledger.point()
+        output = None if self._output is None else self._output.point()
         return {
             **header,
             "output": output,
@@ -73,8 +73,8 @@ class Checkpoints:
 
     def _write(self, header: dict[str, Any], state: bytes) -> None:
         try:
-            if self._ledger is not None:
-                self._ledger.sync()
+            if self._output is not None:
+                self._output.sync()
             self._folder.write(header, state)
         except OSError as error:
             self._saved = None

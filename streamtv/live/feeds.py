@@ -22,6 +22,8 @@ _EPOCHS_REMEMBERED = 16
 
 # A segment as a dict of its fields, ready for JSON.
 Row = dict[str, Any]
+# The new segments of each key that has some.
+Results = dict[str, list[Row]]
 
 
 class Samples(NamedTuple):
@@ -85,7 +87,7 @@ class Feeds:
         self._max_gap = _inputs.count(max_gap, "max_gap", least=0, most=2**60)
         self._restarts = _inputs.choice(replays, "replays", ("drop", "restart")) == "restart"
         self._touched: set[int] = set()
-        self._rows: dict[str, list[Row]] = {}
+        self._rows: Results = {}
 
     def add_number(self, key: bytes, value: float) -> None:
         """`add` for the commonest message: one acceptable value of one channel."""
@@ -231,7 +233,7 @@ class Feeds:
                 row["start_time"], row["end_time"] = next(times)
             rows.append(row)
 
-    def drain(self) -> dict[str, list[Row]]:
+    def drain(self) -> Results:
         """For each key with news: its new final segments, and then its whole tail if that is due."""
         for lane in self.lanes.values():
             self._flush(lane)
@@ -245,7 +247,7 @@ class Feeds:
         rows, self._rows = self._rows, {}
         return rows
 
-    def close_idle(self, seconds: float) -> dict[str, list[Row]]:
+    def close_idle(self, seconds: float) -> Results:
         """`drain`, with the keys that have been silent for that long closed."""
         for lane in self.lanes.values():
             self._flush(lane)

@@ -2,29 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from streamtv import _loss
+from streamtv import _inputs, _loss
 from streamtv._errors import InputError
 from streamtv._text import quoted
-from streamtv.live import messages as wire
 from streamtv.live.feeds import Feeds
+from streamtv.live.messages import DTYPES, Allowed, raw_samples, split, text_samples
 from streamtv.live.notices import Notices
+
+DEFAULT_MAX_MESSAGE = 2**20
+
+
+class IntakeOptions:
+    """Which messages to take (those of all keys, if none is named), and how to read their payloads."""
+
+    def __init__(
+        self, keys: Iterable[str | int] = (), dtype: str | None = None, max_message: int = DEFAULT_MAX_MESSAGE
+    ) -> None:
+        self.keys = frozenset(str(key).encode() for key in ([keys] if isinstance(keys, str | int) else keys))
+        self.dtype = None if dtype is None else np.dtype(_inputs.choice(dtype, "dtype", DTYPES)).newbyteorder("<")
+        self.max_message = _inputs.count(max_message, "max_message", most=2**30)
 
 
 class Intake:
-    def __init__(
-        self, feeds: Feeds, notify: Notices, dtype: str | None, keys: Collection[bytes], max_message: int
-    ) -> None:
-        self._feeds, self._notify, self._keys, self._max_message = feeds, notify, keys, max_message
-        self._dtype = None if dtype is None else np.dtype(dtype).newbyteorder("<")
+    def __init__(self, feeds: Feeds, options: IntakeOptions) -> None:
+        self._feeds, self._notify = feeds, Notices()
+        self._keys, self._dtype, self._max_message = options.keys, options.dtype, options.max_message
         self._channels = feeds.template._channels
         settings = feeds.template._settings
         low, high = _loss.checked(settings["loss"], feeds.template._kind).accepted
-        self._allowed = wire.Allowed(low, high, settings["missing"] == "skip")
-        self._plain = dtype is None and self._channels == 1
+        self._allowed = Allowed(low, high, settings["missing"] == "skip")
+        self._plain = self._dtype is None and self._channels == 1
 
     def take(self, messages: Iterable[Sequence[bytes]]) -> None:
         raw, keys, plain, add_number = self._dtype is not None, self._keys, self._plain, self._feeds.add_number
@@ -32,7 +43,7 @@ class Intake:
         for frames in messages:
             key = b""
             try:
-                key, payload = frames if len(frames) == 2 else wire.split(frames, raw)
+                key, payload = frames if len(frames) == 2 else split(frames, raw)
                 # Subscriptions match by prefix: asking for "s1" also brings "s10".
                 if keys and key not in keys:
                     continue
@@ -53,9 +64,9 @@ class Intake:
         if len(payload) > self._max_message:
             raise InputError(f"it has {len(payload)} bytes, and the most allowed is {self._max_message}")
         if self._dtype is None:
-            self._feeds.add(wire.text_samples(key, payload, self._channels, self._allowed))
+            self._feeds.add(text_samples(key, payload, self._channels, self._allowed))
         elif payload:
-            self._feeds.add_block(key, wire.raw_samples(payload, self._dtype, self._channels))
+            self._feeds.add_block(key, raw_samples(payload, self._dtype, self._channels))
 
     def reject(self, reason: str) -> None:
         self._feeds.counts.rejects += 1

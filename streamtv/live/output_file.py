@@ -6,17 +6,25 @@ import os
 import stat
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from streamtv._errors import StateError, StreamTVError
+from streamtv.live.feeds import Results
+from streamtv.live.messages import json_lines
 from streamtv.live.state_folder import lock, sync_folder
 
 # A point is known by its offset, and by a checksum of this many bytes before it.
-_WITNESS = 4096
+_CHECKED_BYTES = 4096
 _COPIED_AT_ONCE = 2**20
 
 
-class Ledger:
+class Point(TypedDict):
+    size: int
+    crc: int
+    name: str
+
+
+class OutputFile:
     def __init__(self, path: str) -> None:
         self.path = Path(path)
         try:
@@ -30,21 +38,21 @@ class Ledger:
     def _size(self) -> int:
         return os.fstat(self._descriptor).st_size
 
-    def _witness(self, offset: int) -> int:
-        start = max(0, offset - _WITNESS)
+    def _checksum(self, offset: int) -> int:
+        start = max(0, offset - _CHECKED_BYTES)
         return zlib.crc32(os.pread(self._descriptor, offset - start, start))
 
-    def point(self) -> dict[str, Any]:
+    def point(self) -> Point:
         size = self._size()
-        return {"size": size, "crc": self._witness(size), "name": self.path.name}
+        return {"size": size, "crc": self._checksum(size), "name": self.path.name}
 
-    def return_to(self, point: dict[str, Any], spare: Path) -> int:
+    def return_to(self, point: Point, spare: Path) -> int:
         """Moves what was written after the point to `spare`, and returns its size."""
         size, offset = self._size(), int(point["size"])
         # With nothing before the point to compare, the name has to tell a stranger's file from ours.
         if size == 0 or (offset == 0 and point["name"] != self.path.name):
             return 0
-        if size < offset or self._witness(offset) != point["crc"]:
+        if size < offset or self._checksum(offset) != point["crc"]:
             raise StateError(f"{self.path} is not the output that the state folder knows; give that one, or a new file")
         if size > offset:
             with spare.open("wb") as copy:
@@ -56,9 +64,12 @@ class Ledger:
     def finish_line(self) -> None:
         """So that a line cut short by someone's crash does not spoil our first."""
         if self.is_file and (size := self._size()) and os.pread(self._descriptor, 1, size - 1) != b"\n":
-            self.write(b"\n")
+            self._write(b"\n")
 
-    def write(self, data: bytes) -> None:
+    def write_final(self, results: Results) -> None:
+        self._write(json_lines([row for rows in results.values() for row in rows if row["final"]]))
+
+    def _write(self, data: bytes) -> None:
         view = memoryview(data)
         try:
             while view:

@@ -11,18 +11,18 @@ from hypothesis import strategies as st
 
 from streamtv import L0Stream, TVStream
 from streamtv.live import feeds_bytes
-from streamtv.live import messages as wire
+from streamtv.live.clients import samples_message
 from streamtv.live.feeds import Feeds
-from streamtv.live.intake import Intake
+from streamtv.live.intake import Intake, IntakeOptions
+from streamtv.live.messages import DTYPES, dumps
 from streamtv.live.notices import Notices
-from streamtv.live.transports.zmq_sink import samples_message
 
 
 class Service:
     def __init__(self, template=None, dtype=None, keys=(), **options):
         self.feeds = Feeds(template or L0Stream(1), Notices(), **options)
         self.counts = self.feeds.counts
-        self.intake = Intake(self.feeds, Notices(), dtype, keys, 1000)
+        self.intake = Intake(self.feeds, IntakeOptions(keys, dtype, 1000))
 
     def take(self, *messages):
         self.intake.take([full(**m) if isinstance(m, dict) else m for m in messages])
@@ -54,7 +54,7 @@ def test_every_form_of_message(frames, key, stop):
     assert Service().take(frames).close() == [(key, 0, stop, 21.5)]
 
 
-@pytest.mark.parametrize("dtype", wire.DTYPES)
+@pytest.mark.parametrize("dtype", DTYPES)
 def test_raw_samples(dtype):
     payload = np.array([3, 3, 100], np.dtype(dtype).newbyteorder("<")).tobytes()
     found = Service(dtype=dtype).take([payload], [b"k", payload[: len(payload) // 3]]).close()
@@ -102,7 +102,7 @@ def test_a_flood_of_bad_messages_is_logged_at_a_limited_rate(caplog):
 
 
 def test_a_subscription_is_to_the_whole_key():
-    assert Service(keys={b"s1"}).take([b"s1", b"1"], [b"s10", b"2"], [b"s10 2"]).close("key") == [("s1",)]
+    assert Service(keys={"s1"}).take([b"s1", b"1"], [b"s10", b"2"], [b"s10 2"]).close("key") == [("s1",)]
 
 
 def test_keys_beyond_the_limit_are_skipped_until_one_closes():
@@ -165,7 +165,7 @@ def test_times_come_back_as_they_were_sent_beside_keys_without(times):
     service = Service().take(
         {"values": [1], "times": times[:1]}, [b"k", b"1"], [b"bare", b"1"], {"value": 1, "time": times[1]}
     )
-    (timed,), (bare,) = json.loads(wire.dumps(list(service.feeds.close_idle(0).values())))
+    (timed,), (bare,) = json.loads(dumps(list(service.feeds.close_idle(0).values())))
     assert ([timed["start_time"], timed["end_time"]], timed["stop"], "start_time" in bare) == (times, 3, False)
 
 

@@ -110,8 +110,8 @@ def test_curve_admits_only_listed_clients(tmp_path):
         }
         for name, curve in clients.items():
             with ZmqSink(source.address, kind="push", curve=curve) as sink:
-                sink._offer(name.encode(), b"1")
-                sink._socket.linger = 5000 if name == "friend" else 200
+                sink._transport.offer(name.encode(), b"1", wait=True)
+                sink._transport._socket.linger = 5000 if name == "friend" else 200
         assert [s.key for s in source.segments(L0Stream(1), timeout=0.5)] == ["friend"]
     with pytest.raises(streamtv.InputError, match="admit anyone"):
         ZmqSource(ANY_PORT, kind="pull", curve=Curve(server_secret))

@@ -7,7 +7,7 @@ import random
 import pytest
 
 from streamtv import InputError
-from streamtv.live import messages as wire
+from streamtv.live.messages import Allowed, text_samples
 from tests.tables.reading import read_chunks
 
 ORDINARY = "2016-12-30T10:00:00"
@@ -31,7 +31,7 @@ def table(times):
 
 
 def message(time):
-    return wire.text_samples(b"", json.dumps({"value": 1, "time": time}).encode(), 1, wire.Allowed(0, 9, True))
+    return text_samples(b"", json.dumps({"value": 1, "time": time}).encode(), 1, Allowed(0, 9, True))
 
 
 @pytest.mark.parametrize("n", [2, 1000])

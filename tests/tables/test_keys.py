@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamtv import InputError
-from streamtv.live import messages as wire
+from streamtv.live.messages import Allowed, text_samples
 from streamtv.tables.options import ReadOptions
 from streamtv.tables.table import read_table
 from tests.tables.reading import read_chunks
@@ -31,7 +31,7 @@ def json_lines(keys):
 
 
 def message(**fields):
-    return wire.text_samples(b"", json.dumps({"value": 1, **fields}).encode(), 1, wire.Allowed(0, 9, True))
+    return text_samples(b"", json.dumps({"value": 1, **fields}).encode(), 1, Allowed(0, 9, True))
 
 
 @pytest.mark.parametrize("encoded", [False, True])

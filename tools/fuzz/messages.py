@@ -4,9 +4,9 @@ import json
 import random
 import struct
 
-from streamtv.live import messages as wire
 from streamtv.live.feeds import Feeds
-from streamtv.live.intake import Intake
+from streamtv.live.intake import Intake, IntakeOptions
+from streamtv.live.messages import dumps
 from streamtv.live.notices import Notices
 from tools.fuzz.streams import TEMPLATES, check_tiling
 
@@ -36,7 +36,7 @@ def mutate_text(chance: random.Random, data: bytes) -> bytes:
 
 def fuzz_messages(chance: random.Random) -> None:
     feeds = Feeds(chance.choice(TEMPLATES)(), Notices(), provisional=chance.choice([None, 3]), max_keys=99)
-    intake, rows = Intake(feeds, Notices(), chance.choice([None, None, "float32"]), (), 500), []
+    intake, rows = Intake(feeds, IntakeOptions((), chance.choice([None, None, "float32"]), 500)), []
     for _ in range(50):
         frames = [chance.choice([b"a", b"b", chance.randbytes(1)]) for _ in range(chance.choice([0, 1, 1, 1, 2]))]
         intake.take([[*frames, mutate_text(chance, chance.choice(MESSAGES))]])
@@ -44,4 +44,4 @@ def fuzz_messages(chance: random.Random) -> None:
             news = feeds.drain() if chance.random() < 0.5 else feeds.close_idle(0)
             rows += [row for each in news.values() for row in each]
     rows += [row for each in feeds.close_idle(0).values() for row in each]
-    check_tiling((row["key"], row["start"], row["stop"]) for row in json.loads(wire.dumps(rows)) if row["final"])
+    check_tiling((row["key"], row["start"], row["stop"]) for row in json.loads(dumps(rows)) if row["final"])

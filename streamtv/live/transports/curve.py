@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import zmq
 import zmq.auth
@@ -52,7 +51,7 @@ class _Admitted:
         return key in self._keys
 
 
-def secure(socket: zmq.Socket[bytes], curve: Curve, binds: bool) -> Any:
+def secure(socket: zmq.Socket[bytes], curve: Curve, binds: bool) -> ThreadAuthenticator | None:
     """Returns the authenticator of a socket that binds, which must be stopped after it."""
     public, secret = _certificate(curve.key)
     if secret is None:

@@ -7,15 +7,13 @@ import ipaddress
 import logging
 import re
 from contextlib import suppress
-from typing import Any, Self
 
 import zmq
 
 from streamtv._errors import ClosedError, InputError, StreamTVError
+from streamtv.live.transports import WAIT_SECONDS
 from streamtv.live.transports.curve import Curve, secure
 
-# No call blocks for longer, so that signals and timers are served.
-WAIT_SECONDS = 0.1
 DEFAULT_QUEUE = 10_000
 # The largest frame that ZeroMQ will buffer. It drops the connection over a larger one.
 LARGEST_FRAME = 16 * 2**20
@@ -52,13 +50,13 @@ def is_local(address: str) -> bool:
 
 
 class Endpoint:
-    """The base of the source and the sink. Like a socket, it belongs to one thread."""
+    """The base of the receiver and the sender. Like a socket, it belongs to one thread."""
 
     def __init__(self, kind: int, address: str | int, bind: bool, curve: Curve | None, options: dict[int, int]) -> None:
         self._address, self._binds = full_address(address), bind
         # A context of its own can be ended, which is what sends the last messages. inproc needs the shared one.
         self._shared = self._address.startswith("inproc://")
-        self._context: zmq.Context[Any] = zmq.Context.instance() if self._shared else zmq.Context()
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance() if self._shared else zmq.Context()
         self._socket: zmq.Socket[bytes] = self._context.socket(kind)
         self._authenticator = None
         wait = int(1000 * WAIT_SECONDS)
@@ -103,7 +101,7 @@ class Endpoint:
             raise ClosedError("the socket is closed")
         return self._socket
 
-    async def _until_readable(self) -> None:
+    async def until_readable(self) -> None:
         """Waits a bounded time for a message. It always lets other tasks run, which a ready receive would not."""
         socket, loop = self._open_socket(), asyncio.get_running_loop()
         await asyncio.sleep(0)
@@ -127,19 +125,3 @@ class Endpoint:
             self._authenticator.stop()
         if not self._shared:
             self._context.term()
-
-    def _linger_for_ever(self) -> None:
-        self._socket.set(zmq.LINGER, -1)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    async def __aenter__(self) -> Self:
-        return self
-
-    async def __aexit__(self, *exception: object) -> None:
-        # In a thread, because it waits for the queue. Nothing else uses the socket by now.
-        await asyncio.to_thread(self.close)
