@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamtv import _l0, _native, _penalty
+from streamtv._inputs import Floats
 from streamtv._native import lib
 from streamtv._progress import Stages
 from streamtv._segments import Segments, from_outcome
@@ -24,6 +25,9 @@ _TIMES_THE_FIRST = 8
 # Noise alone keeps many candidates alive when there are channels.
 _MORE_WITH_CHANNELS = 4
 _SPARE_WORK = 2500
+# On a monotone signal nothing within a segment can be pruned, so the work grows with the square of a segment's length.
+# If its first pass already takes this much, the spare work would mostly be spent in vain, and it gets none.
+_LONG_FIRST_PASS = 32
 # A shorter signal is done sooner with no limit.
 _LEAST_NARROWED = 2000
 _MOST_NARROWED_SEGMENTS = 128
@@ -76,8 +80,11 @@ class Search:
 
     def _allowance(self) -> int:
         """The work that it may take to make the last pass exact."""
-        times = _TIMES_THE_FIRST * (_MORE_WITH_CHANNELS if self._signal.channels > 1 else 1)
-        return int(_SPARE_WORK + times * self._effort.work)
+        work, signal = int(self._effort.work), self._signal
+        if signal.channels > 1:
+            return _SPARE_WORK + _TIMES_THE_FIRST * _MORE_WITH_CHANNELS * work
+        hopeless = work >= _LONG_FIRST_PASS and _is_monotone(signal.values[signal.observed(), 0])
+        return _TIMES_THE_FIRST * work + (0 if hopeless else _SPARE_WORK)
 
     def _narrowed(self, n_changes: int, allowed: int) -> Segments | None:
         """The exact result from the few positions that bounds leave, if they do. It is tried once."""
@@ -132,6 +139,10 @@ class Search:
             low, high = (lam, high) if len(found) > n_changes + 1 else (low, lam)
             lam = 8 * low if high == np.inf else high / 2 if low == 0 else float(np.sqrt(low * high))
         return None
+
+
+def _is_monotone(values: Floats) -> bool:
+    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
 
 
 def _first_guess(signal: Channels) -> float:

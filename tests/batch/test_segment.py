@@ -117,6 +117,20 @@ def test_too_much_work_gives_a_warning_and_the_limited_result(channels, n_change
     assert list(found) == list(segment(y, 100, n_changes=n_changes, max_candidates=512))
 
 
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_long_monotone_signal_gets_no_spare_work_but_a_noisy_trend_does(direction, monkeypatch):
+    monkeypatch.setattr(search, "_LONG_FIRST_PASS", 0)
+    monkeypatch.setattr(search, "_TIMES_THE_FIRST", 0)
+    monkeypatch.setattr(search, "_LEAST_NARROWED", 10**6)
+    y = direction * np.linspace(0, 1, 6000)
+    y[100] = np.nan
+    with pytest.warns(InexactWarning):
+        assert not segment(y, 10).exact.all()
+    y += np.random.default_rng(0).normal(0, 1e-4, len(y))
+    assert not segment(y, 10, max_candidates=512).exact.all()
+    assert segment(y, 10).exact.all()
+
+
 def test_other_text_is_no_limit():
     with pytest.raises(InputError, match="max_candidates"):
         segment([1, 2], max_candidates="all")

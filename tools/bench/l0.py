@@ -7,6 +7,7 @@ python -m tools.bench.l0 --section speed
 import math
 import os
 import sys
+import warnings
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -55,6 +56,7 @@ def count(report: Report, repeats: int) -> None:
 
 def ramp(report: Report, repeats: int) -> None:
     report.heading("a noiseless ramp: time over that of steps every 1000")
+    warnings.simplefilter("ignore", streamtv.InexactWarning)
     lam = math.log(N)
     noisy = steps(np.random.default_rng(0), N, 1000)
     for name, y in (("0 to 1", np.linspace(0, 1, N)), ("0 to 1000", np.linspace(0, 1000, N))):
