@@ -19,10 +19,10 @@ CELLS_AT_ONCE = 2**18
 class _Array:
     """Rows of an array in a temporary file."""
 
-    def __init__(self, file: IO[bytes], row: np.dtype[Any]) -> None:
+    def __init__(self, file: IO[bytes], row: np.dtype[np.generic]) -> None:
         self._file, self._row = file, row
 
-    def write(self, start: int, rows: NDArray[Any]) -> None:
+    def write(self, start: int, rows: NDArray[np.generic]) -> None:
         self._file.seek(start * self._row.itemsize)
         self._file.write(np.ascontiguousarray(rows).data)
 

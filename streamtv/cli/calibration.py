@@ -6,8 +6,8 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from io import BufferedRandom
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -30,36 +30,53 @@ def _choice(values: Floats, weights: Floats | None, method: str, loss: str) -> C
     return choose_for(Channels(values, weights), method, _loss.checked(loss, method), silent)
 
 
+class _TwoPasses:
+    """Reads blocks to their end or to a fault, and later gives what was put in `kept`, and then that fault."""
+
+    def __init__(self) -> None:
+        self.kept, self.n_rows = Backlog[ParsedRows](), 0
+        self._fault: TableError | None = None
+
+    def first(self, blocks: Iterator[ParsedRows]) -> Iterator[ParsedRows]:
+        try:
+            for block in blocks:
+                self.n_rows += len(block)
+                yield block
+        except TableError as error:
+            self._fault = error
+
+    def second(self) -> Iterator[ParsedRows]:
+        with closing(self.kept):
+            yield from self.kept.take(self.n_rows)
+        if self._fault:
+            raise self._fault
+
+
 def read_ahead(
     blocks: Iterator[ParsedRows], channels: int, keep_cells: bool, **options: str
 ) -> tuple[Choice, Iterator[ParsedRows]]:
-    """The choice, and the same blocks again without parsing them twice. A fault comes after them, as it did."""
-    backlog, n, fault, weighted = Backlog[ParsedRows](), 0, None, False
+    """The choice, and the same blocks again without parsing them twice."""
+    passes, weighted = _TwoPasses(), False
     latest: ParsedRows | None = None
     with ExitStack() as stack, tempfile.TemporaryFile(prefix="streamtv-") as weights:
         # The choice reads a bounded part of these. The blocks wait without their values, which are here.
         values = stack.enter_context(tempfile.TemporaryFile(prefix="streamtv-"))
-        try:
-            for block in blocks:
-                n += len(block)
-                rows = block.rows if keep_cells else CellRows(block.rows.lines, [])
-                bare = replace(block, rows=rows, values=np.empty((len(block), 0)))
-                both = None if keep_cells or latest is None else _joined(latest, bare, channels)
-                if latest is not None and both is None:
-                    backlog.append(latest)
-                latest = both or bare
-                values.write(np.ascontiguousarray(block.values).data)
-                if block.weights is not None:
-                    weighted = bool(weights.write(block.weights.data))
-        except TableError as error:
-            fault = error
+        for block in passes.first(blocks):
+            rows = block.rows if keep_cells else CellRows(block.rows.lines, [])
+            bare = replace(block, rows=rows, values=np.empty((len(block), 0)))
+            both = None if keep_cells or latest is None else _joined(latest, bare, channels)
+            if latest is not None and both is None:
+                passes.kept.append(latest)
+            latest = both or bare
+            values.write(np.ascontiguousarray(block.values).data)
+            if block.weights is not None:
+                weighted = bool(weights.write(block.weights.data))
         if latest is not None:
-            backlog.append(latest)
-        values.flush()
-        weights.flush()
-        choice = _choose(values, weights if weighted else None, n, channels, options)
+            passes.kept.append(latest)
+        n = passes.n_rows
+        choice = _choice(_mapped(values, n, channels), _mapped(weights, n) if weighted else None, **options)
         stack.pop_all()
-    return choice, _again(backlog, values, n, channels, fault)
+    return choice, _with_values(passes.second(), values, channels)
 
 
 def _joined(first: ParsedRows, second: ParsedRows, channels: int) -> ParsedRows | None:
@@ -72,50 +89,34 @@ def _joined(first: ParsedRows, second: ParsedRows, channels: int) -> ParsedRows 
     return ParsedRows(CellRows(range(a.start, b.stop), []), np.empty((len(a) + len(b), 0)), None, None)
 
 
-def _choose(values: Any, weights: Any, n: int, channels: int, options: dict[str, str]) -> Choice:
-    if not n:
-        return _choice(np.empty((0, channels)), None, **options)
-    y = np.memmap(values, np.float64, "r", shape=(n, channels))
-    return _choice(y, weights and np.memmap(weights, np.float64, "r", shape=n), **options)
+def _mapped(file: BufferedRandom, *shape: int) -> Floats:
+    file.flush()
+    return np.memmap(file, np.float64, "r", shape=shape) if shape[0] else np.empty(shape)
 
 
-def _again(
-    backlog: Backlog[ParsedRows], file: Any, n: int, channels: int, fault: TableError | None
-) -> Iterator[ParsedRows]:
-    with closing(backlog), file:
+def _with_values(blocks: Iterator[ParsedRows], file: BufferedRandom, channels: int) -> Iterator[ParsedRows]:
+    with file:
         file.seek(0)
-        for block in backlog.take(n):
-            file.readinto(values := np.empty((len(block), channels) if channels > 1 else len(block)))
+        for block in blocks:
+            values = np.empty((len(block), channels) if channels > 1 else len(block))
+            file.readinto(values.data)
             yield replace(block, values=values)
-    if fault:
-        raise fault
 
 
 def read_keys_ahead(
     blocks: Iterator[ParsedRows], channels: int, weighted: bool, adopt: Callable[[str, Choice], None], **options: str
 ) -> Iterator[ParsedRows]:
     """Gives `adopt` each key and its penalty, and returns the same blocks again, without their cells."""
-    backlog, n, fault = Backlog[ParsedRows](), 0, None
+    passes = _TwoPasses()
     with ExitStack() as stack, closing(SamplesByKey(channels, weighted)) as samples:
-        stack.callback(backlog.close)
-        try:
-            for block in blocks:
-                n += len(block)
-                backlog.append(replace(block, rows=CellRows(block.rows.lines, [])))
-                samples.add(block.keys or [], block.values, block.weights)
-                # The fit stops at the first key too many, and reports it.
-                if samples.n_keys > DEFAULT_MAX_KEYS:
-                    break
-        except TableError as error:
-            fault = error
+        stack.callback(passes.kept.close)
+        for block in passes.first(blocks):
+            passes.kept.append(replace(block, rows=CellRows(block.rows.lines, [])))
+            samples.add(block.keys or [], block.values, block.weights)
+            # The fit stops at the first key too many, and reports it.
+            if samples.n_keys > DEFAULT_MAX_KEYS:
+                break
         for key, values, weights in islice(samples.signals(), DEFAULT_MAX_KEYS):
             adopt(key, _choice(values, weights, **options))
         stack.pop_all()
-    return _from_backlog(backlog, n, fault)
-
-
-def _from_backlog(backlog: Backlog[ParsedRows], n: int, fault: TableError | None) -> Iterator[ParsedRows]:
-    with closing(backlog):
-        yield from backlog.take(n)
-    if fault:
-        raise fault
+    return passes.second()

@@ -5,50 +5,38 @@ from __future__ import annotations
 import argparse
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack, closing
-from typing import Any
 
 import numpy as np
 
 from streamtv import InexactWarning, InputError, Segments, segment
 from streamtv._inputs import limit
-from streamtv._interrupt import Interrupt
 from streamtv._penalty import AUTO
 from streamtv._segments import concatenate
 from streamtv._text import quoted
 from streamtv.batch.segment_group import rows_by_key
-from streamtv.cli import options, pipeline
+from streamtv.cli import options, results
 from streamtv.cli.messages import progress, say
-from streamtv.cli.reading import Input
-from streamtv.output.descriptor import Output
+from streamtv.cli.reading import read_all
 from streamtv.tables.errors import TableError
 from streamtv.tables.table import ParsedRows, joined
 
 
-def run(args: argparse.Namespace, make_report: pipeline.MakeReport) -> None:
+def run(args: argparse.Namespace, make_writer: results.MakeWriter) -> None:
     _check_flags(args)
     model = options.make_stream(args)
-    pipeline.check_plot(args)
-    with ExitStack() as stack, (interrupt := Interrupt()).installed():
-        source = Input(args, interrupt, stack)
-        table, blocks = source.table, list(source.blocks(model))
-    if table is None or not blocks:
-        say("the input has no samples")
+    results.check_plot(args)
+    if not (read := read_all(args, model)):
         return
+    table, blocks = read
     whole = joined(blocks)
     segments = _fit(args, whole)
     if not segments.exact.all():
         say("a limit on candidates has acted, so the fit may not be the best; a large --max-candidates lifts it")
-    output = Output(pipeline.STANDARD_OUTPUT)
-    with closing(make_report(args, table, output)) as report:
-        for block in blocks:
-            report.expect(block)
-        report.write(segments)
-    output.flush()
-    if sketch := pipeline.make_sketch(args, [table.layout.names[column] for column in table.layout.values]):
+    results.write_all(args, make_writer, table, blocks, segments)
+    if sketch := results.make_sketch(args, table.layout.value_names):
         sketch.add_samples(whole.values, whole.times, whole.keys)
         sketch.add_segments(segments)
-        sketch.save(args.plot, pipeline.plot_title(args))
+        sketch.save(args.plot, results.plot_title(args))
 
 
 def _check_flags(args: argparse.Namespace) -> None:
@@ -57,9 +45,7 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise options.UsageError("give --n-changes or --lam, not both")
     for name in ("follow", "warmup", "max_delay", "provisional"):
         if getattr(args, name, None) is not None:
-            raise options.UsageError(
-                f"--n-changes needs the whole signal, so it cannot go with --{name.replace('_', '-')}"
-            )
+            raise options.UsageError(f"--n-changes needs the whole signal, so it cannot go with {options.flag(name)}")
     try:
         limit(args.n_changes, "n_changes", 0)
     except InputError as error:
@@ -68,7 +54,10 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 def _fit(args: argparse.Namespace, whole: ParsedRows) -> Segments:
     signals = list(rows_by_key(whole.keys, len(whole)))
-    _check_lengths(args, whole, signals)
+    observed = whole.observed
+    # Every key is checked before the first long fit.
+    for key, rows in signals:
+        _check_length(args, key, int(np.count_nonzero(observed[rows])))
     settings = {name: value for name in ("min_size", "loss", "max_candidates") if (value := getattr(args, name))}
     parts = []
     with progress(len(whole), unit=" samples") as advance, warnings.catch_warnings():
@@ -83,14 +72,11 @@ def _fit(args: argparse.Namespace, whole: ParsedRows) -> Segments:
     return concatenate(parts)
 
 
-def _check_lengths(args: argparse.Namespace, whole: ParsedRows, signals: list[tuple[str | None, Any]]) -> None:
-    """Of every key, before the first long fit."""
-    observed, needed = whole.observed, (args.n_changes + 1) * (args.min_size or 1)
-    for key, rows in signals:
-        if args.n_changes and (count := np.count_nonzero(observed[rows])) < needed:
-            flags = f"--n-changes {args.n_changes}" + f" with --min-size {args.min_size}" * bool(args.min_size)
-            owner = "the input" if key is None else f"the key {quoted(key)}"
-            raise TableError(f"{flags} needs {needed} samples, but {owner} has {count}; ask for fewer changes")
+def _check_length(args: argparse.Namespace, key: str | None, count: int) -> None:
+    if args.n_changes and count < (needed := (args.n_changes + 1) * (args.min_size or 1)):
+        flags = f"--n-changes {args.n_changes}" + f" with --min-size {args.min_size}" * bool(args.min_size)
+        owner = "the input" if key is None else f"the key {quoted(key)}"
+        raise TableError(f"{flags} needs {needed} samples, but {owner} has {count}; ask for fewer changes")
 
 
 def _in_samples(advance: Callable[[int], object], n: int) -> Callable[[float], None]:

@@ -7,7 +7,7 @@ import argparse
 import numpy as np
 
 from streamtv import Segments
-from streamtv.cli import counted, group, options, pipeline
+from streamtv.cli import options, pipeline
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import Column, TimeCells
 from streamtv.tables.backlog import Backlog
@@ -25,22 +25,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.method == "group":
-        group.run(args, _RowReport)
-    elif args.n_changes is not None:
-        counted.run(args, _RowReport)
-    else:
-        pipeline.run(args, _RowReport, None)
+    pipeline.run(args, _RowWriter)
 
 
-class _RowReport:
+class _RowWriter:
     needs_cells = True
 
     def __init__(self, args: argparse.Namespace, table: Table, output: Output) -> None:
         self._table = table
         self._limited = any(limit is not None for limit in (args.max_delay, args.max_bytes, args.max_candidates))
         layout = table.layout
-        added = ["fit"] if len(layout.values) == 1 else [f"fit_{layout.names[c]}" for c in layout.values]
+        added = ["fit"] if len(layout.values) == 1 else [f"fit_{name}" for name in layout.value_names]
         added += ["exact"] * self._limited
         self._writer = options.writer_type(args, output)(output, distinct([*table.layout.names, *added]))
         self._backlog = Backlog[ParsedRows]()

@@ -4,36 +4,31 @@ from __future__ import annotations
 
 import argparse
 import warnings
-from contextlib import ExitStack, closing
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtv import InputError, Segments, denoise_group, segment_group
 from streamtv._errors import without_advice
 from streamtv._inputs import Floats, limit, penalty
-from streamtv._interrupt import Interrupt
 from streamtv._penalty import AUTO
 from streamtv._segments import concatenate, from_columns, with_times
 from streamtv._times import as_times
 from streamtv.batch.profiles import block_means
 from streamtv.batch.segment_group import rows_by_key
-from streamtv.cli import options, pipeline
+from streamtv.cli import options, results
 from streamtv.cli.messages import say
-from streamtv.cli.reading import Input
-from streamtv.output.descriptor import Output
+from streamtv.cli.reading import read_all
 from streamtv.tables.table import Table, joined
+from streamtv.tables.times import TimeArray
 
 
-def run(args: argparse.Namespace, make_report: pipeline.MakeReport) -> None:
+def run(args: argparse.Namespace, make_writer: results.MakeWriter) -> None:
     _check_flags(args)
-    with ExitStack() as stack, (interrupt := Interrupt()).installed():
-        source = Input(args, interrupt, stack)
-        table, blocks = source.table, list(source.blocks())
-    if table is None or not blocks:
-        say("the input has no samples")
+    if not (read := read_all(args)):
         return
+    table, blocks = read
     whole = joined(blocks)
     values = whole.values.reshape(len(whole), -1)
     if not args.column:
@@ -44,17 +39,11 @@ def run(args: argparse.Namespace, make_report: pipeline.MakeReport) -> None:
         say(f"{missing} missing value(s) each take the value before it in its column; means leave them out")
     keys = None if whole.keys is None else np.array(whole.keys)
     segments = _fit(args, values, keys, whole.times)
-    output = Output(pipeline.STANDARD_OUTPUT)
-    with closing(make_report(args, table, output)) as report:
-        for block in blocks:
-            report.expect(block)
-        report.write(segments)
-    output.flush()
+    results.write_all(args, make_writer, table, blocks, segments)
     if args.plot is not None:
         from streamtv._plot import plot_group
 
-        names = [table.layout.names[column] for column in table.layout.values]
-        plot_group(values, segments, keys=keys, names=names, file=args.plot)
+        plot_group(values, segments, keys=keys, names=table.layout.value_names, file=args.plot)
 
 
 def _check_flags(args: argparse.Namespace) -> None:
@@ -66,7 +55,7 @@ def _check_flags(args: argparse.Namespace) -> None:
         penalty(0 if args.lam == AUTO else args.lam, "lam")
     except InputError as error:
         raise options.as_usage_error(error, args) from None
-    pipeline.check_plot(args)
+    results.check_plot(args)
 
 
 def _is_annotation(column: Floats) -> bool:
@@ -96,20 +85,27 @@ def _choose_profiles(table: Table, values: Floats) -> list[int]:
     return kept
 
 
-def _fit(args: argparse.Namespace, values: Floats, keys: Any, times: Any) -> Segments:
-    shared: dict[str, Any] = {"scale": args.scale, "missing": "fill"}
+def _fit(args: argparse.Namespace, values: Floats, keys: NDArray[np.str_] | None, times: TimeArray | None) -> Segments:
     if args.lam == AUTO:
-        return segment_group(values, args.n_changes, n_candidates=args.n_candidates, keys=keys, times=times, **shared)
+        return segment_group(
+            values,
+            args.n_changes,
+            n_candidates=args.n_candidates,
+            keys=keys,
+            times=times,
+            scale=args.scale,
+            missing="fill",
+        )
     parts = []
     for key, rows in rows_by_key(keys, len(values)):
-        with warnings.catch_warnings(record=True) as doubts:
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            fit = denoise_group(values[rows], args.lam, **shared)
-        for doubt in doubts:
-            say(f"warning: {without_advice(doubt.message)}")
+            fit = denoise_group(values[rows], args.lam, scale=args.scale, missing="fill")
+        for warning in caught:
+            say(f"warning: {without_advice(warning.message)}")
         starts = np.flatnonzero(np.append(True, np.nan_to_num(np.diff(fit, axis=0)).any(axis=1)))
         own = from_columns(
-            np.append(starts[1:], len(fit)), fit[starts], block_means(values[rows], starts), not doubts, key
+            np.append(starts[1:], len(fit)), fit[starts], block_means(values[rows], starts), not caught, key
         )
         parts.append(own if times is None else with_times(own, as_times(times[rows], len(fit))))
     return concatenate(parts)

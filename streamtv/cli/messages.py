@@ -8,11 +8,14 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from streamtv._text import printable
 
-_bars: list[Any] = []
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+_bars: list[tqdm] = []
 
 
 @contextmanager

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Callable
-from typing import Any
 
 from streamtv import InputError, L0Stream, TVStream
 from streamtv._errors import subject_of
@@ -179,7 +178,7 @@ def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = Fa
         _add_group(group)
 
 
-def _add_group(flags: Any) -> None:
+def _add_group(flags: argparse._ArgumentGroup) -> None:
     flags.add_argument(
         "--n-changes",
         metavar="N",
@@ -215,7 +214,7 @@ def _occasion(text: str) -> int | str:
         raise argparse.ArgumentTypeError(f'{quoted(text)} is not a number of samples or "change"') from None
 
 
-def add_provisional(parser: Any) -> None:
+def add_provisional(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--provisional",
         metavar="N|change",

@@ -1,53 +1,45 @@
-"""The loop that the commands share: from a table, through a stream, to a report."""
+"""What `segment` and `denoise` share: from a table, through the method that the flags choose, to a writer."""
 
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from streamtv import InputError, Segments
 from streamtv._interrupt import Interrupt, Interrupted
 from streamtv._loss import SELF_SCALING
 from streamtv._penalty import AUTO
 from streamtv.batch.choose_lam import Choice
-from streamtv.cli import options
+from streamtv.cli import counted, group, options
 from streamtv.cli.calibration import read_ahead, read_keys_ahead
 from streamtv.cli.fits import ManySignals, OneSignal
 from streamtv.cli.messages import Once, clear_progress, say
 from streamtv.cli.reading import Input
+from streamtv.cli.results import STANDARD_OUTPUT, MakeWriter, ResultWriter, check_plot, make_sketch, plot_title
 from streamtv.output.descriptor import Output
+from streamtv.streams.tails import TailSchedule
 from streamtv.tables.table import ParsedRows, Table
 
 if TYPE_CHECKING:
     from streamtv._plot import Sketch
 
-STANDARD_OUTPUT = 1
+
+def run(args: argparse.Namespace, make_writer: MakeWriter, provisional: int | str | None = None) -> None:
+    if args.method == "group":
+        group.run(args, make_writer)
+    elif args.n_changes is not None:
+        counted.run(args, make_writer)
+    else:
+        _run_stream(args, make_writer, provisional)
 
 
-class Report(Protocol):
-    """What a command makes of the samples and of their segments."""
-
-    needs_cells: bool
-
-    def expect(self, block: ParsedRows) -> None:
-        """Takes samples before any segment that covers them."""
-
-    def write(self, segments: Segments) -> None: ...
-
-    def close(self) -> None: ...
-
-
-MakeReport = Callable[[argparse.Namespace, Table, Output], Report]
-
-
-def run(
-    args: argparse.Namespace,
-    make_report: MakeReport,
-    provisional: int | str | None,
-) -> None:
+def _run_stream(args: argparse.Namespace, make_writer: MakeWriter, provisional: int | str | None) -> None:
+    try:
+        TailSchedule(provisional)
+    except InputError as error:
+        raise options.as_usage_error(error, args) from None
     stream, output, interrupt = options.make_stream(args), Output(STANDARD_OUTPUT), Interrupt()
     check_plot(args)
     with ExitStack() as stack, interrupt.installed():
@@ -56,15 +48,15 @@ def run(
         if table is None:
             say("the input has no samples")
             return
-        report = stack.enter_context(closing(make_report(args, table, output)))
+        writer = stack.enter_context(closing(make_writer(args, table, output)))
         layout = table.layout
         fit: OneSignal | ManySignals
-        names = [layout.names[column] for column in layout.values]
+        names = layout.value_names
         whole = options.chooses(args) and args.warmup is None and source.finite
         choice = {"method": args.method, "loss": args.loss or "squared"}
         if layout.key is None:
             if whole:
-                chosen, blocks = read_ahead(blocks, len(names), report.needs_cells, **choice)
+                chosen, blocks = read_ahead(blocks, len(names), writer.needs_cells, **choice)
                 stream = options.make_stream(args, chosen)
                 if args.loss in SELF_SCALING:
                     say(f"chose --loss {chosen.loss} from the size of the noise")
@@ -78,52 +70,27 @@ def run(
 
             if whole:
                 blocks = read_keys_ahead(blocks, len(names), layout.weight is not None, adopt, **choice)
-        _Run(args, table, fit, report, output, make_sketch(args, names)).run(blocks, interrupt)
+        _FitLoop(args, table, fit, writer, output, make_sketch(args, names)).run(blocks, interrupt)
 
 
-def check_plot(args: argparse.Namespace) -> None:
-    """A picture that cannot be drawn is refused before the input is read."""
-    if args.plot is None:
-        return
-    from streamtv._plot.canvas import check_path, require_matplotlib
-
-    try:
-        check_path(args.plot)
-    except InputError as error:
-        raise options.UsageError(f"--plot: {error}") from None
-    require_matplotlib()
-
-
-def plot_title(args: argparse.Namespace) -> str:
-    return Path(args.file).name.removeprefix("-")
-
-
-def make_sketch(args: argparse.Namespace, names: list[str]) -> Sketch | None:
-    if args.plot is None:
-        return None
-    from streamtv._plot import Sketch
-
-    return Sketch(names)
-
-
-class _Run:
+class _FitLoop:
     def __init__(
         self,
         args: argparse.Namespace,
         table: Table,
         fit: OneSignal | ManySignals,
-        report: Report,
+        writer: ResultWriter,
         output: Output,
         sketch: Sketch | None,
     ) -> None:
         self._args, self._table, self._fit = args, table, fit
-        self._report, self._output, self._sketch = report, output, sketch
+        self._writer, self._output, self._sketch = writer, output, sketch
         self._note = Once()
 
     def run(self, blocks: Iterator[ParsedRows], interrupt: Interrupt) -> None:
         try:
             for block in blocks:
-                self._report.expect(block)
+                self._writer.expect(block)
                 if self._sketch:
                     self._sketch.add_samples(block.values, block.times, block.keys)
                 self._extend(block)
@@ -166,6 +133,6 @@ class _Run:
             self._note(f"a limit (a --max flag, or its default) has acted: the fit is first inexact at sample {start}")
         if self._output.is_terminal():
             clear_progress()
-        self._report.write(segments)
+        self._writer.write(segments)
         if self._sketch:
             self._sketch.add_segments(segments)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
-from typing import IO, Any, cast
+from typing import IO, cast
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Input:
         )
         self._first_skip: str | None = None
         self._files = follow.through_rotations(args.file, interrupt) if args.follow else iter(())
-        self._latest: Any = None
+        self._latest: np.generic | None = None
         self._watch_order = self._options.key is None
         self.table: Table | None
         if args.follow:
@@ -116,11 +116,22 @@ class Input:
         if not len(known):
             return
         ticks, previous, self._latest = ticks[known], self._latest, ticks[known[-1]]
-        late = np.concatenate([[previous is not None and ticks[0] <= previous], ticks[1:] <= ticks[:-1]])
+        late = np.concatenate([[previous is not None and ticks[0] <= previous], np.less_equal(ticks[1:], ticks[:-1])])
         if late.any():
             self._watch_order = False
             line = block.rows.lines[known[late.argmax()]]
             say(f"warning: times repeat or run backwards, first at line {line}; samples keep the order of their rows")
+
+
+def read_all(args: argparse.Namespace, model: Stream | None = None) -> tuple[Table, list[ParsedRows]] | None:
+    """The whole input, or None after saying that it has no samples."""
+    with ExitStack() as stack, (interrupt := Interrupt()).installed():
+        source = Input(args, interrupt, stack)
+        table, blocks = source.table, list(source.blocks(model))
+    if table is None or not blocks:
+        say("the input has no samples")
+        return None
+    return table, blocks
 
 
 def _first_refused(model: Stream, block: ParsedRows, start: int) -> InputError | None:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import argparse
 
-from streamtv import InputError, Segments, gain_loss
-from streamtv.cli import counted, group, options, pipeline
+from streamtv import Segments, gain_loss
+from streamtv.cli import options, pipeline
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import Column, TimeCells
-from streamtv.streams.tails import TailSchedule
 from streamtv.tables.table import ParsedRows, Table
 from streamtv.tables.times import Clock
 
@@ -27,20 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.method == "group":
-        group.run(args, _SegmentReport)
-        return
-    if args.n_changes is not None:
-        counted.run(args, _SegmentReport)
-        return
-    try:
-        TailSchedule(args.provisional)
-    except InputError as error:
-        raise options.as_usage_error(error, args) from None
-    pipeline.run(args, _SegmentReport, args.provisional)
+    pipeline.run(args, _SegmentWriter, args.provisional)
 
 
-class _SegmentReport:
+class _SegmentWriter:
     needs_cells = False
 
     def __init__(self, args: argparse.Namespace, table: Table, output: Output) -> None:

@@ -7,7 +7,7 @@ import tempfile
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import IO, Any, Generic, Protocol, TypeVar
+from typing import IO, Generic, Protocol, Self, TypeVar
 
 MEMORY_BYTES = 16 * 2**20
 
@@ -15,7 +15,7 @@ MEMORY_BYTES = 16 * 2**20
 class _Sliceable(Protocol):
     def __len__(self) -> int: ...
 
-    def __getitem__(self, part: slice, /) -> Any: ...
+    def __getitem__(self, part: slice, /) -> Self: ...
 
     @property
     def nbytes(self) -> int: ...

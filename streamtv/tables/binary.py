@@ -6,25 +6,32 @@ import datetime as dt
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from itertools import chain, islice
-from typing import IO, Any
+from types import ModuleType
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtv._text import printable, quoted
 from streamtv.tables import header
 from streamtv.tables.errors import TableError
 from streamtv.tables.options import ReadOptions
-from streamtv.tables.rows import UNSAVED, ArrayRows, Rows, Sheet, from_records, spelled
+from streamtv.tables.rows import UNSAVED, ArrayRows, NumberedRow, Rows, Sheet, from_records, spelled
+
+if TYPE_CHECKING:
+    import pyarrow
+    from openpyxl import Workbook
+    from openpyxl.cell import ReadOnlyCell
 
 _CELLS_AT_ONCE = 2**16
 
 
-def _library(module: str, extra: str) -> Any:
+def _library(module: str, extra: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError:
@@ -50,7 +57,7 @@ def _guarded(kind: str, blocks: Iterator[Rows]) -> Iterator[Rows]:
         yield from blocks
 
 
-def _has_false_characters(array: Any) -> bool:
+def _has_false_characters(array: NDArray[np.generic]) -> bool:
     """numpy makes broken strings of codes beyond Unicode's last."""
     if array.dtype.kind != "U":
         return False
@@ -73,7 +80,7 @@ def read_npy(file: IO[bytes], options: ReadOptions) -> Sheet:
     if file.seek(0, 2) - origin < n * width * dtype.itemsize or min(shape) < 0:
         raise TableError("the NumPy file is cut short")
 
-    def items(first: int, count: int) -> Any:
+    def items(first: int, count: int) -> NDArray[np.void]:
         file.seek(origin + first * dtype.itemsize)
         return np.frombuffer(file.read(count * dtype.itemsize), dtype)
 
@@ -94,13 +101,13 @@ def read_npy(file: IO[bytes], options: ReadOptions) -> Sheet:
     return Sheet(list(dtype.names) if dtype.names else None, _guarded("NumPy file", blocks()), "row", ".")
 
 
-def _from_arrow(column: Any) -> Any:
+def _from_arrow(column: pyarrow.Array) -> NDArray[np.generic]:
     types = import_module("pyarrow").types
     column = column.dictionary_decode() if types.is_dictionary(column.type) else column
     if column.null_count and types.is_integer(column.type):
         # pyarrow would make floats of them, which rounds long keys and times.
         return np.ma.masked_array(column.fill_null(0).to_numpy(), column.is_null().to_numpy(zero_copy_only=False))
-    return column.to_numpy(zero_copy_only=False)
+    return np.asarray(column.to_numpy(zero_copy_only=False))
 
 
 def read_parquet(file: IO[bytes], options: ReadOptions) -> Sheet:
@@ -121,18 +128,18 @@ def read_parquet(file: IO[bytes], options: ReadOptions) -> Sheet:
     return Sheet(names, _guarded("Parquet file", blocks()), "row", ".")
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     return spelled(value.total_seconds() if isinstance(value, dt.timedelta) else value)
 
 
-def _numbered_rows(open_book: Callable[[], Any], title: str) -> Iterator[tuple[int, Any]]:
+def _numbered_rows(open_book: Callable[[], Workbook], title: str) -> Iterator[tuple[int, tuple[ReadOnlyCell, ...]]]:
     sheet = open_book()[title]
     # Some programs declare a wrong size.
     sheet.reset_dimensions()
     yield from enumerate(sheet.iter_rows(), start=1)
 
 
-def _sheet_rows(book: Any, open_formulas: Callable[[], Any], title: str) -> Iterator[tuple[int, list[str]]]:
+def _sheet_rows(book: Workbook, open_formulas: Callable[[], Workbook], title: str) -> Iterator[NumberedRow]:
     """openpyxl gives values or formulas, not both. So formulas are read only as far as the last cell in doubt."""
     formulas, absent = _numbered_rows(open_formulas, title), import_module("openpyxl.cell.read_only").EMPTY_CELL
     for number, row in _numbered_rows(lambda: book, title):
@@ -150,8 +157,8 @@ def _sheet_rows(book: Any, open_formulas: Callable[[], Any], title: str) -> Iter
 
 
 def _choose_sheet(
-    book: Any, open_formulas: Callable[[], Any], options: ReadOptions
-) -> tuple[list[tuple[int, list[str]]], Iterator[tuple[int, list[str]]]]:
+    book: Workbook, open_formulas: Callable[[], Workbook], options: ReadOptions
+) -> tuple[list[NumberedRow], Iterator[NumberedRow]]:
     """The first rows and the rest, of the sheet asked for or else the only one with numbers."""
     sheets = [
         each for each in book.worksheets if options.sheet is None or each.title.casefold() == options.sheet.casefold()
@@ -188,7 +195,7 @@ def read_xlsx(file: IO[bytes], options: ReadOptions) -> Sheet | None:
     used = [index for _, row in head for index, cell in enumerate(row) if cell]
     left, width = min(used), max(used) + 1
 
-    def padded(rows: Any) -> Iterator[tuple[int, list[str]]]:
+    def padded(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
         return ((number, (row + [""] * width)[left:width]) for number, row in rows)
 
     names, start, skipped, _ = header.find_top([row for _, row in padded(head)])

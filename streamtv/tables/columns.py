@@ -38,6 +38,10 @@ class Layout:
     has_header: bool
     passed_over: bool  # there are other columns that might have been meant
 
+    @property
+    def value_names(self) -> list[str]:
+        return [self.names[column] for column in self.values]
+
     def label(self, column: int) -> str:
         return f"column {quoted(self.names[column]) if self.has_header else column + 1}"
 

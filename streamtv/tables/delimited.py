@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from streamtv.tables import dialect, header
 from streamtv.tables.errors import TableError
 from streamtv.tables.options import ReadOptions
-from streamtv.tables.rows import Rows, Sheet, TextRows, from_records
+from streamtv.tables.rows import NumberedRow, Rows, Sheet, TextRows, from_records
 from streamtv.tables.text import MAX_LINE_BYTES, Lines
 
 _LONGEST_HEAD = 2**22
@@ -143,7 +143,7 @@ class _Splitter:
         return TextRows(range(block.first, block.first + len(grid)), data, grid)
 
     def _split_any(self, block: Lines) -> Iterator[Rows]:
-        records: list[tuple[int, list[str]]] = []
+        records: list[NumberedRow] = []
         try:
             records.extend(self._records(block))
         except TableError:
@@ -151,7 +151,7 @@ class _Splitter:
             raise
         yield from from_records(records)
 
-    def _records(self, block: Lines) -> Iterator[tuple[int, list[str]]]:
+    def _records(self, block: Lines) -> Iterator[NumberedRow]:
         lines, done, ran_out = [line + "\n" for line in block.text[:-1].split("\n")], 0, False
 
         def remaining() -> Iterator[str]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from itertools import chain, islice
-from typing import Any
 
 import orjson
 
@@ -14,10 +13,10 @@ from streamtv.tables import header
 from streamtv.tables.dialect import is_comment
 from streamtv.tables.errors import TableError
 from streamtv.tables.options import ReadOptions
-from streamtv.tables.rows import Rows, Sheet, from_records, spelled
+from streamtv.tables.rows import NumberedRow, Rows, Sheet, from_records, spelled
 from streamtv.tables.text import Lines
 
-Record = tuple[int, dict[str, Any]]
+Record = tuple[int, dict[str, object]]
 
 
 def looks_like(text: str) -> bool:
@@ -26,17 +25,17 @@ def looks_like(text: str) -> bool:
     return start[:1] == "{" or (start[:1] == "[" and start[1:].lstrip()[:1] in ("", *'{["-0123456789'))
 
 
-def _fields(content: Any, prefix: str = "") -> dict[str, Any]:
+def _fields(content: object, prefix: str = "") -> dict[str, object]:
     """Fields of objects within objects are named like outer.inner."""
     if not isinstance(content, dict):
         return {str(i): value for i, value in enumerate(content if isinstance(content, list) else [content], start=1)}
-    fields: dict[str, Any] = {}
+    fields: dict[str, object] = {}
     for name, value in content.items():
         fields |= _fields(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
     return fields
 
 
-def _parsed(line: str) -> dict[str, Any]:
+def _parsed(line: str) -> dict[str, object]:
     try:
         fields = _fields(orjson.loads(line))
     except orjson.JSONDecodeError:
@@ -61,7 +60,7 @@ def _records(block: Lines, options: ReadOptions) -> Iterator[Record]:
 
 def _blocks(blocks: Iterator[Lines], names: list[str], options: ReadOptions) -> Iterator[Rows]:
     for block in blocks:
-        records: list[tuple[int, list[str]]] = []
+        records: list[NumberedRow] = []
         try:
             for number, fields in _records(block, options):
                 records.append((number, [spelled(fields.get(name)) for name in names]))
@@ -76,7 +75,7 @@ def _blocks(blocks: Iterator[Lines], names: list[str], options: ReadOptions) -> 
 def read_json_lines(blocks: Iterator[Lines], options: ReadOptions) -> Sheet:
     """The fields are those of the first records. A later record may lack some, which are then missing."""
     first = next(blocks)
-    names: dict[str, Any] = {}
+    names: dict[str, object] = {}
     try:
         for _, fields in islice(_records(first, options), header.HEAD):
             names |= fields

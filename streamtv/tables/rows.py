@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ _CELL_BYTES = 70
 # Stands for a workbook's formula that has no saved value. It is spelled like a spreadsheet's own errors.
 UNSAVED = "#UNSAVED!"
 
+NumberedRow = tuple[int, list[str]]
+
 
 class Rows(ABC):
     """`lines` holds the line, or the row, on which each begins."""
@@ -29,7 +31,7 @@ class Rows(ABC):
         return len(self.lines)
 
     @abstractmethod
-    def __getitem__(self, part: slice) -> Rows: ...
+    def __getitem__(self, part: slice) -> Self: ...
 
     @abstractmethod
     def column(self, index: int) -> list[str]: ...
@@ -57,8 +59,8 @@ class CellRows(Rows):
         super().__init__(lines if isinstance(lines, range) else np.asarray(lines, np.int64), len(columns))
         self._columns = columns
 
-    def __getitem__(self, part: slice) -> Rows:
-        return CellRows(self.lines[part], [column[part] for column in self._columns])
+    def __getitem__(self, part: slice) -> Self:
+        return type(self)(self.lines[part], [column[part] for column in self._columns])
 
     def column(self, index: int) -> list[str]:
         return self._columns[index]
@@ -81,10 +83,10 @@ class TextRows(Rows):
             self._known_ends = np.flatnonzero(np.frombuffer(self._data, np.uint8) == 10)[:, None]
         return self._known_ends
 
-    def __getitem__(self, part: slice) -> Rows:
+    def __getitem__(self, part: slice) -> Self:
         first, stop, _ = part.indices(len(self))
         start, end = (int(self._ends[row - 1, -1]) + 1 if row else 0 for row in (first, stop))
-        return TextRows(self.lines[part], self._data[start:end], self._ends[part] - start)
+        return type(self)(self.lines[part], self._data[start:end], self._ends[part] - start)
 
     def text(self, index: int) -> bytes:
         if self.width == 1 or not len(self):
@@ -108,12 +110,14 @@ class TextRows(Rows):
 class ArrayRows(Rows):
     """Columns of a file that has types. Dates may be in UTC, and integers may be masked where they are missing."""
 
-    def __init__(self, lines: NDArray[np.int64] | range, arrays: list[NDArray[Any]], utc: Sequence[bool] = ()) -> None:
+    def __init__(
+        self, lines: NDArray[np.int64] | range, arrays: list[NDArray[np.generic]], utc: Sequence[bool] = ()
+    ) -> None:
         super().__init__(lines, len(arrays))
         self._arrays, self._utc = arrays, utc
 
-    def __getitem__(self, part: slice) -> Rows:
-        return ArrayRows(self.lines[part], [array[part] for array in self._arrays], self._utc)
+    def __getitem__(self, part: slice) -> Self:
+        return type(self)(self.lines[part], [array[part] for array in self._arrays], self._utc)
 
     def numbers(self, index: int) -> Floats | None:
         array = self._arrays[index]
@@ -125,7 +129,7 @@ class ArrayRows(Rows):
         return numbers if type(numbers) is np.ndarray else np.ma.filled(numbers, np.nan)
 
     def column(self, index: int) -> list[str]:
-        array = self._arrays[index]
+        array: NDArray[Any] = self._arrays[index]  # its kind is known only at run time
         if array.dtype.kind == "M":
             cells: list[str] = np.datetime_as_string(
                 array, timezone="UTC" if self._utc and self._utc[index] else "naive"
@@ -146,7 +150,7 @@ class WholeFloat(str):
     __slots__ = ()
 
 
-def spelled(value: Any) -> str:
+def spelled(value: object) -> str:
     """A typed value as the cell that a CSV file would have."""
     if isinstance(value, bytes):
         # Binary keys must stay distinct.
@@ -156,7 +160,7 @@ def spelled(value: Any) -> str:
     return "" if value is None or value != value else str(int(value) if isinstance(value, bool) else value)
 
 
-def from_records(records: list[tuple[int, list[str]]]) -> Iterator[Rows]:
+def from_records(records: list[NumberedRow]) -> Iterator[Rows]:
     """Numbered rows as a block, if there are any."""
     if records:
         lines, cells = zip(*records, strict=True)

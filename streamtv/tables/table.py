@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain
-from typing import IO, Any
+from typing import IO, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ from streamtv.tables.formats import open_sheet
 from streamtv.tables.keys import KeyColumn
 from streamtv.tables.options import ReadOptions
 from streamtv.tables.rows import UNSAVED, CellRows, Rows, Sheet
+from streamtv.tables.times import TimeArray
 
 _UNSAVED_REASON = "the formula has no saved value; open the workbook in a spreadsheet program and save it"
 
@@ -39,15 +40,16 @@ class ParsedRows:
     rows: Rows
     values: Floats  # (n,), or (n, channels) for several columns
     weights: Floats | None
-    times: NDArray[Any] | None
+    times: TimeArray | None
     keys: list[str] | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, part: slice) -> ParsedRows:
-        weights, times = (None if array is None else array[part] for array in (self.weights, self.times))
-        return ParsedRows(self.rows[part], self.values[part], weights, times, self.keys and self.keys[part])
+    def __getitem__(self, part: slice) -> Self:
+        weights = None if self.weights is None else self.weights[part]
+        times = None if self.times is None else self.times[part]
+        return type(self)(self.rows[part], self.values[part], weights, times, self.keys and self.keys[part])
 
     @property
     def observed(self) -> NDArray[np.bool_]:
@@ -187,7 +189,7 @@ class Table:
             numbers[wild] = np.nan
         return numbers
 
-    def _parse_times(self, rows: Rows, column: int, kind: times.TimeColumn, faults: list[BadCell]) -> NDArray[Any]:
+    def _parse_times(self, rows: Rows, column: int, kind: times.TimeColumn, faults: list[BadCell]) -> TimeArray:
         decimal, text = self._decimal or ".", rows.text(column) if self.layout.time_of_day is None else None
         if text and (plain := kind.parse_plain(text, len(rows), decimal)) is not None:
             return plain

@@ -5,7 +5,6 @@ from __future__ import annotations
 import enum
 import math
 import re
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +34,7 @@ _EPOCH_RANGE = (9e17, 4e18)
 _UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _NAMED_UNIT = re.compile(r"[ _(\[](ms|us|ns)[)\]]?$", re.IGNORECASE)
 
+TimeArray = NDArray[np.int64 | np.float64 | np.datetime64]
 # The index of a cell that is no time, and why.
 BadTime = tuple[int, str]
 
@@ -73,7 +73,7 @@ class TimeColumn:
             self.clock = None if match is None else Clock.UTC if match["zone"] else Clock.LOCAL
         self.needs_order = not (self.numeric or self._of_day or re.match(r"\d{4}", trimmed(first)))
 
-    def parse_plain(self, lines: bytes, n: int, decimal: str) -> NDArray[Any] | None:
+    def parse_plain(self, lines: bytes, n: int, decimal: str) -> TimeArray | None:
         """`n` cells that each end in a line feed, all at once, if they are of the plainest kind."""
         if self.numeric:
             numbers = np.array(plain_numbers(lines, decimal) or ())
@@ -93,7 +93,7 @@ class TimeColumn:
         local = _from_digits(grid[:, :end])
         return None if local is None else np.asarray(local - _offset(first))
 
-    def _scaled(self, numbers: NDArray[Any]) -> NDArray[Any] | None:
+    def _scaled(self, numbers: NDArray[np.int64 | np.float64]) -> TimeArray | None:
         if self._unit is None:
             return numbers
         absent = np.isnan(numbers) if numbers.dtype.kind == "f" else numbers == NO_TIME
@@ -106,10 +106,12 @@ class TimeColumn:
             ticks += np.round(numbers % 1 * self._unit / 1000).astype(np.int64) * 1000
         return np.asarray(np.where(absent, NO_TIME, ticks).view("datetime64[ns]"))
 
-    def parse(self, cells: list[str], decimal: str) -> tuple[NDArray[Any], list[BadTime]]:
+    def parse(self, cells: list[str], decimal: str) -> tuple[TimeArray, list[BadTime]]:
         """int64, float64 or datetime64[ns], with no time where a cell is missing or at fault. Offsets give UTC."""
         read = self._number if self.numeric or self._of_day else self._date
-        found: list[Any] = [None if is_missing(cell) else read(cell, decimal) for cell in cells]
+        found: list[int | float | np.datetime64 | str | None] = [
+            None if is_missing(cell) else read(cell, decimal) for cell in cells
+        ]
         faults = [(i, f"{quoted(cells[i])} {each}") for i, each in enumerate(found) if isinstance(each, str)]
         found = [None if isinstance(each, str) else each for each in found]
         if not (self.numeric or self._of_day):
