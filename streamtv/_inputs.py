@@ -6,14 +6,18 @@ import math
 import operator
 import sys
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, SupportsFloat, TypeGuard
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from streamtv._errors import InputError, InputTypeError, bad_setting
 
 Floats = NDArray[np.float64]
+# An array, a pandas object, or any iterable of numbers or rows, with None for a missing one.
+Numbers = ArrayLike | Iterable[object]
+# One number, or one for each channel.
+Sample = SupportsFloat | Numbers | None
 
 # The core's limit on the size of a value (csrc/base/common.h).
 LARGEST = 1e150
@@ -88,7 +92,7 @@ def packed(array: NDArray[Any]) -> NDArray[Any]:
     return array if flags.c_contiguous and flags.aligned else np.array(array, order="C")
 
 
-def is_packed_signal(data: object) -> bool:
+def is_packed_signal(data: object) -> TypeGuard[Floats]:
     """Whether the core can read `data` as one signal just as it is."""
     if type(data) is not np.ndarray or data.dtype is not _FLOAT64 or data.strides != (8,):
         return False

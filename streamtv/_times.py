@@ -5,10 +5,11 @@ from __future__ import annotations
 import datetime as dt
 import numbers
 import re
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple, SupportsFloat
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from streamtv._errors import InputError, InputTypeError
 from streamtv._inputs import packed, pandas_kind
@@ -40,7 +41,13 @@ _MICROSECOND = dt.timedelta(microseconds=1)
 _OUT_OF_RANGE = "the time does not fit in 64 bits (dates run from 1678 to 2261); give times as floats instead"
 
 
-class Times(NamedTuple):
+Time = SupportsFloat | dt.date | dt.timedelta | np.datetime64 | np.timedelta64
+TimesLike = ArrayLike | Iterable[object]
+
+
+class Timestamps(NamedTuple):
+    """Times as the core holds them."""
+
     clock: int
     ticks: NDArray[np.int64]
 
@@ -72,7 +79,7 @@ def one_time(time: Any, position: int | None = None) -> tuple[int, int | float]:
     return clock, ticks
 
 
-def _from_dates(array: NDArray[Any]) -> Times:
+def _from_dates(array: NDArray[Any]) -> Timestamps:
     clock = DATETIME64 if array.dtype.kind == "M" else DURATION
     nanoseconds = array.astype(_CLOCKS[clock][0], copy=False)
     if nanoseconds is not array and np.datetime_data(array.dtype)[0] not in ("ps", "fs", "as"):
@@ -80,10 +87,10 @@ def _from_dates(array: NDArray[Any]) -> Times:
         wrapped = (nanoseconds.astype(array.dtype) != array) & ~np.isnat(array)
         if wrapped.any():
             raise InputError(_OUT_OF_RANGE, int(wrapped.argmax()))
-    return Times(clock, packed(nanoseconds).view(np.int64))
+    return Timestamps(clock, packed(nanoseconds).view(np.int64))
 
 
-def _from_objects(items: NDArray[Any]) -> Times:
+def _from_objects(items: NDArray[Any]) -> Timestamps:
     pairs = [one_time(item, i) for i, item in enumerate(items)]
     known = [(i, clock) for i, (clock, ticks) in enumerate(pairs) if ticks != NO_TIME] or [(0, DATETIME64)]
     first = known[0][1]
@@ -92,12 +99,12 @@ def _from_objects(items: NDArray[Any]) -> Times:
             raise InputError(f"the times mix {_CLOCKS[first][1]} with {_CLOCKS[clock][1]}", i)
     floats = any(clock == FLOAT for _, clock in known)
     values = np.array([ticks for _, ticks in pairs], dtype=np.float64 if floats else np.int64)
-    return Times(FLOAT if floats else first, values.view(np.int64))
+    return Timestamps(FLOAT if floats else first, values.view(np.int64))
 
 
-def as_times(times: Any, n: int) -> Times:
+def as_times(times: Any, n: int) -> Timestamps:
     """One timestamp for each of `n` samples."""
-    if isinstance(times, Times):
+    if isinstance(times, Timestamps):
         return times
     zoned = False
     if pandas_kind(times):
@@ -112,11 +119,11 @@ def as_times(times: Any, n: int) -> Times:
     kind = array.dtype.kind
     if kind in "Mm":
         dates = _from_dates(array)
-        return Times(UTC, dates.ticks) if zoned else dates
+        return Timestamps(UTC, dates.ticks) if zoned else dates
     if kind == "f":
-        return Times(FLOAT, packed(array.astype(np.float64, copy=False)).view(np.int64))
+        return Timestamps(FLOAT, packed(array.astype(np.float64, copy=False)).view(np.int64))
     if kind == "i" or (kind == "u" and array.max(initial=0) < -NO_TIME):
-        return Times(INTEGER, packed(array.astype(np.int64, copy=False)))
+        return Timestamps(INTEGER, packed(array.astype(np.int64, copy=False)))
     return _from_objects(array)
 
 
@@ -162,6 +169,14 @@ def scalars(ticks: NDArray[np.int64], clock: int) -> list[Any]:
         return [None if tick == NO_TIME else tick for tick in ticks.tolist()]
     times = ticks.view(_CLOCKS[clock][0])
     return times.tolist() if clock == FLOAT else list(times)
+
+
+def for_json(ticks: NDArray[np.int64], clock: int) -> list[object]:
+    """`scalars`, with a whole float as an integer and NaN as None."""
+    if clock != FLOAT:
+        return scalars(ticks, clock)
+    times = ticks.view(np.float64).tolist()
+    return [None if time != time else int(time) if time.is_integer() and abs(time) <= 2**53 else time for time in times]
 
 
 def common_clock(first: int, second: int) -> int:

@@ -10,7 +10,7 @@ from streamtv import _inputs, _times
 from streamtv._errors import InputError
 from streamtv._plot.canvas import Location, check_path
 from streamtv._plot.sketch import Sketch
-from streamtv._segments import Segment, Segments, record_type
+from streamtv._segments import Segment, Segments, channels_of, segment_schema
 from streamtv.batch.arrays import Channels
 
 
@@ -32,10 +32,7 @@ def _as_segments(fit: Any, signal: Channels) -> Segments:
             "value": value,
             "final": [True] * len(start),
         }
-    records = np.zeros(len(columns["start"]), record_type(signal.channels))
-    for name, column in columns.items() if len(records) else ():
-        records[name] = column
-    return Segments._of(records, signal.channels)
+    return segment_schema(signal.channels).from_columns(len(columns["start"]), columns).wrap()
 
 
 def _current(segments: Segments, tail: Segments | None) -> list[Segments]:
@@ -63,7 +60,9 @@ def plot(
     stamps = None if times is None else _times.as_times(times, signal.n)
     sketch.add_samples(signal.values, None if stamps is None else _times.column(stamps.ticks, stamps.clock))
     for part in _current(_as_segments(segments, signal), None if stream is None else stream.provisional()):
-        if part and (part.stop[-1] > signal.n or part._channels != signal.channels or (np.diff(part.start) <= 0).any()):
+        if part and (
+            part.stop[-1] > signal.n or channels_of(part) != signal.channels or (np.diff(part.start) <= 0).any()
+        ):
             raise InputError(f"these are not the segments of one signal of shape {signal.values.shape}")
         sketch.add_segments(part)
     figure = sketch.draw("", stream.bounds() if hasattr(stream, "bounds") else None, ax, shown=file is None)

@@ -10,7 +10,7 @@ from streamtv import _inputs
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._plot.canvas import Location, check_path, new_figure
-from streamtv._segments import Segments
+from streamtv._segments import Segments, channels_of
 from streamtv.batch.arrays import Channels
 from streamtv.batch.profiles import block_means
 from streamtv.batch.segment_group import rows_by_key, scores
@@ -40,7 +40,7 @@ def plot_group(Y: Any, segments: Segments, *, keys: Any = None, names: Any = Non
         check_path(file)
     values = Channels(Y, None).values
     (n, p), parts = values.shape, list(rows_by_key(keys, len(values)))
-    fits = isinstance(segments, Segments) and segments._channels == p and (segments.stop - segments.start).sum() == n
+    fits = isinstance(segments, Segments) and channels_of(segments) == p and (segments.stop - segments.start).sum() == n
     if not (n and fits and (segments.start == 0).sum() == len(parts)):
         raise InputError(f"these are not the segments of profiles of shape {values.shape} with {len(parts)} key(s)")
     if names is not None and len(names) != p:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import _inputs, _loss, _times
+from streamtv import _inputs, _times
 from streamtv._errors import StateError
-from streamtv._segments import Segments, concatenate, from_outcome, no_segments
+from streamtv._records import concatenate, records_of
+from streamtv._segments import Segments
 from streamtv.live.sequencing import Integers, Order, firsts, put_in_order
 from streamtv.streams import envelope
-from streamtv.streams.base import Block, Stream
-from streamtv.streams.keyed import MOST_KEYS, KeyedStreams
-from streamtv.streams.restore import construct, from_bytes
+from streamtv.streams.base import spec_from_header
+from streamtv.streams.core import SampleBlock
+from streamtv.streams.keyed import restored_core
+from streamtv.streams.keyed_core import KeyedCore
+from streamtv.streams.spec import Header, StreamSpec
 
 COUNTS = ("samples", "missing", "late", "duplicates", "rejected", "waiting")
 MOST_CLOSED = 10_000
@@ -35,7 +38,7 @@ Rows = NDArray[np.void]
 class Settings(NamedTuple):
     """All that must stay the same for saved state to be of use."""
 
-    template: dict[str, Any]
+    template: Header
     buckets: int
     text_keys: bool
     weighted: bool
@@ -52,9 +55,8 @@ class Bucket:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._template: Stream = construct(settings.template)
-        self._streams = KeyedStreams(self._template, max_keys=MOST_KEYS)
-        self._streams._table.text = False
+        self._spec = cast("StreamSpec[Segments]", spec_from_header(settings.template))
+        self._streams = KeyedCore(self._spec)
         self._slots: dict[Any, int] = {}
         self._feeds: Rows = np.empty(0, _FEED)
         self._owners: Integers = np.empty(0, np.int64)
@@ -116,7 +118,7 @@ class Bucket:
         self._feeds = np.concatenate([self._feeds, new])
 
         rows = rows.compress(placed)
-        low, high = _loss.checked(self._template._settings["loss"], self._template._kind).accepted
+        low, high = self._spec.accepted
         values = rows["value"]
         bad = (values < low) | (values > high)
         if self._settings.weighted:
@@ -143,7 +145,7 @@ class Bucket:
         parts, by_round = [], np.argsort(rounds, kind="stable")
         for part in np.split(by_round, np.cumsum(np.bincount(rounds))[:-1]):
             for row in part[long[part]].tolist():
-                parts.append(from_outcome(self._streams._skip(numbers[row], gaps[row]), self._template._channels))
+                parts.append(self._streams.skip(numbers[row], gaps[row]))
             parts.append(self._extend(numbers[part], rows.take(part), np.where(long[part], 0, gaps[part])))
         return parts
 
@@ -157,20 +159,18 @@ class Bucket:
             filled[np.cumsum(gaps + 1) - 1] = rows
             numbers, rows = np.repeat(numbers, gaps + 1), filled
         weights = rows["weight"].astype(np.float64) if self._settings.weighted else None
-        times = _times.Times(clock, rows["time"].astype(np.int64)) if clock else None
-        block = Block(rows["value"].astype(np.float64), weights, times)
-        return from_outcome(self._streams._add(numbers.astype(np.int64), 0, block), self._template._channels)
+        times = _times.Timestamps(clock, rows["time"].astype(np.int64)) if clock else None
+        block = SampleBlock(rows["value"].astype(np.float64), weights, times)
+        return self._streams.add(numbers.astype(np.int64), block)
 
     def _labelled(self, parts: list[Segments]) -> tuple[Segments, Integers]:
-        empty = no_segments(self._template._channels)
-        records = concatenate(
-            [empty, *(part._with(part._records, _times.UNTIMED) for part in parts if part)]
-        )._records.copy()
-        slots = np.searchsorted(self._feeds["number"], records["key"])
-        for end in ("start", "stop"):
-            records[end] += self._feeds["origin"][slots]
+        # A part that holds only a gap has no clock, so all are joined without one.
+        untimed = [records_of(part)._replace(clock=_times.UNTIMED).wrap() for part in parts]
+        records = records_of(concatenate(untimed))
+        slots = np.searchsorted(self._feeds["number"], records.array["key"])
         names = np.array(list(self._slots), object if self._settings.text_keys else np.int64)
-        return empty._with(records, self._settings.clock, names[slots]), self._feeds["expected"][slots]
+        records = records.shifted(self._feeds["origin"][slots])._replace(clock=self._settings.clock, keys=names[slots])
+        return records.wrap(), self._feeds["expected"][slots]
 
     def _forget_closed(self) -> None:
         """A closed key is remembered so that it goes on at the right position. Beyond a number, the oldest are not."""
@@ -209,29 +209,29 @@ class Bucket:
             arrays.append(np.frombuffer(state, dtype, max(count, 0), offset).copy())
             offset += arrays[-1].nbytes
         self._feeds, self._owners, self._waiting = arrays
-        self._streams = from_bytes(state[offset:])
+        streams = restored_core(state[offset:], self._spec)
         keys = (
             [name.encode("latin-1") for name in names]
             if self._settings.text_keys
             else np.array(names, np.int64).tolist()
         )
         self._slots = {key: slot for slot, key in enumerate(keys)}
-        feeds, streams = self._feeds, self._streams
+        feeds = self._feeds
         if not (
-            isinstance(streams, KeyedStreams)
-            and streams._template._header() == self._template._header()
+            streams is not None
             and len(self._slots) == len(feeds)
             and (np.diff(feeds["number"]) > 0).all()
-            and np.isin(streams._ids(), feeds["number"]).all()
+            and np.isin(streams.ids(), feeds["number"]).all()
             and ((feeds["origin"] >= 0) & (feeds["origin"] <= feeds["expected"])).all()
             and ((self._owners >= 0) & (self._owners < len(feeds))).all()
         ):
             raise ValueError("its keys do not match its streams")
+        self._streams = streams
 
 
 def _refuse_changes(saved: Settings, wanted: Settings) -> None:
     # By way of a stream, so that a setting added in a later release gets its default.
-    saved = saved._replace(template=construct(saved.template)._header())
+    saved = saved._replace(template=spec_from_header(saved.template).header())
     for field, old, new in zip(Settings._fields, saved, wanted, strict=True):
         if old != new:
             name = {"text_keys": "text keys", "weighted": "a weight column", "clock": "a kind of time"}.get(

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from streamtv import _times
-from streamtv._segments import record_type
+from streamtv._records import Role, records_of
 from streamtv._spark.bucket import Bucket, Settings
 
-# The start of a row that carries a bucket's counts, and is no segment.
+# The first position of a row that carries a bucket's counts, and is no segment.
 COUNTS_ROW = -1
 
 
@@ -48,14 +48,14 @@ class Job(NamedTuple):
             provisional=self.provisional,
             **timing,
         )
-        records = np.concatenate([segments._records, np.zeros(1, record_type(segments._channels))])
-        records["start"][-1] = COUNTS_ROW
+        schema, array, clock, _ = records_of(segments)
+        records = np.concatenate([array, np.zeros(1, schema.dtype)])
+        records[schema.positions[0]][-1] = COUNTS_ROW
         filler = np.array([b""], object) if self.settings.text_keys else np.zeros(1, np.int64)
         columns: dict[str, Any] = {"key": np.concatenate([np.asarray(segments.key), filler])}
-        for name in ("start", "stop", "value", "mean", "final", "exact"):
-            columns[name] = list(records[name]) if records[name].ndim > 1 else records[name]
-        for name in ("start_time", "end_time"):
-            columns[name] = records[name].view(np.float64 if self.settings.clock == _times.FLOAT else np.int64)
-        columns["as_of"], last = np.append(reached, 0), records["start"] == COUNTS_ROW
+        for name, role, _ in schema.written(timed=True):
+            column = records[name].view(np.float64) if role is Role.TIME and clock == _times.FLOAT else records[name]
+            columns[name] = list(column) if column.ndim > 1 else column
+        columns["as_of"], last = np.append(reached, 0), records[schema.positions[0]] == COUNTS_ROW
         # So that wild gaps cannot overflow Spark's sum.
         return pd.DataFrame(columns | {name: last * min(count, 2**40) for name, count in bucket.counts.items()})

@@ -15,8 +15,11 @@ except ModuleNotFoundError as error:
 
 from streamtv import _inputs, _times
 from streamtv._errors import InputError, InputTypeError
+from streamtv._records import Role, Schema
+from streamtv._segments import Segments
 from streamtv._spark.bucket import COUNTS, Settings
-from streamtv.streams.keyed import KeyedStreams
+from streamtv.streams.base import template_spec
+from streamtv.streams.spec import StreamSpec
 
 _WHOLE = (types.IntegralType,)
 _NUMBERS = (types.NumericType, types.StringType, types.BooleanType)
@@ -65,13 +68,13 @@ def _from_ticks(name: str, clock: int) -> Any:
     return (functions.timestamp_micros(column) if clock == _times.UTC else column).alias(name)
 
 
-def _plain_rows(df: Any, columns: Columns, template: Any, buckets: int) -> tuple[Any, Settings, Any]:
+def _plain_rows(df: Any, columns: Columns, spec: StreamSpec[Segments], buckets: int) -> tuple[Any, Settings, Any]:
     """The columns that `pack` takes, the settings that they imply, and the type of the keys."""
     key, key_type = _find(df, "key", columns.key, (*_WHOLE, types.StringType), "text or whole numbers")
     seq = _find(df, "seq", columns.seq, _WHOLE, "whole numbers")[0]
     values = list(columns.value) if isinstance(columns.value, list | tuple) else [columns.value]
-    if len(values) != template._channels:
-        raise InputError(f"value names {len(values)} column(s), but the template has {template._channels} channel(s)")
+    if len(values) != spec.channels:
+        raise InputError(f"value names {len(values)} column(s), but the template has {spec.channels} channel(s)")
     text = isinstance(key_type, types.StringType)
     # As bytes, since Spark lets text be invalid UTF-8 and pandas does not.
     plain_key = functions.coalesce(key.cast("binary" if text else "long"), functions.lit(b"" if text else 0))
@@ -87,18 +90,22 @@ def _plain_rows(df: Any, columns: Columns, template: Any, buckets: int) -> tuple
     if columns.time is not None:
         found = _find(df, "time", columns.time, (types.NumericType, types.TimestampType), "a timestamp or a number")
         chosen["time"], clock = _ticks(*found)
-    settings = Settings(template._header(), buckets, text, columns.weight is not None, clock)
+    settings = Settings(spec.header(), buckets, text, columns.weight is not None, clock)
     return df.select(*(column.alias(name) for name, column in chosen.items())), settings, key_type
 
 
-def _segments(rows: Any, job: Job, channels: int) -> Any:
+def _segments(rows: Any, job: Job, results: Schema[Segments]) -> Any:
     settings = job.settings
-    key, level = "binary" if settings.text_keys else "long", "array<double>" if channels > 1 else "double"
-    time = "double" if settings.clock == _times.FLOAT else "long"
-    schema = (
-        f"key {key}, start long, stop long, value {level}, mean {level}, final boolean, exact boolean, "
-        f"start_time {time}, end_time {time}, as_of long, " + ", ".join(f"{name} long" for name in COUNTS)
-    )
+    key = "binary" if settings.text_keys else "long"
+    sql_types = {
+        Role.POSITION: "long",
+        Role.TIME: "double" if settings.clock == _times.FLOAT else "long",
+        Role.PER_CHANNEL: "array<double>" if results.channels > 1 else "double",
+        Role.NUMBER: "double",
+        Role.FLAG: "boolean",
+    }
+    fields = [f"{field.name} {sql_types[field.role]}" for field in results.written(timed=True)]
+    schema = ", ".join([f"key {key}", *fields, *(f"{name} long" for name in ("as_of", *COUNTS))])
     groups = rows.mapInArrow(lambda batches: pack(batches, settings), f"bucket int, key {key}, rows binary").groupBy(
         "bucket"
     )
@@ -117,15 +124,18 @@ def build(
         raise InputTypeError(f"df must be a Spark DataFrame, not {type(df).__module__}.{type(df).__name__}")
     if not isinstance(provisional, bool):
         raise InputTypeError(f"provisional must be True or False, not {provisional!r:.40}; a tail comes once a batch")
-    template = KeyedStreams(template)._template
-    if template._settings["missing"] == "raise":
+    spec = template_spec(template)
+    if spec.refuses_missing:
         raise InputError('the template must not have missing="raise": on Spark, gaps and nulls are missing samples')
     idle_ms = None if idle is None else min(max(round(_inputs.penalty(idle, "idle") * 1000), 1), 2**50)
-    rows, settings, key_type = _plain_rows(df, columns, template, _inputs.count(buckets, "buckets", most=2**30))
+    rows, settings, key_type = _plain_rows(df, columns, spec, _inputs.count(buckets, "buckets", most=2**30))
     job = Job(settings, _inputs.count(max_waiting, "max_waiting", least=0), idle_ms, provisional)
     totals = [functions.coalesce(functions.sum(name), functions.lit(0)).alias(name) for name in COUNTS]
-    times = [_from_ticks(name, settings.clock) for name in ("start_time", "end_time") if settings.clock]
-    fields = ["start", "stop", "value", "mean", "final", "exact", *times, *["as_of"] * provisional]
-    found = _segments(rows, job, template._channels)
+    written = spec.schema.written(timed=bool(settings.clock))
+    fields = [_from_ticks(name, settings.clock) if role is Role.TIME else name for name, role, _ in written]
+    fields += ["as_of"] * provisional
+    found = _segments(rows, job, spec.schema)
     found = found if metrics is None else found.observe(metrics, *totals)
-    return found.where(functions.col("start") != COUNTS_ROW).select(functions.col("key").cast(key_type), *fields)
+    return found.where(functions.col(spec.schema.positions[0]) != COUNTS_ROW).select(
+        functions.col("key").cast(key_type), *fields
+    )

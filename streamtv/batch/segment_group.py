@@ -14,7 +14,7 @@ from streamtv._errors import InputError, InputTypeError
 from streamtv._inputs import Floats
 from streamtv._native import lib, pointer
 from streamtv._progress import Progress, Report, part_of, reporting
-from streamtv._segments import Segments, concatenate, from_columns, no_segments, with_times
+from streamtv._segments import Segments, channels_of, concatenate, from_columns, no_segments, with_times
 from streamtv.batch import profiles as _profiles
 from streamtv.batch.group import first_changes
 from streamtv.batch.profiles import Profiles, block_means
@@ -153,7 +153,7 @@ def gain_loss(segments: Segments) -> tuple[Floats, Floats]:
     """
     if not isinstance(segments, Segments):
         raise InputTypeError(f"segments must be Segments, not {type(segments).__name__}")
-    return scores(segments.value.reshape(len(segments), segments._channels))
+    return scores(segments.value.reshape(len(segments), channels_of(segments)))
 
 
 def scores(levels: Floats) -> tuple[Floats, Floats]:

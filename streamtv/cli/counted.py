@@ -11,6 +11,7 @@ import numpy as np
 from streamtv import InexactWarning, InputError, Segments, segment
 from streamtv._inputs import limit
 from streamtv._penalty import AUTO
+from streamtv._records import with_keys
 from streamtv._segments import concatenate
 from streamtv._text import quoted
 from streamtv.batch.segment_group import rows_by_key
@@ -68,7 +69,7 @@ def _fit(args: argparse.Namespace, whole: ParsedRows) -> Segments:
             weights, times = (None if array is None else array[rows] for array in (whole.weights, whole.times))
             report = _in_samples(advance, len(values))
             own = segment(values, n_changes=args.n_changes, weights=weights, times=times, progress=report, **settings)
-            parts.append(own if key is None else own._with(own._records, own._clock, np.full(len(own), key, object)))
+            parts.append(own if key is None else with_keys(own, np.full(len(own), key, object)))
     return concatenate(parts)
 
 

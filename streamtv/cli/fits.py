@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from streamtv import KeyedStreams, Segments, TVStream
 from streamtv.cli.messages import say
 from streamtv.cli.options import spelled
-from streamtv.streams.base import Stream
+from streamtv.streams.base import Stream, core_of
+from streamtv.streams.keyed import open_as
 from streamtv.streams.tails import KeyedTails, TailSchedule
 from streamtv.tables.table import ParsedRows
 
@@ -21,7 +22,7 @@ class OneSignal:
         return self._stream.n_seen
 
     def steps(self, block: ParsedRows) -> Iterator[Segments]:
-        yield from self._schedule.steps(self._stream, block.values, block.weights, block.times)
+        yield from self._schedule.steps(core_of(self._stream), block.values, block.weights, block.times)
         self._announce_lam()
 
     def provisional(self) -> Segments:
@@ -48,10 +49,10 @@ class ManySignals:
 
     def open(self, key: str, model: Stream) -> None:
         """Before its first sample, gives a key a stream other than the template."""
-        self._streams._open_as(key, model)
+        open_as(self._streams, key, model)
 
     def steps(self, block: ParsedRows) -> Iterator[Segments]:
-        final = self._streams.extend(block.keys, block.values, block.weights, block.times)
+        final = self._streams.extend(block.keys or [], block.values, block.weights, block.times)
         self.n_seen += len(block)
         yield final
         if self._tails.active:

@@ -87,4 +87,4 @@ def _times(table: Table, block: ParsedRows, where: list[int]) -> object:
     if block.times is None:
         return None
     times = block.times[where]
-    return clocks.Times(clocks.UTC, times.view("int64")) if table.clock is Clock.UTC else times
+    return clocks.Timestamps(clocks.UTC, times.view("int64")) if table.clock is Clock.UTC else times

@@ -18,7 +18,7 @@ from streamtv._interrupt import Interrupt
 from streamtv._times import NO_TIME
 from streamtv.cli import options
 from streamtv.cli.messages import Once, progress, say
-from streamtv.streams.base import Stream
+from streamtv.streams.base import Stream, core_of
 from streamtv.tables import follow
 from streamtv.tables.errors import TableError
 from streamtv.tables.source import open_source, read_chunks
@@ -137,7 +137,7 @@ def read_all(args: argparse.Namespace, model: Stream | None = None) -> tuple[Tab
 def _first_refused(model: Stream, block: ParsedRows, start: int) -> InputError | None:
     weights = None if block.weights is None else block.weights[start:]
     try:
-        model._check(model._block(block.values[start:], weights, None))
+        core_of(model).check(core_of(model).block(block.values[start:], weights))
     except InputError as error:
         if error.position is None:
             raise

@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 
 from streamtv import Segments, gain_loss
+from streamtv._records import Role
+from streamtv._segments import segment_schema
 from streamtv.cli import options, pipeline
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import Column, TimeCells
@@ -13,8 +15,6 @@ from streamtv.tables.times import Clock
 
 SUMMARY = "write the segments of a signal"
 
-_FIELDS = ("start", "stop", "value", "mean", "final", "exact")
-_TIME_FIELDS = ("start_time", "end_time")
 _SEGMENTS_AT_ONCE = 8192
 
 
@@ -33,16 +33,17 @@ class _SegmentWriter:
     needs_cells = False
 
     def __init__(self, args: argparse.Namespace, table: Table, output: Output) -> None:
-        self._time_fields = _TIME_FIELDS if table.clock else ()
+        self._fields = segment_schema(len(table.layout.values)).written(timed=bool(table.clock))
         self._utc = table.clock is Clock.UTC
         writer, layout = options.writer_type(args, output), table.layout
         # JSON has lists. Elsewhere each channel gets columns of its own.
         self._spread = len(layout.values) > 1 and not writer.typed
         self._scored = args.method == "group"
-        names = [*_FIELDS, *self._time_fields, *("gain", "loss") * self._scored]
-        if self._spread:
-            names[2:4] = (f"{field}_{layout.names[c]}" for field in names[2:4] for c in layout.values)
-        self._writer = writer(output, ["key"] * (layout.key is not None) + names)
+        names = ["key"] * (layout.key is not None)
+        for name, role, _ in self._fields:
+            spread = self._spread and role is Role.PER_CHANNEL
+            names += [f"{name}_{layout.names[c]}" for c in layout.values] if spread else [name]
+        self._writer = writer(output, names + ["gain", "loss"] * self._scored)
 
     def expect(self, block: ParsedRows) -> None:
         """Segments carry all that is written, so the rows are let go."""
@@ -50,10 +51,13 @@ class _SegmentWriter:
     def write(self, segments: Segments) -> None:
         for first in range(0, len(segments), _SEGMENTS_AT_ONCE):
             part = segments[first : first + _SEGMENTS_AT_ONCE]
-            columns: list[Column] = [getattr(part, name) for name in _FIELDS]
-            if self._spread:
-                columns[2:4] = [*part.value.T, *part.mean.T]
-            columns += [TimeCells(getattr(part, name), self._utc) for name in self._time_fields]
+            columns: list[Column] = []
+            for name, role, _ in self._fields:
+                column = getattr(part, name)
+                if self._spread and role is Role.PER_CHANNEL:
+                    columns += list(column.T)
+                else:
+                    columns.append(TimeCells(column, self._utc) if role is Role.TIME else column)
             columns += gain_loss(part) if self._scored else ()
             self._writer.write(columns if part.key is None else [part.key.tolist(), *columns])
 

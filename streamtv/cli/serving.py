@@ -24,7 +24,6 @@ from streamtv.streams.base import Stream
 _log = logging.getLogger("streamtv")
 
 _DEFAULT_CHECKPOINT_SECONDS = 10
-_TABLE_FIELDS = ("key", "start", "stop", "value", "final", "exact", "start_time")
 
 
 def serve(args: argparse.Namespace, template: Stream) -> None:
@@ -50,7 +49,7 @@ def serve(args: argparse.Namespace, template: Stream) -> None:
             sink = stack.enter_context(closing(network.open_sink(args, args.lossless, **network.given(args, "queue"))))
             sender = SinkWriter(sink, stop.is_requested)
             writers.append(sender.write)
-        writers = writers or [_Printer().write]
+        writers = writers or [_Printer(feeds.spec.schema.summary()).write]
         options = IntakeOptions(args.key, **network.given(args, "dtype", "max_message"))
         source = network.open_source(
             args, args.sub or args.pull, bool(args.sub), options, **network.given(args, "queue")
@@ -75,14 +74,14 @@ def serve(args: argparse.Namespace, template: Stream) -> None:
 
 
 class _Printer:
-    def __init__(self) -> None:
-        self._output = Output(1)
-        self._table = TableWriter(self._output, _TABLE_FIELDS) if self._output.is_terminal() else None
+    def __init__(self, fields: list[str]) -> None:
+        self._output, self._fields = Output(1), fields
+        self._table = TableWriter(self._output, fields) if self._output.is_terminal() else None
 
     def write(self, results: Results) -> None:
         rows = [row for rows in results.values() for row in rows]
         if self._table:
-            self._table.write([[_cell(row.get(name)) for row in rows] for name in _TABLE_FIELDS])
+            self._table.write([[_cell(row.get(name)) for row in rows] for name in self._fields])
         else:
             self._output.write(json_lines(rows).decode())
         self._output.flush()

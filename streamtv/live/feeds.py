@@ -10,10 +10,13 @@ from typing import Any, NamedTuple
 from streamtv import _inputs, _penalty, _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
+from streamtv._records import json_rows, records_of
 from streamtv._segments import Segments
 from streamtv.live.lanes import Lane
-from streamtv.streams.base import Stream
-from streamtv.streams.keyed import DEFAULT_MAX_KEYS, MOST_KEYS, KeyedStreams
+from streamtv.streams.base import Stream, template_spec
+from streamtv.streams.core import CoreStream
+from streamtv.streams.keyed import DEFAULT_MAX_KEYS
+from streamtv.streams.keyed_core import MOST_KEYS, KeyedCore
 from streamtv.streams.tails import KeyedTails
 
 DEFAULT_MAX_GAP = 2**40
@@ -73,7 +76,8 @@ class Feeds:
         max_gap: int = DEFAULT_MAX_GAP,
         replays: str = "drop",
     ) -> None:
-        self.template = KeyedStreams(template, max_keys=max_keys)._template
+        self.spec = template_spec(template)
+        self._checker = CoreStream(self.spec)
         self.counts = Counts()
         self.open: dict[bytes, Feed] = {}
         # Closed keys keep their place, so that a replay is still known for one.
@@ -83,7 +87,7 @@ class Feeds:
         self.next_number = 0
         self._notify = notify
         self._tails = KeyedTails(provisional)
-        self._max_keys = max_keys
+        self._max_keys = _inputs.count(max_keys, "max_keys", most=MOST_KEYS)
         self._max_gap = _inputs.count(max_gap, "max_gap", least=0, most=2**60)
         self._restarts = _inputs.choice(replays, "replays", ("drop", "restart")) == "restart"
         self._touched: set[int] = set()
@@ -105,7 +109,7 @@ class Feeds:
         """Raw samples, which the core checks. Raises InputError and changes nothing if one is bad."""
         feed = self.open.get(key)
         if feed is None:
-            self.template._check(self.template._block(values, None, None))
+            self._checker.check(self._checker.block(values))
             feed = self._admit(key, self._find(key), _times.UNTIMED)
         lane = self.lanes[feed.clock]
         self._flush(lane)
@@ -166,7 +170,7 @@ class Feeds:
         if len(self.open) >= self._max_keys:
             raise InputError(f"there are {len(self.open)} open keys already, the most allowed")
         if clock not in self.lanes:
-            self.lanes[clock] = Lane(KeyedStreams(self.template, max_keys=MOST_KEYS), clock)
+            self.lanes[clock] = Lane(KeyedCore(self.spec), clock)
         self.closed.pop(key, None)
         feed.number, feed.clock, feed.origin = self.next_number, clock, feed.position
         self.open[key] = self.by_number[feed.number] = feed
@@ -209,35 +213,18 @@ class Feeds:
     def _collect(self, segments: Segments) -> None:
         if not segments:
             return
-        records, clock, number = segments._records, segments._clock, -1
-        columns = [records[name].tolist() for name in ("key", "start", "stop", "value", "mean", "final", "exact")]
-        times = (
-            zip(*(_plain_times(records[name], clock) for name in ("start_time", "end_time")), strict=True)
-            if clock
-            else None
-        )
-        for key, start, stop, value, mean, final, exact in zip(*columns, strict=True):
-            if key != number:
-                number, feed = key, self.by_number[key]
-                name, origin, rows = feed.name, feed.origin, self._rows.setdefault(feed.name, [])
-            row = {
-                "key": name,
-                "start": start + origin,
-                "stop": stop + origin,
-                "value": value,
-                "mean": mean,
-                "final": final,
-                "exact": exact,
-            }
-            if times:
-                row["start_time"], row["end_time"] = next(times)
-            rows.append(row)
+        records = records_of(segments)
+        feeds = list(map(self.by_number.__getitem__, records.array["key"].tolist()))
+        for feed, row in zip(
+            feeds, json_rows(records, [f.name for f in feeds], [f.origin for f in feeds]), strict=True
+        ):
+            self._rows.setdefault(feed.name, []).append(row)
 
     def drain(self) -> Results:
         """For each key with news: its new final segments, and then its whole tail if that is due."""
         for lane in self.lanes.values():
             self._flush(lane)
-            for number, position in lane.streams._noisier():
+            for number, position in lane.streams.noisier():
                 feed = self.by_number[number]
                 self._notify("noise", f"{feed.name!r}: {_penalty.noise_has_grown(feed.origin + position)}")
         if self._touched:
@@ -251,19 +238,12 @@ class Feeds:
         """`drain`, with the keys that have been silent for that long closed."""
         for lane in self.lanes.values():
             self._flush(lane)
-            segments = lane.streams.close_idle(seconds)
+            segments = lane.streams.close(lane.streams.ids(idle=seconds))
             self._collect(segments)
-            for number in dict.fromkeys(segments._records["key"].tolist()):
+            for number in dict.fromkeys(records_of(segments).array["key"].tolist()):
                 key = self.by_number.pop(number).name.encode()
                 self.closed[key] = self.open.pop(key)
                 self._tails.forget(number)
         while len(self.closed) > self._max_keys:
             self.closed.popitem(last=False)
         return self.drain()
-
-
-def _plain_times(ticks: Any, clock: int) -> list[Any]:
-    times = _times.scalars(ticks, clock)
-    if clock != _times.FLOAT:
-        return times
-    return [None if time != time else int(time) if time.is_integer() and abs(time) <= 2**53 else time for time in times]

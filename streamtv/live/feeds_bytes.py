@@ -7,8 +7,7 @@ from typing import Any
 from streamtv._errors import StateError
 from streamtv.live.feeds import Feed, Feeds
 from streamtv.live.lanes import Lane
-from streamtv.streams.keyed import KeyedStreams
-from streamtv.streams.restore import from_bytes
+from streamtv.streams.keyed import restored_core
 
 _COLUMNS = {"name": str, "number": int, "clock": int, "position": int, "origin": int, "offset": int, "epochs": list}
 
@@ -18,7 +17,7 @@ def save(feeds: Feeds) -> tuple[dict[str, Any], bytes]:
     lanes = {clock: lane.streams.to_bytes() for clock, lane in feeds.lanes.items()}
     every = [*feeds.open.values(), *feeds.closed.values()]
     header = {
-        "template": feeds.template._header(),
+        "template": feeds.spec.header(),
         "lanes": [[clock, len(data)] for clock, data in lanes.items()],
         "open": len(feeds.open),
         "feeds": {name: [getattr(feed, name) for feed in every] for name in _COLUMNS},
@@ -30,7 +29,7 @@ def differences(feeds: Feeds, header: dict[str, Any]) -> list[str]:
     """How the saved settings differ from those of `feeds`, in words."""
     try:
         saved, now = (
-            {"method": each["kind"], **each["settings"]} for each in (header["template"], feeds.template._header())
+            {"method": each["kind"], **each["settings"]} for each in (header["template"], feeds.spec.header())
         )
     except (KeyError, TypeError):
         raise StateError("the saved state is damaged: it has no settings") from None
@@ -43,8 +42,8 @@ def load(feeds: Feeds, header: dict[str, Any], state: bytes) -> None:
     try:
         start = 0
         for clock, size in header["lanes"]:
-            streams = from_bytes(state[start : start + size])
-            if not isinstance(streams, KeyedStreams) or streams._template._header() != feeds.template._header():
+            streams = restored_core(state[start : start + size], feeds.spec)
+            if streams is None:
                 raise ValueError("its streams do not have its settings")
             feeds.lanes[clock] = Lane(streams, clock)
             start += size
@@ -57,7 +56,7 @@ def load(feeds: Feeds, header: dict[str, Any], state: bytes) -> None:
                 feeds.open[name.encode()] = feeds.by_number[number] = feed
             else:
                 feeds.closed[name.encode()] = feed
-        held = {(number, clock) for clock, lane in feeds.lanes.items() for number in lane.streams}
+        held = {(number, clock) for clock, lane in feeds.lanes.items() for number in lane.streams.ids().tolist()}
         if held != {(feed.number, feed.clock) for feed in feeds.open.values()}:
             raise ValueError("its keys do not match its streams")
     except StateError:

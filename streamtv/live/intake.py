@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from streamtv import _inputs, _loss
+from streamtv import _inputs
 from streamtv._errors import InputError
 from streamtv._text import quoted
 from streamtv.live.feeds import Feeds
@@ -31,10 +31,8 @@ class Intake:
     def __init__(self, feeds: Feeds, options: IntakeOptions) -> None:
         self._feeds, self._notify = feeds, Notices()
         self._keys, self._dtype, self._max_message = options.keys, options.dtype, options.max_message
-        self._channels = feeds.template._channels
-        settings = feeds.template._settings
-        low, high = _loss.checked(settings["loss"], feeds.template._kind).accepted
-        self._allowed = Allowed(low, high, settings["missing"] == "skip")
+        self._channels = feeds.spec.channels
+        self._allowed = Allowed(*feeds.spec.accepted, not feeds.spec.refuses_missing)
         self._plain = self._dtype is None and self._channels == 1
 
     def take(self, messages: Iterable[Sequence[bytes]]) -> None:

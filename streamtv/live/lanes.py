@@ -9,34 +9,32 @@ import numpy as np
 
 from streamtv import _times
 from streamtv._inputs import Floats
-from streamtv._segments import Segments, from_outcome
-from streamtv.streams.base import Block
-from streamtv.streams.keyed import KeyedStreams
+from streamtv._segments import Segments
+from streamtv.streams.core import SampleBlock
+from streamtv.streams.keyed_core import KeyedCore
 
 
 class Lane:
-    def __init__(self, streams: KeyedStreams, clock: int) -> None:
+    def __init__(self, streams: KeyedCore[Segments], clock: int) -> None:
         self.streams, self.clock = streams, clock
-        streams._table.text = False
         self.no_time = math.nan if clock == _times.FLOAT else _times.NO_TIME
         self.ids: list[int] = []
         self.values: list[Any] = []
         self.ticks: list[Any] = []
         self.weights: dict[int, list[float]] = {}  # by the index of the first; the others are 1
-        self._channels = streams._template._channels
 
     def flush(self) -> Segments:
         """Adds what was gathered."""
         ids, values = np.array(self.ids, np.int64), np.array(self.values, np.float64)
         # One key needs no sorting.
         same = self.ids.count(self.ids[0]) == len(ids)
-        block = Block(values, self._all_weights() if self.weights else None, self._times(self.ticks))
-        outcome = self.streams._add(None if same else ids, self.ids[0], block)
+        block = SampleBlock(values, self._all_weights() if self.weights else None, self._times(self.ticks))
+        segments = self.streams.add(self.ids[0] if same else ids, block)
         self.weights.clear()
         self.ids.clear()
         self.values.clear()
         self.ticks.clear()
-        return from_outcome(outcome, self._channels)
+        return segments
 
     def _all_weights(self) -> Floats:
         weights = np.ones(len(self.ids))
@@ -47,13 +45,13 @@ class Lane:
     def extend(self, number: int, values: Floats) -> Segments:
         """Adds a block without times at once. Nothing may be waiting."""
         times = self._times(np.full(len(values), self.no_time)) if self.clock else None
-        return from_outcome(self.streams._add(None, number, Block(values, None, times)), self._channels)
+        return self.streams.add(number, SampleBlock(values, None, times))
 
     def skip(self, number: int, n: int) -> Segments:
-        return from_outcome(self.streams._skip(number, n), self._channels)
+        return self.streams.skip(number, n)
 
-    def _times(self, ticks: Any) -> _times.Times | None:
+    def _times(self, ticks: Any) -> _times.Timestamps | None:
         if self.clock == _times.UNTIMED:
             return None
         array = np.array(ticks, np.float64 if self.clock == _times.FLOAT else np.int64)
-        return _times.Times(self.clock, array.view(np.int64))
+        return _times.Timestamps(self.clock, array.view(np.int64))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import struct
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
 from streamtv._errors import InputTypeError, StateError
@@ -16,7 +17,7 @@ _HEAD = struct.Struct("<8sII")
 _CHECKSUM = struct.Struct("<I")
 
 
-def seal(header: dict[str, Any], state: bytes) -> bytes:
+def seal(header: Mapping[str, object], state: bytes) -> bytes:
     text = json.dumps(header, sort_keys=True, separators=(",", ":"), allow_nan=False).encode()
     front = _HEAD.pack(_MARK, VERSION, len(text)) + text
     return b"".join((front, state, _CHECKSUM.pack(zlib.crc32(state, zlib.crc32(front)))))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from streamtv._errors import InputError, InputTypeError, StateError
 from streamtv._inputs import packed, pandas_kind
 
 Ids = NDArray[np.int64]
+Key = str | int | np.integer
+KeysLike = Key | Iterable[object]
 
 
 def is_one_key(keys: Any) -> bool:

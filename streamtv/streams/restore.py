@@ -2,12 +2,38 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self, TypeVar, cast
 
 from streamtv._errors import StateError
 from streamtv.streams import envelope
-from streamtv.streams.base import KINDS
-from streamtv.streams.keyed import KeyedStreams
+
+_Kind = TypeVar("_Kind", bound="Restorable")
+
+
+class Restorable:
+    """A class that `from_bytes` makes. It names the kind in its saved state: `class X(Restorable, kind="x")`."""
+
+    def __init_subclass__(cls, kind: str | None = None, **others: object) -> None:
+        super().__init_subclass__(**others)
+        if kind is not None:
+            _KINDS[kind] = cls
+
+    @classmethod
+    def _from_header(cls, header: Mapping[str, object], settings: Mapping[str, object]) -> Self:
+        return cls(**settings)
+
+    def _load(self, state: bytes, header: Mapping[str, object]) -> None:
+        raise NotImplementedError
+
+    def to_bytes(self) -> bytes:
+        raise NotImplementedError
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return from_bytes, (self.to_bytes(),)
+
+
+_KINDS: dict[str, type[Restorable]] = {}
 
 
 def from_bytes(data: bytes | bytearray | memoryview) -> Any:
@@ -21,7 +47,7 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     """
     header, state = envelope.unseal(data)
     try:
-        stream = construct(header)
+        stream = construct(header, Restorable)
     except StateError:
         raise
     except (TypeError, ValueError) as error:
@@ -30,12 +56,11 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     return stream
 
 
-def construct(header: Any, inner: bool = False) -> Any:
+def construct(header: object, base: type[_Kind]) -> _Kind:
+    """A stream that has seen nothing, of the subclass of `base` and with the settings that `header` names."""
     if not isinstance(header, dict) or not isinstance(header.get("settings"), dict):
         raise TypeError("there are none")
     kind = header.get("kind")
-    if kind == KeyedStreams._kind and not inner:
-        return KeyedStreams(construct(header.get("template"), inner=True), **header["settings"])
-    if not isinstance(kind, str) or kind not in KINDS:
+    if not isinstance(kind, str) or kind not in _KINDS or not issubclass(_KINDS[kind], base):
         raise StateError(f"the saved state is of an unknown kind, {kind!r:.40}; a newer streamtv may open it")
-    return KINDS[kind](**header["settings"])
+    return cast(_Kind, _KINDS[kind]._from_header(header, header["settings"]))

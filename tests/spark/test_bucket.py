@@ -9,11 +9,12 @@ from streamtv._spark import bucket as buckets
 from streamtv._spark import packing
 from streamtv._spark.bucket import Bucket, Settings
 from streamtv._spark.grouped import Job
+from streamtv.streams.base import template_spec
 from tests.streams.golden import FOLDER
 
 
 def settings_for(template, text=False, weighted=False, clock=_times.UNTIMED):
-    return Settings(template._header(), 8, text, weighted, clock)
+    return Settings(template_spec(template).header(), 8, text, weighted, clock)
 
 
 def step(bucket, rows, **options):

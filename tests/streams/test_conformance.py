@@ -14,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamtv
+from streamtv.streams.base import core_of
 from tests import signals
 from tests.streams.kinds import KINDS
 from tests.support import (
@@ -273,7 +274,7 @@ class TestWeightsAndGaps:
     def test_positions_pass_32_bits(self, kind, gap):
         y, stream = kind.signal(2000), kind.make()
         found = list(stream.extend(y[:50]))
-        stream._skip(gap)
+        core_of(stream).skip(gap)
         found += stream.extend(y[50:1000])
         stream = CLONES["bytes"](stream)
         found += run_by_push(stream, y[1000:])

@@ -13,6 +13,7 @@ import numpy as np
 import streamtv
 from streamtv._spark.bucket import Bucket, Settings
 from streamtv.streams import envelope
+from streamtv.streams.base import template_spec
 from tools.fuzz.streams import TEMPLATES, check_tiling
 
 FIELDS = [struct.pack("<q", n) for n in (-1, 0, 1, 2, 3, 99, 2**31, 2**62, -(2**63))]
@@ -30,7 +31,7 @@ def forge(chance: random.Random, state: bytes, reach: int | None = None) -> byte
 
 
 def fuzz_bucket(chance: random.Random) -> None:
-    settings = Settings(chance.choice(TEMPLATES)()._header(), 1, False, True, chance.randrange(3))
+    settings = Settings(template_spec(chance.choice(TEMPLATES)()).header(), 1, False, True, chance.randrange(3))
     bucket, rng = Bucket(settings), np.random.default_rng(chance.getrandbits(32))
 
     def step(target: Bucket, now: int) -> None:
@@ -52,7 +53,7 @@ def fuzz_bucket(chance: random.Random) -> None:
 
 def fuzz_state(chance: random.Random) -> None:
     stream, rng = chance.choice(TEMPLATES)(), np.random.default_rng(chance.getrandbits(32))
-    keyed, timed, channels = chance.random() < 0.3, chance.random() < 0.3, stream._channels
+    keyed, timed, channels = chance.random() < 0.3, chance.random() < 0.3, template_spec(stream).channels
 
     def extend(target: Any, n: int) -> Any:
         y = abs(np.cumsum(rng.normal(size=(n, channels)), axis=0)) * chance.choice([0, 1, 1, 5])
