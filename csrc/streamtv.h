@@ -261,9 +261,9 @@ typedef struct {
  * minimum cuts alone, which gives the same fit more slowly. */
 stv_outcome stv_graph_denoise(const stv_graph *graph, double lam, bool shortcuts, const stv_watch *watch, double *fit);
 
-/* The state of a path from `lam` on. The squared residual grows as strain * lam^2. */
+/* The state of a path from `lam` on. The squared residual grows as residual_growth * lam^2. */
 typedef struct {
-    double lam, strain;
+    double lam, residual_growth;
     int64_t n_groups;
 } stv_path_step;
 
@@ -308,10 +308,10 @@ typedef struct {
     double unit;         /* about one over the values' range, so that squares do not overflow */
 } stv_profiles;
 
-/* `stiffness` has n - 1 entries: zeros, or those left by a call at a nearby lam. `miss` is by how much of lam the fit
+/* `multiplier` has n - 1 entries: zeros, or those left by a call at a nearby lam. `miss` is by how much of lam the fit
  * misses the optimality conditions: within `tolerance`, unless the rounds, at least one, ran out. */
 stv_outcome stv_group_denoise(const stv_profiles *y, double lam, double tolerance, int64_t most_rounds,
-                              const stv_watch *watch, double *stiffness, double *fit, double *miss);
+                              const stv_watch *watch, double *multiplier, double *fit, double *miss);
 /* `count` is how many changes are wanted, and then how many were found. */
 stv_outcome stv_group_lars(const stv_profiles *y, const stv_watch *watch, int64_t *count, int64_t *changes,
                            double *lams);

@@ -24,7 +24,7 @@ STV_INLINE stv_block stv_slice(const stv_block *block, int64_t start) {
     stv_block slice = *block;
     slice.values += start * block->channels;
     if (slice.weights) slice.weights += start;
-    slice.n = stv_least(block->n - start, STV_SLICE);
+    slice.n = stv_min_int(block->n - start, STV_SLICE);
     return slice;
 }
 

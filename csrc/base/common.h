@@ -33,8 +33,8 @@ STV_INLINE stv_loss stv_usable_loss(stv_loss loss) {
     return loss;
 }
 
-STV_INLINE int64_t stv_least(int64_t a, int64_t b) { return a < b ? a : b; }
-STV_INLINE int64_t stv_most(int64_t a, int64_t b) { return a > b ? a : b; }
+STV_INLINE int64_t stv_min_int(int64_t a, int64_t b) { return a < b ? a : b; }
+STV_INLINE int64_t stv_max_int(int64_t a, int64_t b) { return a > b ? a : b; }
 
 STV_INLINE int64_t stv_bits(double value) {
     int64_t bits;

@@ -13,41 +13,41 @@ typedef struct {
     stv_event *events; /* the earliest is first */
     int64_t *places;   /* of each item, or -1 */
     int64_t count;
-} stv_agenda;
+} stv_event_heap;
 
-static inline bool stv_agenda_init(stv_agenda *agenda, int64_t items) {
-    *agenda = (stv_agenda){stv_resize(NULL, (size_t)items, sizeof(stv_event)),
-                           stv_resize(NULL, (size_t)items, sizeof(int64_t)), 0};
-    if (agenda->places) memset(agenda->places, -1, (size_t)items * sizeof(int64_t));
-    return agenda->events && agenda->places;
+static inline bool stv_event_heap_init(stv_event_heap *heap, int64_t items) {
+    *heap = (stv_event_heap){stv_resize(NULL, (size_t)items, sizeof(stv_event)),
+                             stv_resize(NULL, (size_t)items, sizeof(int64_t)), 0};
+    if (heap->places) memset(heap->places, -1, (size_t)items * sizeof(int64_t));
+    return heap->events && heap->places;
 }
 
-static inline void stv_agenda_free(stv_agenda *agenda) {
-    stv_free(agenda->events);
-    stv_free(agenda->places);
+static inline void stv_event_heap_free(stv_event_heap *heap) {
+    stv_free(heap->events);
+    stv_free(heap->places);
 }
 
-static inline void stv_agenda_place(stv_agenda *agenda, int64_t at, stv_event event) {
-    stv_event *events = agenda->events;
+static inline void stv_event_heap_place(stv_event_heap *heap, int64_t at, stv_event event) {
+    stv_event *events = heap->events;
     for (int64_t up; at && events[up = (at - 1) / 4].lam > event.lam; at = up)
-        agenda->places[(events[at] = events[up]).item] = at;
-    for (int64_t down; (down = 4 * at + 1) < agenda->count; at = down) {
-        for (int64_t i = down + 1, end = stv_least(down + 4, agenda->count); i < end; i++)
+        heap->places[(events[at] = events[up]).item] = at;
+    for (int64_t down; (down = 4 * at + 1) < heap->count; at = down) {
+        for (int64_t i = down + 1, end = stv_min_int(down + 4, heap->count); i < end; i++)
             down = events[i].lam < events[down].lam ? i : down;
         if (!(events[down].lam < event.lam)) break;
-        agenda->places[(events[at] = events[down]).item] = at;
+        heap->places[(events[at] = events[down]).item] = at;
     }
-    agenda->places[(events[at] = event).item] = at;
+    heap->places[(events[at] = event).item] = at;
 }
 
-/* An infinite lam takes the item off the agenda. */
-static inline void stv_schedule(stv_agenda *agenda, int64_t item, double lam) {
-    const int64_t at = agenda->places[item];
+/* An infinite lam takes the item off the heap. */
+static inline void stv_schedule(stv_event_heap *heap, int64_t item, double lam) {
+    const int64_t at = heap->places[item];
     if (lam < INFINITY) {
-        stv_agenda_place(agenda, at < 0 ? agenda->count++ : at, (stv_event){lam, item});
+        stv_event_heap_place(heap, at < 0 ? heap->count++ : at, (stv_event){lam, item});
     } else if (at >= 0) {
-        agenda->places[item] = -1;
-        if (at < --agenda->count) stv_agenda_place(agenda, at, agenda->events[agenda->count]);
+        heap->places[item] = -1;
+        if (at < --heap->count) stv_event_heap_place(heap, at, heap->events[heap->count]);
     }
 }
 

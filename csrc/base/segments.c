@@ -14,7 +14,7 @@ bool stv_output_reserve(stv_output *out, int64_t more) {
     int64_t count = stv_output_count(out);
     if (out->failed) return false;
     if (out->list && out->list->capacity - count >= more) return true;
-    out->failed = !set_capacity(out, count + stv_most(more, count));
+    out->failed = !set_capacity(out, count + stv_max_int(more, count));
     return !out->failed;
 }
 

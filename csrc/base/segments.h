@@ -7,9 +7,10 @@
 typedef struct {
     stv_segments *list; /* NULL until room is first made */
     int32_t channels;
-    bool open;      /* its segments are not final */
-    bool failed;    /* a segment was dropped for lack of memory */
-    stv_pace *pace; /* NULL, or where a kernel whose time varies counts its work; it fails once that is stopped */
+    bool open;   /* its segments are not final */
+    bool failed; /* a segment was dropped for lack of memory */
+    /* NULL, or where a kernel whose time varies counts its work. It fails once that is stopped. */
+    stv_progress *progress;
 } stv_output;
 
 STV_INLINE size_t stv_record_size(int32_t channels) {

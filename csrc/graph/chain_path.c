@@ -23,60 +23,61 @@ static stv_trend sample(const double *values, const double *weights, int64_t i) 
     return (stv_trend){values[i], 0, 0, weights ? weights[i] : 1};
 }
 
-/* Returns the strain. */
+/* Returns the growth of the squared residual (see stv_path_step). */
 static double set_slope(group *groups, int64_t first) {
     group *own = groups + first;
     own->trend.slope = (groups[own->after].rise - own->rise) / own->trend.weight;
     return stv_strain(&own->trend);
 }
 
-static void schedule_jump(stv_agenda *agenda, const group *groups, int64_t first, double now) {
+static void schedule_jump(stv_event_heap *heap, const group *groups, int64_t first, double now) {
     const group *right = groups + first;
     if (right->rise == 0) return;
     const stv_trend *left = &groups[right->before].trend;
     const stv_trend *high = right->rise > 0 ? &right->trend : left, *low = right->rise > 0 ? left : &right->trend;
     /* Where three meet at once, the first fusion can leave two that are equal and no longer closing. */
-    stv_schedule(agenda, first, stv_gap(high, low, now, 1) > 0 ? stv_max(stv_meeting(high, low), now) : now);
+    stv_schedule(heap, first, stv_gap(high, low, now, 1) > 0 ? stv_max(stv_meeting(high, low), now) : now);
 }
 
-static void trace(group *groups, stv_agenda *agenda, int64_t n, stv_pace *pace, double *fusions, stv_path_step *steps) {
-    long double strain = 0;
-    for (int64_t i = 0; i < n; i++) strain += set_slope(groups, i);
-    for (int64_t i = 1; i < n && stv_spend(pace, 4); i++) schedule_jump(agenda, groups, i, 0);
-    steps[0] = (stv_path_step){0, (double)strain, n};
-    for (int64_t done = 1; agenda->count && stv_spend(pace, 32); done++) {
-        const stv_event event = agenda->events[0];
+static void trace(group *groups, stv_event_heap *heap, int64_t n, stv_progress *progress, double *fusions,
+                  stv_path_step *steps) {
+    long double residual_growth = 0;
+    for (int64_t i = 0; i < n; i++) residual_growth += set_slope(groups, i);
+    for (int64_t i = 1; i < n && stv_count_work(progress, 4); i++) schedule_jump(heap, groups, i, 0);
+    steps[0] = (stv_path_step){0, (double)residual_growth, n};
+    for (int64_t done = 1; heap->count && stv_count_work(progress, 32); done++) {
+        const stv_event event = heap->events[0];
         const group *right = groups + event.item;
         group *left = groups + right->before;
-        strain -= (long double)stv_strain(&left->trend) + stv_strain(&right->trend);
+        residual_growth -= (long double)stv_strain(&left->trend) + stv_strain(&right->trend);
         left->trend = stv_pooled(&left->trend, &right->trend);
         left->after = right->after;
         groups[right->after].before = right->before;
-        strain += set_slope(groups, right->before);
-        stv_schedule(agenda, event.item, INFINITY);
-        schedule_jump(agenda, groups, right->before, event.lam);
-        schedule_jump(agenda, groups, right->after, event.lam);
+        residual_growth += set_slope(groups, right->before);
+        stv_schedule(heap, event.item, INFINITY);
+        schedule_jump(heap, groups, right->before, event.lam);
+        schedule_jump(heap, groups, right->after, event.lam);
         fusions[event.item - 1] = stv_snapped(event.lam, steps[done - 1].lam);
-        steps[done] = (stv_path_step){fusions[event.item - 1], (double)strain, n - done};
-        pace->done = (double)done / (double)n;
+        steps[done] = (stv_path_step){fusions[event.item - 1], (double)residual_growth, n - done};
+        progress->done = (double)done / (double)n;
     }
 }
 
 stv_outcome stv_chain_path(const double *values, const double *weights, int64_t n, const stv_watch *watch,
                            double *fusions, stv_path_step *steps) {
-    stv_pace pace = {.watch = watch};
-    stv_agenda agenda;
+    stv_progress progress = {.watch = watch};
+    stv_event_heap heap;
     group *groups = stv_resize(NULL, (size_t)n + 1, sizeof *groups);
-    const bool ok = stv_agenda_init(&agenda, n) && groups;
+    const bool ok = stv_event_heap_init(&heap, n) && groups;
     if (ok) {
         for (int64_t i = 0; i < n; i++)
             groups[i] = (group){sample(values, weights, i), i - 1, i + 1, rise_at(values, n, i)};
         groups[n] = (group){.before = n - 1};
-        trace(groups, &agenda, n, &pace, fusions, steps);
+        trace(groups, &heap, n, &progress, fusions, steps);
     }
-    stv_agenda_free(&agenda);
+    stv_event_heap_free(&heap);
     stv_free(groups);
-    return stv_ending(&pace, ok);
+    return stv_outcome_of(&progress, ok);
 }
 
 void stv_chain_fit(const double *values, const double *weights, const double *fusions, int64_t n, double lam,

@@ -81,7 +81,7 @@ static void hang(stv_network *net, branch *branches) {
 static void solve(stv_network *net, branch *branches, knot *knots, double lam, double *fit) {
     const double centre = net->values[0];
     for (int32_t i = net->n - 1; i >= 0; i--) {
-        if (!stv_spend(&net->pace, 8)) return;
+        if (!stv_count_work(&net->progress, 8)) return;
         const int32_t v = net->queue[i];
         branch *own = branches + v, *parent = branches + own->parent;
         const double value = net->values[v] - centre, weight = net->weights[v], limit = lam * own->capacity;

@@ -98,7 +98,7 @@ static void name(stv_network *net, stv_members group, int32_t label) {
 static void solve_regions(solver *s) {
     stv_network *net = &s->net;
     const int32_t count = line_up(s);
-    for (int32_t start = 0; start < count && stv_spend(&net->pace, 8);) {
+    for (int32_t start = 0; start < count && stv_count_work(&net->progress, 8);) {
         const stv_members group = {s->order + start, s->stops[start] - start};
         name(net, group, -1);
         const stv_trend trend = stv_measure(net, group, STV_BOTH_SIDES);
@@ -112,7 +112,7 @@ static void solve_regions(solver *s) {
         const double value = trend.weight > 0 ? stv_trend_at(&trend, s->lam) : NAN;
         for (int32_t i = 0; i < group.count; i++) s->fit[group.nodes[i]] = value;
         start += group.count;
-        net->pace.done = stv_max(net->pace.done, (double)start / net->n);
+        net->progress.done = stv_max(net->progress.done, (double)start / net->n);
     }
     memset(s->solved, true, (size_t)net->n);
 }
@@ -134,9 +134,9 @@ static bool solve(solver *s, bool shortcuts) {
     memset(s->fit, 0, (size_t)s->net.n * sizeof *s->fit);
     const bool forest = s->net.thin = shortcuts && is_forest(s);
     if (shortcuts && !(forest ? stv_guess_on_forest : stv_guess_by_relaxation)(&s->net, s->lam, s->fit)) return false;
-    if (s->net.pace.stopped) return true;
+    if (s->net.progress.stopped) return true;
     divide_at_jumps(s, forest ? 0 : ROUGH_MARGIN);
-    for (int round = 1; !s->net.pace.stopped; round++) {
+    for (int round = 1; !s->net.progress.stopped; round++) {
         solve_regions(s);
         if (!mend_guess(s)) break;
         if (round == MOST_ROUNDS) divide_at_jumps(s, INFINITY);
@@ -156,5 +156,5 @@ stv_outcome stv_graph_denoise(const stv_graph *graph, double lam, bool shortcuts
     stv_network_free(&s.net);
     stv_free(s.solved);
     stv_free(lists);
-    return stv_ending(&s.net.pace, ok);
+    return stv_outcome_of(&s.net.progress, ok);
 }

@@ -1,6 +1,6 @@
 /* The solution path on any graph (Hoefling, 2010, Algorithm 1).
  *
- * Each group has one event on the agenda: the first lam at which it meets a neighbour, or splits. When a neighbour
+ * Each group has one event on the heap: the first lam at which it meets a neighbour, or splits. When a neighbour
  * changes, that neighbour schedules the pair anew, so an event may come early and find nothing to do, but never late.
  *
  * Events that coincide are taken together. All the groups that touch are merged, and the whole is then cut wherever it
@@ -24,7 +24,7 @@ typedef struct {
 
 typedef struct {
     stv_network net;
-    stv_agenda agenda;
+    stv_event_heap heap;
     group *groups;
     int32_t *next[2];
     int32_t *unused, n_unused;   /* numbers of groups */
@@ -32,7 +32,7 @@ typedef struct {
     int32_t *members, *ends;     /* scratch */
     int32_t max_split_size;
     double now, recorded, max_lam;
-    long double strain;
+    long double residual_growth;
     int64_t n_groups; /* with an observed node */
     stv_table steps, moves, lines;
     bool exact, had_memory;
@@ -53,7 +53,7 @@ static void move(tracer *t, int32_t v, int32_t g) {
 }
 
 static void count_in(tracer *t, const stv_trend *trend, int sign) {
-    t->strain += sign * stv_strain(trend);
+    t->residual_growth += sign * stv_strain(trend);
     t->n_groups += sign * (trend->weight > 0);
 }
 
@@ -134,7 +134,7 @@ static int32_t merge_touching(tracer *t, int32_t g) {
         trend = stv_pooled(&trend, &other->trend);
         own->size += other->size;
         other->size = 0;
-        stv_schedule(&t->agenda, h, INFINITY);
+        stv_schedule(&t->heap, h, INFINITY);
         t->unused[t->n_unused++] = h;
     }
     const double pull = trim_border(t, g);
@@ -167,7 +167,7 @@ static double first_meeting(tracer *t, int32_t g) {
     double lam = INFINITY;
     EACH_NODE(v, t, g, BORDER) {
         /* For the other passes over the border too. */
-        stv_spend(&t->net.pace, 2 + t->net.first[v + 1] - t->net.first[v]);
+        stv_count_work(&t->net.progress, 2 + t->net.first[v + 1] - t->net.first[v]);
         STV_EACH_ARC(arc, &t->net, v) {
             const int32_t h = t->net.nodes[arc->to].group;
             if (h == g) continue;
@@ -195,7 +195,7 @@ static double first_split(tracer *t, int32_t g, double horizon) {
 }
 
 static void schedule_pending(tracer *t) {
-    while (t->n_pending && !t->net.pace.stopped) {
+    while (t->n_pending && !t->net.progress.stopped) {
         const int32_t g = t->pending[--t->n_pending];
         group *own = t->groups + g;
         const double meets = first_meeting(t, g);
@@ -209,12 +209,12 @@ static void schedule_pending(tracer *t) {
             opens = INFINITY;
         }
         own->splits = opens < meets;
-        stv_schedule(&t->agenda, g, stv_min(opens, meets));
+        stv_schedule(&t->heap, g, stv_min(opens, meets));
     }
 }
 
 static void record_step(tracer *t) {
-    record(t, &t->steps, &(stv_path_step){t->recorded, (double)t->strain, t->n_groups});
+    record(t, &t->steps, &(stv_path_step){t->recorded, (double)t->residual_growth, t->n_groups});
 }
 
 static void start(tracer *t) {
@@ -237,8 +237,8 @@ static void start(tracer *t) {
 /* False if it is stuck. */
 static bool trace(tracer *t) {
     double mark = 0;
-    for (int64_t idle = 0; t->agenda.count && t->had_memory && !t->net.pace.stopped; idle++) {
-        const stv_event event = t->agenda.events[0];
+    for (int64_t idle = 0; t->heap.count && t->had_memory && !t->net.progress.stopped; idle++) {
+        const stv_event event = t->heap.events[0];
         if (event.lam > t->max_lam) break;
         if (event.lam > mark * (1 + 0x1p-20)) mark = event.lam, idle = 0;
         if (idle > 64 * (int64_t)t->net.n + 4096) return false;
@@ -253,7 +253,7 @@ static bool trace(tracer *t) {
             record_step(t);
         else
             t->recorded = before;
-        t->net.pace.done = stv_max(t->net.pace.done, 1 - (double)t->n_groups / t->net.n);
+        t->net.progress.done = stv_max(t->net.progress.done, 1 - (double)t->n_groups / t->net.n);
     }
     return true;
 }
@@ -271,7 +271,8 @@ stv_outcome stv_graph_path(const stv_graph *graph, double max_lam, int32_t max_s
         .lines = {.row_size = sizeof(stv_path_line)},
         .exact = true,
     };
-    t.had_memory = stv_network_init(&t.net, graph, watch) && stv_agenda_init(&t.agenda, graph->n) && lists && t.groups;
+    t.had_memory =
+        stv_network_init(&t.net, graph, watch) && stv_event_heap_init(&t.heap, graph->n) && lists && t.groups;
     bool stuck = false;
     if (t.had_memory) {
         t.next[ALL] = lists, t.next[BORDER] = lists + n, t.unused = lists + 2 * n, t.pending = lists + 3 * n;
@@ -287,8 +288,8 @@ stv_outcome stv_graph_path(const stv_graph *graph, double max_lam, int32_t max_s
                           t.lines.count,
                           t.exact};
     stv_network_free(&t.net);
-    stv_agenda_free(&t.agenda);
+    stv_event_heap_free(&t.heap);
     stv_free(t.groups);
     stv_free(lists);
-    return stuck ? stv_failure(STV_STUCK, 0) : stv_ending(&t.net.pace, t.had_memory);
+    return stuck ? stv_failure(STV_STUCK, 0) : stv_outcome_of(&t.net.progress, t.had_memory);
 }

@@ -38,7 +38,7 @@ bool stv_find_cut(stv_network *net, stv_members group, const stv_trend *trend, d
     stv_flow p = {net, group, net->nodes[group.nodes[0]].group, 0};
     if (!set_excesses(&p, trend, lam)) clear_flow(&p), set_excesses(&p, trend, lam);
     if (net->thin || (net->thin = !stv_pseudoflow(&p))) stv_push_relabel(&p);
-    if (!stv_spend(&net->pace, 4 * (int64_t)group.count) || !stv_unbalanced(&p)) return false;
+    if (!stv_count_work(&net->progress, 4 * (int64_t)group.count) || !stv_unbalanced(&p)) return false;
     stv_search(&p, 1);
     for (int32_t i = 0; i < group.count; i++) net->upper[group.nodes[i]] = net->nodes[group.nodes[i]].label != STV_FAR;
     return true;

@@ -19,7 +19,7 @@ bool stv_network_init(stv_network *net, const stv_graph *graph, const stv_watch 
         .queue = stv_resize(NULL, n, sizeof *net->queue),
         .twigs = stv_resize(NULL, n, sizeof *net->twigs),
         .levels = stv_resize(NULL, n + 3, sizeof *net->levels),
-        .pace = {.watch = watch},
+        .progress = {.watch = watch},
     };
     if (!(net->first && net->arcs && net->nodes && net->upper && net->queue && net->twigs && net->levels)) return false;
     memset(net->first, 0, (n + 1) * sizeof *net->first);
@@ -84,7 +84,7 @@ stv_trend stv_measure(const stv_network *net, stv_members group, stv_sides sides
 }
 
 /* Labels the piece around `seed`, leaves its nodes in the queue, and returns how many they are. */
-static int32_t flood(stv_network *net, int32_t seed, int32_t piece) {
+static int32_t flood_fill(stv_network *net, int32_t seed, int32_t piece) {
     stv_node *nodes = net->nodes;
     int32_t count = 0;
     nodes[net->queue[count++] = seed].label = piece;
@@ -109,7 +109,7 @@ static void turn_weightless(stv_network *net, stv_members group, bool upper) {
     for (int32_t i = 0; i < group.count; i++) {
         const int32_t seed = group.nodes[i];
         if (net->nodes[seed].label >= 0 || net->upper[seed] != upper) continue;
-        int32_t size = flood(net, seed, 0), missing = 0;
+        int32_t size = flood_fill(net, seed, 0), missing = 0;
         while (missing < size && net->weights[net->queue[missing]] == 0) missing++;
         for (int32_t j = 0; missing == size && j < size; j++) net->upper[net->queue[j]] = !upper;
     }
@@ -123,7 +123,7 @@ int32_t stv_divide(stv_network *net, stv_members group, int32_t *ends) {
         const int32_t v = group.nodes[i];
         if (net->nodes[v].label < 0) {
             ends[pieces] = placed;
-            placed += flood(net, v, pieces++);
+            placed += flood_fill(net, v, pieces++);
         }
         if (net->upper[v])
             STV_EACH_ARC(arc, net, v) {

@@ -43,7 +43,7 @@ typedef struct {
     stv_level *levels;
     bool has_missing;
     bool thin; /* pseudoflow does not suit it */
-    stv_pace pace;
+    stv_progress progress;
 } stv_network;
 
 /* All the nodes of one group. */

@@ -131,7 +131,7 @@ bool stv_pseudoflow(const stv_flow *p) {
             enlist(&g, root);
         else
             rehang(&g, v), send_up(&g, root);
-        if (!stv_spend(&net->pace, g.work)) break;
+        if (!stv_count_work(&net->progress, g.work)) break;
     }
     return true;
 }

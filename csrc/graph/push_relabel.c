@@ -75,5 +75,6 @@ static bool discharge(const stv_flow *p) {
 
 void stv_push_relabel(const stv_flow *p) {
     sweep(p);
-    while (stv_spend(&p->net->pace, 8 * (int64_t)p->group.count) && stv_unbalanced(p) && discharge(p)) continue;
+    while (stv_count_work(&p->net->progress, 8 * (int64_t)p->group.count) && stv_unbalanced(p) && discharge(p))
+        continue;
 }

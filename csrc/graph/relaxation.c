@@ -31,7 +31,7 @@ static void relax(stv_network *net, point *points, edge *edges, double lam, doub
     for (int32_t v = 0; v < net->n; v++)
         points[v] = (point){net->values[v] - net->values[0], net->weights[v] > 0 ? 1 / net->weights[v] : 0};
     const int32_t count = list_edges(net, points, lam, edges);
-    for (int sweep = 0; sweep < SWEEPS && stv_spend(&net->pace, count / 4); sweep++) {
+    for (int sweep = 0; sweep < SWEEPS && stv_count_work(&net->progress, count / 4); sweep++) {
         const double factor = sweep < SWEEPS - PLAIN_SWEEPS ? 1.7 : 1;
         for (edge *e = edges; e < edges + count; e++) {
             point *from = points + e->from, *to = points + e->to;

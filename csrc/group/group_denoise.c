@@ -8,11 +8,11 @@
 typedef struct {
     const stv_profiles *y;
     double lam;
-    double *stiffness; /* at each position: 0 outside the active set, and NEW at one that is to join */
+    double *multiplier; /* at each position: 0 outside the active set, and NEW at one that is to join */
     stv_active_set set;
     double *offsets; /* a row a segment: its mean less its first sample */
     double *sum, *shift;
-    stv_pace pace;
+    stv_progress progress;
 } solver;
 
 static const double NEW = -1;
@@ -26,17 +26,17 @@ static bool gather(solver *s) {
     const stv_profiles *y = s->y;
     stv_active_set *set = &s->set;
     set->count = 0;
-    for (int64_t i = 1; i < y->n; i++) set->count += s->stiffness[i - 1] != 0;
+    for (int64_t i = 1; i < y->n; i++) set->count += s->multiplier[i - 1] != 0;
     stv_free(set->joints);
     set->joints = stv_resize(NULL, (size_t)set->count + 1, sizeof *set->joints);
     if (!(set->joints && grow(&set->steps, set->count, y->p) && grow(&set->sums, set->count, y->p) &&
           grow(&s->offsets, set->count + 1, y->p)))
         return false;
     for (int64_t stop = 1, start = 0, before = 0, k = 0; stop <= y->n; stop++) {
-        if (stop < y->n && s->stiffness[stop - 1] == 0) continue;
+        if (stop < y->n && s->multiplier[stop - 1] == 0) continue;
         set->joints[k] = (stv_joint){.position = stop, .ease = 1 / (double)(stop - start)};
         if (stop < y->n)
-            set->joints[k].radius = y->radii[stop - 1], set->joints[k].stiffness = stv_max(s->stiffness[stop - 1], 0);
+            set->joints[k].radius = y->radii[stop - 1], set->joints[k].multiplier = stv_max(s->multiplier[stop - 1], 0);
         double *offset = s->offsets + k * y->p;
         stv_mean_offset(y, start, stop, offset);
         const double *first = stv_profile_row(y, start), *earlier = stv_profile_row(y, before);
@@ -51,9 +51,9 @@ static bool gather(solver *s) {
 static bool scatter(solver *s, double tolerance) {
     bool closed = false;
     for (const stv_joint *joint = s->set.joints; joint < s->set.joints + s->set.count; joint++) {
-        const bool slight = joint->stiffness < tolerance / 8 * (joint[0].ease + joint[1].ease);
-        s->stiffness[joint->position - 1] = slight ? 0 : joint->stiffness;
-        closed |= slight && joint->stiffness > 0;
+        const bool slight = joint->multiplier < tolerance / 8 * (joint[0].ease + joint[1].ease);
+        s->multiplier[joint->position - 1] = slight ? 0 : joint->multiplier;
+        closed |= slight && joint->multiplier > 0;
     }
     return closed;
 }
@@ -80,7 +80,7 @@ static double scan(solver *s, double tolerance) {
         double worst[2] = {1, 1};
         int64_t at[2] = {0};
         enter_segment(s, k);
-        for (int64_t i = start; i + 1 < stop && stv_spend(&s->pace, 1 + y->p / 8); i++) {
+        for (int64_t i = start; i + 1 < stop && stv_count_work(&s->progress, 1 + y->p / 8); i++) {
             const double *row = stv_profile_row(y, i);
             for (int64_t j = 0; j < y->p; j++) sum[j] += (s->shift[j] - (row[j] - first[j])) * unit;
             const double square = stv_dot(sum, sum, y->p), room = y->radii[i] * y->radii[i];
@@ -89,7 +89,7 @@ static double scan(solver *s, double tolerance) {
         }
         /* Periodic samples fail most at the rim every time, which alone would peel one period a round. */
         for (int inner = worst[1] > worst[0]; inner < 2; inner++) {
-            if (sqrt(worst[inner]) - 1 > tolerance) s->stiffness[at[inner]] = NEW;
+            if (sqrt(worst[inner]) - 1 > tolerance) s->multiplier[at[inner]] = NEW;
             miss = stv_max(miss, sqrt(worst[inner]) - 1);
         }
     }
@@ -99,7 +99,7 @@ static double scan(solver *s, double tolerance) {
 static void write_fit(const solver *s, double *fit) {
     const int64_t p = s->y->p;
     for (int64_t k = 0, start = 0; k <= s->set.count; start = s->set.joints[k++].position) {
-        const bool level = k && s->set.joints[k - 1].stiffness == 0;
+        const bool level = k && s->set.joints[k - 1].multiplier == 0;
         enter_segment(s, k);
         for (int64_t j = 0; j < p; j++)
             fit[start * p + j] = level ? fit[(start - 1) * p + j] : stv_profile_row(s->y, start)[j] + s->shift[j];
@@ -111,24 +111,24 @@ static void write_fit(const solver *s, double *fit) {
 static bool solve(solver *s, double tolerance, int64_t most_rounds, double *miss) {
     /* There is no point in solving a set closely while it is still far from the right one. */
     double outside = 0, first = 0;
-    for (int64_t round = 0; round < most_rounds && !s->pace.stopped; round++) {
+    for (int64_t round = 0; round < most_rounds && !s->progress.stopped; round++) {
         const double closely = stv_max(stv_min(outside / 16, 0.01), tolerance / 64);
-        const double inside = gather(s) ? stv_group_newton(&s->set, closely, &s->pace) : -1;
+        const double inside = gather(s) ? stv_group_newton(&s->set, closely, &s->progress) : -1;
         if (inside < 0) return false;
         const bool closed = scatter(s, tolerance);
         outside = scan(s, stv_max(tolerance, stv_min(inside, closely)));
         *miss = stv_max(inside, outside);
         if (*miss <= tolerance && closely == tolerance / 64 && !closed) break;
         first = stv_max(first, *miss);
-        s->pace.done = stv_max(s->pace.done, stv_min(log(first / *miss) / log(first / tolerance), 1));
+        s->progress.done = stv_max(s->progress.done, stv_min(log(first / *miss) / log(first / tolerance), 1));
     }
     return true;
 }
 
 stv_outcome stv_group_denoise(const stv_profiles *y, double lam, double tolerance, int64_t most_rounds,
-                              const stv_watch *watch, double *stiffness, double *fit, double *miss) {
+                              const stv_watch *watch, double *multiplier, double *fit, double *miss) {
     double *rows = stv_resize(NULL, 2, (size_t)y->p * sizeof *rows);
-    solver s = {.y = y, .lam = lam, .stiffness = stiffness, .set = {.p = y->p}, .pace = {.watch = watch}};
+    solver s = {.y = y, .lam = lam, .multiplier = multiplier, .set = {.p = y->p}, .progress = {.watch = watch}};
     if (rows) s.sum = rows, s.shift = rows + y->p;
     const bool ok = rows && solve(&s, tolerance, most_rounds, miss);
     if (ok) write_fit(&s, fit);
@@ -137,5 +137,5 @@ stv_outcome stv_group_denoise(const stv_profiles *y, double lam, double toleranc
     stv_free(s.set.sums);
     stv_free(s.offsets);
     stv_free(rows);
-    return stv_ending(&s.pace, ok);
+    return stv_outcome_of(&s.progress, ok);
 }

@@ -1,4 +1,4 @@
-/* Projected Newton steps on the stiffnesses of an active set.
+/* Projected Newton steps on the multipliers of an active set.
  *
  * With G the inverse of the tridiagonal matrix, the Hessian is G[i][j] * (sum[i] . sum[j]). It is dense, but a product
  * with it is one tridiagonal solve, so conjugate gradients take linear time a step. They are preconditioned by the
@@ -10,8 +10,8 @@
 enum { MOST_STEPS = 100, MOST_GRADIENT_STEPS = 200, MOST_HALVINGS = 40, MOST_REFITS = 8 };
 
 typedef struct {
-    double stiffness;      /* as last factored */
-    double least, most;    /* wide bounds on the right stiffness */
+    double multiplier;     /* as last factored */
+    double least, most;    /* wide bounds on the right multiplier */
     double inverse_pivot;  /* of the elimination */
     double green;          /* G's diagonal */
     double length;         /* of its sum */
@@ -26,12 +26,14 @@ typedef struct {
     stv_active_set *set;
     unknown *unknowns;
     double *work; /* a row a joint */
-    stv_pace *pace;
+    stv_progress *progress;
 } newton;
 
 #define EACH_UNKNOWN(u, s) for (unknown *u = (s)->unknowns; u < (s)->unknowns + (s)->set->count; u++)
 
-STV_INLINE double bounded(const unknown *u, double stiffness) { return stv_max(stv_min(stiffness, u->most), u->least); }
+STV_INLINE double bounded(const unknown *u, double multiplier) {
+    return stv_max(stv_min(multiplier, u->most), u->least);
+}
 
 /* A jump differs from the step of the means by no more than the sums can move those. When lam is small that nearly
  * settles it, and without the bounds a step could overshoot by many orders. */
@@ -43,7 +45,7 @@ static void start_within_bounds(const newton *s) {
         const double before = joint[0].ease * (joint->radius + (i ? joint[-1].radius : 0));
         const double slack = 2 * (before + joint[1].ease * (joint->radius + joint[1].radius)) + 0x1p-30 * size;
         u->least = stv_max(size - slack, 0) / joint->radius, u->most = (size + slack) / joint->radius;
-        u->stiffness = joint->stiffness = bounded(u, joint->stiffness);
+        u->multiplier = joint->multiplier = bounded(u, joint->multiplier);
     }
 }
 
@@ -56,14 +58,14 @@ static void factor(const newton *s) {
     double left = joints[0].ease, right = joints[count].ease;
     for (int64_t i = 0; i < count; i++) {
         unknown *u = s->unknowns + i;
-        u->green = left + u->stiffness;
+        u->green = left + u->multiplier;
         u->inverse_pivot = 1 / (u->green + joints[i + 1].ease);
         left = in_series(joints[i + 1].ease, u->green);
     }
     for (int64_t i = count - 1; i >= 0; i--) {
         unknown *u = s->unknowns + i;
         u->green = 1 / (u->green + right);
-        right = in_series(joints[i].ease, right + u->stiffness);
+        right = in_series(joints[i].ease, right + u->multiplier);
     }
 }
 
@@ -80,7 +82,7 @@ static void solve(const newton *s, const double *in, bool directed, double *out)
         const double carry = s->set->joints[i + 1].ease * s->unknowns[i].inverse_pivot;
         for (int64_t j = 0; j < p; j++) out[i * p + j] += carry * out[(i + 1) * p + j];
     }
-    stv_spend(s->pace, count * (1 + p / 8));
+    stv_count_work(s->progress, count * (1 + p / 8));
 }
 
 /* Sets each product to the Hessian times the directions. */
@@ -135,7 +137,7 @@ static void conjugate_gradients(const newton *s, double accuracy) {
     multiply(s);
     EACH_UNKNOWN(u, s) u->residual = u->wanted - u->product, u->direction = 0;
     double first = 0, previous = INFINITY;
-    for (int step = 0; step < MOST_GRADIENT_STEPS && !s->pace->stopped; step++) {
+    for (int step = 0; step < MOST_GRADIENT_STEPS && !s->progress->stopped; step++) {
         const double size = precondition(s);
         if (!step) first = size;
         if (!(size > accuracy * accuracy * first)) return;
@@ -158,15 +160,15 @@ static void find_direction(const newton *s, bool bold, double miss) {
         if (fabs(over) < 16 * DBL_EPSILON) over = 0;
         u->wanted = over * (bold ? u->length * u->length : radius * (u->length + radius) / 2);
         /* The rest would reach their bound even if they moved alone. */
-        u->free = u->length > 0x1p-40 * radius && u->stiffness + over / u->green > u->least;
-        u->change = bold ? u->least - u->stiffness : 0;
+        u->free = u->length > 0x1p-40 * radius && u->multiplier + over / u->green > u->least;
+        u->change = bold ? u->least - u->multiplier : 0;
     }
     for (int refit = 0, held = 1; held && refit < (bold ? MOST_REFITS : 1); refit++) {
         conjugate_gradients(s, stv_max(stv_min(miss, bold ? 0.03 : 1e-3), 1e-6));
         held = 0;
         EACH_UNKNOWN(u, s) {
-            if (bold && u->free && u->stiffness + u->change < u->least) u->free = false, held = 1;
-            if (!u->free) u->change = u->least - u->stiffness;
+            if (bold && u->free && u->multiplier + u->change < u->least) u->free = false, held = 1;
+            if (!u->free) u->change = u->least - u->multiplier;
         }
     }
 }
@@ -175,7 +177,7 @@ static void find_direction(const newton *s, bool bold, double miss) {
 static bool advance(const newton *s, int halvings) {
     stv_active_set *set = s->set;
     for (double share = 1; halvings-- >= 0; share /= 2) {
-        EACH_UNKNOWN(u, s) u->stiffness = bounded(u, set->joints[u - s->unknowns].stiffness + share * u->change);
+        EACH_UNKNOWN(u, s) u->multiplier = bounded(u, set->joints[u - s->unknowns].multiplier + share * u->change);
         factor(s);
         solve(s, set->steps, false, s->work);
         double fall = 0;
@@ -184,14 +186,14 @@ static bool advance(const newton *s, int halvings) {
             const double both = stv_dot(set->sums + i * set->p, s->work + i * set->p, set->p);
             const double over = both / joint->radius / joint->radius - 1;
             if (!(fabs(over) < 16 * DBL_EPSILON))
-                fall += (s->unknowns[i].stiffness - joint->stiffness) * joint->radius * joint->radius * over;
+                fall += (s->unknowns[i].multiplier - joint->multiplier) * joint->radius * joint->radius * over;
         }
         if (!(fall > 0)) continue;
-        EACH_UNKNOWN(u, s) set->joints[u - s->unknowns].stiffness = u->stiffness;
+        EACH_UNKNOWN(u, s) set->joints[u - s->unknowns].multiplier = u->multiplier;
         memcpy(set->sums, s->work, (size_t)(set->count * set->p) * sizeof *s->work);
         return true;
     }
-    EACH_UNKNOWN(u, s) u->stiffness = set->joints[u - s->unknowns].stiffness;
+    EACH_UNKNOWN(u, s) u->multiplier = set->joints[u - s->unknowns].multiplier;
     factor(s);
     return false;
 }
@@ -201,20 +203,20 @@ static double largest_miss(const newton *s) {
     for (int64_t i = 0; i < s->set->count; i++) {
         const double *sum = s->set->sums + i * s->set->p;
         const double over = (s->unknowns[i].length = sqrt(stv_dot(sum, sum, s->set->p))) / s->set->joints[i].radius - 1;
-        miss = stv_max(miss, s->unknowns[i].stiffness > 0 ? fabs(over) : over);
+        miss = stv_max(miss, s->unknowns[i].multiplier > 0 ? fabs(over) : over);
     }
     return miss;
 }
 
-double stv_group_newton(stv_active_set *set, double tolerance, stv_pace *pace) {
+double stv_group_newton(stv_active_set *set, double tolerance, stv_progress *progress) {
     const newton s = {set, stv_resize(NULL, (size_t)set->count, sizeof(unknown)),
-                      stv_resize(NULL, (size_t)set->count, (size_t)set->p * sizeof(double)), pace};
+                      stv_resize(NULL, (size_t)set->count, (size_t)set->p * sizeof(double)), progress};
     double miss = -1;
     if (s.unknowns && s.work) {
         start_within_bounds(&s);
         factor(&s);
         solve(&s, set->steps, false, set->sums);
-        for (int step = 0; (miss = largest_miss(&s)) > tolerance && step < MOST_STEPS && !pace->stopped; step++) {
+        for (int step = 0; (miss = largest_miss(&s)) > tolerance && step < MOST_STEPS && !progress->stopped; step++) {
             find_direction(&s, true, miss);
             if (advance(&s, 3)) continue;
             find_direction(&s, false, miss);

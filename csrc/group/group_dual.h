@@ -1,7 +1,7 @@
 /* The group fused lasso with its changes confined to an active set, in units of lam.
  *
- * Each jump is a multiple of the running sum there: its stiffness, which is not negative. Given the stiffnesses, the
- * sums solve one tridiagonal system for all profiles. The right stiffnesses minimise a smooth convex function, whose
+ * Each jump is the running sum there times a Lagrange multiplier, which is not negative. Given the multipliers, the
+ * sums solve one tridiagonal system for all profiles. The right multipliers minimise a smooth convex function, whose
  * gradient is half of radius^2 - |sum|^2.
  */
 #ifndef STV_GROUP_DUAL_H
@@ -11,7 +11,7 @@
 
 typedef struct {
     int64_t position; /* the first row after it */
-    double radius, stiffness;
+    double radius, multiplier;
     double ease; /* one over the length of the segment before it */
 } stv_joint;
 
@@ -22,8 +22,8 @@ typedef struct {
     double *sums;      /* a row a joint */
 } stv_active_set;
 
-/* Improves the stiffnesses until the sums meet their conditions to within `tolerance`, or stop coming closer. Writes
+/* Improves the multipliers until the sums meet their conditions to within `tolerance`, or stop coming closer. Writes
  * the sums, and returns the largest relative miss, or -1 when out of memory. */
-double stv_group_newton(stv_active_set *set, double tolerance, stv_pace *pace);
+double stv_group_newton(stv_active_set *set, double tolerance, stv_progress *progress);
 
 #endif

@@ -20,8 +20,8 @@ typedef struct {
     double *pulls; /* running sums over lam. Row 0 is the zeros at the two ends. */
     double *offset, *sum;
     int64_t n_pulls;
-    stv_agenda agenda; /* by -lam */
-    stv_pace pace;
+    stv_event_heap heap; /* by -lam */
+    stv_progress progress;
 } lars;
 
 /* The lam, coming from above, at which |sum + lam * line| reaches lam * radius, given the products of the two. */
@@ -47,7 +47,7 @@ static void find_change(lars *l, int64_t index, double now) {
     double *pull = l->pulls + (s->candidate = l->n_pulls++) * p, best = 0, share = 0;
     stv_mean_offset(y, s->start, s->stop, l->offset);
     memset(l->sum, 0, (size_t)p * sizeof *l->sum);
-    for (int64_t i = s->start + 1; i < s->stop && stv_spend(&l->pace, 1 + p / 8); i++) {
+    for (int64_t i = s->start + 1; i < s->stop && stv_count_work(&l->progress, 1 + p / 8); i++) {
         add_row(l, first, stv_profile_row(y, i - 1), y->unit, l->sum);
         const double t = (double)(i - s->start) / (double)(s->stop - s->start), u = 1 - t;
         const double along = u * stv_dot(l->sum, left, p) + t * stv_dot(l->sum, right, p);
@@ -62,7 +62,7 @@ static void find_change(lars *l, int64_t index, double now) {
     }
     best = stv_min(best, now);
     for (int64_t j = 0; best > 0 && j < p; j++) pull[j] = pull[j] / best + (1 - share) * left[j] + share * right[j];
-    stv_schedule(&l->agenda, index, best > 0 ? -best : INFINITY);
+    stv_schedule(&l->heap, index, best > 0 ? -best : INFINITY);
 }
 
 static int64_t run(lars *l, int64_t wanted, int64_t *changes, double *lams) {
@@ -70,12 +70,12 @@ static int64_t run(lars *l, int64_t wanted, int64_t *changes, double *lams) {
     l->stretches[0] = (stretch){.stop = l->y->n};
     find_change(l, 0, INFINITY);
     int64_t found = 0;
-    while (found < wanted && l->agenda.count && !l->pace.stopped) {
-        const stv_event event = l->agenda.events[0];
+    while (found < wanted && l->heap.count && !l->progress.stopped) {
+        const stv_event event = l->heap.events[0];
         stretch *s = l->stretches + event.item;
         changes[found] = s->change;
         lams[found++] = -event.lam / l->y->unit;
-        l->pace.done = (double)found / (double)wanted;
+        l->progress.done = (double)found / (double)wanted;
         if (found == wanted) break;
         l->stretches[found] = (stretch){.start = s->change, .stop = s->stop, .left = s->candidate, .right = s->right};
         s->stop = s->change, s->right = s->candidate;
@@ -89,14 +89,14 @@ stv_outcome stv_group_lars(const stv_profiles *y, const stv_watch *watch, int64_
                            double *lams) {
     const size_t most = (size_t)*count + 1;
     double *rows = stv_resize(NULL, 2 * most + 2, (size_t)y->p * sizeof *rows);
-    lars l = {.y = y, .stretches = stv_resize(NULL, most, sizeof(stretch)), .n_pulls = 1, .pace = {.watch = watch}};
-    const bool ok = stv_agenda_init(&l.agenda, *count + 1) && rows && l.stretches;
+    lars l = {.y = y, .stretches = stv_resize(NULL, most, sizeof(stretch)), .n_pulls = 1, .progress = {.watch = watch}};
+    const bool ok = stv_event_heap_init(&l.heap, *count + 1) && rows && l.stretches;
     if (ok) {
         l.offset = rows, l.sum = rows + y->p, l.pulls = rows + 2 * y->p;
         *count = run(&l, *count, changes, lams);
     }
-    stv_agenda_free(&l.agenda);
+    stv_event_heap_free(&l.heap);
     stv_free(l.stretches);
     stv_free(rows);
-    return stv_ending(&l.pace, ok);
+    return stv_outcome_of(&l.progress, ok);
 }

@@ -41,10 +41,10 @@ static void pooling_errors(const stv_profiles *blocks, const double *sizes, int6
 stv_outcome stv_group_prune(const stv_profiles *blocks, const double *sizes, int64_t most, const stv_watch *watch,
                             double *least, int32_t *starts) {
     const int64_t n = blocks->n;
-    stv_pace pace = {.watch = watch};
+    stv_progress progress = {.watch = watch};
     double *errors = stv_resize(NULL, (size_t)(n + 2 * blocks->p), sizeof *errors);
-    if (!errors) return stv_ending(&pace, false);
-    for (int64_t last = 0; last < n && stv_spend(&pace, last * (blocks->p + most) / 8); last++) {
+    if (!errors) return stv_outcome_of(&progress, false);
+    for (int64_t last = 0; last < n && stv_count_work(&progress, last * (blocks->p + most) / 8); last++) {
         pooling_errors(blocks, sizes, last, errors + n, errors + n + blocks->p, errors);
         least[last] = errors[0], starts[last] = 0;
         for (int64_t k = 1; k <= most; k++) {
@@ -56,8 +56,8 @@ stv_outcome stv_group_prune(const stv_profiles *blocks, const double *sizes, int
             }
             least[k * n + last] = best, starts[k * n + last] = (int32_t)start;
         }
-        pace.done = (double)last / (double)n;
+        progress.done = (double)last / (double)n;
     }
     stv_free(errors);
-    return stv_ending(&pace, true);
+    return stv_outcome_of(&progress, true);
 }

@@ -85,7 +85,7 @@ struct stv_l0 {
     int64_t lag, max_candidates, max_nodes, max_delay;
     int64_t observed;   /* samples that were not missing */
     int64_t live_nodes; /* when they were last counted */
-    int64_t work;       /* rows visited and not yet passed to a pace */
+    int64_t work;       /* rows visited and not yet counted as progress */
     int32_t layer_count;
     bool penalised; /* DpSegPen: the one layer feeds itself */
     bool exact;

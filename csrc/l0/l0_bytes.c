@@ -71,7 +71,7 @@ static bool load_rows(stv_l0 *l0, stv_reader *reader) {
     layer->next = load_candidate(reader, last ? STV_NO_NODE : 0, last);
     layer->next_slack = stv_read_real(reader, 0, STV_MAX_COST);
     int64_t count = stv_read_count(reader, 3 + 3 * (size_t)l0->base.channels);
-    layer->best = stv_read_int(reader, 0, stv_most(count - 1, 0));
+    layer->best = stv_read_int(reader, 0, stv_max_int(count - 1, 0));
     if ((count > 0) != (last > 0) || (!count && !layer->open_above)) reader->bad = true;
     if (!stv_table_reserve(&layer->rows, count)) return false;
     for (; layer->rows.count < count && !reader->bad; layer->rows.count++) {
@@ -84,7 +84,7 @@ static bool load_rows(stv_l0 *l0, stv_reader *reader) {
 }
 
 static bool load_ring(stv_l0 *l0, stv_reader *reader) {
-    int64_t count = stv_least(l0->observed, l0->lag);
+    int64_t count = stv_min_int(l0->observed, l0->lag);
     if ((size_t)count > reader->left / (8 + 24 * (size_t)l0->base.channels)) reader->bad = true;
     if (reader->bad) return true;
     if (!stv_l0_reserve_ring(l0, count)) return false;

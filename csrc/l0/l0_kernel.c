@@ -55,7 +55,7 @@ static bool reserve(stv_kernel *kernel, int64_t n) { return n <= 1 && stv_l0_res
 
 static void fetch(const stv_kernel *kernel) {
     const stv_table *rows = &((const stv_layer *)((const stv_l0 *)kernel + 1))->rows;
-    stv_fetch(rows->rows, (size_t)stv_least(2 * rows->count, 32) * rows->row_size);
+    stv_fetch(rows->rows, (size_t)stv_min_int(2 * rows->count, 32) * rows->row_size);
 }
 
 static void trim(stv_kernel *kernel, bool tight) {
@@ -98,7 +98,7 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam, double para
 }
 
 static const stv_kernel_type TYPE = {clone, destroy,     nbytes,     extent,      reserve,     stv_l0_add, trim,
-                                     fetch, stv_l0_peek, boundaries, stv_l0_save, stv_l0_load, set_lam};
+                                     fetch, stv_l0_peek, boundaries, stv_l0_save, stv_l0_load, set_lam,    NULL};
 
 static const stv_front *front_for(const stv_l0_settings *settings) {
     if (settings->channels > 1) return &STV_BALLS;
@@ -112,13 +112,13 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
     stv_l0 *l0 = stv_resize(NULL, 1, size_of(channels, layers));
     if (!l0) return NULL;
     memset(l0, 0, size_of(channels, layers));
-    const int64_t most = settings->max_candidates ? stv_most(settings->max_candidates, 4) : INT32_MAX;
+    const int64_t most = settings->max_candidates ? stv_max_int(settings->max_candidates, 4) : INT32_MAX;
     *l0 = (stv_l0){.base = {.type = &TYPE, .channels = channels, .domain = (stv_domain)settings->loss.domain},
                    .front = front_for(settings),
                    .loss = stv_usable_loss(settings->loss),
                    .lag = settings->min_size - 1,
                    .max_candidates = most,
-                   .max_nodes = 16 * (stv_least(most, INT32_MAX) + stv_least(settings->min_size, INT32_MAX)),
+                   .max_nodes = 16 * (stv_min_int(most, INT32_MAX) + stv_min_int(settings->min_size, INT32_MAX)),
                    .max_delay = settings->max_delay,
                    .layer_count = layers,
                    .penalised = n_changes < 0,
@@ -141,11 +141,4 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
     }
     *stv_node_at(l0, l0->nodes.count++) = (stv_node){0};
     return l0;
-}
-
-stv_stream *stv_l0_stream(const stv_l0_settings *settings) {
-    stv_kernel *kernel = (stv_kernel *)stv_l0_new(settings, -1);
-    const double *given_lam = settings->keep_lam ? &settings->lam : NULL;
-    return stv_stream_around(stv_with_warm_up(kernel, STV_L0, settings->loss, settings->warmup, given_lam),
-                             settings->refuse_missing);
 }

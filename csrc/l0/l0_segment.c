@@ -31,7 +31,7 @@ static stv_outcome add_between_changes(stv_l0 *l0, const stv_block *block, const
                                        stv_output *out) {
     for (int64_t i = 0; i <= effort->n_possible; i++) {
         const int64_t stop = i < effort->n_possible ? effort->changes[i] : block->n;
-        if (!stv_l0_add_as_one(l0, block, l0->base.n_seen, stop, out)) return stv_ending(out->pace, false);
+        if (!stv_l0_add_as_one(l0, block, l0->base.n_seen, stop, out)) return stv_outcome_of(out->progress, false);
     }
     return 0;
 }
@@ -46,9 +46,9 @@ stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values
     effort->work = 0;
     attempt self = {.l0 = l0, .effort = effort, .watch = watch};
     const stv_watch own = {goes_on, &self};
-    stv_pace pace = {.watch = &own, .share = 1 / (double)stv_most(n, 1)};
+    stv_progress progress = {.watch = &own, .share = 1 / (double)stv_max_int(n, 1)};
     const stv_block block = {.values = values, .weights = weights, .n = n, .channels = settings->channels};
-    stv_output out = {.channels = settings->channels, .pace = &pace};
+    stv_output out = {.channels = settings->channels, .progress = &progress};
     stv_outcome failure =
         effort->changes ? add_between_changes(l0, &block, effort, &out) : stv_l0_add(&l0->base, &block, &out);
     effort->inexact = failure ? !l0->exact : !is_exact(l0);

@@ -124,11 +124,11 @@ static bool add_sample(stv_l0 *l0, const double *values, double weight, stv_outp
     return true;
 }
 
-static bool pass(stv_l0 *l0, stv_pace *pace, int64_t samples) {
+static bool pass(stv_l0 *l0, stv_progress *progress, int64_t samples) {
     const int64_t channels = l0->base.channels, work = l0->work;
     const int64_t quarters = channels > 1 ? channels + 1 : l0->front == &STV_LINE ? 5 : 10;
     l0->work = 0;
-    return stv_pass(pace, samples, (work * quarters + samples * channels) / 4);
+    return stv_count_samples(progress, samples, (work * quarters + samples * channels) / 4);
 }
 
 /* False when out of memory or stopped. */
@@ -137,7 +137,7 @@ static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t
     const int64_t base = l0->base.n_seen - start;
     for (int64_t i = start; i < stop; i = l0->base.n_seen - base) {
         if (STV_RARELY(l0->work > MOST_UNPASSED)) {
-            if (!pass(l0, out->pace, i - start)) return false;
+            if (!pass(l0, out->progress, i - start)) return false;
             start = i;
         }
         const double *values = block->values + i * block->channels;
@@ -145,7 +145,7 @@ static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t
         if (l0->base.n_seen - base == i && !add_sample(l0, values, block->weights ? block->weights[i] : 1, out))
             return false;
     }
-    return !out->pace || pass(l0, out->pace, stop - start);
+    return !out->progress || pass(l0, out->progress, stop - start);
 }
 
 /* Their spread is the same for every candidate and is left out. */
@@ -159,18 +159,18 @@ bool stv_l0_add_as_one(stv_l0 *l0, const stv_block *block, int64_t start, int64_
         }
     if (!stv_l0_reserve(l0)) return false;
     stv_l0_step(l0, stop, out);
-    return pass(l0, out->pace, stop - start);
+    return pass(l0, out->progress, stop - start);
 }
 
 stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
     stv_l0 *l0 = (stv_l0 *)kernel;
     if (!block->values) add_missing(l0, block->n, out);
     for (int64_t start = 0; block->values && start < block->n; start += STV_CHUNK) {
-        int64_t stop = stv_least(start + STV_CHUNK, block->n);
+        int64_t stop = stv_min_int(start + STV_CHUNK, block->n);
         stv_outcome failure = stv_check_samples(block, start, stop);
         if (failure) return failure;
         if (!add_chunk(l0, block, start, stop, out))
-            return out->pace ? stv_ending(out->pace, false) : stv_failure(STV_NO_MEMORY, 0);
+            return out->progress ? stv_outcome_of(out->progress, false) : stv_failure(STV_NO_MEMORY, 0);
         stv_l0_settle(l0, out);
     }
     return 0;

@@ -54,7 +54,7 @@ static stv_status choose_for_channel(const stv_block *block, int32_t channel, st
     if (quiet_until < 0) return STV_OK;
     /* The excerpts missed all that happens. */
     series->n = 0;
-    if (!gather(block, channel, stv_most(quiet_until - EXCERPT, 0), block->n, series)) return STV_BAD_VALUE;
+    if (!gather(block, channel, stv_max_int(quiet_until - EXCERPT, 0), block->n, series)) return STV_BAD_VALUE;
     return stv_penalty_for_loss(series, method, endless, lam) ? STV_OK : STV_NO_MEMORY;
 }
 
@@ -62,7 +62,7 @@ static stv_status choose_for_channel(const stv_block *block, int32_t channel, st
  * large shared changes do not count. */
 static double shared_noise(const stv_block *block, int32_t first, int32_t second) {
     double agreement = 0, count = 0;
-    for (int64_t row = 1; row < stv_least(block->n, ROWS_COMPARED); row++) {
+    for (int64_t row = 1; row < stv_min_int(block->n, ROWS_COMPARED); row++) {
         const double *now = block->values + row * block->channels, *before = now - block->channels;
         int one = (now[first] > before[first]) - (now[first] < before[first]);
         int other = (now[second] > before[second]) - (now[second] < before[second]);
@@ -76,10 +76,10 @@ static double shared_noise(const stv_block *block, int32_t first, int32_t second
 
 /* The gain of a false change in p channels is about `overlap` times a chi-square of p / overlap degrees
  * of freedom, where the overlap runs from 1 for independent channels to p for identical ones. */
-static double channel_factor(const stv_block *block, const double *lams, double horizon, stv_pace *pace) {
+static double channel_factor(const stv_block *block, const double *lams, double horizon, stv_progress *progress) {
     double moving = 0, shared = 0, pairs = 0;
     for (int32_t c = 0; c < block->channels; c++) {
-        if (!stv_pass(pace, 1, CHANNELS_COMPARED * stv_least(block->n, ROWS_COMPARED) / 2)) return 1;
+        if (!stv_count_samples(progress, 1, CHANNELS_COMPARED * stv_min_int(block->n, ROWS_COMPARED) / 2)) return 1;
         moving += lams[c] > 0;
         for (int32_t d = c + 1; lams[c] > 0 && d < block->channels && d <= c + CHANNELS_COMPARED; d++) {
             if (!(lams[d] > 0)) continue;
@@ -96,14 +96,14 @@ static double channel_factor(const stv_block *block, const double *lams, double 
 stv_outcome stv_choose_lam(int method, stv_loss *loss, const double *values, const double *weights, int64_t n,
                            int32_t channels, bool endless, const stv_watch *watch, double *lams) {
     const stv_block block = {values, weights, n, channels, false, false};
-    const size_t most = (size_t)stv_least(n, EXCERPTS * EXCERPT);
+    const size_t most = (size_t)stv_min_int(n, EXCERPTS * EXCERPT);
     double *space = stv_resize(NULL, most, 3 * sizeof *space);
     if (!space) return stv_failure(STV_NO_MEMORY, 0);
     stv_series series = {space, weights ? space + most : NULL, space + 2 * most, 0, 0, *loss};
     stv_status status = STV_OK;
     /* Each channel is passed twice: alone, and beside its neighbours. */
-    stv_pace pace = {.watch = watch, .share = 0.5 / channels};
-    for (int32_t c = 0; c < channels && !status && stv_pass(&pace, 1, stv_choosing_work(n)); c++)
+    stv_progress progress = {.watch = watch, .share = 0.5 / channels};
+    for (int32_t c = 0; c < channels && !status && stv_count_samples(&progress, 1, stv_choosing_work(n)); c++)
         status = choose_for_channel(&block, c, &series, (stv_method)method, endless, lams + c);
     stv_free(space);
     if (status) {
@@ -111,8 +111,8 @@ stv_outcome stv_choose_lam(int method, stv_loss *loss, const double *values, con
         return first_fault ? first_fault : stv_failure(status, 0);
     }
     *loss = series.loss;
-    double factor = channel_factor(&block, lams, stv_max((double)n, endless ? ENDLESS_HORIZON : 2), &pace);
-    if (pace.stopped) return stv_failure(STV_STOPPED, 0);
+    double factor = channel_factor(&block, lams, stv_max((double)n, endless ? ENDLESS_HORIZON : 2), &progress);
+    if (progress.stopped) return stv_failure(STV_STOPPED, 0);
     for (int32_t c = 0; c < channels; c++) lams[c] *= factor;
     return 0;
 }

@@ -39,8 +39,8 @@ static bool fit(const stv_series *series, double lam, residuals *left) {
         left->log_length += log((double)(segment->stop - segment->start)) / (double)list->count;
     }
     /* Each change has used up a position and a level. */
-    left->variance /= (double)stv_most(series->n - 2 * list->count + 1, 1);
-    left->step /= (double)stv_most(series->n - list->count, 1);
+    left->variance /= (double)stv_max_int(series->n - 2 * list->count + 1, 1);
+    left->step /= (double)stv_max_int(series->n - list->count, 1);
     left->typical = stv_min(stv_median(series->scratch, series->n) / MEDIAN_SQUARE, left->variance);
     stv_free(list);
     return true;
@@ -87,7 +87,7 @@ bool stv_penalty_for(const stv_series *series, stv_method method, bool endless, 
     for (int round = 0; round < MOST_ROUNDS; round++) {
         if (!fit(series, *lam, &left)) return false;
         /* Frequent spikes are noise too. Each counts as the least that would stand out. */
-        double spiked = left.variance + (double)stv_most(left.spikes - 1, 0) * 4 * *lam / (double)series->n;
+        double spiked = left.variance + (double)stv_max_int(left.spikes - 1, 0) * 4 * *lam / (double)series->n;
         double next = factor * stv_max(spiked, least_variance), last = *lam;
         if (method == STV_L0) {
             /* An excursion is not noise if it stands out from both the usual wander and the whole signal.

@@ -12,7 +12,7 @@
 
 static double median_of_five(const stv_series *series, int64_t centre) {
     double five[5];
-    memcpy(five, series->values + stv_most(stv_least(centre - 2, series->n - 5), 0), sizeof five);
+    memcpy(five, series->values + stv_max_int(stv_min_int(centre - 2, series->n - 5), 0), sizeof five);
     return stv_median(five, 5);
 }
 

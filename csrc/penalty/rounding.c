@@ -48,7 +48,7 @@ static bool is_periodic(const runs *all) {
 static bool repeats_readings(const runs *all) {
     if (all->count < FEWEST_REPEATED_RUNS) return false;
     int64_t shortest = INT64_MAX, others = 0;
-    for (int64_t i = 0; i < all->count; i++) shortest = stv_least(length_of(all, i), shortest);
+    for (int64_t i = 0; i < all->count; i++) shortest = stv_min_int(length_of(all, i), shortest);
     for (int64_t i = 0; i < all->count; i++) others += length_of(all, i) % shortest != 0;
     const double mean = (all->starts[all->count] - all->starts[0]) / (double)all->count;
     return (shortest > 1 && !others) || (shortest <= 3 && mean < 4 * (double)shortest);

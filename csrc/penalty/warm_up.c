@@ -5,9 +5,10 @@
  * So samples pass straight through until a channel without a penalty first moves. The next `length`
  * are kept, the penalty is chosen from them, and they are replayed. Nothing is lost.
  */
-#include "../stream/kernel.h"
-#include "noise_growth.h"
+#include "warm_up.h"
+
 #include "../base/table.h"
+#include "noise_growth.h"
 
 /* How many samples of a constant start are shown to the choice. */
 enum { LEAD_IN = 16 };
@@ -88,7 +89,7 @@ static bool choose(warm_up *self, bool endless) {
     double *weights = values + n * channels, *lams = weights + n;
     bool weighted = false;
     for (int64_t i = 0; i < n; i++) {
-        const kept_sample *sample = stv_row(&self->kept, stv_most(i - self->passed, 0));
+        const kept_sample *sample = stv_row(&self->kept, stv_max_int(i - self->passed, 0));
         for (int32_t c = 0; c < channels; c++)
             values[i * channels + c] =
                 i < self->passed && !self->channels[c].lam ? self->channels[c].first : sample->values[c];
@@ -130,7 +131,7 @@ static bool add_sample(warm_up *self, const double *values, double weight, stv_o
         moved |= !own->lam && values[c] != own->first;
     }
     if (!moved && !self->kept.count) {
-        self->passed = stv_least(self->passed + observed, LEAD_IN);
+        self->passed = stv_min_int(self->passed + observed, LEAD_IN);
         return pass(self->inner, values, &weight, position, out);
     }
     if (!observed) return true;
@@ -274,8 +275,22 @@ static bool load(stv_kernel *kernel, stv_reader *reader) {
     return self->inner->type->load(self->inner, reader);
 }
 
-static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add, trim,
-                                     fetch, peek,    boundaries, save,   load,    NULL};
+static bool chosen_lams(const stv_kernel *kernel, bool ended, double *lams) {
+    const warm_up *self = (const warm_up *)kernel;
+    warm_up *copy = NULL;
+    if (ended && self->kept.count) {
+        stv_output unused = {.channels = kernel->channels};
+        self = copy = finished_copy(kernel, &unused);
+        stv_output_abandon(&unused, 0);
+        if (!copy) return false;
+    }
+    for (int32_t c = 0; c < kernel->channels; c++) lams[c] = self->channels[c].lam;
+    if (copy) destroy(&copy->base);
+    return true;
+}
+
+static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add,  trim,
+                                     fetch, peek,    boundaries, save,   load,    NULL, chosen_lams};
 
 stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss, int64_t length,
                              const double *given_lam) {
@@ -297,18 +312,4 @@ stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss
                       .method = method};
     for (int32_t c = 0; c < channels; c++) self->channels[c] = (channel){.first = NAN, .growth.previous = NAN};
     return &self->base;
-}
-
-bool stv_chosen_lams(const stv_kernel *kernel, bool ended, double *lams) {
-    const warm_up *self = (const warm_up *)kernel;
-    warm_up *copy = NULL;
-    if (kernel->type == &TYPE && ended && self->kept.count) {
-        stv_output unused = {.channels = kernel->channels};
-        self = copy = finished_copy(kernel, &unused);
-        stv_output_abandon(&unused, 0);
-        if (!copy) return false;
-    }
-    for (int32_t c = 0; c < kernel->channels; c++) lams[c] = kernel->type == &TYPE ? self->channels[c].lam : 0;
-    if (copy) destroy(&copy->base);
-    return true;
 }

@@ -1,4 +1,4 @@
-/* What a streaming algorithm provides. The code around it (track.h, stream.c) supplies
+/* What a streaming algorithm provides. The code around it (timed_kernel.h, stream.c) supplies
  * the times, the guard against a second thread, and the promise that a failed call changes nothing.
  */
 #ifndef STV_KERNEL_H
@@ -35,6 +35,8 @@ typedef struct {
     /* Sets the penalty and the loss's parameter at last, for a channel whose samples have all been equal. It needs
      * the room that `reserve` makes for one sample. */
     void (*set_lam)(stv_kernel *kernel, int32_t channel, double lam, double parameter);
+    /* As stv_lams, or NULL if it chooses none. With `ended`, a warm-up under way ends now. False when out of memory. */
+    bool (*chosen_lams)(const stv_kernel *kernel, bool ended, double *lams);
 } stv_kernel_type;
 
 struct stv_kernel {
@@ -47,7 +49,7 @@ struct stv_kernel {
 };
 
 STV_INLINE int64_t stv_take_noise_growth_of(stv_kernel *kernel) {
-    const int64_t position = stv_most(kernel->noise_grew_at, 0);
+    const int64_t position = stv_max_int(kernel->noise_grew_at, 0);
     if (position) kernel->noise_grew_at = -1;
     return position;
 }
@@ -64,12 +66,5 @@ STV_INLINE stv_outcome stv_check_for(const stv_kernel *kernel, const stv_block *
 
 /* Takes the kernel over. NULL if it is NULL or memory is short. */
 stv_stream *stv_stream_around(stv_kernel *kernel, bool refuse_missing);
-
-/* warm_up.c. Likewise; `inner` awaits set_lam, with `*given_lam` unless that is NULL. With a `length` of 0 it is
- * returned as it is. */
-stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss, int64_t length,
-                             const double *given_lam);
-/* As stv_lams. With `ended`, a warm-up under way is taken to end now. False when out of memory. */
-bool stv_chosen_lams(const stv_kernel *kernel, bool ended, double *lams);
 
 #endif

@@ -21,7 +21,7 @@ stv_keyed *stv_keyed_new(const stv_stream *model, int64_t max_keys) {
     if (!keyed) return NULL;
     *keyed = (stv_keyed){.fresh = fresh->type->clone(fresh),
                          .entries.row_size = sizeof(stv_entry),
-                         .max_keys = stv_least(max_keys, INT32_MAX / 2),
+                         .max_keys = stv_min_int(max_keys, INT32_MAX / 2),
                          .refuse_missing = refuse_missing};
     if (keyed->fresh && rehash(keyed, 4)) return keyed;
     stv_keyed_free(keyed);
@@ -30,7 +30,7 @@ stv_keyed *stv_keyed_new(const stv_stream *model, int64_t max_keys) {
 
 void stv_keyed_free(stv_keyed *keyed) {
     if (!keyed) return;
-    for (int64_t i = 0; i < keyed->entries.count; i++) stv_track_free(&stv_entry_at(keyed, i)->track);
+    for (int64_t i = 0; i < keyed->entries.count; i++) stv_timed_free(&stv_entry_at(keyed, i)->timed);
     if (keyed->fresh) keyed->fresh->type->destroy(keyed->fresh);
     stv_free(keyed->entries.rows);
     stv_free(keyed->cells);
@@ -56,14 +56,14 @@ stv_outcome stv_keyed_open_as(stv_keyed *keyed, int64_t key, const stv_stream *m
     stv_status status = stv_keyed_open(keyed, key);
     if (status) return stv_failure(status, 0);
     const int64_t index = keyed->entries.count - 1;
-    if ((stv_entry_at(keyed, index)->track.kernel = fresh->type->clone(fresh))) return 0;
+    if ((stv_entry_at(keyed, index)->timed.kernel = fresh->type->clone(fresh))) return 0;
     stv_keyed_remove(keyed, index);
     return stv_failure(STV_NO_MEMORY, 0);
 }
 
 void stv_keyed_remove(stv_keyed *keyed, int64_t index) {
     stv_entry *entry = stv_entry_at(keyed, index), *last = stv_entry_at(keyed, --keyed->entries.count);
-    stv_track_free(&entry->track);
+    stv_timed_free(&entry->timed);
     stv_cell_for(keyed, last->key)->entry = (int32_t)index;
     /* Later cells of the same run move back into the hole if it is on their way from home. */
     const size_t mask = ((size_t)1 << keyed->bits) - 1;
@@ -75,7 +75,7 @@ void stv_keyed_remove(stv_keyed *keyed, int64_t index) {
     }
     keyed->cells[hole].entry = -1;
     *entry = *last;
-    if (keyed->noisier_from != INT64_MAX) keyed->noisier_from = stv_least(keyed->noisier_from, index);
+    if (keyed->noisier_from != INT64_MAX) keyed->noisier_from = stv_min_int(keyed->noisier_from, index);
 }
 
 stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close) {
@@ -84,7 +84,7 @@ stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, boo
         int32_t index = stv_cell_for(keyed, keys[i])->entry;
         if (index < 0) continue;
         int64_t first = stv_output_count(&out);
-        stv_track_peek(&stv_entry_at(keyed, index)->track, keyed->timing.clock, STV_PROVISIONAL, &out);
+        stv_timed_peek(&stv_entry_at(keyed, index)->timed, keyed->timing.clock, STV_PROVISIONAL, &out);
         stv_label(&out, first, keys[i]);
     }
     if (out.failed) return stv_output_abandon(&out, stv_failure(STV_NO_MEMORY, 0));
@@ -101,13 +101,13 @@ int stv_keyed_clock(const stv_keyed *keyed) { return (int)keyed->timing.clock; }
 
 int64_t stv_keyed_n_seen(const stv_keyed *keyed, int64_t key) {
     int32_t index = stv_cell_for(keyed, key)->entry;
-    return index < 0 ? -1 : stv_entry_at(keyed, index)->track.kernel->n_seen;
+    return index < 0 ? -1 : stv_entry_at(keyed, index)->timed.kernel->n_seen;
 }
 
 int64_t stv_keyed_take_noisier(stv_keyed *keyed, int64_t *key) {
     for (; keyed->noisier_from < keyed->entries.count; keyed->noisier_from++) {
         const stv_entry *entry = stv_entry_at(keyed, keyed->noisier_from);
-        const int64_t position = stv_take_noise_growth_of(entry->track.kernel);
+        const int64_t position = stv_take_noise_growth_of(entry->timed.kernel);
         if (!position) continue;
         *key = entry->key;
         return position;
@@ -125,7 +125,7 @@ int64_t stv_keyed_list(const stv_keyed *keyed, double touched_by, int64_t *keys)
 
 int64_t stv_keyed_nbytes(const stv_keyed *keyed) {
     size_t bytes = sizeof *keyed + stv_table_nbytes(&keyed->entries) + (sizeof(stv_cell) << keyed->bits);
-    for (int64_t i = 0; i < keyed->entries.count; i++) bytes += stv_track_nbytes(&stv_entry_at(keyed, i)->track);
+    for (int64_t i = 0; i < keyed->entries.count; i++) bytes += stv_timed_nbytes(&stv_entry_at(keyed, i)->timed);
     return (int64_t)bytes;
 }
 
@@ -136,7 +136,7 @@ stv_outcome stv_keyed_save(const stv_keyed *keyed, uint8_t **bytes, size_t *size
     stv_write_int(&writer, keyed->entries.count);
     for (int64_t i = 0; i < keyed->entries.count && !writer.failed; i++) {
         stv_write_int(&writer, stv_entry_at(keyed, i)->key);
-        writer.failed |= !stv_track_save(&stv_entry_at(keyed, i)->track, &writer);
+        writer.failed |= !stv_timed_save(&stv_entry_at(keyed, i)->timed, &writer);
     }
     return stv_writer_deliver(&writer, bytes, size);
 }
@@ -146,7 +146,7 @@ stv_outcome stv_keyed_save_one(const stv_keyed *keyed, int64_t key, uint8_t **by
     if (index < 0) return stv_failure(STV_BAD_STATE, 0);
     stv_writer writer = {0};
     stv_write_int(&writer, keyed->timing.untimed << 1);
-    writer.failed |= !stv_track_save(&stv_entry_at(keyed, index)->track, &writer);
+    writer.failed |= !stv_timed_save(&stv_entry_at(keyed, index)->timed, &writer);
     return stv_writer_deliver(&writer, bytes, size);
 }
 
@@ -157,9 +157,9 @@ static stv_status load_entry(stv_keyed *keyed, stv_reader *reader, double now) {
     if (status) return status == STV_NO_MEMORY ? status : STV_BAD_STATE;
     stv_entry *entry = stv_entry_at(keyed, keyed->entries.count - 1);
     entry->touched = now;
-    if ((status = stv_track_load(&entry->track, keyed->fresh, reader))) return status;
+    if ((status = stv_timed_load(&entry->timed, keyed->fresh, reader))) return status;
     /* A key's times catch up with the common clock when it next gets samples. */
-    stv_clock own = entry->track.timeline.clock, common = keyed->timing.clock;
+    stv_clock own = entry->timed.timeline.clock, common = keyed->timing.clock;
     return own == common || own == STV_UNTIMED || (own == STV_INTEGER && common == STV_FLOAT) ? STV_OK : STV_BAD_STATE;
 }
 

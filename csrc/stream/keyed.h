@@ -1,12 +1,12 @@
-/* Keyed streams: a track (track.h) for each integer key, found through a hash table. */
+/* Keyed streams: a timed kernel (timed_kernel.h) for each integer key, found through a hash table. */
 #ifndef STV_KEYED_H
 #define STV_KEYED_H
 
 #include "../base/table.h"
-#include "track.h"
+#include "timed_kernel.h"
 
 typedef struct {
-    stv_track track;
+    stv_timed_kernel timed;
     int64_t key;
     double touched; /* the caller's clock when it last got samples */
 } stv_entry;

@@ -1,7 +1,7 @@
 /* Interleaved samples into keyed streams.
  *
  * The block is sorted by key, so that each key's state is fetched once and its samples go in together.
- * Every key is prepared (track.h) before any is committed, so a failure leaves them all as they were.
+ * Every key is prepared (timed_kernel.h) before any is committed, so a failure leaves them all as they were.
  */
 #include "keyed.h"
 
@@ -11,14 +11,14 @@ enum { AHEAD = 8 };
 typedef struct {
     int64_t key, start, n;
     int32_t entry;
-    stv_track next;
+    stv_timed_kernel next;
 } visit;
 
 typedef struct {
     stv_table visits;
     stv_input whole; /* sorted by visit */
     void *scratch;
-    stv_pace *pace; /* may be NULL */
+    stv_progress *progress; /* may be NULL */
 } routing;
 
 static visit *visit_at(const routing *route, int64_t index) { return (visit *)route->visits.rows + index; }
@@ -32,7 +32,7 @@ STV_INLINE int64_t find_visit(stv_keyed *keyed, routing *route, int64_t key, int
         stv_status status = stv_keyed_open(keyed, key);
         if (status) return stv_failure(status, position);
         cell = stv_cell_for(keyed, key);
-        if (!(stv_entry_at(keyed, cell->entry)->track.kernel = keyed->fresh->type->clone(keyed->fresh)))
+        if (!(stv_entry_at(keyed, cell->entry)->timed.kernel = keyed->fresh->type->clone(keyed->fresh)))
             return stv_failure(STV_NO_MEMORY, 0);
     }
     *visit_at(route, route->visits.count) = (visit){.key = key, .entry = cell->entry};
@@ -41,7 +41,7 @@ STV_INLINE int64_t find_visit(stv_keyed *keyed, routing *route, int64_t key, int
 
 /* Routing a sample misses the cache about once. */
 STV_INLINE bool stopped_at(const routing *route, int64_t position) {
-    return STV_RARELY(position % STV_CHUNK == 0) && !stv_pass(route->pace, 0, 2 * STV_CHUNK);
+    return STV_RARELY(position % STV_CHUNK == 0) && !stv_count_samples(route->progress, 0, 2 * STV_CHUNK);
 }
 
 /* False if stopped. */
@@ -68,13 +68,13 @@ static stv_outcome route_samples(stv_keyed *keyed, routing *route, const int64_t
     const int64_t n = block->n, columns = block->channels + (block->weights != NULL) + (route->whole.ticks != NULL);
     /* For each sample: its sorted columns, a counter in case it is the only one of its key, and its visit. */
     if (!(route->scratch = stv_resize(NULL, (size_t)n, 8 * (size_t)columns + 12))) return stv_failure(STV_NO_MEMORY, 0);
-    if (!stv_table_resize(&route->visits, stv_least(n, keyed->entries.count + 16)))
+    if (!stv_table_resize(&route->visits, stv_min_int(n, keyed->entries.count + 16)))
         return stv_failure(STV_NO_MEMORY, 0);
     int64_t *counts = (int64_t *)route->scratch + n * columns;
     int32_t *visit_of = (int32_t *)(counts + n);
     for (int64_t i = 0; i < n; i++) {
         if (stopped_at(route, i)) return stv_failure(STV_STOPPED, 0);
-        __builtin_prefetch(keyed->cells + stv_home(keyed, keys[stv_least(i + 2 * AHEAD, n - 1)]));
+        __builtin_prefetch(keyed->cells + stv_home(keyed, keys[stv_min_int(i + 2 * AHEAD, n - 1)]));
         int64_t known = route->visits.count, index = find_visit(keyed, route, keys[i], i);
         if (index < 0) return index;
         counts[index] = index == known ? 1 : counts[index] + 1;
@@ -104,13 +104,13 @@ STV_INLINE void fetch_ahead(const stv_keyed *keyed, const routing *route, int64_
     if (v + 3 * AHEAD < count) __builtin_prefetch(stv_entry_at(keyed, visit_at(route, v + 3 * AHEAD)->entry));
     if (v + 2 * AHEAD < count) {
         const visit *later = visit_at(route, v + 2 * AHEAD);
-        stv_fetch(stv_entry_at(keyed, later->entry)->track.kernel, 256);
+        stv_fetch(stv_entry_at(keyed, later->entry)->timed.kernel, 256);
         if (later->next.kernel) stv_fetch(later->next.kernel, 256);
     }
     /* Preparing a single sample does not read the arrays, nor does swapping a clone in. */
     if (v + AHEAD < count &&
         (preparing ? visit_at(route, v + AHEAD)->n > 1 : !visit_at(route, v + AHEAD)->next.kernel)) {
-        const stv_kernel *kernel = stv_entry_at(keyed, visit_at(route, v + AHEAD)->entry)->track.kernel;
+        const stv_kernel *kernel = stv_entry_at(keyed, visit_at(route, v + AHEAD)->entry)->timed.kernel;
         kernel->type->fetch(kernel);
     }
 }
@@ -123,7 +123,7 @@ static stv_outcome prepare_all(stv_keyed *keyed, routing *route, stv_output *out
         const stv_input input = input_for(route, each);
         const int64_t first = stv_output_count(out);
         stv_outcome failure =
-            stv_track_prepare(&stv_entry_at(keyed, each->entry)->track, &input, &each->next, out, &promised);
+            stv_timed_prepare(&stv_entry_at(keyed, each->entry)->timed, &input, &each->next, out, &promised);
         if (failure) return failure;
         stv_label(out, first, each->key);
     }
@@ -137,10 +137,10 @@ static void commit_all(stv_keyed *keyed, const routing *route, double now, stv_o
         const stv_input input = input_for(route, each);
         const int64_t first = stv_output_count(out);
         stv_entry *entry = stv_entry_at(keyed, each->entry);
-        stv_track_commit(&entry->track, &input, &each->next, out, true);
+        stv_timed_commit(&entry->timed, &input, &each->next, out, true);
         stv_label(out, first, each->key);
         entry->touched = now;
-        if (entry->track.kernel->noise_grew_at > 0) keyed->noisier_from = stv_least(keyed->noisier_from, each->entry);
+        if (entry->timed.kernel->noise_grew_at > 0) keyed->noisier_from = stv_min_int(keyed->noisier_from, each->entry);
     }
     stv_note_timing(&keyed->timing, &route->whole);
 }
@@ -156,23 +156,23 @@ stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key,
                              const stv_watch *watch) {
     if (n <= 0) return 0;
     const stv_block block = {values, weights, n, keyed->fresh->channels, keyed->refuse_missing, false};
-    stv_pace pace = {.watch = watch, .share = watch ? 1 / (double)n : 0};
+    stv_progress progress = {.watch = watch, .share = watch ? 1 / (double)n : 0};
     routing route = {.visits.row_size = sizeof(visit),
-                     .pace = watch ? &pace : NULL,
+                     .progress = watch ? &progress : NULL,
                      .whole = {.block = block, .ticks = times, .given = (stv_clock)clock}};
     if (!stv_agree_on_clock(&keyed->timing, &route.whole)) return stv_failure(STV_BAD_CLOCK, 0);
     const int64_t old_keys = keyed->entries.count;
-    stv_output out = {.channels = block.channels, .pace = route.pace};
+    stv_output out = {.channels = block.channels, .progress = route.progress};
     /* Once sorted, a sample's index would no longer be the caller's. */
     stv_outcome failure = keys ? stv_check_for(keyed->fresh, &block) : 0;
     route.whole.block.checked = keys != NULL;
     if (!failure) failure = keys ? route_samples(keyed, &route, keys) : route_to_one(keyed, &route, key);
     for (int64_t v = 0; v < route.visits.count; v++) stv_cell_for(keyed, visit_at(&route, v)->key)->visit = -1;
     if (!failure) failure = prepare_all(keyed, &route, &out);
-    if (!failure && !stv_may_finish(route.pace)) failure = stv_failure(STV_STOPPED, 0);
-    out.pace = NULL;
+    if (!failure && !stv_may_finish(route.progress)) failure = stv_failure(STV_STOPPED, 0);
+    out.progress = NULL;
     if (!failure) commit_all(keyed, &route, now, &out);
-    for (int64_t v = 0; failure && v < route.visits.count; v++) stv_track_free(&visit_at(&route, v)->next);
+    for (int64_t v = 0; failure && v < route.visits.count; v++) stv_timed_free(&visit_at(&route, v)->next);
     while (failure && keyed->entries.count > old_keys) stv_keyed_remove(keyed, keyed->entries.count - 1);
     stv_free(route.visits.rows);
     stv_free(route.scratch);

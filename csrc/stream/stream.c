@@ -1,10 +1,10 @@
-/* A stream: one track (track.h), and a guard against a second thread. */
+/* A stream: one timed kernel (timed_kernel.h), and a guard against a second thread. */
 #include <stdatomic.h>
 
-#include "track.h"
+#include "timed_kernel.h"
 
 struct stv_stream {
-    stv_track track;
+    stv_timed_kernel timed;
     stv_timing timing;
     atomic_flag busy;
     bool refuse_missing, closed;
@@ -17,18 +17,18 @@ stv_stream *stv_stream_around(stv_kernel *kernel, bool refuse_missing) {
         kernel->type->destroy(kernel);
         return NULL;
     }
-    *stream = (stv_stream){.track.kernel = kernel, .busy = ATOMIC_FLAG_INIT, .refuse_missing = refuse_missing};
+    *stream = (stv_stream){.timed.kernel = kernel, .busy = ATOMIC_FLAG_INIT, .refuse_missing = refuse_missing};
     return stream;
 }
 
 void stv_stream_free(stv_stream *stream) {
-    if (stream) stv_track_free(&stream->track);
+    if (stream) stv_timed_free(&stream->timed);
     stv_free(stream);
 }
 
 const stv_kernel *stv_fresh_kernel(const stv_stream *stream, bool *refuse_missing) {
     *refuse_missing = stream->refuse_missing;
-    return stream->track.kernel->n_seen ? NULL : stream->track.kernel;
+    return stream->timed.kernel->n_seen ? NULL : stream->timed.kernel;
 }
 
 static bool enter(stv_stream *stream) {
@@ -41,27 +41,27 @@ static stv_outcome leave(stv_stream *stream, stv_outcome outcome) {
 }
 
 static stv_block block_for(const stv_stream *stream, const double *values, const double *weights, int64_t n) {
-    return (stv_block){values, weights, n, stream->track.kernel->channels, stream->refuse_missing, false};
+    return (stv_block){values, weights, n, stream->timed.kernel->channels, stream->refuse_missing, false};
 }
 
 static stv_outcome add(stv_stream *stream, const double *values, const double *weights, const int64_t *ticks,
-                       stv_clock given, int64_t n, stv_pace *pace) {
+                       stv_clock given, int64_t n, stv_progress *progress) {
     if (stream->closed) return stv_failure(STV_CLOSED, 0);
     if (n <= 0) return 0;
     stv_input input = {.block = block_for(stream, values, weights, n), .ticks = ticks, .given = given};
     if (!stv_agree_on_clock(&stream->timing, &input)) return stv_failure(STV_BAD_CLOCK, 0);
-    stv_output out = {.channels = input.block.channels, .pace = pace};
-    stv_track next;
+    stv_output out = {.channels = input.block.channels, .progress = progress};
+    stv_timed_kernel next;
     int64_t promised = 0;
-    stv_outcome failure = stv_track_prepare(&stream->track, &input, &next, &out, &promised);
+    stv_outcome failure = stv_timed_prepare(&stream->timed, &input, &next, &out, &promised);
     if (!failure && promised && !stv_output_reserve(&out, promised)) failure = stv_failure(STV_NO_MEMORY, 0);
-    if (!failure && !stv_may_finish(pace)) {
-        stv_track_free(&next);
+    if (!failure && !stv_may_finish(progress)) {
+        stv_timed_free(&next);
         failure = stv_failure(STV_STOPPED, 0);
     }
     if (failure) return stv_output_abandon(&out, failure);
-    out.pace = NULL;
-    stv_track_commit(&stream->track, &input, &next, &out, false);
+    out.progress = NULL;
+    stv_timed_commit(&stream->timed, &input, &next, &out, false);
     stv_note_timing(&stream->timing, &input);
     return stv_output_deliver(&out);
 }
@@ -75,19 +75,19 @@ stv_outcome stv_extend(stv_stream *stream, const double *values, const double *w
 stv_outcome stv_extend_watched(stv_stream *stream, const double *values, const double *weights, const void *times,
                                int clock, int64_t n, const stv_watch *watch) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
-    stv_pace pace = {.watch = watch, .share = 1 / (double)stv_most(n, 1)};
-    return leave(stream, add(stream, values, weights, times, (stv_clock)clock, n, watch ? &pace : NULL));
+    stv_progress progress = {.watch = watch, .share = 1 / (double)stv_max_int(n, 1)};
+    return leave(stream, add(stream, values, weights, times, (stv_clock)clock, n, watch ? &progress : NULL));
 }
 
 stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n) {
     stv_stream *self = (stv_stream *)stream;
     if (!enter(self)) return stv_failure(STV_BUSY, 0);
-    if (self->track.kernel->channels != 1) return leave(self, stv_failure(STV_BAD_VALUE, 0));
+    if (self->timed.kernel->channels != 1) return leave(self, stv_failure(STV_BAD_VALUE, 0));
     return leave(self, add(self, values, NULL, NULL, STV_UNTIMED, n, NULL));
 }
 
 static stv_status push_into(stv_stream *stream, double value, stv_segments *list) {
-    stv_kernel *kernel = stream->track.kernel;
+    stv_kernel *kernel = stream->timed.kernel;
     if (stream->closed) return STV_CLOSED;
     if (stream->timing.clock != STV_UNTIMED) return STV_BAD_CLOCK;
     if (kernel->noise_grew_at > 0) return STV_BAD_STATE; /* the full interface tells the user */
@@ -116,15 +116,15 @@ stv_outcome stv_push(uintptr_t stream, double value, double weight, int clock, i
 stv_outcome stv_check(stv_stream *stream, const double *values, const double *weights, int64_t n) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
     const stv_block block = block_for(stream, values, weights, n);
-    return leave(stream, stv_check_for(stream->track.kernel, &block));
+    return leave(stream, stv_check_for(stream->timed.kernel, &block));
 }
 
 stv_outcome stv_skip(stv_stream *stream, int64_t n) { return stv_extend(stream, NULL, NULL, NULL, STV_UNTIMED, n); }
 
 static stv_outcome peek(const stv_stream *stream, stv_view view, bool open) {
     if (stream->closed) return 0;
-    stv_output out = {.channels = stream->track.kernel->channels, .open = open};
-    stv_track_peek(&stream->track, stream->timing.clock, view, &out);
+    stv_output out = {.channels = stream->timed.kernel->channels, .open = open};
+    stv_timed_peek(&stream->timed, stream->timing.clock, view, &out);
     return out.failed ? stv_output_abandon(&out, stv_failure(STV_NO_MEMORY, 0)) : stv_output_deliver(&out);
 }
 
@@ -142,22 +142,24 @@ stv_outcome stv_close(stv_stream *stream) {
 
 stv_outcome stv_info(stv_stream *stream, stv_stream_info *info) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
-    const stv_kernel *kernel = stream->track.kernel;
+    const stv_kernel *kernel = stream->timed.kernel;
     *info = (stv_stream_info){.n_seen = kernel->n_seen,
                               .n_final = stream->closed ? kernel->n_seen : kernel->n_final,
-                              .nbytes = (int64_t)(sizeof *stream + stv_track_nbytes(&stream->track)),
+                              .nbytes = (int64_t)(sizeof *stream + stv_timed_nbytes(&stream->timed)),
                               .clock = (int32_t)stream->timing.clock,
                               .closed = stream->closed};
     return leave(stream, 0);
 }
 
 int64_t stv_take_noise_growth(stv_stream *stream) {
-    return enter(stream) ? leave(stream, stv_take_noise_growth_of(stream->track.kernel)) : 0;
+    return enter(stream) ? leave(stream, stv_take_noise_growth_of(stream->timed.kernel)) : 0;
 }
 
 stv_outcome stv_lams(stv_stream *stream, double *lams) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
-    bool known = stv_chosen_lams(stream->track.kernel, stream->closed, lams);
+    const stv_kernel *kernel = stream->timed.kernel;
+    memset(lams, 0, (size_t)kernel->channels * sizeof *lams);
+    bool known = !kernel->type->chosen_lams || kernel->type->chosen_lams(kernel, stream->closed, lams);
     return leave(stream, known ? 0 : stv_failure(STV_NO_MEMORY, 0));
 }
 
@@ -165,21 +167,21 @@ stv_outcome stv_save(stv_stream *stream, uint8_t **bytes, size_t *size) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
     stv_writer writer = {0};
     stv_write_int(&writer, stream->closed | stream->timing.untimed << 1);
-    writer.failed |= !stv_track_save(&stream->track, &writer);
+    writer.failed |= !stv_timed_save(&stream->timed, &writer);
     return leave(stream, stv_writer_deliver(&writer, bytes, size));
 }
 
 static stv_outcome load(stv_stream *stream, stv_reader *reader) {
-    if (stream->track.kernel->n_seen) return stv_failure(STV_BAD_STATE, 0);
-    stv_track track;
+    if (stream->timed.kernel->n_seen) return stv_failure(STV_BAD_STATE, 0);
+    stv_timed_kernel timed;
     int64_t flags = stv_read_int(reader, 0, 3);
-    stv_status status = stv_track_load(&track, stream->track.kernel, reader);
-    if (!status && (reader->left || (flags & 2 && track.timeline.clock != STV_UNTIMED))) status = STV_BAD_STATE;
-    stv_track_free(status ? &track : &stream->track);
+    stv_status status = stv_timed_load(&timed, stream->timed.kernel, reader);
+    if (!status && (reader->left || (flags & 2 && timed.timeline.clock != STV_UNTIMED))) status = STV_BAD_STATE;
+    stv_timed_free(status ? &timed : &stream->timed);
     if (status) return stv_failure(status, 0);
-    stream->track = track;
+    stream->timed = timed;
     stream->closed = flags & 1;
-    stream->timing = (stv_timing){track.timeline.clock, flags & 2};
+    stream->timing = (stv_timing){timed.timeline.clock, flags & 2};
     return 0;
 }
 

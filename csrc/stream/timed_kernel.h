@@ -4,15 +4,15 @@
  * block that is small beside the state it reserves the memory, and a larger one it gives to a clone.
  * Committing adds the block or swaps the clone in. Either way the cost is linear in the block.
  */
-#ifndef STV_TRACK_H
-#define STV_TRACK_H
+#ifndef STV_TIMED_KERNEL_H
+#define STV_TIMED_KERNEL_H
 
 #include "timeline.h"
 
 typedef struct {
     stv_kernel *kernel;
     stv_timeline timeline;
-} stv_track;
+} stv_timed_kernel;
 
 /* Whether samples have times is settled by the first, for a stream or for all keys together. */
 typedef struct {
@@ -31,22 +31,23 @@ typedef struct {
 bool stv_agree_on_clock(const stv_timing *timing, stv_input *input);
 void stv_note_timing(stv_timing *timing, const stv_input *input);
 
-/* With a clone, `*next` is the track to be and its segments are in `out`. Otherwise its kernel is NULL,
- * and `*promised` has grown by the room that `out` must have before the commit. `out->pace` can stop
+/* With a clone, `*next` is the timed kernel to be and its segments are in `out`. Otherwise its kernel is NULL,
+ * and `*promised` has grown by the room that `out` must have before the commit. `out->progress` can stop
  * the preparation, and must be NULL for the commit. */
-stv_outcome stv_track_prepare(stv_track *track, const stv_input *input, stv_track *next, stv_output *out,
+stv_outcome stv_timed_prepare(stv_timed_kernel *timed, const stv_input *input, stv_timed_kernel *next, stv_output *out,
                               int64_t *promised);
 /* `tight` asks for little spare memory, at some cost in time. */
-void stv_track_commit(stv_track *track, const stv_input *input, const stv_track *next, stv_output *out, bool tight);
+void stv_timed_commit(stv_timed_kernel *timed, const stv_input *input, const stv_timed_kernel *next, stv_output *out,
+                      bool tight);
 
-void stv_track_peek(const stv_track *track, stv_clock clock, stv_view view, stv_output *out);
-size_t stv_track_nbytes(const stv_track *track);
-void stv_track_free(stv_track *track);
+void stv_timed_peek(const stv_timed_kernel *timed, stv_clock clock, stv_view view, stv_output *out);
+size_t stv_timed_nbytes(const stv_timed_kernel *timed);
+void stv_timed_free(stv_timed_kernel *timed);
 
 /* False when out of memory. */
-bool stv_track_save(const stv_track *track, stv_writer *writer);
-/* Makes `track` from a kernel that has seen nothing. It needs freeing whatever the result. */
-stv_status stv_track_load(stv_track *track, const stv_kernel *fresh, stv_reader *reader);
+bool stv_timed_save(const stv_timed_kernel *timed, stv_writer *writer);
+/* Makes `timed` from a kernel that has seen nothing. It needs freeing whatever the result. */
+stv_status stv_timed_load(stv_timed_kernel *timed, const stv_kernel *fresh, stv_reader *reader);
 
 /* The kernel of a stream that has seen nothing, else NULL. */
 const stv_kernel *stv_fresh_kernel(const stv_stream *stream, bool *refuse_missing);

@@ -33,7 +33,7 @@ static stv_mark mark_at(const stv_timeline *timeline, stv_clock clock, const stv
     stv_mark mark = {position, no_time(clock), no_time(clock)};
     if (position >= times->start) {
         int64_t index = position - times->start;
-        mark.before = time_before(timeline, clock, times, times->start + stv_least(index, times->n));
+        mark.before = time_before(timeline, clock, times, times->start + stv_min_int(index, times->n));
         if (index < times->n) mark.after = convert(times->ticks[index], times->clock, clock);
         return mark;
     }
@@ -56,7 +56,7 @@ bool stv_timeline_rebuild(stv_timeline *fresh, stv_clock clock, const stv_timeli
     int64_t *positions = stv_resize(NULL, (size_t)kernel->type->extent(kernel), sizeof *positions);
     if (!positions) return false;
     int64_t live = kernel->type->boundaries(kernel, positions), cursor = 0;
-    *fresh = (stv_timeline){.capacity = live + stv_most(spare, live / 4) + 2, .clock = clock};
+    *fresh = (stv_timeline){.capacity = live + stv_max_int(spare, live / 4) + 2, .clock = clock};
     fresh->latest = time_before(old, clock, times, times->start + times->n);
     fresh->marks = stv_resize(NULL, (size_t)fresh->capacity, sizeof *fresh->marks);
     for (int64_t i = 0; fresh->marks && i < live && positions[i] < kernel->n_seen; i++)

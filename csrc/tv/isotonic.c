@@ -3,7 +3,7 @@
  * fit of every suffix, each come out of one pass. */
 #include "../base/block.h"
 #include "../base/progress.h"
-#include "tv_outlet.h"
+#include "tv_emitter.h"
 
 /* Samples are taken from index `first` in steps of `step`, with their values times `sign`, to make a rising fit. */
 typedef struct {
@@ -11,8 +11,8 @@ typedef struct {
     int64_t first, n;
     int step;
     double sign;
-    bool *unusual;  /* set if a sample is missing or must be refused */
-    stv_pace *pace; /* once it is stopped, passes end early and leave a result of no use */
+    bool *unusual;          /* set if a sample is missing or must be refused */
+    stv_progress *progress; /* once it is stopped, passes end early and leave a result of no use */
 } course;
 
 STV_INLINE double pooling_loss(const stv_run *left, const stv_run *right) {
@@ -86,9 +86,9 @@ STV_INLINE bool add_window(stack *pooled, course path, int64_t start) {
 STV_INLINE int64_t pool(course path, stv_run *runs, double *losses) {
     stack pooled = {.runs = runs, .next = runs};
     for (int64_t start = 0; start < path.n; start += WINDOW) {
-        if (!stv_pass(path.pace, WINDOW, losses ? 2 * WINDOW : WINDOW / 2)) return 0;
+        if (!stv_count_samples(path.progress, WINDOW, losses ? 2 * WINDOW : WINDOW / 2)) return 0;
         if (!losses && start + WINDOW <= path.n && add_window(&pooled, path, start)) continue;
-        for (int64_t i = start; i < stv_least(start + WINDOW, path.n); i++) {
+        for (int64_t i = start; i < stv_min_int(start + WINDOW, path.n); i++) {
             const int64_t at = path.first + i * path.step;
             const stv_run run = {path.sign * path.values[at], 0, path.weights ? path.weights[at] : 1, i + 1};
             if (losses) losses[i] = pooled.loss;
@@ -119,10 +119,10 @@ static void fit_part(course path, stv_run *runs, double *fit) {
     }
     const stv_sink sink = {.fit = fit + path.first, .n = path.n};
     const int64_t count =
-        path.weights
-            ? pool(path, runs, NULL)
-            : pool((course){path.values, NULL, path.first, path.n, 1, path.sign, path.unusual, path.pace}, runs, NULL);
-    if (path.pace->stopped) return;
+        path.weights ? pool(path, runs, NULL)
+                     : pool((course){path.values, NULL, path.first, path.n, 1, path.sign, path.unusual, path.progress},
+                            runs, NULL);
+    if (path.progress->stopped) return;
     if (!count) stv_fill(&sink, 0, path.n, NAN);
     /* Rounding must not undo the order. */
     double value = -INFINITY;
@@ -133,12 +133,12 @@ static void fit_part(course path, stv_run *runs, double *fit) {
 
 /* The first observed sample of the falling part, or n. */
 static int64_t turning_point(const double *values, const double *weights, int64_t n, stv_run *runs, double *losses,
-                             stv_pace *pace) {
+                             stv_progress *progress) {
     bool unusual;
     double *rising = losses, *falling = losses + n + 1;
-    pool((course){values, weights, 0, n, 1, 1, &unusual, pace}, runs, rising);
-    pool((course){values, weights, n - 1, n, -1, 1, &unusual, pace}, runs, falling);
-    if (pace->stopped) return n;
+    pool((course){values, weights, 0, n, 1, 1, &unusual, progress}, runs, rising);
+    pool((course){values, weights, n - 1, n, -1, 1, &unusual, progress}, runs, falling);
+    if (progress->stopped) return n;
     int64_t best = n, observed = 0;
     for (int64_t i = 0; i < n; i++)
         if (!isnan(values[i]) && !(weights && weights[i] == 0) && observed++ &&
@@ -152,12 +152,13 @@ stv_outcome stv_shape(int shape, const double *values, const double *weights, in
     stv_run *runs = stv_resize(NULL, (size_t)n + 1, sizeof *runs + (shape == STV_UNIMODAL ? 2 * sizeof(double) : 0));
     if (!runs) return stv_failure(STV_NO_MEMORY, 0);
     bool unusual = false;
-    stv_pace pace = {.watch = watch, .share = 1 / ((shape == STV_UNIMODAL ? 3 : 1) * (double)stv_most(n, 1))};
+    stv_progress progress = {.watch = watch,
+                             .share = 1 / ((shape == STV_UNIMODAL ? 3 : 1) * (double)stv_max_int(n, 1))};
     int64_t turn = shape == STV_RISING ? n : 0;
-    if (shape == STV_UNIMODAL) turn = turning_point(values, weights, n, runs, (double *)(runs + n + 1), &pace);
-    fit_part((course){values, weights, 0, turn, 1, 1, &unusual, &pace}, runs, fit);
-    fit_part((course){values, weights, turn, n - turn, 1, -1, &unusual, &pace}, runs, fit);
+    if (shape == STV_UNIMODAL) turn = turning_point(values, weights, n, runs, (double *)(runs + n + 1), &progress);
+    fit_part((course){values, weights, 0, turn, 1, 1, &unusual, &progress}, runs, fit);
+    fit_part((course){values, weights, turn, n - turn, 1, -1, &unusual, &progress}, runs, fit);
     stv_free(runs);
-    if (pace.stopped) return stv_failure(STV_STOPPED, 0);
+    if (progress.stopped) return stv_failure(STV_STOPPED, 0);
     return unusual ? stv_check_samples(&(stv_block){values, weights, n, 1, false, false}, 0, n) : 0;
 }

@@ -13,7 +13,7 @@
 #define STV_TV_H
 
 #include "../stream/kernel.h"
-#include "tv_outlet.h"
+#include "tv_emitter.h"
 
 /* Both hulls live in one array and grow away from its middle: the run after `run` is `run + side`. */
 typedef struct {
@@ -22,14 +22,14 @@ typedef struct {
 
 typedef struct {
     stv_kernel base;
-    stv_outlet outlet;
+    stv_emitter emitter;
     stv_hull upper, lower;
     stv_run *runs;
     int64_t capacity, max_runs, max_delay;
     double lam;
-    double shed;     /* the weight subtracted from a run since it was last summed afresh */
-    double heaviest; /* the largest weight seen */
-    stv_run open;    /* all samples past the anchor; kept only under max_delay */
+    double subtracted; /* the weight subtracted from a run since it was last summed afresh */
+    double heaviest;   /* the largest weight seen */
+    stv_run open;      /* all samples past the anchor; kept only under max_delay */
     bool avx2;
 } stv_tv;
 
@@ -57,9 +57,12 @@ STV_INLINE double stv_drift(double reach) { return 8 * reach; }
 
 /* The slope of a hull's first run, which is the bound on the next segment's value from that side. */
 STV_INLINE double stv_first_slope(const stv_tv *tv, int side) {
-    return stv_pulled_value(tv->outlet.loss, side > 0 ? tv->upper.first : tv->lower.first,
-                            side * tv->lam - tv->outlet.lift);
+    return stv_pulled_value(tv->emitter.loss, side > 0 ? tv->upper.first : tv->lower.first,
+                            side * tv->lam - tv->emitter.height);
 }
+
+/* tv_kernel.c. NULL when out of memory. */
+stv_kernel *stv_tv_kernel(const stv_tv_settings *settings);
 
 /* tv_storage.c */
 void stv_tv_init(stv_tv *tv, const stv_tv_settings *settings);
@@ -74,7 +77,7 @@ bool stv_tv_unshare(stv_tv *tv);
 stv_run stv_tv_sum_hull(const stv_tv *tv, const stv_hull *hull, int side);
 /* Checks any block, and adds it by the quickest path that suits it. */
 stv_outcome stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_block *block);
-/* Emits the open segments from a copy of the outlet. */
+/* Emits the open segments from a copy of the emitter. */
 void stv_tv_peek(const stv_tv *tv, const stv_sink *sink, const stv_tube *tube, stv_view view);
 
 /* tv_limits.c */
@@ -89,10 +92,10 @@ bool stv_tv_block_avx2(stv_tv *tv, const stv_sink *sink, const double *values, i
 /* tv_bytes.c */
 void stv_save_run(const stv_run *run, stv_writer *writer);
 void stv_load_run(stv_run *run, stv_reader *reader);
-void stv_save_outlet(const stv_outlet *outlet, double heaviest, double shed, stv_writer *writer);
-/* `lift` is the size of any that it has. */
-void stv_load_outlet(stv_outlet *outlet, const stv_kernel *kernel, double lift, double *heaviest, double *shed,
-                     stv_reader *reader);
+void stv_save_emitter(const stv_emitter *emitter, double heaviest, double subtracted, stv_writer *writer);
+/* `height` is the size of any that it has. */
+void stv_load_emitter(stv_emitter *emitter, const stv_kernel *kernel, double height, double *heaviest,
+                      double *subtracted, stv_reader *reader);
 void stv_tv_save(const stv_kernel *kernel, stv_writer *writer);
 bool stv_tv_load(stv_kernel *kernel, stv_reader *reader);
 

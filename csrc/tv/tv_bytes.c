@@ -22,18 +22,18 @@ static void save_hull(const stv_hull *hull, int side, stv_writer *writer) {
     }
 }
 
-void stv_save_outlet(const stv_outlet *outlet, double heaviest, double shed, stv_writer *writer) {
-    stv_write_int(writer, outlet->anchor);
-    stv_write_int(writer, (outlet->lift > 0) - (outlet->lift < 0));
-    stv_write_int(writer, outlet->doubt);
-    stv_write_int(writer, outlet->doubt_until);
+void stv_save_emitter(const stv_emitter *emitter, double heaviest, double subtracted, stv_writer *writer) {
+    stv_write_int(writer, emitter->anchor);
+    stv_write_int(writer, (emitter->height > 0) - (emitter->height < 0));
+    stv_write_int(writer, emitter->doubt);
+    stv_write_int(writer, emitter->doubt_until);
     stv_write_real(writer, heaviest);
-    stv_write_real(writer, shed);
-    if (stv_holding(outlet)) {
-        stv_write_real(writer, outlet->value);
-        stv_write_real(writer, outlet->mean);
-        stv_write_real(writer, outlet->weight);
-        stv_write_int(writer, outlet->exact);
+    stv_write_real(writer, subtracted);
+    if (stv_holding(emitter)) {
+        stv_write_real(writer, emitter->value);
+        stv_write_real(writer, emitter->mean);
+        stv_write_real(writer, emitter->weight);
+        stv_write_int(writer, emitter->exact);
     }
 }
 
@@ -42,7 +42,7 @@ void stv_tv_save(const stv_kernel *kernel, stv_writer *writer) {
     stv_write_int(writer, tv->upper.first ? tv->upper.last - tv->upper.first + 1 : 0);
     if (!tv->upper.first) return;
     stv_write_int(writer, tv->lower.first - tv->lower.last + 1);
-    stv_save_outlet(&tv->outlet, tv->heaviest, tv->shed, writer);
+    stv_save_emitter(&tv->emitter, tv->heaviest, tv->subtracted, writer);
     if (tv->max_delay) stv_save_run(&tv->open, writer);
     save_hull(&tv->upper, STV_UPPER, writer);
     save_hull(&tv->lower, STV_LOWER, writer);
@@ -55,7 +55,7 @@ void stv_load_run(stv_run *run, stv_reader *reader) {
 }
 
 static void load_hull(stv_tv *tv, int side, stv_run *first, int64_t count, stv_reader *reader) {
-    int64_t stop = tv->outlet.anchor;
+    int64_t stop = tv->emitter.anchor;
     for (int64_t i = 0; i < count; i++) {
         stv_run *run = first + side * i;
         stv_load_run(run, reader);
@@ -65,20 +65,20 @@ static void load_hull(stv_tv *tv, int side, stv_run *first, int64_t count, stv_r
     *stv_side(tv, side) = (stv_hull){first, first + side * (count - 1)};
 }
 
-void stv_load_outlet(stv_outlet *outlet, const stv_kernel *kernel, double lift, double *heaviest, double *shed,
-                     stv_reader *reader) {
-    outlet->start = kernel->n_final;
-    outlet->anchor = stv_read_int(reader, outlet->start, kernel->n_seen - 1);
-    outlet->lift = (double)stv_read_int(reader, -1, 1) * lift;
-    outlet->doubt = (uint8_t)stv_read_int(reader, 0, STV_MAYBE_ABOVE | STV_MAYBE_BELOW | STV_START_FORCED);
-    outlet->doubt_until = stv_read_int(reader, 0, kernel->n_seen);
-    outlet->grain = stv_grain(*heaviest = stv_read_real(reader, STV_MIN_WEIGHT, STV_MAX_WEIGHT));
-    *shed = stv_read_real(reader, 0, MAX_TOTAL_WEIGHT);
-    if (stv_holding(outlet)) {
-        outlet->value = stv_read_real(reader, -DBL_MAX, DBL_MAX);
-        outlet->mean = stv_read_real(reader, -MAX_LEVEL, MAX_LEVEL);
-        outlet->weight = stv_read_real(reader, DBL_MIN, MAX_TOTAL_WEIGHT);
-        outlet->exact = stv_read_int(reader, 0, 1);
+void stv_load_emitter(stv_emitter *emitter, const stv_kernel *kernel, double height, double *heaviest,
+                      double *subtracted, stv_reader *reader) {
+    emitter->start = kernel->n_final;
+    emitter->anchor = stv_read_int(reader, emitter->start, kernel->n_seen - 1);
+    emitter->height = (double)stv_read_int(reader, -1, 1) * height;
+    emitter->doubt = (uint8_t)stv_read_int(reader, 0, STV_MAYBE_ABOVE | STV_MAYBE_BELOW | STV_START_FORCED);
+    emitter->doubt_until = stv_read_int(reader, 0, kernel->n_seen);
+    emitter->rounding = stv_rounding_error(*heaviest = stv_read_real(reader, STV_MIN_WEIGHT, STV_MAX_WEIGHT));
+    *subtracted = stv_read_real(reader, 0, MAX_TOTAL_WEIGHT);
+    if (stv_holding(emitter)) {
+        emitter->value = stv_read_real(reader, -DBL_MAX, DBL_MAX);
+        emitter->mean = stv_read_real(reader, -MAX_LEVEL, MAX_LEVEL);
+        emitter->weight = stv_read_real(reader, DBL_MIN, MAX_TOTAL_WEIGHT);
+        emitter->exact = stv_read_int(reader, 0, 1);
     }
 }
 
@@ -91,7 +91,7 @@ bool stv_tv_load(stv_kernel *kernel, stv_reader *reader) {
     }
     int64_t lower = stv_read_count(reader, 4);
     if (!lower || upper + lower > tv->max_runs) reader->bad = true;
-    stv_load_outlet(&tv->outlet, kernel, tv->lam, &tv->heaviest, &tv->shed, reader);
+    stv_load_emitter(&tv->emitter, kernel, tv->lam, &tv->heaviest, &tv->subtracted, reader);
     if (tv->max_delay) stv_load_run(&tv->open, reader);
     tv->open.stop = kernel->n_seen;
     if (reader->bad) return true;

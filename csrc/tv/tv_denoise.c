@@ -20,29 +20,29 @@ static stv_run next_run(const stv_tv *tv, const stv_block *row, const stv_tube *
 }
 
 /* Passes the samples from `*passed` to `index`, at `work` each, once they are many or the row ends. */
-STV_INLINE bool goes_on(stv_pace *pace, const stv_block *row, int64_t *passed, int64_t index, int64_t work) {
+STV_INLINE bool goes_on(stv_progress *progress, const stv_block *row, int64_t *passed, int64_t index, int64_t work) {
     const int64_t samples = index - *passed;
     if (samples < STV_CHUNK && index < row->n) return true;
     *passed = index;
-    return stv_pass(pace, samples, samples * work);
+    return stv_count_samples(progress, samples, samples * work);
 }
 
-static stv_outcome add_in_slices(stv_tv *tv, const stv_sink *sink, const stv_block *row, stv_pace *pace) {
+static stv_outcome add_in_slices(stv_tv *tv, const stv_sink *sink, const stv_block *row, stv_progress *progress) {
     for (int64_t start = 0; start < row->n; start += STV_SLICE) {
         const stv_block slice = stv_slice(row, start);
         stv_outcome failure = stv_tv_add(tv, sink, &slice);
         if (failure) return failure + stv_failure(STV_OK, start);
-        if (!stv_pass(pace, slice.n, stv_least_work(&slice))) return stv_failure(STV_STOPPED, 0);
+        if (!stv_count_samples(progress, slice.n, stv_least_work(&slice))) return stv_failure(STV_STOPPED, 0);
     }
     return 0;
 }
 
 static bool add_with_edge_weights(stv_tv *tv, const stv_sink *sink, const stv_block *row, const stv_tube *tube,
-                                  stv_pace *pace) {
+                                  stv_progress *progress) {
     int64_t index = 0, passed = 0;
     for (stv_run run; (run = next_run(tv, row, tube, &index)).weight != 0;) {
         stv_note_weight(tv, run.weight);
-        if (!stv_step(tv, sink, tube, run) || !goes_on(pace, row, &passed, index, 2)) return false;
+        if (!stv_step(tv, sink, tube, run) || !goes_on(progress, row, &passed, index, 2)) return false;
     }
     tv->base.n_seen = row->n;
     return true;
@@ -59,7 +59,7 @@ static bool is_constant(const stv_block *row) {
 
 /* `tv` only lends its lam. */
 static stv_outcome denoise_robustly(const stv_tv *tv, const stv_tv_settings *settings, const stv_block *row,
-                                    const double *edge_weights, stv_pace *pace, double *fit) {
+                                    const double *edge_weights, stv_progress *progress, double *fit) {
     const stv_sink sink = {.fit = fit, .n = row->n};
     /* Edge weights cannot change the fit of a constant, but with them rounding could split it. */
     const stv_tube edges = {edge_weights, row->n}, *tube = edge_weights && !is_constant(row) ? &edges : NULL;
@@ -71,20 +71,20 @@ static stv_outcome denoise_robustly(const stv_tv *tv, const stv_tv_settings *set
     int64_t index = 0, passed = 0;
     for (stv_run run; !failure && (run = next_run(tv, row, tube, &index)).weight != 0;)
         if (!stv_robust_step(&robust, &sink, run, stv_reach(tv, tube, run.stop)) ||
-            !goes_on(pace, row, &passed, index, STV_ROBUST_WORK))
-            failure = stv_ending(pace, false);
+            !goes_on(progress, row, &passed, index, STV_ROBUST_WORK))
+            failure = stv_outcome_of(progress, false);
     if (!failure && !stv_robust_peek(&robust, &sink, STV_PROVISIONAL)) failure = stv_failure(STV_NO_MEMORY, 0);
     stv_robust_free(&robust);
     return failure;
 }
 
-static stv_outcome denoise_row(stv_tv *tv, const stv_block *row, const double *edge_weights, stv_pace *pace,
+static stv_outcome denoise_row(stv_tv *tv, const stv_block *row, const double *edge_weights, stv_progress *progress,
                                double *fit) {
     const stv_sink sink = {.fit = fit, .n = row->n};
     const stv_tube tube = {edge_weights, row->n};
-    stv_outcome failure = edge_weights ? stv_check_samples(row, 0, row->n) : add_in_slices(tv, &sink, row, pace);
+    stv_outcome failure = edge_weights ? stv_check_samples(row, 0, row->n) : add_in_slices(tv, &sink, row, progress);
     if (failure) return failure;
-    if (edge_weights && !add_with_edge_weights(tv, &sink, row, &tube, pace)) return stv_ending(pace, false);
+    if (edge_weights && !add_with_edge_weights(tv, &sink, row, &tube, progress)) return stv_outcome_of(progress, false);
     stv_tv_peek(tv, &sink, edge_weights ? &tube : NULL, STV_PROVISIONAL);
     return 0;
 }
@@ -92,7 +92,7 @@ static stv_outcome denoise_row(stv_tv *tv, const stv_block *row, const double *e
 stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values, int64_t rows, int64_t n,
                            const double *weights, int64_t weight_stride, const double *edge_weights,
                            int64_t edge_stride, const stv_watch *watch, double *fit) {
-    stv_pace pace = {.watch = watch, .share = 1 / (double)stv_most(rows * n, 1)};
+    stv_progress progress = {.watch = watch, .share = 1 / (double)stv_max_int(rows * n, 1)};
     stv_tv fresh;
     stv_tv_init(&fresh, settings);
     stv_outcome failure = 0;
@@ -105,9 +105,10 @@ stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values
         if (!own.keep_lam) tv.lam = stv_min(own.lam, STV_MAX_LAM);
         const double *edges = edge_weights ? edge_weights + i * edge_stride : NULL;
         if (!failure)
-            failure = stv_is_robust(settings->loss) ? denoise_robustly(&tv, &own, &row, edges, &pace, fit + i * n)
-                                                    : denoise_row(&tv, &row, edges, &pace, fit + i * n);
-        if (!failure && settings->warmup && !stv_spend(&pace, stv_choosing_work(n))) failure = stv_ending(&pace, true);
+            failure = stv_is_robust(settings->loss) ? denoise_robustly(&tv, &own, &row, edges, &progress, fit + i * n)
+                                                    : denoise_row(&tv, &row, edges, &progress, fit + i * n);
+        if (!failure && settings->warmup && !stv_count_work(&progress, stv_choosing_work(n)))
+            failure = stv_outcome_of(&progress, true);
         if (failure) failure += stv_failure(STV_OK, i * n);
         /* The next row reuses the array. */
         fresh.runs = tv.runs;

@@ -4,8 +4,8 @@
  * So the latest piece is held until the next is known to differ from it. Merged pieces keep the
  * first one's value, so that errors do not add up along a slow ramp.
  */
-#ifndef STV_TV_OUTLET_H
-#define STV_TV_OUTLET_H
+#ifndef STV_TV_EMITTER_H
+#define STV_TV_EMITTER_H
 
 #include "family.h"
 #include "../base/segments.h"
@@ -19,15 +19,15 @@ enum { STV_MAYBE_ABOVE = 1, STV_MAYBE_BELOW = 2, STV_START_FORCED = 4 };
 
 typedef struct {
     double lam1;
-    double grain;          /* the rounding error of a value, for each unit of lam */
-    double lift;           /* the string's height above the running sum at the anchor: 0, lam or -lam */
+    double rounding;       /* the rounding error of a value, for each unit of lam */
+    double height;         /* the string's height above the running sum at the anchor: 0, lam or -lam */
     int64_t start, anchor; /* [start, anchor) is the segment being held */
     double value, mean, weight;
     int64_t doubt_until; /* knots before this position settle no doubt */
     uint8_t doubt;
     bool exact;
     uint8_t loss; /* STV_SQUARED, or a family with another link */
-} stv_outlet;
+} stv_emitter;
 
 /* Where segments go: to a list, or else into a dense fit of `n` samples. */
 typedef struct {
@@ -36,34 +36,34 @@ typedef struct {
     int64_t n;
 } stv_sink;
 
-STV_INLINE double stv_grain(double heaviest) { return 8 * DBL_EPSILON / heaviest; }
+STV_INLINE double stv_rounding_error(double heaviest) { return 8 * DBL_EPSILON / heaviest; }
 
-STV_INLINE double stv_shrink(const stv_outlet *outlet, double value, double lift) {
-    if (outlet->lam1 == 0) return value;
-    double size = fabs(value) - outlet->lam1;
-    return size <= DBL_EPSILON * outlet->lam1 + outlet->grain * fabs(lift) ? 0 : copysign(size, value);
+STV_INLINE double stv_shrink(const stv_emitter *emitter, double value, double height) {
+    if (emitter->lam1 == 0) return value;
+    double size = fabs(value) - emitter->lam1;
+    return size <= DBL_EPSILON * emitter->lam1 + emitter->rounding * fabs(height) ? 0 : copysign(size, value);
 }
 
-/* How far a value must be from `value`, across a knot at `lift`, to be another segment. */
-STV_INLINE double stv_tolerance(const stv_outlet *outlet, double value, double lift) {
-    if (STV_RARELY(outlet->loss) && lift != 0) return 16 * DBL_EPSILON * value;
-    return lift == 0 ? 0 : DBL_EPSILON * (fabs(value) + outlet->lam1) + outlet->grain * fabs(lift);
+/* How far a value must be from `value`, across a knot at `height`, to be another segment. */
+STV_INLINE double stv_tolerance(const stv_emitter *emitter, double value, double height) {
+    if (STV_RARELY(emitter->loss) && height != 0) return 16 * DBL_EPSILON * value;
+    return height == 0 ? 0 : DBL_EPSILON * (fabs(value) + emitter->lam1) + emitter->rounding * fabs(height);
 }
 
-STV_INLINE bool stv_apart(const stv_outlet *outlet, double value, double next, double lift) {
-    return next != value && !(fabs(next - value) <= stv_tolerance(outlet, value, lift));
+STV_INLINE bool stv_apart(const stv_emitter *emitter, double value, double next, double height) {
+    return next != value && !(fabs(next - value) <= stv_tolerance(emitter, value, height));
 }
 
-STV_INLINE bool stv_holding(const stv_outlet *outlet) { return outlet->start < outlet->anchor; }
+STV_INLINE bool stv_holding(const stv_emitter *emitter) { return emitter->start < emitter->anchor; }
 
-STV_INLINE void stv_release(stv_outlet *outlet, const stv_sink *sink) {
-    if (!sink->output || !stv_holding(outlet)) return;
-    stv_segment *segment = stv_output_add(sink->output, outlet->start, outlet->anchor, outlet->exact);
+STV_INLINE void stv_release(stv_emitter *emitter, const stv_sink *sink) {
+    if (!sink->output || !stv_holding(emitter)) return;
+    stv_segment *segment = stv_output_add(sink->output, emitter->start, emitter->anchor, emitter->exact);
     if (segment) {
-        stv_levels(segment)[0] = outlet->value;
-        stv_levels(segment)[1] = outlet->mean;
+        stv_levels(segment)[0] = emitter->value;
+        stv_levels(segment)[1] = emitter->mean;
     }
-    outlet->start = outlet->anchor;
+    emitter->start = emitter->anchor;
 }
 
 STV_INLINE void stv_fill(const stv_sink *sink, int64_t start, int64_t stop, double value) {
@@ -79,43 +79,44 @@ STV_INLINE void stv_fill(const stv_sink *sink, int64_t start, int64_t stop, doub
     } while (start < stop);
 }
 
-/* The string runs straight from the anchor over `run` and ends `lift` above the running sum, on the
+/* The string runs straight from the anchor over `run` and ends `height` above the running sum, on the
  * edge `side`, or with side 0 at the end of the signal. That point is the new anchor. */
-STV_INLINE void stv_emit_value(stv_outlet *outlet, const stv_sink *sink, const stv_run *run, double value, int side,
-                               double lift) {
-    bool same = stv_holding(outlet) && !stv_apart(outlet, outlet->value, value, outlet->lift);
+STV_INLINE void stv_emit_value(stv_emitter *emitter, const stv_sink *sink, const stv_run *run, double value, int side,
+                               double height) {
+    bool same = stv_holding(emitter) && !stv_apart(emitter, emitter->value, value, emitter->height);
     if (!sink->output) {
-        if (!STV_RARELY(same)) outlet->value = value;
-        stv_fill(sink, outlet->anchor, run->stop, outlet->value);
+        if (!STV_RARELY(same)) emitter->value = value;
+        stv_fill(sink, emitter->anchor, run->stop, emitter->value);
     } else if (STV_RARELY(same)) {
-        outlet->weight += run->weight;
-        outlet->mean += (stv_pulled_mean(run, 0) - outlet->mean) * (run->weight / outlet->weight);
-        outlet->exact = outlet->exact && !outlet->doubt;
+        emitter->weight += run->weight;
+        emitter->mean += (stv_pulled_mean(run, 0) - emitter->mean) * (run->weight / emitter->weight);
+        emitter->exact = emitter->exact && !emitter->doubt;
     } else {
-        stv_release(outlet, sink);
-        outlet->value = value;
-        outlet->mean = stv_pulled_mean(run, 0);
-        outlet->weight = run->weight;
-        outlet->exact = !outlet->doubt;
+        stv_release(emitter, sink);
+        emitter->value = value;
+        emitter->mean = stv_pulled_mean(run, 0);
+        emitter->weight = run->weight;
+        emitter->exact = !emitter->doubt;
     }
-    if (STV_RARELY(outlet->doubt)) {
-        outlet->doubt &= STV_MAYBE_ABOVE | STV_MAYBE_BELOW;
-        if (run->stop >= outlet->doubt_until) outlet->doubt &= side > 0 ? STV_MAYBE_ABOVE : STV_MAYBE_BELOW;
+    if (STV_RARELY(emitter->doubt)) {
+        emitter->doubt &= STV_MAYBE_ABOVE | STV_MAYBE_BELOW;
+        if (run->stop >= emitter->doubt_until) emitter->doubt &= side > 0 ? STV_MAYBE_ABOVE : STV_MAYBE_BELOW;
     }
-    outlet->anchor = run->stop;
-    outlet->lift = lift;
+    emitter->anchor = run->stop;
+    emitter->height = height;
 }
 
-STV_INLINE void stv_emit(stv_outlet *outlet, const stv_sink *sink, const stv_run *run, int side, double lift) {
-    double value = stv_pulled_value(outlet->loss, run, lift - outlet->lift);
-    stv_emit_value(outlet, sink, run, stv_shrink(outlet, value, stv_max(fabs(lift), fabs(outlet->lift))), side, lift);
+STV_INLINE void stv_emit(stv_emitter *emitter, const stv_sink *sink, const stv_run *run, int side, double height) {
+    double value = stv_pulled_value(emitter->loss, run, height - emitter->height);
+    stv_emit_value(emitter, sink, run, stv_shrink(emitter, value, stv_max(fabs(height), fabs(emitter->height))), side,
+                   height);
 }
 
 /* The one segment of `n` samples that are all missing. */
 static inline void stv_emit_nothing(const stv_sink *sink, int64_t n, stv_view view) {
     double value = view == STV_PROVISIONAL ? NAN : view == STV_LOW ? -INFINITY : INFINITY;
     if (sink->output)
-        stv_release(&(stv_outlet){.anchor = n, .value = value, .mean = NAN, .exact = true}, sink);
+        stv_release(&(stv_emitter){.anchor = n, .value = value, .mean = NAN, .exact = true}, sink);
     else
         stv_fill(sink, 0, n, NAN);
 }

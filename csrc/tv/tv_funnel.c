@@ -22,12 +22,12 @@ static void add_missing(stv_tv *tv, const stv_sink *sink, int64_t n) {
 
 /* The held segment is final once no value still possible for the next one would merge with it. */
 static void release_if_proven(stv_tv *tv, const stv_sink *sink) {
-    stv_outlet *outlet = &tv->outlet;
-    if (!stv_holding(outlet)) return;
-    double low = stv_shrink(outlet, stv_first_slope(tv, STV_LOWER), tv->lam);
-    double high = stv_shrink(outlet, stv_first_slope(tv, STV_UPPER), tv->lam);
-    double nearest = stv_min(stv_max(outlet->value, low), high);
-    if (stv_apart(outlet, outlet->value, nearest, outlet->lift)) stv_release(outlet, sink);
+    stv_emitter *emitter = &tv->emitter;
+    if (!stv_holding(emitter)) return;
+    double low = stv_shrink(emitter, stv_first_slope(tv, STV_LOWER), tv->lam);
+    double high = stv_shrink(emitter, stv_first_slope(tv, STV_UPPER), tv->lam);
+    double nearest = stv_min(stv_max(emitter->value, low), high);
+    if (stv_apart(emitter, emitter->value, nearest, emitter->height)) stv_release(emitter, sink);
 }
 
 static bool add_one_by_one(stv_tv *tv, const stv_sink *sink, const double *values, const double *weights, int64_t n) {
@@ -55,10 +55,10 @@ static bool add_one_by_one(stv_tv *tv, const stv_sink *sink, const double *value
 
 STV_INLINE stv_outcome add_samples(stv_tv *tv, const stv_sink *sink, const stv_block *block) {
     const int64_t base = tv->base.n_seen;
-    const bool plain = !block->weights && !tv->max_delay && !tv->outlet.loss;
+    const bool plain = !block->weights && !tv->max_delay && !tv->emitter.loss;
     for (int64_t done = 0; done < block->n; done = tv->base.n_seen - base) {
         const double *values = block->values + done;
-        int64_t n = stv_least(STV_CHUNK, block->n - done);
+        int64_t n = stv_min_int(STV_CHUNK, block->n - done);
         if (plain && n >= SHORTEST_BLOCK) {
             n = stv_ordinary_prefix(values, SHORTEST_BLOCK) + 1;
             if (n > SHORTEST_BLOCK) {
@@ -84,7 +84,7 @@ stv_outcome stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_block *block)
         add_missing(tv, sink, block->n);
     }
     release_if_proven(tv, sink);
-    tv->base.n_final = tv->outlet.start;
+    tv->base.n_final = tv->emitter.start;
     return 0;
 }
 
@@ -115,9 +115,9 @@ void stv_tv_peek(const stv_tv *tv, const stv_sink *sink, const stv_tube *tube, s
         end = departure(tv, tube, side, &rest);
         if (end == tv->upper.first) end = departure(tv, tube, side = STV_LOWER, &rest);
     }
-    stv_outlet outlet = tv->outlet;
+    stv_emitter emitter = tv->emitter;
     for (const stv_run *run = side > 0 ? tv->upper.first : tv->lower.first; run != end; run += side)
-        stv_emit(&outlet, sink, run, side, side * stv_reach(tv, tube, run->stop));
-    stv_emit(&outlet, sink, &rest, 0, view == STV_PROVISIONAL ? 0 : side * tv->lam);
-    stv_release(&outlet, sink);
+        stv_emit(&emitter, sink, run, side, side * stv_reach(tv, tube, run->stop));
+    stv_emit(&emitter, sink, &rest, 0, view == STV_PROVISIONAL ? 0 : side * tv->lam);
+    stv_release(&emitter, sink);
 }

@@ -1,5 +1,5 @@
 /* The funnel (see tv.h) as the kernel of a stream. */
-#include "robust/robust.h"
+#include "tv.h"
 
 static stv_kernel *clone(const stv_kernel *kernel) {
     stv_tv *copy = stv_resize(NULL, 1, sizeof *copy);
@@ -31,7 +31,7 @@ static void trim(stv_kernel *kernel, bool tight) { stv_tv_trim((stv_tv *)kernel,
 
 static void fetch(const stv_kernel *kernel) {
     const stv_tv *tv = (const stv_tv *)kernel;
-    stv_fetch(tv->lower.last, (size_t)stv_least(stv_run_count(tv) + 2, 32) * sizeof(stv_run));
+    stv_fetch(tv->lower.last, (size_t)stv_min_int(stv_run_count(tv) + 2, 32) * sizeof(stv_run));
 }
 
 static void peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
@@ -41,8 +41,8 @@ static void peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
 static int64_t boundaries(const stv_kernel *kernel, int64_t *positions) {
     const stv_tv *tv = (const stv_tv *)kernel;
     int64_t count = 0;
-    positions[count++] = tv->outlet.start;
-    positions[count++] = tv->outlet.anchor;
+    positions[count++] = tv->emitter.start;
+    positions[count++] = tv->emitter.anchor;
     const stv_run *upper = tv->upper.first, *lower = tv->lower.first;
     while (upper != tv->upper.last || lower != tv->lower.last)
         positions[count++] = upper->stop < lower->stop ? (upper++)->stop : (lower--)->stop;
@@ -56,15 +56,12 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam, double para
     ((stv_tv *)kernel)->lam = stv_min(lam, STV_MAX_LAM);
 }
 
-static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent,      reserve,     add,    trim,
-                                     fetch, peek,    boundaries, stv_tv_save, stv_tv_load, set_lam};
+static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent,      reserve,     add,     trim,
+                                     fetch, peek,    boundaries, stv_tv_save, stv_tv_load, set_lam, NULL};
 
-stv_stream *stv_tv_stream(const stv_tv_settings *settings) {
+stv_kernel *stv_tv_kernel(const stv_tv_settings *settings) {
     stv_tv tv;
     stv_tv_init(&tv, settings);
     tv.base.type = &TYPE;
-    stv_kernel *kernel = stv_is_robust(settings->loss) ? stv_robust_kernel(settings) : clone(&tv.base);
-    const double *given_lam = settings->keep_lam ? &settings->lam : NULL;
-    return stv_stream_around(stv_with_warm_up(kernel, STV_TV, settings->loss, settings->warmup, given_lam),
-                             settings->refuse_missing);
+    return clone(&tv.base);
 }

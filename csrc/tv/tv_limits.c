@@ -4,8 +4,8 @@
 static uint8_t doubt_from(int side) { return side > 0 ? STV_MAYBE_ABOVE : STV_MAYBE_BELOW; }
 
 static void note_lost_knots(stv_tv *tv, int side) {
-    tv->outlet.doubt |= doubt_from(side);
-    tv->outlet.doubt_until = tv->base.n_seen;
+    tv->emitter.doubt |= doubt_from(side);
+    tv->emitter.doubt_until = tv->base.n_seen;
 }
 
 /* Drops about half the knots of the longer hull, where they are densest. The fit becomes coarser
@@ -37,7 +37,7 @@ static void cut_hull(stv_tv *tv, int side, const stv_run *gone) {
         const stv_run *next = hull->first + side;
         bool cancelled = !(front.weight > 0x1p-40 * gone->weight);
         if (cancelled) note_lost_knots(tv, side);
-        if (!cancelled && stv_turns(tv, &front, side * tv->lam - tv->outlet.lift, next, 0, side)) break;
+        if (!cancelled && stv_turns(tv, &front, side * tv->lam - tv->emitter.height, next, 0, side)) break;
         front = front.weight > 0 ? stv_join(&front, next, stv_drift(tv->lam)) : *next;
         hull->first += side;
     }
@@ -47,8 +47,8 @@ static void cut_hull(stv_tv *tv, int side, const stv_run *gone) {
 static void commit_first_run(stv_tv *tv, const stv_sink *sink, int side) {
     stv_hull *hull = stv_side(tv, side);
     const stv_run *run = hull->first;
-    tv->outlet.doubt |= doubt_from(side);
-    stv_emit(&tv->outlet, sink, run, side, side * tv->lam);
+    tv->emitter.doubt |= doubt_from(side);
+    stv_emit(&tv->emitter, sink, run, side, side * tv->lam);
     hull->first += side;
     tv->open = stv_remainder(tv, &tv->open, run, hull, side);
     cut_hull(tv, -side, run);
@@ -58,18 +58,18 @@ static bool overdue(const stv_tv *tv, int64_t boundary) { return tv->base.n_seen
 
 /* How many runs of the hull on `side` lead up to the first provisional boundary, if it is overdue. */
 static int64_t overdue_runs(stv_tv *tv, int side) {
-    const stv_outlet *outlet = &tv->outlet;
+    const stv_emitter *emitter = &tv->emitter;
     const stv_hull *hull = stv_side(tv, side);
     stv_run rest = tv->open;
     for (const stv_run *run = hull->first; run != hull->last && overdue(tv, run->stop); run += side) {
-        double value = stv_pulled_value(outlet->loss, run, stv_pull(tv, NULL, hull, run, side));
+        double value = stv_pulled_value(emitter->loss, run, stv_pull(tv, NULL, hull, run, side));
         rest = run + side == hull->last ? *hull->last : stv_without(&rest, run);
         if (!(rest.weight > 0x1p-20 * tv->open.weight))
             rest = stv_tv_sum_hull(tv, &(stv_hull){(stv_run *)run + side, hull->last}, side);
-        double next = stv_pulled_value(outlet->loss, &rest, -side * tv->lam);
+        double next = stv_pulled_value(emitter->loss, &rest, -side * tv->lam);
         if (!(side * (next - value) > 0)) return 0;
-        next = side * stv_min(side * next, side * stv_pulled_value(outlet->loss, run + side, 0));
-        if (stv_apart(outlet, stv_shrink(outlet, value, tv->lam), stv_shrink(outlet, next, tv->lam), tv->lam))
+        next = side * stv_min(side * next, side * stv_pulled_value(emitter->loss, run + side, 0));
+        if (stv_apart(emitter, stv_shrink(emitter, value, tv->lam), stv_shrink(emitter, next, tv->lam), tv->lam))
             return side * (run - hull->first) + 1;
     }
     return 0;
@@ -77,14 +77,14 @@ static int64_t overdue_runs(stv_tv *tv, int side) {
 
 /* The held segment ends at a provisional boundary when the first open value differs from it. */
 static void release_if_overdue(stv_tv *tv, const stv_sink *sink) {
-    stv_outlet *outlet = &tv->outlet;
-    if (!stv_holding(outlet) || !overdue(tv, outlet->anchor)) return;
-    double next = stv_pulled_value(outlet->loss, &tv->open, -outlet->lift);
+    stv_emitter *emitter = &tv->emitter;
+    if (!stv_holding(emitter) || !overdue(tv, emitter->anchor)) return;
+    double next = stv_pulled_value(emitter->loss, &tv->open, -emitter->height);
     next = stv_min(stv_max(next, stv_first_slope(tv, STV_LOWER)), stv_first_slope(tv, STV_UPPER));
-    if (!stv_apart(outlet, outlet->value, stv_shrink(outlet, next, tv->lam), outlet->lift)) return;
-    outlet->exact = false;
-    outlet->doubt |= STV_START_FORCED;
-    stv_release(outlet, sink);
+    if (!stv_apart(emitter, emitter->value, stv_shrink(emitter, next, tv->lam), emitter->height)) return;
+    emitter->exact = false;
+    emitter->doubt |= STV_START_FORCED;
+    stv_release(emitter, sink);
 }
 
 void stv_tv_commit_overdue(stv_tv *tv, const stv_sink *sink) {
@@ -95,6 +95,6 @@ void stv_tv_commit_overdue(stv_tv *tv, const stv_sink *sink) {
         if (!count) count = overdue_runs(tv, side = STV_LOWER);
         if (!count) return;
         while (count--) commit_first_run(tv, sink, side);
-        stv_release(&tv->outlet, sink);
+        stv_release(&tv->emitter, sink);
     }
 }

@@ -7,7 +7,7 @@
 
 /* How much more the string climbs over a hull's `run` than the running sum does. */
 STV_INLINE double stv_pull(const stv_tv *tv, const stv_tube *tube, const stv_hull *hull, const stv_run *run, int side) {
-    if (run == hull->first) return side * stv_reach(tv, tube, run->stop) - tv->outlet.lift;
+    if (run == hull->first) return side * stv_reach(tv, tube, run->stop) - tv->emitter.height;
     return tube ? side * (stv_reach(tv, tube, run->stop) - stv_reach(tv, tube, run[-side].stop)) : 0;
 }
 
@@ -15,11 +15,11 @@ STV_INLINE double stv_pull(const stv_tv *tv, const stv_tube *tube, const stv_hul
 STV_INLINE bool stv_turns(const stv_tv *tv, const stv_run *run, double pull, const stv_run *next, double next_pull,
                           int side) {
     double before, after;
-    if (STV_RARELY(tv->outlet.loss) && (pull != 0 || next_pull != 0)) {
+    if (STV_RARELY(tv->emitter.loss) && (pull != 0 || next_pull != 0)) {
         /* Zero counts whose weight equals their pull have no value of their own. A tie that rounding broke would
          * leave such a run by itself, so ties never turn. */
-        before = stv_linked_value(tv->outlet.loss, run, pull) * (1 + side * 0x1p-44);
-        after = stv_linked_value(tv->outlet.loss, next, next_pull);
+        before = stv_linked_value(tv->emitter.loss, run, pull) * (1 + side * 0x1p-44);
+        after = stv_linked_value(tv->emitter.loss, next, next_pull);
     } else {
         before = (run->sum + pull) * next->weight;
         after = (stv_sum_about(next, run->level) + next_pull) * run->weight;
@@ -52,9 +52,9 @@ STV_INLINE bool stv_grow_hull(stv_tv *tv, const stv_tube *tube, stv_run run, int
 STV_INLINE stv_run stv_remainder(stv_tv *tv, const stv_run *whole, const stv_run *gone, const stv_hull *hull,
                                  int side) {
     stv_run rest = stv_without(whole, gone);
-    tv->shed += gone->weight;
-    if (hull->first != hull->last && tv->shed < rest.weight) return rest;
-    tv->shed = 0;
+    tv->subtracted += gone->weight;
+    if (hull->first != hull->last && tv->subtracted < rest.weight) return rest;
+    tv->subtracted = 0;
     return hull->first == hull->last ? *hull->first : stv_tv_sum_hull(tv, hull, side);
 }
 
@@ -67,7 +67,7 @@ STV_INLINE void stv_advance(stv_tv *tv, const stv_sink *sink, const stv_tube *tu
         if (!stv_turns(tv, run, stv_pull(tv, tube, hull, run, side), whole, stv_pull(tv, tube, other, whole, -side),
                        side))
             return;
-        stv_emit(&tv->outlet, sink, run, side, side * stv_reach(tv, tube, run->stop));
+        stv_emit(&tv->emitter, sink, run, side, side * stv_reach(tv, tube, run->stop));
         hull->first += side;
         *whole = stv_remainder(tv, whole, run, hull, side);
     }
@@ -85,7 +85,7 @@ STV_INLINE bool stv_step(stv_tv *tv, const stv_sink *sink, const stv_tube *tube,
         tv->upper.first = tv->upper.last = tv->runs + tv->capacity / 2;
         tv->lower.first = tv->lower.last = tv->upper.first - 1;
         *tv->upper.first = *tv->lower.first = run;
-        tv->shed = 0;
+        tv->subtracted = 0;
         return true;
     }
     if (STV_RARELY(stv_cramped(tv)) && !stv_tv_make_room(tv)) return false;
@@ -100,7 +100,7 @@ STV_INLINE bool stv_step(stv_tv *tv, const stv_sink *sink, const stv_tube *tube,
 STV_INLINE void stv_note_weight(stv_tv *tv, double weight) {
     if (STV_RARELY(weight > tv->heaviest)) {
         tv->heaviest = weight;
-        tv->outlet.grain = stv_grain(weight);
+        tv->emitter.rounding = stv_rounding_error(weight);
     }
 }
 

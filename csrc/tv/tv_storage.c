@@ -5,10 +5,10 @@
 enum { BYTES_A_RUN = 76, FIXED_BYTES = 640 };
 
 void stv_tv_init(stv_tv *tv, const stv_tv_settings *settings) {
-    int64_t max_bytes = settings->max_bytes ? stv_most(settings->max_bytes, 2048) : INT64_MAX;
+    int64_t max_bytes = settings->max_bytes ? stv_max_int(settings->max_bytes, 2048) : INT64_MAX;
     *tv = (stv_tv){.base = {.channels = 1, .domain = (stv_domain)settings->loss.domain},
-                   .outlet.loss = (uint8_t)settings->loss.kind,
-                   .outlet.lam1 = settings->lam1,
+                   .emitter.loss = (uint8_t)settings->loss.kind,
+                   .emitter.lam1 = settings->lam1,
                    .lam = stv_min(settings->lam, STV_MAX_LAM),
                    .max_delay = settings->max_delay,
                    .max_runs = (max_bytes - FIXED_BYTES) / BYTES_A_RUN,
@@ -18,7 +18,7 @@ void stv_tv_init(stv_tv *tv, const stv_tv_settings *settings) {
 /* With a quarter of the slots free, moving the hulls back to the middle costs O(1) a sample. Small
  * hulls do with less, since there may be very many streams. */
 static int64_t least_capacity(const stv_tv *tv, int64_t count) {
-    count = stv_least(count, tv->max_runs);
+    count = stv_min_int(count, tv->max_runs);
     return count < 32 ? count : count + count / 3 + 2;
 }
 

@@ -108,7 +108,7 @@ static void exercise(maker new_stream, int channels) {
         stv_stream *stream = retry_new(new_stream), *twin = new_stream();
         call c = {.channels = channels, .weighted = form & 1, .timed = form & 2};
         for (int i = 0; c.start < N; i++, c.start += c.n) {
-            c.n = stv_least(SIZES[i % 13], N - c.start);
+            c.n = stv_min_int(SIZES[i % 13], N - c.start);
             make_until_it_succeeds(stream, twin, c);
             if (i % 20 == 9) stream = reload(stream, new_stream);
         }

@@ -56,7 +56,7 @@ STV_INLINE double choose_with(stv_l0 *l0, stv_layer *layer, const stv_stretch *l
     int64_t best = 0;
     for (int64_t i = 0; i < layer->rows.count; i++) {
         double cost = cost_with(pieces + i, lag, &whole, counts);
-        best = stv_most(best, i & -(int64_t)(cost < least));
+        best = stv_max_int(best, i & -(int64_t)(cost < least));
         second = stv_min(stv_max(cost, least), second);
         least = stv_min(cost, least);
     }

@@ -48,7 +48,7 @@ STV_INLINE double value_after(const stv_layer *layer, const stv_moment *more, co
     for (int64_t i = 0; i < layer->rows.count; i++) {
         stv_moment whole = pieces[i].moment;
         double cost = pieces[i].head.cost + stv_pool_filled(&whole, more);
-        best = stv_most(best, i & -(int64_t)(cost < least));
+        best = stv_max_int(best, i & -(int64_t)(cost < least));
         least = stv_min(cost, least);
     }
     stv_moment whole = pieces[best].moment;
@@ -86,12 +86,12 @@ bool stv_l0_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t availabl
     if (!layer->rows.count) return true;
     const stv_moment best = ((const stv_piece *)stv_row(&layer->rows, layer->best))->moment;
     double sums[LONGEST + 1];
-    const int n = quiet_length(values, (int)stv_least(available, LONGEST), &best, l0->lam, sums);
+    const int n = quiet_length(values, (int)stv_min_int(available, LONGEST), &best, l0->lam, sums);
     if (n < SHORTEST) return true;
     chain chains[2];
     find_corners(values, sums, n, chains + 1, chains);
     /* At the limit, as on a ramp, starts this close together would only be thinned out again. */
-    const bool crowded = !l0->exact && layer->rows.count > stv_most(l0->max_candidates / 3, CROWD);
+    const bool crowded = !l0->exact && layer->rows.count > stv_max_int(l0->max_candidates / 3, CROWD);
     const int64_t base = l0->base.n_seen;
     const uint16_t *next[2] = {chains[0].at + 1, chains[1].at + 1};
     for (int start = 0, stop = 0; stop < n;) {

@@ -1,4 +1,4 @@
-/* The skim: the sift's rule (tv_corners.h) on whole batches, for very long flat stretches.
+/* The box search: the corner search's rule (tv_corners.h) on whole batches, for very long flat stretches.
  *
  * One pass boxes each batch between its highest and its lowest running sum. A batch whose box lies
  * inside the hull of the batches' ends holds no corner, so it joins its neighbours unread.
@@ -69,7 +69,7 @@ STV_INLINE void flag_boxes_beyond_hull(const boxes *b, int side, bool *flagged) 
 
 /* Gives the funnel the flat stretch from the first unseen sample on, which lies near `level`. It may
  * be short or empty. False when out of memory. */
-static bool skim(stv_tv *tv, const stv_sink *sink, source *in, double level, double *sums) {
+static bool add_boxes(stv_tv *tv, const stv_sink *sink, source *in, double level, double *sums) {
     const int64_t start = tv->base.n_seen - in->base;
     boxes b;
     b.level = level;
@@ -87,7 +87,7 @@ static bool skim(stv_tv *tv, const stv_sink *sink, source *in, double level, dou
             tv->base.n_seen = run.stop;
         }
         for (int width = WINDOW; tv->base.n_seen < run.stop;)
-            if (!sift(tv, sink, in, run.stop - in->base, &width, sums)) return false;
+            if (!add_corners(tv, sink, in, run.stop - in->base, &width, sums)) return false;
     }
     return true;
 }

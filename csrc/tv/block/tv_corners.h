@@ -1,4 +1,4 @@
-/* The sift: rules out most samples of a window as knots, and gives the funnel whole runs.
+/* The corner search: rules out most samples of a window as knots, and gives the funnel whole runs.
  *
  * Where the running sums stay within 2 lam of one another around a line, the string cannot touch
  * both edges of the tube between two corners of their convex hull, so only those corners can be
@@ -76,7 +76,7 @@ static bool step_between_corners(stv_tv *tv, const stv_sink *sink, const double 
                                  const corners *lower) {
     const int64_t base = tv->base.n_seen;
     for (int i = 1, j = 1, start = 0; i < upper->count && j < lower->count;) {
-        int stop = (int)stv_least(upper->at[i], lower->at[j]);
+        int stop = (int)stv_min_int(upper->at[i], lower->at[j]);
         i += upper->at[i] == stop;
         j += lower->at[j] == stop;
         if (!stv_step(tv, sink, NULL, run_of(values + start, stop - start, base + stop, tv->lam))) return false;
@@ -88,8 +88,8 @@ static bool step_between_corners(stv_tv *tv, const stv_sink *sink, const double 
 
 /* Gives the funnel some of the samples before `stop`, and adapts `*width`, the window to try next.
  * False when out of memory. */
-static bool sift(stv_tv *tv, const stv_sink *sink, source *in, int64_t stop, int *width, double *sums) {
-    const int64_t start = tv->base.n_seen - in->base, available = reach(in, stv_least(stop, start + *width)) - start;
+static bool add_corners(stv_tv *tv, const stv_sink *sink, source *in, int64_t stop, int *width, double *sums) {
+    const int64_t start = tv->base.n_seen - in->base, available = reach(in, stv_min_int(stop, start + *width)) - start;
     const double *values = in->values + start;
     int n = (int)available / GROUP * GROUP;
     sums[0] = 0;
@@ -101,11 +101,11 @@ static bool sift(stv_tv *tv, const stv_sink *sink, source *in, int64_t stop, int
         find_corners(&upper, sums, n, stride, STV_UPPER);
         find_corners(&lower, sums, n, stride, STV_LOWER);
         if (!(depth(&upper, sums, n) + depth(&lower, sums, n) < 2 * tv->lam)) continue;
-        *width = (int)stv_least(2 * n, WINDOW);
+        *width = (int)stv_min_int(2 * n, WINDOW);
         return step_between_corners(tv, sink, values, &upper, &lower);
     }
     *width = NARROWEST;
-    return step_singly(tv, sink, values, stv_least(available, NARROWEST / 4));
+    return step_singly(tv, sink, values, stv_min_int(available, NARROWEST / 4));
 }
 
 #endif

@@ -31,13 +31,13 @@ STV_INLINE int64_t ramp_settled(const double *values, int64_t anchor, int64_t en
 }
 
 static void follow_ramp(stv_tv *tv, const stv_sink *to, const source *in, int64_t anchor, int64_t stop, int side) {
-    stv_outlet outlet = tv->outlet;
+    stv_emitter emitter = tv->emitter;
     const stv_sink sink = *to;
     const double *values = in->values;
     const int64_t base = in->base;
     for (int64_t k = anchor; k < stop; k++)
-        stv_emit(&outlet, &sink, &(stv_run){values[k], 0, 1, base + k + 1}, side, outlet.lift);
-    tv->outlet = outlet;
+        stv_emit(&emitter, &sink, &(stv_run){values[k], 0, 1, base + k + 1}, side, emitter.height);
+    tv->emitter = emitter;
 }
 
 #endif

@@ -23,7 +23,7 @@ typedef struct {
 static void check_further(source *in, int64_t stop) {
     while (in->checked < stop && in->checked < in->n) {
         const double *values = in->values + in->checked;
-        int64_t n = stv_least(BATCH, in->n - in->checked), excess = -1;
+        int64_t n = stv_min_int(BATCH, in->n - in->checked), excess = -1;
         if (n == BATCH) {
             for (int i = 0; i < BATCH; i += 8) __builtin_prefetch((void *)((uintptr_t)(values + i) + AHEAD));
             excess = stv_excess(values, BATCH);
@@ -38,7 +38,7 @@ static void check_further(source *in, int64_t stop) {
 STV_INLINE int64_t reach(source *in, int64_t stop) {
     if (stop <= in->checked) return stop;
     check_further(in, stop);
-    return stv_least(stop, in->n);
+    return stv_min_int(stop, in->n);
 }
 
 /* sums[k] for k up to `n`, a multiple of GROUP, continuing from sums[0]. */

@@ -58,7 +58,7 @@ STV_INLINE void stv_knots_remove(stv_table *heap, int end) {
         /* A last node with one knot has it for both ends. */
         int64_t first = (hole / 2 * 2 + 1) * 2;
         if (first >= count) break;
-        int64_t child = stv_least(first + end, count - 1), other = stv_least(first + 2 + end, count - 1);
+        int64_t child = stv_min_int(first + end, count - 1), other = stv_min_int(first + 2 + end, count - 1);
         if (first + 2 < count && stv_nearer_end(slots + other, slots + child, end)) child = other;
         if (!stv_nearer_end(slots + child, &knot, end)) break;
         slots[hole] = slots[child];

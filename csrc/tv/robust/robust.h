@@ -20,33 +20,33 @@ enum { STV_ROBUST_WORK = 10 };
 typedef struct {
     stv_run run;
     double value;
-} stv_stair;
+} stv_bound;
 
 /* Rows from `first` on are live. */
 typedef struct {
     stv_table table;
     int64_t first;
-} stv_stairs;
+} stv_bound_list;
 
 typedef struct {
     stv_kernel base;
-    stv_outlet outlet;
+    stv_emitter emitter;
     stv_table knots;
-    stv_stairs stairs[2]; /* the floors, and the ceilings */
-    double tails[2];      /* how far the derivative is below 0 far to the left, and above it far to the right */
-    double at_zero;       /* lam1's jump, kept apart so that its knots do not pile up; the heap has one in its place */
-    double lam, lam1, shed, heaviest;
+    stv_bound_list bounds[2]; /* the floors, and the ceilings */
+    double tails[2];          /* how far the derivative is below 0 far to the left, and above it far to the right */
+    double at_zero; /* lam1's jump, kept apart so that its knots do not pile up; the heap has one in its place */
+    double lam, lam1, subtracted, heaviest;
     int64_t max_delay, max_items;
     stv_loss loss;
     bool coarse; /* knots were merged, which nothing can undo */
 } stv_robust;
 
-STV_INLINE int64_t stv_stair_count(const stv_stairs *stairs) { return stairs->table.count - stairs->first; }
-STV_INLINE stv_stair *stv_stair_at(const stv_stairs *stairs, int64_t i) {
-    return (stv_stair *)stairs->table.rows + stairs->first + i;
+STV_INLINE int64_t stv_bound_count(const stv_bound_list *bounds) { return bounds->table.count - bounds->first; }
+STV_INLINE stv_bound *stv_bound_at(const stv_bound_list *bounds, int64_t i) {
+    return (stv_bound *)bounds->table.rows + bounds->first + i;
 }
-STV_INLINE stv_stair *stv_last_stair(const stv_stairs *stairs) {
-    return stv_stair_at(stairs, stv_stair_count(stairs) - 1);
+STV_INLINE stv_bound *stv_last_bound(const stv_bound_list *bounds) {
+    return stv_bound_at(bounds, stv_bound_count(bounds) - 1);
 }
 
 /* The `zones` of the knot that stands for `at_zero`. */
@@ -64,7 +64,7 @@ bool stv_robust_minimum(const stv_robust *self, double ends[2]);
 /* Halves the number of knots. */
 void stv_robust_coarsen(stv_robust *self);
 
-/* robust_stairs.c */
+/* robust_bounds.c */
 bool stv_robust_reserve(stv_robust *self, int64_t n);
 /* False when out of memory. */
 bool stv_robust_step(stv_robust *self, const stv_sink *sink, stv_run run, double reach);

@@ -132,11 +132,11 @@ void stv_robust_clamp(stv_robust *self, double value, double weight, double reac
      * of it. Rounding is held to that, so that it cannot put a boundary between equal samples. */
     if (tails[0] * (1 - TIE) <= reach) clamp[0] = stv_min(clamp[0], alone[0]);
     if (tails[1] * (1 - TIE) <= reach) clamp[1] = stv_max(clamp[1], alone[1]);
-    const bool first = !stv_stair_count(self->stairs);
+    const bool first = !stv_bound_count(self->bounds);
     if (tails[0] >= reach)
-        clamp[0] = stv_max(clamp[0], first ? alone[0] : stv_min(stv_last_stair(self->stairs)->value, alone[0]));
+        clamp[0] = stv_max(clamp[0], first ? alone[0] : stv_min(stv_last_bound(self->bounds)->value, alone[0]));
     if (tails[1] >= reach)
-        clamp[1] = stv_min(clamp[1], first ? alone[1] : stv_max(stv_last_stair(self->stairs + 1)->value, alone[1]));
+        clamp[1] = stv_min(clamp[1], first ? alone[1] : stv_max(stv_last_bound(self->bounds + 1)->value, alone[1]));
     clamp[1] = stv_max(clamp[1], clamp[0]);
     if (STV_RARELY(heavy)) restore_rise(self, clamp);
 }
@@ -188,7 +188,7 @@ void stv_robust_coarsen(stv_robust *self) {
     stops_before(&path, knots, 1, INFINITY);
     stv_knot kept = {knots->at, -path.excess, 0, 0};
     for (int64_t i = 1; i < count; i += 2) {
-        const stv_knot *last = knots + stv_least(i + 1, count - 1);
+        const stv_knot *last = knots + stv_min_int(i + 1, count - 1);
         path.excess = 0;
         for (const stv_knot *knot = knots + i; knot <= last; knot++) stops_before(&path, knot, 1, INFINITY);
         double rise = -path.excess, width = last->at - kept.at;
