@@ -2,20 +2,24 @@
  *
  * A candidate is a possible start of the last segment. It holds the least cost of everything so far
  * given that start, and a node: the best segmentation up to there. After each sample the cheapest
- * candidate gives a new node, and from it a new candidate at the price of one change. That price is
- * the flood level: a candidate dies once it is above it wherever it used to be the best. Nodes form a
+ * candidate gives a new node, and from it a new candidate at the price of one change. The new candidate's
+ * cost is a threshold: another is pruned once it is above it wherever it used to be the best. Nodes form a
  * tree of back-pointers, and whatever lies before the common ancestor of all live ones is final.
  *
  * With min_size the candidates lag min_size - 1 samples behind, and those samples are added to each
  * only to find the cheapest. So no segment is too short, and none is pruned on the strength of a
  * rival that is not long enough yet.
+ *
+ * What a segment costs, and how its candidates are pruned, is up to a segment model (models/).
  */
 #ifndef STV_L0_H
 #define STV_L0_H
 
-#include "../stream/kernel.h"
-#include "models/moment.h"
 #include "../base/table.h"
+#include "../stream/kernel.h"
+
+/* Costs stop here, so that differences of them stay finite. */
+#define STV_MAX_COST 1e300
 
 enum { STV_NO_NODE = -1 };
 
@@ -24,23 +28,23 @@ typedef struct {
     int64_t stop;
     int32_t parent;  /* always a smaller index */
     int32_t first;   /* the child of node 0 that it descends from */
-    double values[]; /* the fit of each channel; under STV_BIWEIGHT the mean follows, being another number */
+    double values[]; /* the fit of each channel, and then the model's extra values */
 } stv_node;
 
 /* How every row of candidates begins. With no node it stands for no candidate, at infinite cost. */
 typedef struct {
     double cost;
     int32_t node;
-    bool after_gap;  /* for pieces of a line: the values just below its own are flooded */
+    bool after_gap;  /* for pieces of a line: the values just below its own are pruned */
     bool discounted; /* its history has a change at less than the price; see channels.c */
 } stv_candidate;
 
 #define STV_NO_CANDIDATE ((stv_candidate){INFINITY, STV_NO_NODE, false, false})
 
-/* The samples that the candidates lag behind, and their squared loss about their own means. */
+/* The samples that the candidates lag behind: the least loss that they have as one segment, and their summaries. */
 typedef struct {
-    double scatter;
-    stv_moment moments[];
+    double loss;
+    char summaries[];
 } stv_stretch;
 
 typedef struct {
@@ -48,37 +52,65 @@ typedef struct {
     stv_candidate next; /* starts at the next sample */
     double next_slack;  /* see channels.c */
     double lead;        /* under DpSegN: added to a cost of the layer below to make it one of this */
-    int64_t offset;     /* of the rows, between `absorb` and `flood` */
+    int64_t offset;     /* of the rows, between `add` and `prune` */
     int64_t best;       /* the cheapest row */
     int32_t newest;     /* the node of the optimum so far */
-    bool open_above;    /* the values above the last piece are flooded */
+    bool open_above;    /* the values above the last piece are pruned */
     bool pinned;        /* a row stands in for dropped ones, so nothing may become final */
 } stv_layer;
 
 typedef struct stv_l0 stv_l0;
 
-/* One way to hold a layer's candidates: mean.c or biweight.c for one channel, channels.c for several. */
+/* A segment model. A summary is all that its loss needs to know of some samples of one channel, such as their weight
+ * and mean. One whose bytes are all 0 is empty. Operations marked optional may be NULL. */
 typedef struct {
-    int64_t growth; /* `absorb` needs room for growth * (count + 1) rows */
-    size_t (*row_size)(int32_t channels);
-    /* Starts `next`, and adds a sample to every row. */
-    void (*absorb)(const stv_l0 *l0, stv_layer *layer, const stv_moment *sample);
-    /* Sets `best` and returns its cost, with `lag` (or NULL) added. Of equals the oldest wins. */
-    double (*choose)(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values);
+    size_t summary_size;  /* a multiple of 8 */
+    size_t row_size;      /* of a candidate with one channel; each further channel adds a summary */
+    size_t lag_row_size;  /* of the rows of `lag_rows`, or 0 if it keeps none */
+    int32_t extra_values; /* in a node */
+    int64_t growth;       /* `add` needs room for growth * (count + 1) rows */
+    int64_t row_work;     /* what a row costs at each sample, in quarters of a unit of progress */
+
+    /* The cost. */
+    void (*summarise)(void *summary, double value, double weight, int64_t position);
+    /* Adds more samples to a summary, and returns the loss that one segment costs over two. */
+    double (*join)(void *summary, const void *more);
+    /* Writes a segment's levels from its node's values. */
+    void (*describe)(const stv_l0 *l0, const double *values, stv_segment *segment);
+    /* Writes a node's values for a signal that is so short that all its samples lag. */
+    void (*fit_lagging)(const stv_l0 *l0, double *values);
+
+    /* The candidates. */
+    /* Starts `next`, and adds a sample's summaries to every row. */
+    void (*add)(const stv_l0 *l0, stv_layer *layer, const void *sample);
+    /* Sets `best`, writes its node's values and returns its cost, with `lag` (or NULL) added. Of equals the oldest
+     * wins. */
+    double (*find_best)(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values);
     /* Drops the rows that `next` makes useless, but never the best. */
-    void (*flood)(const stv_l0 *l0, stv_layer *layer);
+    void (*prune)(const stv_l0 *l0, stv_layer *layer);
     /* Drops about half the rows, but never the best. */
     void (*thin)(stv_l0 *l0, stv_layer *layer);
-    /* The fields of a row after its stv_candidate. */
+
+    /* Saved state. A row's fields are those after its stv_candidate. */
+    void (*save_summary)(const void *summary, stv_writer *writer);
+    void (*load_summary)(void *summary, stv_reader *reader);
     void (*save_row)(const stv_l0 *l0, const void *row, stv_writer *writer);
     void (*load_row)(const stv_l0 *l0, void *row, stv_reader *reader);
-} stv_front;
 
-extern const stv_front STV_LINE, STV_COUNTS, STV_CAPPED, STV_BALLS;
+    /* Optional: adds some ordinary samples of weight 1 at once, or none. False when out of memory. */
+    bool (*add_block)(stv_l0 *l0, const double *values, int64_t n, stv_output *out);
+    /* Optional: the loss's parameter is chosen while all samples have been equal. Pruning follows. */
+    void (*set_parameter)(stv_l0 *l0, double parameter);
+    /* With a lag_row_size: brings `lag_rows` up to date as a sample starts to lag, and after the ring is loaded. */
+    void (*slide_lag)(stv_l0 *l0, const void *leaving, const void *entering);
+    void (*restore_lag)(stv_l0 *l0);
+} stv_l0_model;
+
+extern const stv_l0_model STV_MEAN_MODEL, STV_CHANNELS_MODEL, STV_POISSON_MODEL, STV_BIWEIGHT_MODEL;
 
 struct stv_l0 {
     stv_kernel base;
-    const stv_front *front;
+    const stv_l0_model *model;
     stv_loss loss;
     double lam; /* 0 under DpSegN */
     double tie; /* costs this close are equal, so that rounding does not choose between them */
@@ -91,34 +123,29 @@ struct stv_l0 {
     bool exact;
     bool discounts; /* see channels.c */
     stv_table nodes;
-    stv_table ring;   /* a row for each lagging sample; see l0_lag.c */
-    stv_table sorted; /* under STV_BIWEIGHT, the same samples by value; see biweight_lag.c */
+    stv_table ring;     /* a row for each lagging sample; see l0_lag.c */
+    stv_table lag_rows; /* the model's own */
     /* These lie in the same allocation, after the structure. */
     stv_layer *layers;
     double *scales; /* each channel's loss is multiplied by its scale */
-    stv_moment *sample;
+    void *sample;   /* a summary for each channel */
     stv_stretch *prefix, *window;
 };
 
 STV_INLINE stv_node *stv_node_at(const stv_l0 *l0, int64_t index) { return stv_row(&l0->nodes, index); }
 
-STV_INLINE int32_t stv_node_values(const stv_l0 *l0) { return l0->base.channels + (l0->loss.kind == STV_BIWEIGHT); }
+STV_INLINE int32_t stv_node_values(const stv_l0 *l0) { return l0->base.channels + l0->model->extra_values; }
 
-STV_INLINE size_t stv_stretch_size(int32_t channels) {
-    return sizeof(stv_stretch) + (size_t)channels * sizeof(stv_moment);
+STV_INLINE size_t stv_summaries_size(const stv_l0 *l0) { return (size_t)l0->base.channels * l0->model->summary_size; }
+
+STV_INLINE void *stv_summary_at(const stv_l0 *l0, const void *summaries, int32_t channel) {
+    return (char *)summaries + (size_t)channel * l0->model->summary_size;
 }
 
 /* Each layer's candidate that waits in a row of the ring. */
 STV_INLINE stv_candidate *stv_waiting(const stv_l0 *l0, int64_t slot) { return stv_row(&l0->ring, slot); }
 
-STV_INLINE stv_moment *stv_lagging_sample(const stv_l0 *l0, int64_t slot) {
-    return (stv_moment *)(stv_waiting(l0, slot) + l0->layer_count);
-}
-
-STV_INLINE bool stv_l0_reserve_ring(stv_l0 *l0, int64_t count) {
-    return stv_table_reserve(&l0->ring, count) &&
-           (l0->loss.kind != STV_BIWEIGHT || stv_table_reserve(&l0->sorted, count));
-}
+STV_INLINE void *stv_lagging_sample(const stv_l0 *l0, int64_t slot) { return stv_waiting(l0, slot) + l0->layer_count; }
 
 /* l0_kernel.c. `n_changes` is negative for DpSegPen. NULL when out of memory. */
 stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes);
@@ -128,25 +155,17 @@ bool stv_l0_reserve(stv_l0 *l0);
 /* Adds `l0->sample`, which ends at position `stop`. Needs stv_l0_reserve. */
 void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out);
 stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *out);
-/* For the squared loss without a lag: adds checked samples, at least one of them observed, with no change among them.
- * False when out of memory or stopped. */
+/* For a model whose summaries are all that it needs, without a lag: adds checked samples, at least one of them
+ * observed, with no change among them. False when out of memory or stopped. */
 bool stv_l0_add_as_one(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out);
 
-/* mean_block.c: adds some ordinary samples of weight 1 at once, or none. False when out of memory. */
-bool stv_l0_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t n, stv_output *out);
-
 /* l0_lag.c */
-size_t stv_l0_ring_row_size(int32_t channels, int32_t layers);
+size_t stv_l0_ring_row_size(const stv_l0 *l0);
+bool stv_l0_reserve_ring(stv_l0 *l0, int64_t count);
 /* Swaps `l0->sample` for the one that stops lagging, updates `window` and returns the ring's row. */
 int64_t stv_l0_exchange(stv_l0 *l0);
 /* Derives the ring's sums from its samples. */
 void stv_l0_restore_ring(stv_l0 *l0);
-
-/* biweight_lag.c. `sorted` needs room for the ring's samples. */
-void stv_l0_replace_sorted(stv_l0 *l0, const stv_moment *leaving, const stv_moment *entering);
-void stv_l0_sort_ring(stv_l0 *l0);
-/* The best value for the lagging samples alone. */
-double stv_l0_capped_value_of_ring(const stv_l0 *l0);
 
 /* l0_tree.c */
 /* Drops the nodes that nothing leads back to. The stream's meaning does not change. */

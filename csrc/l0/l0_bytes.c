@@ -29,11 +29,12 @@ void stv_l0_save(const stv_kernel *kernel, stv_writer *writer) {
     stv_write_int(writer, layer->best);
     for (int64_t i = 0; i < layer->rows.count; i++) {
         save_candidate(stv_row(&layer->rows, i), writer);
-        l0->front->save_row(l0, stv_row(&layer->rows, i), writer);
+        l0->model->save_row(l0, stv_row(&layer->rows, i), writer);
     }
     for (int64_t slot = 0; slot < l0->ring.count; slot++) {
         save_candidate(stv_waiting(l0, slot), writer);
-        for (int32_t c = 0; c < kernel->channels; c++) stv_write_moment(writer, stv_lagging_sample(l0, slot) + c);
+        for (int32_t c = 0; c < kernel->channels; c++)
+            l0->model->save_summary(stv_summary_at(l0, stv_lagging_sample(l0, slot), c), writer);
     }
 }
 
@@ -77,7 +78,7 @@ static bool load_rows(stv_l0 *l0, stv_reader *reader) {
     for (; layer->rows.count < count && !reader->bad; layer->rows.count++) {
         stv_candidate *row = stv_row(&layer->rows, layer->rows.count);
         *row = load_candidate(reader, 0, last - 1);
-        l0->front->load_row(l0, row, reader);
+        l0->model->load_row(l0, row, reader);
         if (layer->rows.count == layer->best && row->node != stv_node_at(l0, last)->parent) reader->bad = true;
     }
     return true;
@@ -91,7 +92,8 @@ static bool load_ring(stv_l0 *l0, stv_reader *reader) {
     for (; l0->ring.count < count; l0->ring.count++) {
         int64_t slot = l0->ring.count, last = l0->nodes.count - 1;
         *stv_waiting(l0, slot) = load_candidate(reader, STV_NO_NODE, last ? last : STV_NO_NODE);
-        for (int32_t c = 0; c < l0->base.channels; c++) stv_read_moment(reader, stv_lagging_sample(l0, slot) + c);
+        for (int32_t c = 0; c < l0->base.channels; c++)
+            l0->model->load_summary(stv_summary_at(l0, stv_lagging_sample(l0, slot), c), reader);
     }
     stv_l0_restore_ring(l0);
     return true;

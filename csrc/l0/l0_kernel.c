@@ -1,20 +1,20 @@
 /* The L0 recursion (see l0.h) as the kernel of a stream. */
-#include "models/biweight.h"
+#include "l0.h"
 
 /* Costs stop at 1e300, and a larger lam allows no change either. */
 #define MAX_LAM 1e290
 
-static size_t size_of(int32_t channels, int32_t layers) {
-    return sizeof(stv_l0) + (size_t)layers * sizeof(stv_layer) +
-           (size_t)channels * (sizeof(double) + sizeof(stv_moment)) + 2 * stv_stretch_size(channels);
+static size_t size_of(const stv_l0 *l0) {
+    return sizeof(stv_l0) + (size_t)l0->layer_count * sizeof(stv_layer) + (size_t)l0->base.channels * sizeof(double) +
+           2 * sizeof(stv_stretch) + 3 * stv_summaries_size(l0);
 }
 
 static void find_parts(stv_l0 *l0) {
     l0->layers = (stv_layer *)(l0 + 1);
     l0->scales = (double *)(l0->layers + l0->layer_count);
-    l0->sample = (stv_moment *)(l0->scales + l0->base.channels);
-    l0->prefix = (stv_stretch *)(l0->sample + l0->base.channels);
-    l0->window = (stv_stretch *)(l0->prefix->moments + l0->base.channels);
+    l0->sample = l0->scales + l0->base.channels;
+    l0->prefix = stv_summary_at(l0, l0->sample, l0->base.channels);
+    l0->window = stv_summary_at(l0, l0->prefix->summaries, l0->base.channels);
 }
 
 static void destroy(stv_kernel *kernel) {
@@ -22,12 +22,12 @@ static void destroy(stv_kernel *kernel) {
     for (int32_t j = 0; j < l0->layer_count; j++) stv_free(l0->layers[j].rows.rows);
     stv_free(l0->nodes.rows);
     stv_free(l0->ring.rows);
-    stv_free(l0->sorted.rows);
+    stv_free(l0->lag_rows.rows);
     stv_free(l0);
 }
 
 static stv_kernel *clone(const stv_kernel *kernel) {
-    size_t size = size_of(kernel->channels, ((const stv_l0 *)kernel)->layer_count);
+    size_t size = size_of((const stv_l0 *)kernel);
     stv_l0 *copy = stv_resize(NULL, 1, size);
     if (!copy) return NULL;
     memcpy(copy, kernel, size);
@@ -35,7 +35,7 @@ static stv_kernel *clone(const stv_kernel *kernel) {
     bool ok = true;
     stv_table_unshare(&copy->nodes, &ok);
     stv_table_unshare(&copy->ring, &ok);
-    stv_table_unshare(&copy->sorted, &ok);
+    stv_table_unshare(&copy->lag_rows, &ok);
     for (int32_t j = 0; j < copy->layer_count; j++) stv_table_unshare(&copy->layers[j].rows, &ok);
     if (ok) return &copy->base;
     destroy(&copy->base);
@@ -44,8 +44,8 @@ static stv_kernel *clone(const stv_kernel *kernel) {
 
 static size_t nbytes(const stv_kernel *kernel) {
     const stv_l0 *l0 = (const stv_l0 *)kernel;
-    return size_of(kernel->channels, 1) + stv_table_nbytes(&l0->nodes) + stv_table_nbytes(&l0->ring) +
-           stv_table_nbytes(&l0->sorted) + stv_table_nbytes(&l0->layers->rows);
+    return size_of(l0) + stv_table_nbytes(&l0->nodes) + stv_table_nbytes(&l0->ring) + stv_table_nbytes(&l0->lag_rows) +
+           stv_table_nbytes(&l0->layers->rows);
 }
 
 static int64_t extent(const stv_kernel *kernel) { return ((const stv_l0 *)kernel)->nodes.count + 1; }
@@ -62,7 +62,7 @@ static void trim(stv_kernel *kernel, bool tight) {
     (void)tight;
     stv_l0 *l0 = (stv_l0 *)kernel;
     stv_table_trim(&l0->nodes, l0->nodes.count + 16);
-    stv_table_trim(&l0->layers->rows, l0->front->growth * (l0->layers->rows.count + 1));
+    stv_table_trim(&l0->layers->rows, l0->model->growth * (l0->layers->rows.count + 1));
 }
 
 static int64_t boundaries(const stv_kernel *kernel, int64_t *positions) {
@@ -89,49 +89,50 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam, double para
     }
     set_penalty(l0, lam);
     stv_layer *layer = l0->layers;
-    if (parameter != l0->loss.parameter) stv_l0_set_cap(l0, parameter);
+    if (parameter != l0->loss.parameter) l0->model->set_parameter(l0, parameter);
     if (!l0->observed) return;
     if (layer->rows.count && layer->next.node != STV_NO_NODE) layer->next.cost = l0->lam;
     for (int64_t slot = 0; slot < l0->ring.count; slot++)
         if (stv_waiting(l0, slot)->node != STV_NO_NODE) stv_waiting(l0, slot)->cost = l0->lam;
-    if (layer->rows.count) l0->front->flood(l0, layer);
+    if (layer->rows.count) l0->model->prune(l0, layer);
 }
 
 static const stv_kernel_type TYPE = {clone, destroy,     nbytes,     extent,      reserve,     stv_l0_add, trim,
                                      fetch, stv_l0_peek, boundaries, stv_l0_save, stv_l0_load, set_lam,    NULL};
 
-static const stv_front *front_for(const stv_l0_settings *settings) {
-    if (settings->channels > 1) return &STV_BALLS;
-    return settings->loss.kind == STV_POISSON    ? &STV_COUNTS
-           : settings->loss.kind == STV_BIWEIGHT ? &STV_CAPPED
-                                                 : &STV_LINE;
+static const stv_l0_model *model_for(const stv_l0_settings *settings) {
+    if (settings->channels > 1) return &STV_CHANNELS_MODEL;
+    if (settings->loss.kind == STV_POISSON) return &STV_POISSON_MODEL;
+    return settings->loss.kind == STV_BIWEIGHT ? &STV_BIWEIGHT_MODEL : &STV_MEAN_MODEL;
 }
 
 stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
     const int32_t channels = settings->channels, layers = n_changes < 0 ? 1 : (int32_t)n_changes + 1;
-    stv_l0 *l0 = stv_resize(NULL, 1, size_of(channels, layers));
-    if (!l0) return NULL;
-    memset(l0, 0, size_of(channels, layers));
     const int64_t most = settings->max_candidates ? stv_max_int(settings->max_candidates, 4) : INT32_MAX;
-    *l0 = (stv_l0){.base = {.type = &TYPE, .channels = channels, .domain = (stv_domain)settings->loss.domain},
-                   .front = front_for(settings),
-                   .loss = stv_usable_loss(settings->loss),
-                   .lag = settings->min_size - 1,
-                   .max_candidates = most,
-                   .max_nodes = 16 * (stv_min_int(most, INT32_MAX) + stv_min_int(settings->min_size, INT32_MAX)),
-                   .max_delay = settings->max_delay,
-                   .layer_count = layers,
-                   .penalised = n_changes < 0,
-                   .exact = true,
-                   .sorted.row_size = sizeof(stv_sorted_sample),
-                   .ring.row_size = stv_l0_ring_row_size(channels, layers)};
+    const stv_l0_model *model = model_for(settings);
+    const stv_l0 head = {.base = {.type = &TYPE, .channels = channels, .domain = (stv_domain)settings->loss.domain},
+                         .model = model,
+                         .loss = stv_usable_loss(settings->loss),
+                         .lag = settings->min_size - 1,
+                         .max_candidates = most,
+                         .max_nodes = 16 * (stv_min_int(most, INT32_MAX) + stv_min_int(settings->min_size, INT32_MAX)),
+                         .max_delay = settings->max_delay,
+                         .layer_count = layers,
+                         .penalised = n_changes < 0,
+                         .exact = true,
+                         .lag_rows.row_size = model->lag_row_size};
+    stv_l0 *l0 = stv_resize(NULL, 1, size_of(&head));
+    if (!l0) return NULL;
+    memset(l0, 0, size_of(&head));
+    *l0 = head;
+    l0->ring.row_size = stv_l0_ring_row_size(l0);
     find_parts(l0);
     l0->nodes.row_size = sizeof(stv_node) + (size_t)stv_node_values(l0) * sizeof(double);
     if (l0->penalised) set_penalty(l0, settings->warmup && channels == 1 ? MAX_LAM : settings->lam);
     for (int32_t c = 0; c < channels; c++)
         l0->scales[c] = settings->channel_lams ? scale_for(settings->channel_lams[c]) : 1;
     for (int32_t j = 0; j < layers; j++)
-        l0->layers[j] = (stv_layer){.rows.row_size = l0->front->row_size(channels),
+        l0->layers[j] = (stv_layer){.rows.row_size = model->row_size + (size_t)(channels - 1) * model->summary_size,
                                     .next = j ? STV_NO_CANDIDATE : (stv_candidate){0},
                                     .newest = STV_NO_NODE,
                                     .open_above = true};

@@ -6,22 +6,26 @@
  */
 #include "l0.h"
 
-size_t stv_l0_ring_row_size(int32_t channels, int32_t layers) {
-    return (size_t)layers * sizeof(stv_candidate) + (size_t)channels * sizeof(stv_moment) + stv_stretch_size(channels);
+size_t stv_l0_ring_row_size(const stv_l0 *l0) {
+    return (size_t)l0->layer_count * sizeof(stv_candidate) + sizeof(stv_stretch) + 2 * stv_summaries_size(l0);
+}
+
+bool stv_l0_reserve_ring(stv_l0 *l0, int64_t count) {
+    return stv_table_reserve(&l0->ring, count) && (!l0->lag_rows.row_size || stv_table_reserve(&l0->lag_rows, count));
 }
 
 static stv_stretch *suffix(const stv_l0 *l0, int64_t slot) {
-    return (stv_stretch *)(stv_lagging_sample(l0, slot) + l0->base.channels);
+    return stv_summary_at(l0, stv_lagging_sample(l0, slot), l0->base.channels);
 }
 
-/* `to` becomes `from`, or nothing if that is NULL, with more samples. */
-static void extend(const stv_l0 *l0, stv_stretch *to, const stv_stretch *from, const stv_moment *more, double scatter) {
-    if (from) scatter += from->scatter;
-    for (int32_t c = 0; c < l0->base.channels; c++) {
-        to->moments[c] = from ? from->moments[c] : (stv_moment){0};
-        scatter += l0->scales[c] * (l0->front == &STV_COUNTS ? stv_pool_counts : stv_pool)(to->moments + c, more + c);
-    }
-    to->scatter = scatter;
+/* `to` becomes `from`, or nothing if that is NULL, with more samples that have a `loss` of their own. */
+static void extend(const stv_l0 *l0, stv_stretch *to, const stv_stretch *from, const void *more, double loss) {
+    for (size_t i = 0; from != to && i < stv_summaries_size(l0); i += 8)
+        from ? memcpy(to->summaries + i, from->summaries + i, 8) : memset(to->summaries + i, 0, 8);
+    if (from) loss += from->loss;
+    for (int32_t c = 0; c < l0->base.channels; c++)
+        loss += l0->scales[c] * l0->model->join(stv_summary_at(l0, to->summaries, c), stv_summary_at(l0, more, c));
+    to->loss = loss;
 }
 
 static void sum_suffixes(stv_l0 *l0, int64_t first) {
@@ -36,23 +40,24 @@ int64_t stv_l0_exchange(stv_l0 *l0) {
         memset(stv_row(&l0->ring, l0->ring.count++), 0, l0->ring.row_size);
         for (int32_t j = 0; j < l0->layer_count; j++) stv_waiting(l0, slot)[j] = STV_NO_CANDIDATE;
     }
-    stv_moment *lagging = stv_lagging_sample(l0, slot);
-    if (l0->loss.kind == STV_BIWEIGHT) stv_l0_replace_sorted(l0, lagging, l0->sample);
-    for (int32_t c = 0; c < l0->base.channels; c++) {
-        stv_moment oldest = lagging[c];
-        lagging[c] = l0->sample[c];
-        l0->sample[c] = oldest;
+    char *lagging = stv_lagging_sample(l0, slot);
+    if (l0->model->slide_lag) l0->model->slide_lag(l0, lagging, l0->sample);
+    for (size_t i = 0; i < stv_summaries_size(l0); i += 8) {
+        char oldest[8];
+        memcpy(oldest, lagging + i, 8);
+        memcpy(lagging + i, (char *)l0->sample + i, 8);
+        memcpy((char *)l0->sample + i, oldest, 8);
     }
     extend(l0, l0->prefix, slot ? l0->prefix : NULL, lagging, 0);
     bool round = slot + 1 == l0->lag;
-    extend(l0, l0->window, filling || round ? NULL : suffix(l0, slot + 1), l0->prefix->moments, l0->prefix->scatter);
+    extend(l0, l0->window, filling || round ? NULL : suffix(l0, slot + 1), l0->prefix->summaries, l0->prefix->loss);
     if (round) sum_suffixes(l0, 1);
     return slot;
 }
 
 void stv_l0_restore_ring(stv_l0 *l0) {
     if (!l0->ring.count) return;
-    if (l0->loss.kind == STV_BIWEIGHT) stv_l0_sort_ring(l0);
+    if (l0->model->restore_lag) l0->model->restore_lag(l0);
     int64_t written = (l0->observed - 1) % l0->lag + 1;
     for (int64_t slot = 0; slot < written; slot++)
         extend(l0, l0->prefix, slot ? l0->prefix : NULL, stv_lagging_sample(l0, slot), 0);

@@ -1,7 +1,7 @@
 /* One step of the L0 recursion (see l0.h), and blocks of them. */
 #include "l0.h"
 
-/* Blocks shorter than this are not worth a search for quiet stretches. */
+/* Blocks shorter than this are not worth the model's `add_block`. */
 enum { SHORTEST_BLOCK = 8 };
 /* With many candidates or channels a whole chunk is too long to wait for. */
 enum { MOST_UNPASSED = 4096 };
@@ -16,7 +16,7 @@ bool stv_l0_reserve(stv_l0 *l0) {
     }
     for (int32_t j = 0; j < l0->layer_count; j++) {
         stv_table *rows = &l0->layers[j].rows;
-        int64_t wanted = l0->front->growth * (rows->count + 1);
+        int64_t wanted = l0->model->growth * (rows->count + 1);
         if (wanted > INT32_MAX / 2 || !stv_table_reserve(rows, wanted)) return false;
     }
     return l0->ring.count == l0->lag || stv_l0_reserve_ring(l0, l0->ring.count + 1);
@@ -40,15 +40,15 @@ static void lower_costs(stv_l0 *l0, int32_t j, double by) {
 /* Adds the sample to a layer, and returns its optimum as a candidate. */
 STV_INLINE stv_candidate advance(stv_l0 *l0, int32_t j, int64_t stop) {
     stv_layer *layer = l0->layers + j;
-    l0->front->absorb(l0, layer, l0->sample);
+    l0->model->add(l0, layer, l0->sample);
     if (!layer->rows.count) return STV_NO_CANDIDATE;
     const stv_stretch *lag = l0->lag ? l0->window : NULL;
     stv_node *node = stv_node_at(l0, layer->newest = (int32_t)l0->nodes.count++);
-    double cost = l0->front->choose(l0, layer, lag, node->values);
+    double cost = l0->model->find_best(l0, layer, lag, node->values);
     if (fabs(cost) > 64 * l0->lam) {
         lower_costs(l0, j, cost);
         /* A huge cost may have swallowed the lag's share. */
-        cost = lag ? l0->front->choose(l0, layer, lag, node->values) : 0;
+        cost = lag ? l0->model->find_best(l0, layer, lag, node->values) : 0;
     }
     node->stop = stop;
     const stv_candidate *best = stv_row(&layer->rows, layer->offset + layer->best);
@@ -70,7 +70,7 @@ static void apply_limits(stv_l0 *l0, stv_output *out) {
     for (stv_layer *layer = l0->layers; layer != l0->layers + l0->layer_count; layer++) {
         if (layer->rows.count <= l0->max_candidates) continue;
         stv_l0_settle(l0, out);
-        l0->front->thin(l0, layer);
+        l0->model->thin(l0, layer);
     }
     if (STV_RARELY(l0->live_nodes > l0->max_nodes)) {
         stv_l0_settle(l0, out);
@@ -95,7 +95,7 @@ void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out) {
         l0->work += layer->rows.count + 2;
         layer->next = waiting ? waiting[j] : born;
         if (waiting) waiting[j] = born;
-        if (layer->rows.count) l0->front->flood(l0, layer);
+        if (layer->rows.count) l0->model->prune(l0, layer);
     }
     apply_limits(l0, out);
 }
@@ -111,8 +111,12 @@ static void add_missing(stv_l0 *l0, int64_t n, stv_output *out) {
 static bool add_sample(stv_l0 *l0, const double *values, double weight, stv_output *out) {
     bool observed = false;
     for (int32_t c = 0; c < l0->base.channels; c++) {
-        bool present = weight > 0 && !isnan(values[c]);
-        l0->sample[c] = present ? (stv_moment){values[c], 0, weight} : (stv_moment){0};
+        void *summary = stv_summary_at(l0, l0->sample, c);
+        const bool present = weight > 0 && !isnan(values[c]);
+        if (present)
+            l0->model->summarise(summary, values[c], weight, l0->base.n_seen);
+        else
+            memset(summary, 0, l0->model->summary_size);
         observed |= present;
     }
     if (!observed)
@@ -126,14 +130,14 @@ static bool add_sample(stv_l0 *l0, const double *values, double weight, stv_outp
 
 static bool pass(stv_l0 *l0, stv_progress *progress, int64_t samples) {
     const int64_t channels = l0->base.channels, work = l0->work;
-    const int64_t quarters = channels > 1 ? channels + 1 : l0->front == &STV_LINE ? 5 : 10;
+    const int64_t quarters = l0->model->row_work + channels - 1;
     l0->work = 0;
     return stv_count_samples(progress, samples, (work * quarters + samples * channels) / 4);
 }
 
 /* False when out of memory or stopped. */
 static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out) {
-    const bool plain = l0->penalised && l0->front == &STV_LINE && !block->weights && !l0->lag && !l0->max_delay;
+    const bool plain = l0->penalised && l0->model->add_block && !block->weights && !l0->lag && !l0->max_delay;
     const int64_t base = l0->base.n_seen - start;
     for (int64_t i = start; i < stop; i = l0->base.n_seen - base) {
         if (STV_RARELY(l0->work > MOST_UNPASSED)) {
@@ -141,7 +145,7 @@ static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t
             start = i;
         }
         const double *values = block->values + i * block->channels;
-        if (plain && stop - i >= SHORTEST_BLOCK && !stv_l0_add_quiet_stretch(l0, values, stop - i, out)) return false;
+        if (plain && stop - i >= SHORTEST_BLOCK && !l0->model->add_block(l0, values, stop - i, out)) return false;
         if (l0->base.n_seen - base == i && !add_sample(l0, values, block->weights ? block->weights[i] : 1, out))
             return false;
     }
@@ -150,12 +154,15 @@ static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t
 
 /* Their spread is the same for every candidate and is left out. */
 bool stv_l0_add_as_one(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out) {
-    memset(l0->sample, 0, (size_t)block->channels * sizeof *l0->sample);
+    void *one = l0->window->summaries; /* free, since nothing lags */
+    memset(l0->sample, 0, stv_summaries_size(l0));
     for (int64_t i = start; i < stop; i++)
         for (int32_t c = 0; c < block->channels; c++) {
-            const stv_moment sample = {block->values[i * block->channels + c], 0,
-                                       block->weights ? block->weights[i] : 1};
-            if (!isnan(sample.level)) stv_pool(l0->sample + c, &sample);
+            const double value = block->values[i * block->channels + c],
+                         weight = block->weights ? block->weights[i] : 1;
+            if (isnan(value) || weight == 0) continue;
+            l0->model->summarise(one, value, weight, i);
+            l0->model->join(stv_summary_at(l0, l0->sample, c), one);
         }
     if (!stv_l0_reserve(l0)) return false;
     stv_l0_step(l0, stop, out);

@@ -59,12 +59,6 @@ static void compact(stv_l0 *l0, int32_t root) {
 
 void stv_l0_collect(stv_l0 *l0) { compact(l0, 0); }
 
-static void write_levels(const stv_l0 *l0, stv_segment *segment, const double *values) {
-    size_t size = (size_t)l0->base.channels * sizeof *values;
-    memcpy(stv_levels(segment), values, size);
-    memcpy(stv_levels(segment) + l0->base.channels, values + stv_node_values(l0) - l0->base.channels, size);
-}
-
 /* The segments on the way from node 0 to `last`. */
 static void emit_path(const stv_l0 *l0, int32_t last, stv_output *out) {
     int64_t depth = 0;
@@ -77,7 +71,7 @@ static void emit_path(const stv_l0 *l0, int32_t last, stv_output *out) {
         stv_segment *segment = stv_segment_at(out->list, --index);
         segment->start = stv_node_at(l0, node->parent)->stop;
         segment->stop = node->stop;
-        write_levels(l0, segment, node->values);
+        l0->model->describe(l0, node->values, segment);
     }
 }
 
@@ -141,7 +135,9 @@ void stv_l0_peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
     }
     /* Fewer samples than min_size, which all lag. */
     stv_segment *segment = kernel->n_seen ? stv_output_add(out, 0, kernel->n_seen, true) : NULL;
-    for (int32_t c = 0; segment && c < kernel->channels; c++)
-        stv_levels(segment)[c] = stv_levels(segment)[kernel->channels + c] = stv_moment_value(l0->prefix->moments + c);
-    if (segment && l0->sorted.count) stv_levels(segment)[0] = stv_l0_capped_value_of_ring(l0);
+    if (!segment) return;
+    /* Node 0 has no values of its own, and lends its room. */
+    double *values = stv_node_at(l0, 0)->values;
+    l0->model->fit_lagging(l0, values);
+    l0->model->describe(l0, values, segment);
 }

@@ -26,29 +26,4 @@ STV_INLINE double stv_pulled_value(int loss, const stv_run *run, double pull) {
     return STV_RARELY(loss != STV_SQUARED) ? stv_linked_value(loss, run, pull) : stv_pulled_mean(run, pull);
 }
 
-/* The Poisson loss, for each unit of weight, of the value mean + gap over that of the mean. */
-static inline double stv_poisson_excess(double mean, double gap) {
-    if (!(mean > 0)) return gap;
-    double ratio = gap / mean;
-    if (!(ratio > -1)) return INFINITY;
-    /* The series keeps the precision that the subtraction would lose on large counts. */
-    if (fabs(ratio) < 1e-3) return gap * ratio * (0.5 - ratio * (1.0 / 3 - ratio * (0.25 - ratio * 0.2)));
-    return ratio < INFINITY ? gap - mean * log1p(ratio) : gap;
-}
-
-/* The gap from the mean, on `side`, at which that excess is `room`. Newton's method in the log of the value
- * starts beyond the root of a convex function, so it closes in from one side. */
-static inline double stv_poisson_reach(double mean, double room, int side) {
-    double target = room / mean;
-    if (!(target < 1e300)) return side > 0 ? room : -mean;
-    double root = sqrt(2 * target), at = side > 0 ? stv_min(root, log(2 + 2 * target)) : -(root + target);
-    if (target < 1e-12) return side * mean * root * (1 + side * root / 3);
-    for (int round = 0; round < 40; round++) {
-        double slope = expm1(at), step = (slope - at - target) / slope;
-        at -= step;
-        if (!(fabs(step) > 1e-9 * fabs(at))) break;
-    }
-    return mean * expm1(at);
-}
-
 #endif

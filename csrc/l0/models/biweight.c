@@ -1,4 +1,4 @@
-/* One channel under the capped squared loss: pieces of a line, as in mean.c, that samples also cut.
+/* One channel under the capped squared loss: pieces (pieces.h) that samples also cut.
  *
  * A sample adds a parabola within the cap's distance of itself and a constant beyond, so each piece knows
  * which of its samples are outliers. A piece's parabola is never below the true cost, even outside its
@@ -8,11 +8,6 @@
 #include "biweight.h"
 
 typedef stv_capped_piece capped;
-
-static size_t row_size(int32_t channels) {
-    (void)channels;
-    return sizeof(capped);
-}
 
 /* Writes the parts of `row` below, within and above the cap, from the top down. */
 static capped *cut(const stv_l0 *l0, capped row, const stv_moment *sample, capped *to) {
@@ -42,7 +37,7 @@ static capped *cut(const stv_l0 *l0, capped row, const stv_moment *sample, cappe
 }
 
 /* Intervals that overlap, after thinning or in a forged state, can each be cut in three. */
-static void absorb(const stv_l0 *l0, stv_layer *layer, const stv_moment *sample) {
+static void add(const stv_l0 *l0, stv_layer *layer, const void *sample) {
     const bool fills = layer->next.node != STV_NO_NODE;
     capped *const rows = (capped *)layer->rows.rows, *const end = rows + 6 * layer->rows.count + 3, *to = end;
     capped born = {.piece = {.head = layer->next, .high = INFINITY}};
@@ -63,12 +58,12 @@ static void absorb(const stv_l0 *l0, stv_layer *layer, const stv_moment *sample)
     layer->rows.count = end - to;
 }
 
-static double choose(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values) {
+static double find_best(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values) {
     const capped *rows = stv_row(&layer->rows, layer->offset), *best = rows;
     if (lag) {
         const stv_capped_choice choice = stv_choose_with_lag(l0, rows, layer->rows.count);
         stv_moment all = rows[layer->best = choice.index].all;
-        stv_pool(&all, lag->moments);
+        stv_pool(&all, stv_moments_of(lag));
         values[0] = choice.value;
         values[1] = stv_moment_value(&all);
         return choice.cost;
@@ -84,7 +79,7 @@ static double choose(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, doubl
     return best->piece.head.cost;
 }
 
-static void flood(const stv_l0 *l0, stv_layer *layer) {
+static void prune(const stv_l0 *l0, stv_layer *layer) {
     capped *const rows = (capped *)layer->rows.rows, *to = rows;
     const int64_t best = layer->best;
     bool gap = false;
@@ -111,7 +106,7 @@ static void flood(const stv_l0 *l0, stv_layer *layer) {
 }
 
 /* Only the first candidate has mattered so far, and its equal samples go in again as one. */
-void stv_l0_set_cap(stv_l0 *l0, double cap) {
+static void set_cap(stv_l0 *l0, double cap) {
     stv_layer *layer = l0->layers;
     l0->loss.parameter = cap;
     if (!layer->rows.count) return;
@@ -120,7 +115,7 @@ void stv_l0_set_cap(stv_l0 *l0, double cap) {
     layer->offset = cut(l0, empty, &first.all, rows + 3) - rows;
     layer->rows.count = 3 - layer->offset;
     layer->open_above = false;
-    choose(l0, layer, NULL, (double[2]){0});
+    find_best(l0, layer, NULL, (double[2]){0});
 }
 
 static void thin(stv_l0 *l0, stv_layer *layer) {
@@ -138,13 +133,47 @@ static void thin(stv_l0 *l0, stv_layer *layer) {
 }
 
 static void save_row(const stv_l0 *l0, const void *row, stv_writer *writer) {
-    STV_LINE.save_row(l0, row, writer);
-    stv_write_moment(writer, &((const capped *)row)->all);
+    stv_save_piece(l0, row, writer);
+    stv_save_moment(&((const capped *)row)->all, writer);
 }
 
 static void load_row(const stv_l0 *l0, void *row, stv_reader *reader) {
-    STV_LINE.load_row(l0, row, reader);
-    stv_read_moment(reader, &((capped *)row)->all);
+    (void)l0;
+    stv_load_piece_fields(row, reader);
+    stv_load_moment(&((capped *)row)->all, reader);
 }
 
-const stv_front STV_CAPPED = {6, row_size, absorb, choose, flood, thin, save_row, load_row};
+/* A node has the mean after the value, since outliers make them differ. */
+static void describe(const stv_l0 *l0, const double *values, stv_segment *segment) {
+    (void)l0;
+    memcpy(stv_levels(segment), values, 2 * sizeof *values);
+}
+
+static void fit_lagging(const stv_l0 *l0, double *values) {
+    values[0] = stv_choose_with_lag(l0, &(capped){.piece = {.low = -INFINITY, .high = INFINITY}}, 1).value;
+    stv_fit_lagging_means(l0, values + 1);
+}
+
+const stv_l0_model STV_BIWEIGHT_MODEL = {
+    .summary_size = sizeof(stv_moment),
+    .row_size = sizeof(capped),
+    .lag_row_size = sizeof(stv_sorted_sample),
+    .extra_values = 1,
+    .growth = 6,
+    .row_work = 10,
+    .summarise = stv_summarise_moment,
+    .join = stv_join_moments,
+    .describe = describe,
+    .fit_lagging = fit_lagging,
+    .add = add,
+    .find_best = find_best,
+    .prune = prune,
+    .thin = thin,
+    .save_summary = stv_save_moment,
+    .load_summary = stv_load_moment,
+    .save_row = save_row,
+    .load_row = load_row,
+    .set_parameter = set_cap,
+    .slide_lag = stv_replace_sorted,
+    .restore_lag = stv_sort_ring,
+};

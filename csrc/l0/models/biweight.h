@@ -2,14 +2,14 @@
 #ifndef STV_BIWEIGHT_H
 #define STV_BIWEIGHT_H
 
-#include "intervals.h"
+#include "pieces.h"
 
 typedef struct {
     stv_piece piece; /* its moment is of the samples within the cap, of which there may be none */
     stv_moment all;
 } stv_capped_piece;
 
-/* A row of `l0->sorted`: a lagging sample, and room for the sums that a sweep needs. */
+/* A row of `l0->lag_rows`: a lagging sample, and room for the sums that a sweep needs. */
 typedef struct {
     double value, weight;
     double weight_above; /* of this sample and the larger ones */
@@ -25,7 +25,7 @@ typedef struct {
 
 stv_capped_choice stv_choose_with_lag(const stv_l0 *l0, const stv_capped_piece *pieces, int64_t count);
 
-/* Changes the cap of a stream whose samples have all been equal. A flood must follow. */
-void stv_l0_set_cap(stv_l0 *l0, double cap);
+void stv_replace_sorted(stv_l0 *l0, const void *leaving, const void *entering);
+void stv_sort_ring(stv_l0 *l0);
 
 #endif

@@ -8,7 +8,7 @@
 
 #include "biweight.h"
 
-static stv_sorted_sample *sorted_samples(const stv_l0 *l0) { return (stv_sorted_sample *)l0->sorted.rows; }
+static stv_sorted_sample *sorted_samples(const stv_l0 *l0) { return (stv_sorted_sample *)l0->lag_rows.rows; }
 
 /* Equal values go by weight, so that a restored stream adds them up in the same order. */
 static int compare(const void *first, const void *second) {
@@ -17,27 +17,28 @@ static int compare(const void *first, const void *second) {
                                 : (a->weight > b->weight) - (a->weight < b->weight);
 }
 
-void stv_l0_replace_sorted(stv_l0 *l0, const stv_moment *leaving, const stv_moment *entering) {
+void stv_replace_sorted(stv_l0 *l0, const void *left, const void *entered) {
+    const stv_moment *leaving = left, *entering = entered;
     stv_sorted_sample *samples = sorted_samples(l0);
     const stv_sorted_sample old = {.value = leaving->level, .weight = leaving->weight};
     const stv_sorted_sample added = {.value = entering->level, .weight = entering->weight};
     int64_t hole = 0;
-    if (l0->sorted.count < l0->ring.count)
-        hole = l0->sorted.count++;
+    if (l0->lag_rows.count < l0->ring.count)
+        hole = l0->lag_rows.count++;
     else
-        while (hole + 1 < l0->sorted.count && compare(samples + hole, &old)) hole++;
+        while (hole + 1 < l0->lag_rows.count && compare(samples + hole, &old)) hole++;
     for (; hole > 0 && compare(samples + hole - 1, &added) > 0; hole--) samples[hole] = samples[hole - 1];
-    for (; hole + 1 < l0->sorted.count && compare(samples + hole + 1, &added) < 0; hole++)
+    for (; hole + 1 < l0->lag_rows.count && compare(samples + hole + 1, &added) < 0; hole++)
         samples[hole] = samples[hole + 1];
     samples[hole] = added;
 }
 
-void stv_l0_sort_ring(stv_l0 *l0) {
-    for (l0->sorted.count = 0; l0->sorted.count < l0->ring.count; l0->sorted.count++) {
-        const stv_moment *sample = stv_lagging_sample(l0, l0->sorted.count);
-        sorted_samples(l0)[l0->sorted.count] = (stv_sorted_sample){.value = sample->level, .weight = sample->weight};
+void stv_sort_ring(stv_l0 *l0) {
+    for (l0->lag_rows.count = 0; l0->lag_rows.count < l0->ring.count; l0->lag_rows.count++) {
+        const stv_moment *sample = stv_lagging_sample(l0, l0->lag_rows.count);
+        sorted_samples(l0)[l0->lag_rows.count] = (stv_sorted_sample){.value = sample->level, .weight = sample->weight};
     }
-    qsort(l0->sorted.rows, (size_t)l0->sorted.count, l0->sorted.row_size, compare);
+    qsort(l0->lag_rows.rows, (size_t)l0->lag_rows.count, l0->lag_rows.row_size, compare);
 }
 
 /* The samples from `first` to `last - 1`. Their sums slide without subtraction, as the ring's do: each sample before
@@ -79,7 +80,7 @@ static double cost_with(const stv_piece *piece, const range *within, double cap,
 
 stv_capped_choice stv_choose_with_lag(const stv_l0 *l0, const stv_capped_piece *pieces, int64_t count) {
     const double cap = l0->loss.parameter;
-    range within = {.samples = sorted_samples(l0), .count = l0->sorted.count};
+    range within = {.samples = sorted_samples(l0), .count = l0->lag_rows.count};
     double weight = 0;
     for (int64_t i = within.count - 1; i >= 0; i--) within.samples[i].weight_above = weight += within.samples[i].weight;
     stv_capped_choice best = {0, INFINITY, NAN};
@@ -102,8 +103,4 @@ stv_capped_choice stv_choose_with_lag(const stv_l0 *l0, const stv_capped_piece *
             drop_first(&within);
     }
     return best;
-}
-
-double stv_l0_capped_value_of_ring(const stv_l0 *l0) {
-    return stv_choose_with_lag(l0, &(stv_capped_piece){.piece = {.low = -INFINITY, .high = INFINITY}}, 1).value;
 }

@@ -1,4 +1,4 @@
-/* Several channels: candidates in the order of their starts, each below the flood level within a ball.
+/* Several channels: candidates in the order of their starts, each below the threshold within a ball of values.
  *
  * Where exactly each is the cheapest is too costly to track. A candidate dies when its ball is empty,
  * or when the best one is cheaper all over it. That leaves many alive on a long flat stretch, so at
@@ -10,51 +10,50 @@
  * needs only the last. So with `discounts` the next candidate really takes the lower cost. All costs are
  * then lower bounds, and the last optimum is the true one if it had no discount. Otherwise it is of no use.
  */
-#include "../l0.h"
+#include "moment.h"
 
 typedef struct {
     stv_candidate head;
     double slack;
     stv_moment moments[];
-} ball;
+} candidate;
 
 /* Few rows are pruned at every sample, and many only this often. */
 enum { FEW = 32, PRUNE_EVERY = 16 };
 
-static size_t row_size(int32_t channels) { return sizeof(ball) + (size_t)channels * sizeof(stv_moment); }
+static candidate *candidate_at(const stv_layer *layer, int64_t index) { return stv_row(&layer->rows, index); }
 
-static ball *ball_at(const stv_layer *layer, int64_t index) { return stv_row(&layer->rows, index); }
-
-static void absorb(const stv_l0 *l0, stv_layer *layer, const stv_moment *sample) {
+static void add(const stv_l0 *l0, stv_layer *layer, const void *added) {
+    const stv_moment *sample = added;
     const int32_t channels = l0->base.channels;
     for (int64_t i = 0; i < layer->rows.count; i++) {
-        ball *row = ball_at(layer, i);
+        candidate *row = candidate_at(layer, i);
         double cost = row->head.cost;
         for (int32_t c = 0; c < channels; c++) cost += l0->scales[c] * stv_pool(row->moments + c, sample + c);
         row->head.cost = stv_min(cost, STV_MAX_COST);
     }
     if (layer->next.node == STV_NO_NODE) return;
-    ball *row = ball_at(layer, layer->rows.count++);
-    *row = (ball){layer->next, layer->next_slack};
+    candidate *row = candidate_at(layer, layer->rows.count++);
+    *row = (candidate){layer->next, layer->next_slack};
     layer->next_slack = 0;
     memcpy(row->moments, sample, (size_t)channels * sizeof *sample);
 }
 
-static double cost_with(const stv_l0 *l0, const ball *row, const stv_stretch *lag) {
+static double cost_with(const stv_l0 *l0, const candidate *row, const stv_stretch *lag) {
     if (!lag) return row->head.cost;
-    double cost = row->head.cost + lag->scatter;
+    double cost = row->head.cost + lag->loss;
     for (int32_t c = 0; c < l0->base.channels; c++) {
         stv_moment whole = row->moments[c];
-        cost += l0->scales[c] * stv_pool(&whole, lag->moments + c);
+        cost += l0->scales[c] * stv_pool(&whole, stv_moments_of(lag) + c);
     }
     return stv_min(cost, STV_MAX_COST);
 }
 
-static double choose(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values) {
+static double find_best(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values) {
     double least = INFINITY, least_dropped = INFINITY;
     layer->best = 0;
     for (int64_t i = 0; i < layer->rows.count; i++) {
-        const ball *row = ball_at(layer, i);
+        const candidate *row = candidate_at(layer, i);
         double cost = cost_with(l0, row, lag);
         if (row->slack > 0) least_dropped = stv_min(cost - row->slack, least_dropped);
         if (cost < least - l0->tie) {
@@ -64,8 +63,8 @@ static double choose(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, doubl
     }
     if (least_dropped < least) l0->exact = false;
     for (int32_t c = 0; c < l0->base.channels; c++) {
-        stv_moment whole = ball_at(layer, layer->best)->moments[c];
-        if (lag) stv_pool(&whole, lag->moments + c);
+        stv_moment whole = candidate_at(layer, layer->best)->moments[c];
+        if (lag) stv_pool(&whole, stv_moments_of(lag) + c);
         values[c] = stv_moment_value(&whole);
     }
     return least;
@@ -73,7 +72,7 @@ static double choose(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, doubl
 
 /* Whether `best` is cheaper wherever `row`, at `cost`, is below `level`. Channels may have different
  * weights, so this takes the row's cost to rise as slowly, and the best's as fast, as in any of them. */
-static bool outdone(const stv_l0 *l0, const ball *row, double cost, const ball *best, double level) {
+static bool outdone(const stv_l0 *l0, const candidate *row, double cost, const candidate *best, double level) {
     double weight = INFINITY, best_weight = 0, apart = 0;
     for (int32_t c = 0; c < l0->base.channels; c++) {
         const stv_moment *own = row->moments + c, *other = best->moments + c;
@@ -97,22 +96,22 @@ static void sweep(const stv_l0 *l0, stv_layer *layer) {
     int64_t kept = 0, best = layer->best;
     layer->pinned = layer->next_slack > 0;
     for (int64_t i = 0; i < layer->rows.count; i++) {
-        const ball *row = ball_at(layer, i);
+        const candidate *row = candidate_at(layer, i);
         if (row->head.node == STV_NO_NODE) continue;
         if (i == best) layer->best = kept;
         layer->pinned |= row->slack > 0;
-        if (kept < i) memcpy(ball_at(layer, kept), row, layer->rows.row_size);
+        if (kept < i) memcpy(candidate_at(layer, kept), row, layer->rows.row_size);
         kept++;
     }
     layer->pinned &= l0->exact;
     layer->rows.count = kept;
 }
 
-static void flood(const stv_l0 *l0, stv_layer *layer) {
+static void prune(const stv_l0 *l0, stv_layer *layer) {
     if (layer->next.node == STV_NO_NODE || (layer->rows.count > FEW && l0->observed % PRUNE_EVERY)) return;
-    const ball *best = ball_at(layer, layer->best);
+    const candidate *best = candidate_at(layer, layer->best);
     for (int64_t i = 0; i < layer->rows.count; i++) {
-        ball *row = ball_at(layer, i);
+        candidate *row = candidate_at(layer, i);
         double cost = row->head.cost - row->slack, level = layer->next.cost;
         if (row != best && (!(cost < level) || outdone(l0, row, cost, best, level + l0->tie)))
             row->head.node = STV_NO_NODE;
@@ -123,7 +122,7 @@ static void flood(const stv_l0 *l0, stv_layer *layer) {
 static int64_t count_dearer(const stv_layer *layer, double cost) {
     int64_t count = 0;
     for (int64_t i = 0; i < layer->rows.count; i++)
-        count += ball_at(layer, i)->head.cost - ball_at(layer, i)->slack >= cost;
+        count += candidate_at(layer, i)->head.cost - candidate_at(layer, i)->slack >= cost;
     return count;
 }
 
@@ -131,8 +130,8 @@ static int64_t count_dearer(const stv_layer *layer, double cost) {
 static double median_cost(const stv_layer *layer) {
     double low = INFINITY, high = -INFINITY;
     for (int64_t i = 0; i < layer->rows.count; i++) {
-        low = stv_min(ball_at(layer, i)->head.cost - ball_at(layer, i)->slack, low);
-        high = stv_max(ball_at(layer, i)->head.cost - ball_at(layer, i)->slack, high);
+        low = stv_min(candidate_at(layer, i)->head.cost - candidate_at(layer, i)->slack, low);
+        high = stv_max(candidate_at(layer, i)->head.cost - candidate_at(layer, i)->slack, high);
     }
     for (int round = 0; round < 24; round++) {
         double middle = 0.5 * (low + high);
@@ -144,7 +143,7 @@ static double median_cost(const stv_layer *layer) {
 static void thin(stv_l0 *l0, stv_layer *layer) {
     double limit = median_cost(layer), cheapest = INFINITY;
     for (int64_t i = 0, left = layer->rows.count / 2; i < layer->rows.count && left; i++) {
-        ball *row = ball_at(layer, i);
+        candidate *row = candidate_at(layer, i);
         if (i == layer->best || row->head.cost - row->slack < limit) continue;
         cheapest = stv_min(row->head.cost - row->slack, cheapest);
         row->head.node = STV_NO_NODE;
@@ -160,15 +159,32 @@ static void thin(stv_l0 *l0, stv_layer *layer) {
 }
 
 static void save_row(const stv_l0 *l0, const void *saved, stv_writer *writer) {
-    const ball *row = saved;
+    const candidate *row = saved;
     stv_write_real(writer, row->slack);
-    for (int32_t c = 0; c < l0->base.channels; c++) stv_write_moment(writer, row->moments + c);
+    for (int32_t c = 0; c < l0->base.channels; c++) stv_save_moment(row->moments + c, writer);
 }
 
 static void load_row(const stv_l0 *l0, void *loaded, stv_reader *reader) {
-    ball *row = loaded;
+    candidate *row = loaded;
     row->slack = stv_read_real(reader, 0, STV_MAX_COST);
-    for (int32_t c = 0; c < l0->base.channels; c++) stv_read_moment(reader, row->moments + c);
+    for (int32_t c = 0; c < l0->base.channels; c++) stv_load_moment(row->moments + c, reader);
 }
 
-const stv_front STV_BALLS = {1, row_size, absorb, choose, flood, thin, save_row, load_row};
+const stv_l0_model STV_CHANNELS_MODEL = {
+    .summary_size = sizeof(stv_moment),
+    .row_size = sizeof(candidate) + sizeof(stv_moment),
+    .growth = 1,
+    .row_work = 2,
+    .summarise = stv_summarise_moment,
+    .join = stv_join_moments,
+    .describe = stv_describe_means,
+    .fit_lagging = stv_fit_lagging_means,
+    .add = add,
+    .find_best = find_best,
+    .prune = prune,
+    .thin = thin,
+    .save_summary = stv_save_moment,
+    .load_summary = stv_load_moment,
+    .save_row = save_row,
+    .load_row = load_row,
+};

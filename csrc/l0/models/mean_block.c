@@ -6,7 +6,7 @@
  * one. Their spread is the same for every candidate and is left out.
  */
 #include "../../base/hull.h"
-#include "intervals.h"
+#include "pieces.h"
 
 enum { LONGEST = 81, SHORTEST = 4, CROWD = 128 };
 
@@ -81,7 +81,7 @@ STV_INLINE int quiet_length(const double *values, int most, const stv_moment *be
     return n;
 }
 
-bool stv_l0_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t available, stv_output *out) {
+bool stv_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t available, stv_output *out) {
     const stv_layer *layer = l0->layers;
     if (!layer->rows.count) return true;
     const stv_moment best = ((const stv_piece *)stv_row(&layer->rows, layer->best))->moment;
@@ -102,7 +102,7 @@ bool stv_l0_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t availabl
         double mean = (sums[stop] - sums[start]) / length - ((values[start] - best.level) - best.mean);
         /* The mean of equal samples is exactly their value. */
         if (STV_RARELY(values[start] == values[stop - 1]) && all_equal(values + start, stop - start)) mean = 0;
-        *l0->sample = (stv_moment){values[start], mean, length};
+        *(stv_moment *)l0->sample = (stv_moment){values[start], mean, length};
         if (stop < n) {
             /* A change at a rising corner goes up, so the samples after it must exceed the value before. */
             double side = 2 * rising - 1, climb = side * (sums[*next[rising]] - sums[stop]);

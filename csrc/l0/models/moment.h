@@ -3,15 +3,11 @@
 #ifndef STV_MOMENT_H
 #define STV_MOMENT_H
 
-#include "../../tv/family.h"
-#include "../../base/fields.h"
+#include "../l0.h"
 
 typedef struct {
     double level, mean, weight;
 } stv_moment;
-
-/* Costs stop here, so that differences of them stay finite. */
-#define STV_MAX_COST 1e300
 
 STV_INLINE double stv_gap_between(const stv_moment *from, const stv_moment *to) {
     return (to->level - from->level) + (to->mean - from->mean);
@@ -32,30 +28,20 @@ STV_INLINE double stv_pool(stv_moment *moment, const stv_moment *more) {
     return 0;
 }
 
-/* stv_pool for the Poisson loss. */
-static inline double stv_pool_counts(stv_moment *moment, const stv_moment *more) {
-    const stv_moment old = *moment;
-    stv_pool(moment, more);
-    if (old.weight == 0 || more->weight == 0) return 0;
-    const double gap = stv_gap_between(&old, more) / moment->weight;
-    return old.weight * stv_poisson_excess(old.level + old.mean, gap * more->weight) +
-           more->weight * stv_poisson_excess(more->level + more->mean, -gap * old.weight);
-}
-
 STV_INLINE double stv_moment_value(const stv_moment *moment) {
     return moment->weight > 0 ? moment->level + moment->mean : NAN;
 }
 
-static inline void stv_write_moment(stv_writer *writer, const stv_moment *moment) {
-    stv_write_real(writer, moment->level);
-    stv_write_real(writer, moment->mean);
-    stv_write_real(writer, moment->weight);
-}
+/* moment.c: operations of stv_l0_model for the models whose summary is a moment. */
+void stv_summarise_moment(void *summary, double value, double weight, int64_t position);
+double stv_join_moments(void *summary, const void *more);
+void stv_describe_means(const stv_l0 *l0, const double *values, stv_segment *segment);
+void stv_fit_lagging_means(const stv_l0 *l0, double *values);
+void stv_save_moment(const void *summary, stv_writer *writer);
+void stv_load_moment(void *summary, stv_reader *reader);
 
-static inline void stv_read_moment(stv_reader *reader, stv_moment *moment) {
-    moment->level = stv_read_real(reader, -STV_MAX_VALUE, STV_MAX_VALUE);
-    moment->mean = stv_read_real(reader, -4 * STV_MAX_VALUE, 4 * STV_MAX_VALUE);
-    moment->weight = stv_read_real(reader, 0, STV_MAX_WEIGHT * 0x1p63);
+STV_INLINE const stv_moment *stv_moments_of(const stv_stretch *stretch) {
+    return (const stv_moment *)stretch->summaries;
 }
 
 #endif

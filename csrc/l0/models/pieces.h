@@ -1,0 +1,26 @@
+/* The least cost as a function of the last segment's value, which is Johnson's piecewise quadratic.
+ *
+ * Each row is a piece: a candidate, and the interval of values over which it is the cheapest. Pieces are in the
+ * order of their intervals.
+ */
+#ifndef STV_PIECES_H
+#define STV_PIECES_H
+
+#include "moment.h"
+
+typedef struct {
+    stv_candidate head;
+    stv_moment moment; /* of the samples since the candidate's start */
+    double low, high;  /* where it is the cheapest, relative to the moment's level */
+} stv_piece;
+
+void stv_thin_pieces(stv_l0 *l0, stv_layer *layer);
+void stv_save_piece(const stv_l0 *l0, const void *row, stv_writer *writer);
+void stv_load_piece(const stv_l0 *l0, void *row, stv_reader *reader);
+/* Also takes a piece without samples. */
+void stv_load_piece_fields(stv_piece *piece, stv_reader *reader);
+
+/* mean_block.c: the mean model's `add_block`. */
+bool stv_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t n, stv_output *out);
+
+#endif
