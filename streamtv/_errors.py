@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import sys
+import inspect
 import warnings
 from typing import NamedTuple
 
@@ -96,7 +96,7 @@ def without_advice(warning: Warning | str) -> str:
 
 def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
     """Warns at the line that called into this package, however deep the call has gone."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

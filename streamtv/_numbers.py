@@ -12,31 +12,10 @@ import orjson
 
 from streamtv._inputs import Floats
 
-MISSING = frozenset(
-    [
-        "",
-        "nan",
-        "-nan",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#na",
-        "<na>",
-        "nat",
-        "null",
-        "none",
-        "nil",
-        "missing",
-        "\\n",
-        "?",
-        ".",
-        "-",
-        "--",
-        "\u2013",
-        "\u2014",
-    ]
-)
+MISSING = frozenset([
+    "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nat", "null", "none", "nil", "missing",
+    "", "\\n", "?", ".", "-", "--", "\u2013", "\u2014",
+])  # fmt: skip
 _PADDING = " \t\r\n\xa0\u202f\u200b\ufeff"
 _SPACES = " '\u2019\xa0\u202f\u2009"
 _OTHER = {".": ",", ",": "."}
@@ -72,14 +51,9 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
     cell = trimmed(cell).replace("\u2212", "-")
     if _PATTERNS[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PLAIN[decimal]))
-    word = cell.lower()
-    return (
-        math.nan
-        if word in MISSING
-        else float(word)
-        if word in ("inf", "+inf", "-inf", "infinity", "-infinity")
-        else None
-    )
+    if (word := cell.lower()) in MISSING:
+        return math.nan
+    return float(word) if word in ("inf", "+inf", "-inf", "infinity", "-infinity") else None
 
 
 def is_number(cell: str) -> bool:

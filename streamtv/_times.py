@@ -35,6 +35,7 @@ _CLOCKS = {
     DURATION: ("timedelta64[ns]", "durations"),
 }
 _EPOCHS = {DATETIME: dt.datetime(1970, 1, 1), UTC: dt.datetime(1970, 1, 1, tzinfo=dt.UTC)}
+# A leap second ends a day in UTC, which in some time zone is the end of any quarter of an hour.
 _LEAP_SECOND = re.compile(r"(?<=[T ]\d\d:(?:14|29|44|59):)60(?!\d)", re.ASCII)
 _END_OF_DAY = re.compile(r"(?<=[T ])24(?=:00(?::00(?:[.,]0+)?)?(?![\d:.,]))", re.ASCII)
 _MICROSECOND = dt.timedelta(microseconds=1)

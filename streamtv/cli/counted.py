@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamtv import InexactWarning, InputError, Segments, segment
+from streamtv import InexactWarning, Segments, segment
 from streamtv._inputs import limit
 from streamtv._penalty import AUTO
 from streamtv._records import with_keys
@@ -47,10 +47,8 @@ def _check_flags(args: argparse.Namespace) -> None:
     for name in ("follow", "warmup", "max_delay", "provisional"):
         if getattr(args, name, None) is not None:
             raise options.UsageError(f"--n-changes needs the whole signal, so it cannot go with {options.flag(name)}")
-    try:
+    with options.as_usage_errors(args):
         limit(args.n_changes, "n_changes", 0)
-    except InputError as error:
-        raise options.as_usage_error(error, args) from None
 
 
 def _fit(args: argparse.Namespace, whole: ParsedRows) -> Segments:

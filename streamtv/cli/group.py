@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import InputError, Segments, denoise_group, segment_group
+from streamtv import Segments, denoise_group, segment_group
 from streamtv._errors import without_advice
 from streamtv._inputs import Floats, limit, penalty
 from streamtv._penalty import AUTO
@@ -50,11 +50,9 @@ def _check_flags(args: argparse.Namespace) -> None:
     options.refuse_other_methods_flags(args)
     if args.lam != AUTO and (args.n_changes, args.n_candidates) != (None, None):
         raise options.UsageError("--n-changes and --n-candidates go with --lam auto")
-    try:
+    with options.as_usage_errors(args):
         limit(args.n_candidates, "n_candidates", limit(args.n_changes, "n_changes", 0) or 1)
         penalty(0 if args.lam == AUTO else args.lam, "lam")
-    except InputError as error:
-        raise options.as_usage_error(error, args) from None
     results.check_plot(args)
 
 
@@ -87,15 +85,8 @@ def _choose_profiles(table: Table, values: Floats) -> list[int]:
 
 def _fit(args: argparse.Namespace, values: Floats, keys: NDArray[np.str_] | None, times: TimeArray | None) -> Segments:
     if args.lam == AUTO:
-        return segment_group(
-            values,
-            args.n_changes,
-            n_candidates=args.n_candidates,
-            keys=keys,
-            times=times,
-            scale=args.scale,
-            missing="fill",
-        )
+        counts = {"n_changes": args.n_changes, "n_candidates": args.n_candidates}
+        return segment_group(values, **counts, keys=keys, times=times, scale=args.scale, missing="fill")
     parts = []
     for key, rows in rows_by_key(keys, len(values)):
         with warnings.catch_warnings(record=True) as caught:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from streamtv import InputError, L0Stream, TVStream
 from streamtv._errors import subject_of
@@ -123,6 +124,10 @@ def spelled(lam: float | tuple[float, ...]) -> str:
     return ":".join(map(repr, lam)) if isinstance(lam, tuple) else repr(lam)
 
 
+def _add_count(group: argparse._ArgumentGroup, name: str, meaning: str) -> None:
+    group.add_argument(name, metavar="N", type=whole_number, help=meaning)
+
+
 def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = False) -> None:
     group = parser.add_argument_group("fit")
     group.add_argument(
@@ -146,53 +151,28 @@ def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = Fa
         help="squared (default) or poisson; for l0 also biweight[:C]; for tv also absolute, quantile:Q, huber[:DELTA], "
         "binomial or exponential, and other links as in poisson:identity",
     )
-    group.add_argument(
+    _add_count(
+        group,
         "--warmup",
-        metavar="N",
-        type=whole_number,
-        help=f"choose the penalty from the first N samples (default: a whole file, or {DEFAULT_WARMUP} of a feed)",
+        f"choose the penalty from the first N samples (default: a whole file, or {DEFAULT_WARMUP} of a feed)",
     )
-    group.add_argument(
-        "--min-size", metavar="N", type=whole_number, help="l0: the fewest samples in a segment (default: 1)"
-    )
+    _add_count(group, "--min-size", "l0: the fewest samples in a segment (default: 1)")
     group.add_argument("--lam1", metavar="X", type=number, help="tv: the penalty that pulls the fit to 0 (default: 0)")
-    group.add_argument(
-        "--max-delay",
-        metavar="N",
-        type=whole_number,
-        help="commit a boundary once it is N samples old (default: wait for the proof)",
-    )
-    group.add_argument(
-        "--max-bytes",
-        metavar="N",
-        type=whole_number,
-        help=f"tv: bound the state of the fit (default: {DEFAULT_MAX_BYTES // 2**20} MiB)",
-    )
-    group.add_argument(
-        "--max-candidates",
-        metavar="N",
-        type=whole_number,
-        help=f"l0: bound the time and state of the fit (default: {DEFAULT_MAX_CANDIDATES})",
+    _add_count(group, "--max-delay", "commit a boundary once it is N samples old (default: wait for the proof)")
+    _add_count(group, "--max-bytes", f"tv: bound the state of the fit (default: {DEFAULT_MAX_BYTES // 2**20} MiB)")
+    _add_count(
+        group, "--max-candidates", f"l0: bound the time and state of the fit (default: {DEFAULT_MAX_CANDIDATES})"
     )
     if whole_files:
-        _add_group(group)
+        _add_whole_file_flags(group)
 
 
-def _add_group(flags: argparse._ArgumentGroup) -> None:
-    flags.add_argument(
-        "--n-changes",
-        metavar="N",
-        type=whole_number,
-        help="l0, group: exactly this many changes for each key, found once all the input is read (default: chosen)",
-    )
-    flags.add_argument(
-        "--n-candidates", metavar="N", type=whole_number, help="group: the changes to choose among (default: 100)"
-    )
-    flags.add_argument(
-        "--scale",
-        action=argparse.BooleanOptionalAction,
-        help="group: divide each column by its noise (default: with --lam auto, if those differ tenfold)",
-    )
+def _add_whole_file_flags(group: argparse._ArgumentGroup) -> None:
+    meaning = "l0, group: exactly this many changes for each key, found once all the input is read (default: chosen)"
+    _add_count(group, "--n-changes", meaning)
+    _add_count(group, "--n-candidates", "group: the changes to choose among (default: 100)")
+    meaning = "group: divide each column by its noise (default: with --lam auto, if those differ tenfold)"
+    group.add_argument("--scale", action=argparse.BooleanOptionalAction, help=meaning)
 
 
 def refuse_other_methods_flags(args: argparse.Namespace) -> None:
@@ -251,16 +231,18 @@ def make_stream(args: argparse.Namespace, chosen: Choice | None = None) -> Strea
         settings["channels"] = channels
     if chosen:
         settings["loss"] = chosen.loss
-    try:
+    with as_usage_errors(args):
         return kind(chosen.lams if chosen and args.lam == AUTO else args.lam, **settings)
+
+
+@contextmanager
+def as_usage_errors(args: argparse.Namespace) -> Iterator[None]:
+    """Reports the library's refusal of a setting in terms of its flag, if it has one."""
+    try:
+        yield
     except InputError as error:
-        raise as_usage_error(error, args) from None
-
-
-def as_usage_error(error: InputError, args: argparse.Namespace) -> UsageError:
-    """The library's refusal of a setting, in terms of its flag if it has one."""
-    name, _, complaint = subject_of(error)
-    return UsageError(f"{flag(name)} {complaint}" if name and complaint and name in args else error.reason)
+        name, _, complaint = subject_of(error)
+        raise UsageError(f"{flag(name)} {complaint}" if name and complaint and name in args else error.reason) from None
 
 
 def flag(setting: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from streamtv import InputError, Segments
@@ -36,10 +37,8 @@ def run(args: argparse.Namespace, make_writer: MakeWriter, provisional: int | st
 
 
 def _run_stream(args: argparse.Namespace, make_writer: MakeWriter, provisional: int | str | None) -> None:
-    try:
+    with options.as_usage_errors(args):
         TailSchedule(provisional)
-    except InputError as error:
-        raise options.as_usage_error(error, args) from None
     stream, output, interrupt = options.make_stream(args), Output(STANDARD_OUTPUT), Interrupt()
     check_plot(args)
     with ExitStack() as stack, interrupt.installed():
@@ -73,19 +72,15 @@ def _run_stream(args: argparse.Namespace, make_writer: MakeWriter, provisional: 
         _FitLoop(args, table, fit, writer, output, make_sketch(args, names)).run(blocks, interrupt)
 
 
+@dataclass
 class _FitLoop:
-    def __init__(
-        self,
-        args: argparse.Namespace,
-        table: Table,
-        fit: OneSignal | ManySignals,
-        writer: ResultWriter,
-        output: Output,
-        sketch: Sketch | None,
-    ) -> None:
-        self._args, self._table, self._fit = args, table, fit
-        self._writer, self._output, self._sketch = writer, output, sketch
-        self._note = Once()
+    _args: argparse.Namespace
+    _table: Table
+    _fit: OneSignal | ManySignals
+    _writer: ResultWriter
+    _output: Output
+    _sketch: Sketch | None
+    _note: Once = field(default_factory=Once)
 
     def run(self, blocks: Iterator[ParsedRows], interrupt: Interrupt) -> None:
         try:

@@ -70,7 +70,7 @@ class Input:
         layout = table.layout
         if layout.passed_over:
             say(f"the values are those of {layout.label(layout.values[0])}; --column chooses another")
-        # Above a single column, "PM 2.5" is a name and "temp 20.5" a spoilt sample, and nothing tells which.
+        # Above a single column, "PM 2.5" is a name and "temp 20.5" a malformed sample, and nothing tells which.
         if layout.has_header and len(layout.names) == 1 and any(map(str.isdigit, layout.names[0])):
             say(f"the first line is taken for a header and names {layout.label(0)}")
 

@@ -42,7 +42,7 @@ class _SegmentWriter:
         names = ["key"] * (layout.key is not None)
         for name, role, _ in self._fields:
             spread = self._spread and role is Role.PER_CHANNEL
-            names += [f"{name}_{layout.names[c]}" for c in layout.values] if spread else [name]
+            names += [f"{name}_{channel}" for channel in layout.value_names] if spread else [name]
         self._writer = writer(output, names + ["gain", "loss"] * self._scored)
 
     def expect(self, block: ParsedRows) -> None:

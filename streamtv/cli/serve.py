@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 
-from streamtv import InputError
 from streamtv.cli import network, options
 from streamtv.cli.network import seconds
 from streamtv.cli.options import UsageError, whole_number
@@ -61,7 +60,5 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError("--provisional needs --pub or --push, since --output gets only final segments")
     if args.lossless and not args.pub:
         raise UsageError("--lossless goes with --pub")
-    try:
+    with options.as_usage_errors(args):
         serve(args, options.make_stream(args))
-    except InputError as error:
-        raise options.as_usage_error(error, args) from None

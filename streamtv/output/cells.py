@@ -22,10 +22,6 @@ def integers(array: NDArray[np.int64]) -> list[str]:
     return list(map(str, array.tolist()))
 
 
-def booleans(array: NDArray[np.bool_]) -> list[str]:
-    return ["true" if flag else "false" for flag in array.tolist()]
-
-
 def floats(array: Floats, missing: str, spell: Callable[[float], str]) -> list[str]:
     # Spelling is the costly part, and a fit repeats each value for as long as its segment lasts.
     changed = array[1:] != array[:-1]

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
+from streamtv._inputs import Floats
 from streamtv._numbers import parse_number
 from streamtv._text import printable
 from streamtv.output import cells
@@ -61,10 +62,10 @@ class Writer(ABC):
         if column.ndim > 1:
             return [f"[{', '.join(row)}]" for row in zip(*map(self._floats, column.T), strict=True)]
         if column.dtype.kind == "b":
-            return cells.booleans(column)
+            return ["true" if flag else "false" for flag in column.tolist()]
         return cells.integers(column) if column.dtype.kind == "i" else self._floats(column)
 
-    def _floats(self, column: NDArray[Any]) -> list[str]:
+    def _floats(self, column: Floats) -> list[str]:
         return cells.floats(column, self._missing, repr)
 
     @abstractmethod
@@ -125,7 +126,7 @@ class TableWriter(Writer):
         self._widths = [max(len(name), self._LEAST_WIDTH) for name in self._names]
         self._heading = [tuple(self._names)]
 
-    def _floats(self, column: NDArray[Any]) -> list[str]:
+    def _floats(self, column: Floats) -> list[str]:
         return cells.floats(column, self._missing, _rounded)
 
     def _texts(self, texts: list[str]) -> list[str]:

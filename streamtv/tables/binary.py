@@ -36,9 +36,8 @@ def _library(module: str, extra: str) -> ModuleType:
         return import_module(module)
     except ImportError:
         needed = module.partition(".")[0]
-        raise TableError(
-            f"reading this file needs {needed}: pip install {needed}, or streamtv's extra [{extra}]"
-        ) from None
+        advice = f"pip install {needed}, or streamtv's extra [{extra}]"
+        raise TableError(f"reading this file needs {needed}: {advice}") from None
 
 
 @contextmanager
@@ -128,10 +127,6 @@ def read_parquet(file: IO[bytes], options: ReadOptions) -> Sheet:
     return Sheet(names, _guarded("Parquet file", blocks()), "row", ".")
 
 
-def _cell(value: object) -> str:
-    return spelled(value.total_seconds() if isinstance(value, dt.timedelta) else value)
-
-
 def _numbered_rows(open_book: Callable[[], Workbook], title: str) -> Iterator[tuple[int, tuple[ReadOnlyCell, ...]]]:
     sheet = open_book()[title]
     # Some programs declare a wrong size.
@@ -143,7 +138,7 @@ def _sheet_rows(book: Workbook, open_formulas: Callable[[], Workbook], title: st
     """openpyxl gives values or formulas, not both. So formulas are read only as far as the last cell in doubt."""
     formulas, absent = _numbered_rows(open_formulas, title), import_module("openpyxl.cell.read_only").EMPTY_CELL
     for number, row in _numbered_rows(lambda: book, title):
-        cells = [_cell(cell.value) for cell in row]
+        cells = [spelled(c.value.total_seconds() if isinstance(c.value, dt.timedelta) else c.value) for c in row]
         # The type "str" marks a formula whose saved value is the empty text.
         blank = [
             i for i, cell in enumerate(row) if cell.value is None and cell is not absent and cell.data_type != "str"
@@ -166,19 +161,14 @@ def _choose_sheet(
     if not sheets:
         names = ", ".join(map(quoted, book.sheetnames))
         raise TableError(f"--sheet: there is no sheet {quoted(options.sheet or '')}; the sheets are {names}")
-    opened = {
-        sheet.title: (list(islice(rows := _sheet_rows(book, open_formulas, sheet.title), header.HEAD)), rows)
-        for sheet in sheets
-    }
-    filled = [
-        name
-        for name, (head, _) in opened.items()
-        if sum(header.TYPED in map(header.kind_of, row) for _, row in head) > 1
-    ]
+    rests = {sheet.title: _sheet_rows(book, open_formulas, sheet.title) for sheet in sheets}
+    heads = {name: list(islice(rows, header.HEAD)) for name, rows in rests.items()}
+    filled = [name for name in heads if sum(header.TYPED in map(header.kind_of, row) for _, row in heads[name]) > 1]
     if len(filled) > 1:
         raise TableError(f"several sheets have numbers: {', '.join(map(quoted, filled))}; choose one with --sheet")
-    filled = filled or [name for name, (head, _) in opened.items() if any(UNSAVED in row for _, row in head)]
-    return opened[filled[0] if filled else sheets[0].title]
+    filled = filled or [name for name, head in heads.items() if any(UNSAVED in row for _, row in head)]
+    chosen = filled[0] if filled else sheets[0].title
+    return heads[chosen], rests[chosen]
 
 
 def read_xlsx(file: IO[bytes], options: ReadOptions) -> Sheet | None:

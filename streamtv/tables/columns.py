@@ -91,11 +91,8 @@ def choose_columns(given_names: list[str] | None, sample: Sample, options: ReadO
     passed_over = not values and len(rest) > 1
     values = values or [_plain_value(names, sample, rest)]
 
-    roles = (
-        {}
-        if given_names
-        else {values[0] if len(values) == 1 else -1: "value", time: "time", weight: "weight", key: "key"}
-    )
+    in_use = {values[0] if len(values) == 1 else -1: "value", time: "time", weight: "weight", key: "key"}
+    roles = {} if given_names else in_use
     names = distinct(name or roles.get(c, f"column_{c + 1}") for c, name in enumerate(names))
     return Layout(names, tuple(values), time, time_of_day, weight, key, given_names is not None, passed_over)
 
@@ -105,17 +102,13 @@ def _is_index(name: str, column: int, cells: list[str], has_header: bool) -> boo
         return not is_date(first_filled(cells))
     numbers = [parse_number(cell) for cell in cells]
     counts = any(numbers == list(range(first, first + len(cells))) for first in (0, 1))
-    return counts and (
-        _INDEX_NAME.fullmatch(_plain(name)) is not None if has_header else column == 0 and len(cells) > 2
-    )
+    may_count = _INDEX_NAME.fullmatch(_plain(name)) is not None if has_header else column == 0 and len(cells) > 2
+    return counts and may_count
 
 
 def _rises(cells: list[str]) -> bool:
-    numbers = [
-        number
-        for cell in cells
-        if (number := parse_number(cell) if "," not in cell else parse_number(cell, ",")) is not None
-    ]
+    parsed = (parse_number(cell, "," if "," in cell else ".") for cell in cells)
+    numbers = [number for number in parsed if number is not None]
     enough = len(cells) >= 8 or (cells and epoch_unit(cells[0]))
     return bool(enough) and len(numbers) == len(cells) and all(a < b for a, b in pairwise(numbers))
 
@@ -126,9 +119,8 @@ def _is_timelike(name: str, cells: list[str]) -> bool:
         return True
     # A capital T alone is a temperature.
     named = name != "T" and _TIME_NAME.fullmatch(_plain(name)) is not None
-    return named or (
-        epoch_unit(cell) is not None and _rises(cells) and re.search("time|date|zeit|at$|^$", name.lower()) is not None
-    )
+    hinted = re.search("time|date|zeit|at$|^$", name.lower()) is not None
+    return named or (hinted and epoch_unit(cell) is not None and _rises(cells))
 
 
 def _choose_time(

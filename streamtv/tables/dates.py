@@ -11,19 +11,9 @@ from streamtv._numbers import trimmed
 ORDERS = ("dmy", "mdy", "ymd")
 
 _NAMES = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+]  # fmt: skip
 _MONTHS = {spelling: number for number, name in enumerate(_NAMES, start=1) for spelling in (name, name[:3], name[:4])}
 _FLAGS = re.ASCII | re.IGNORECASE
 _TIME = re.compile(
@@ -36,7 +26,6 @@ _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", _FLAGS)
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)", re.ASCII)
 _YEAR_MONTH = re.compile(r"(\d{4})[-/](0[1-9]|1[0-2])", re.ASCII)
 _WORDS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)|[-/., ]+|(.)", _FLAGS | re.DOTALL)
-# A leap second ends a day in UTC, which in some time zone is the end of any quarter of an hour.
 _SPACES = str.maketrans("\xa0\u202f", "  ")
 
 

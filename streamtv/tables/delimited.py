@@ -64,11 +64,8 @@ def read_delimited(blocks: Iterator[Lines], options: ReadOptions) -> Sheet | Non
         return None
     names, start, skipped, width = header.find_top(head.rows)
     if skipped:
-        lines = (
-            f"line {head.numbers[0]} is"
-            if skipped == 1
-            else f"lines {head.numbers[0]} to {head.numbers[skipped - 1]} are"
-        )
+        top, bottom = head.numbers[0], head.numbers[skipped - 1]
+        lines = f"line {top} is" if skipped == 1 else f"lines {top} to {bottom} are"
         header_line = f", and line {head.numbers[skipped]} for the header" if names else ""
         options.note(f"{lines} taken for a title{header_line}")
     if names is None and width > 1 and not skipped:
@@ -120,7 +117,7 @@ class _Splitter:
                 return
             self._open_quote = None
         rows = self._split_plain(block) if self._blank_line is None or self._blank_noted else None
-        yield from self._split_any(block) if rows is None else [rows]
+        yield from from_records(self._records(block)) if rows is None else [rows]
 
     def _split_plain(self, block: Lines) -> Rows | None:
         """The whole block in one go, if it has only full rows and no quotes, padding or comments."""
@@ -142,15 +139,6 @@ class _Splitter:
             return None
         return TextRows(range(block.first, block.first + len(grid)), data, grid)
 
-    def _split_any(self, block: Lines) -> Iterator[Rows]:
-        records: list[NumberedRow] = []
-        try:
-            records.extend(self._records(block))
-        except TableError:
-            yield from from_records(records)
-            raise
-        yield from from_records(records)
-
     def _records(self, block: Lines) -> Iterator[NumberedRow]:
         lines, done, ran_out = [line + "\n" for line in block.text[:-1].split("\n")], 0, False
 
@@ -161,7 +149,7 @@ class _Splitter:
                 yield lines[done - 1]
             ran_out = True
 
-        reader = csv.reader(remaining(), delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        reader = dialect.reader(remaining(), self._delimiter)
         while (start := done) < len(lines):
             number, line = block.first + start, lines[start]
             if not line.strip(self._delimiter + " \t\n\x1a") or dialect.is_comment(line):
@@ -222,7 +210,7 @@ def _single_column(first: int, data: bytes, feeds: NDArray[np.bool_]) -> Rows | 
 def _has_overlong_cell(lines: list[str], delimiter: str) -> bool:
     """Stray quotes pass when the reader is not strict, which leaves only its limit on the size of a cell."""
     try:
-        next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        next(dialect.reader(lines, delimiter, strict=False))
     except csv.Error:
         return True
     return False

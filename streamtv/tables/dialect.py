@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from streamtv.tables import header
@@ -37,8 +37,8 @@ def with_tabs(text: str) -> str:
     return text.replace("\n\t", "\n").replace("\t\n", "\n").removeprefix("\t")
 
 
-def reader(lines: list[str], delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+def reader(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:

@@ -15,7 +15,7 @@ from streamtv.tables.times import is_date
 # Rows looked at, and how many of the last of them show what the samples are like.
 HEAD, BODY = 200, 20
 
-EMPTY, TYPED, SPOILT, WORD = "empty", "typed", "spoilt", "word"
+EMPTY, TYPED, MALFORMED, WORD = "empty", "typed", "malformed", "word"
 
 # What starts like a number, or stands in for one, is a sample even if it cannot be read. To take it for a
 # name would drop it in silence and shift every position.
@@ -42,7 +42,7 @@ def kind_of(cell: str) -> str:
         return EMPTY
     if is_number(cell) or is_date(cell) or dates.seconds_of_day(cell) is not None:
         return TYPED
-    return SPOILT if _SAMPLE_LIKE.fullmatch(trimmed(cell)) else WORD
+    return MALFORMED if _SAMPLE_LIKE.fullmatch(trimmed(cell)) else WORD
 
 
 def _is_units(row: list[str], above: list[str]) -> bool:
@@ -100,7 +100,7 @@ def find_top(rows: Sequence[list[str]]) -> Top:
     wordy = [i for i in range(first) if TYPED not in kinds[i] and names_at(i)]
     if wordy:
         header = wordy[-1]
-        # In a single column a name can only be told from a spoilt first sample by having no digits.
+        # In a single column a name can only be told from a malformed first sample by having no digits.
         if (
             width == 1
             and header - 1 in wordy

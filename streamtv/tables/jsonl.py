@@ -13,7 +13,7 @@ from streamtv.tables import header
 from streamtv.tables.dialect import is_comment
 from streamtv.tables.errors import TableError
 from streamtv.tables.options import ReadOptions
-from streamtv.tables.rows import NumberedRow, Rows, Sheet, from_records, spelled
+from streamtv.tables.rows import NumberedRow, Sheet, from_records, spelled
 from streamtv.tables.text import Lines
 
 Record = tuple[int, dict[str, object]]
@@ -58,18 +58,11 @@ def _records(block: Lines, options: ReadOptions) -> Iterator[Record]:
             yield number, {}
 
 
-def _blocks(blocks: Iterator[Lines], names: list[str], options: ReadOptions) -> Iterator[Rows]:
-    for block in blocks:
-        records: list[NumberedRow] = []
-        try:
-            for number, fields in _records(block, options):
-                records.append((number, [spelled(fields.get(name)) for name in names]))
-                if fields and fields.keys().isdisjoint(names):
-                    raise TableError(f"line {records.pop()[0]} has none of the fields of the first lines")
-        except TableError:
-            yield from from_records(records)
-            raise
-        yield from from_records(records)
+def _rows(block: Lines, names: list[str], options: ReadOptions) -> Iterator[NumberedRow]:
+    for number, fields in _records(block, options):
+        if fields and fields.keys().isdisjoint(names):
+            raise TableError(f"line {number} has none of the fields of the first lines")
+        yield number, [spelled(fields.get(name)) for name in names]
 
 
 def read_json_lines(blocks: Iterator[Lines], options: ReadOptions) -> Sheet:
@@ -88,4 +81,5 @@ def read_json_lines(blocks: Iterator[Lines], options: ReadOptions) -> Sheet:
         raise TableError("the input is one JSON array; put each record on a line of its own")
     listed = list(names) or ["value"]
     named = listed != [str(i) for i in range(1, len(listed) + 1)]
-    return Sheet(listed if named else None, _blocks(chain([first], blocks), listed, options), decimal=".")
+    rows = chain.from_iterable(from_records(_rows(block, listed, options)) for block in chain([first], blocks))
+    return Sheet(listed if named else None, rows, decimal=".")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._inputs import Floats
+from streamtv.tables.errors import TableError
 
 # What Python spends on a block and on a cell, besides the text.
 _BLOCK_BYTES = 1000
@@ -160,11 +161,19 @@ def spelled(value: object) -> str:
     return "" if value is None or value != value else str(int(value) if isinstance(value, bool) else value)
 
 
-def from_records(records: list[NumberedRow]) -> Iterator[Rows]:
-    """Numbered rows as a block, if there are any."""
-    if records:
-        lines, cells = zip(*records, strict=True)
+def from_records(records: Iterable[NumberedRow]) -> Iterator[Rows]:
+    """Numbered rows as a block, if there are any. A fault among them is raised after the rows before it."""
+    taken: list[NumberedRow] = []
+    fault = None
+    try:
+        taken.extend(records)
+    except TableError as error:
+        fault = error
+    if taken:
+        lines, cells = zip(*taken, strict=True)
         yield CellRows(lines, [list(column) for column in zip(*cells, strict=True)])
+    if fault:
+        raise fault
 
 
 class Sheet(NamedTuple):

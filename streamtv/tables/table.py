@@ -183,9 +183,8 @@ class Table:
             faults += [(index, column, f"{quoted(cells[index])} is not a number{style}") for index in bad[:1]]
         if (wild := abs(numbers) > LARGEST).any():
             index = int(wild.argmax())
-            faults.append(
-                (index, column, f"{numbers[index]} is {'infinite' if np.isinf(numbers[index]) else 'beyond 1e150'}")
-            )
+            size = "infinite" if np.isinf(numbers[index]) else "beyond 1e150"
+            faults.append((index, column, f"{numbers[index]} is {size}"))
             numbers[wild] = np.nan
         return numbers
 
@@ -206,11 +205,9 @@ class Table:
             if self._options.skip_errors and (lacking := absent & ~unneeded).any() and not faults:
                 faults.append((int(lacking.argmax()), layout.weight or 0, "the weight is missing"))
             weights[absent & (unneeded | self._options.skip_errors)] = 0.0
-        stamps = (
-            None
-            if layout.time is None or not self._times
-            else self._parse_times(rows, layout.time, self._times, faults)
-        )
+        stamps = None
+        if layout.time is not None and self._times:
+            stamps = self._parse_times(rows, layout.time, self._times, faults)
         keys = None if layout.key is None else self._keys.read(rows.column(layout.key))
         if keys and UNSAVED in keys:
             faults.append((keys.index(UNSAVED), layout.key or 0, _UNSAVED_REASON))
