@@ -2,7 +2,6 @@
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
 
 from streamtv import losses, spark
 from streamtv._errors import (
@@ -93,16 +92,19 @@ __all__ = [
     "unimodal",
 ]
 
-# Pickles and tracebacks then name only what is public, and the modules behind are free to move.
-for _name in set(__all__) - {"losses", "spark", *_LAZY}:
+# Pickles and tracebacks name these as `streamtv.X`, so that the modules behind are free to move. A class with such
+# a name loses `inspect.getsource`, so those that no pickle names keep their own module.
+_NEVER_PICKLED = {"KeyedStreams", "L0Stream", "TVStream", "ZmqSink", "ZmqSource"}
+for _name in set(__all__) - {"losses", "spark", *_LAZY, *_NEVER_PICKLED}:
     globals()[_name].__module__ = __name__
 
 
-def __getattr__(name: str) -> _Any:
+def __getattr__(name: str) -> object:
     if name not in _LAZY:
         raise AttributeError(f"module 'streamtv' has no attribute {name!r}")
     found = globals()[name] = getattr(_import_module(f"streamtv.{_LAZY[name]}"), name)
-    found.__module__ = __name__
+    if name not in _NEVER_PICKLED:
+        found.__module__ = __name__
     return found
 
 
