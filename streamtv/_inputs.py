@@ -6,7 +6,7 @@ import math
 import operator
 import sys
 from collections.abc import Iterable
-from typing import Any, SupportsFloat, TypeGuard
+from typing import SupportsFloat, TypeGuard, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +22,7 @@ Sample = SupportsFloat | Numbers | None
 # The core's limit on the size of a value (csrc/base/common.h).
 LARGEST = 1e150
 
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 _FLOAT64 = np.dtype(np.float64)
 _LARGEST_COUNT = 2**62
 
@@ -36,15 +37,17 @@ def pandas_kind(data: object) -> str | None:
     return None
 
 
-def as_number(item: Any, name: str, position: int | None = None) -> float:
+def as_number(item: object, name: str, position: int | None = None) -> float:
     """One number. None, a masked value and pandas' NA are missing."""
     pandas = sys.modules.get("pandas")
     masked = sys.modules.get("numpy.ma")
     if item is None or (pandas and item is pandas.NA) or (masked and item is masked.masked):
         return math.nan
     try:
-        if not isinstance(item, str | bytes | complex | np.complexfloating | np.datetime64) and not np.ndim(item):
-            return float(item)
+        if not isinstance(item, str | bytes | complex | np.complexfloating | np.datetime64) and not np.ndim(
+            cast(ArrayLike, item)
+        ):
+            return float(cast(SupportsFloat, item))
     except OverflowError:
         raise InputError(f"{name} is too large for a float", position) from None
     except (TypeError, ValueError):
@@ -52,7 +55,7 @@ def as_number(item: Any, name: str, position: int | None = None) -> float:
     raise InputTypeError(f"{name} must be a real number, not {type(item).__name__} {item!r:.40}", position)
 
 
-def as_floats(data: Any, name: str) -> Floats:
+def as_floats(data: object, name: str) -> Floats:
     """`data` as an array of native float64 with NaN for missing. Its memory layout is left as it is."""
     if type(data) is np.ndarray and data.dtype == np.float64:
         return data
@@ -64,7 +67,7 @@ def as_floats(data: Any, name: str) -> Floats:
         array = np.asarray(data)
     except ValueError:
         raise InputError(f"{name} has rows of different lengths") from None
-    hidden = np.ma.getmaskarray(data) if type(data) is not np.ndarray and _is_masked(data) else None
+    hidden = np.ma.getmaskarray(cast(Floats, data)) if type(data) is not np.ndarray and _is_masked(data) else None
     if array.dtype.kind in "biuf":
         with np.errstate(over="ignore"):
             floats = array.astype(np.float64, copy=hidden is not None)
@@ -86,7 +89,7 @@ def _is_masked(data: object) -> bool:
     return masked is not None and isinstance(data, masked.MaskedArray)
 
 
-def packed(array: NDArray[Any]) -> NDArray[Any]:
+def packed(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """The array in C order and aligned, copied only if it is not."""
     flags = array.flags
     return array if flags.c_contiguous and flags.aligned else np.array(array, order="C")
@@ -99,7 +102,7 @@ def is_packed_signal(data: object) -> TypeGuard[Floats]:
     return data.flags.aligned
 
 
-def as_weights(weights: Any, n: int) -> Floats | None:
+def as_weights(weights: object, n: int) -> Floats | None:
     """One weight for each of `n` samples. A single number stands for all of them."""
     if weights is None:
         return None
@@ -111,7 +114,11 @@ def as_weights(weights: Any, n: int) -> Floats | None:
     return packed(array)
 
 
-def is_weight(weights: Any) -> Any:
+@overload
+def is_weight(weights: float) -> bool: ...
+@overload
+def is_weight(weights: Floats) -> NDArray[np.bool_]: ...
+def is_weight(weights: float | Floats) -> bool | NDArray[np.bool_]:
     """Whether the core takes a number as a weight, or for an array whether it takes each."""
     return (weights == 0) | ((weights >= 1e-50) & (weights <= 1e50))
 
@@ -122,7 +129,7 @@ def span_beyond(weights: Floats, factor: float) -> str | None:
     return f"from {used.min():g} to {used.max():g}" if len(used) and used.max() > factor * used.min() else None
 
 
-def penalty(value: Any, name: str) -> float:
+def penalty(value: object, name: str) -> float:
     if value is None or isinstance(value, bool):
         raise bad_setting(name, f"must be a real number, not {value}", InputTypeError)
     number = as_number(value, name)
@@ -131,24 +138,24 @@ def penalty(value: Any, name: str) -> float:
     return number + 0.0
 
 
-def count(value: Any, name: str, least: int = 1, most: int = _LARGEST_COUNT) -> int:
+def count(value: object, name: str, least: int = 1, most: int = _LARGEST_COUNT) -> int:
     """A whole number. A float is taken if it is whole, since people write 1e6."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise bad_setting(name, f"must be a whole number, not {value!r:.40}", InputTypeError)
-    whole: int = operator.index(value)
+    whole = operator.index(value)
     if not least <= whole <= most:
         bound = f"at least {least}" if whole < least else f"at most {most}"
         raise bad_setting(name, f"must be {bound}, but is {whole}")
     return whole
 
 
-def limit(value: Any, name: str, least: int = 1) -> int | None:
+def limit(value: object, name: str, least: int = 1) -> int | None:
     return None if value is None else count(value, name, least)
 
 
-def choice(value: Any, name: str, options: tuple[str, ...]) -> str:
+def choice(value: object, name: str, options: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in options:
         listed = " or ".join(f'"{option}"' for option in options)
         raise bad_setting(name, f"must be {listed}, not {value!r:.40}")

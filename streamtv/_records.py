@@ -7,12 +7,11 @@ the package reads the `Records` behind those through `records_of`.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from enum import Enum, auto
-from functools import partial
 from itertools import repeat
 from operator import add
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast, overload
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +28,8 @@ Result = TypeVar("Result", bound="Columns[object]", covariant=True)
 Joined = TypeVar("Joined", bound="Columns[object]")
 # Integers, or text as objects.
 Keys = NDArray[np.int64 | np.object_]
+_Data = bytes | memoryview | NDArray[np.void]
+_Index = slice | NDArray[np.integer | np.bool_] | list[int]
 _Array = TypeVar("_Array")
 
 _OBJECTS_AT_ONCE = 1024
@@ -64,10 +65,12 @@ class Schema(Generic[Result]):
         self.fields = {f.name: Field(f.name, **f.metadata) for f in dataclasses.fields(item) if f.name in layout}
         self.positions, self.times = self._names(Role.POSITION), self._names(Role.TIME)
         self.vectors = self._names(Role.PER_CHANNEL) if channels > 1 else []
+        self._timed = [field for field in self.fields.values() if field.role is not Role.KEY]
+        self._untimed = [field for field in self._timed if field.role is not Role.TIME]
         members = [(n, _FORMATS.get(self.fields[n].role, "i8"), (channels,) * (n in self.vectors)) for n in layout]
         # Through `descr`, C's padding becomes a field, so that numpy keeps it when it copies or joins records.
         self.dtype: np.dtype[np.void] = np.dtype(np.dtype(members, align=True).descr)
-        self.wrap: Callable[..., Result] = partial(container._of, self)
+        self.wrap: Callable[..., Result] = container._maker(self)
         self.empty = self.wrap(b"")
 
     def _names(self, role: Role) -> list[str]:
@@ -75,7 +78,7 @@ class Schema(Generic[Result]):
 
     def written(self, timed: bool) -> list[Field]:
         """The fields that a row of output has after its key."""
-        return [f for f in self.fields.values() if f.role is not Role.KEY and (timed or f.role is not Role.TIME)]
+        return self._timed if timed else self._untimed
 
     def summary(self) -> list[str]:
         return ["key", *(field.name for field in self.written(timed=True) if field.in_summary)]
@@ -105,28 +108,10 @@ class Records(NamedTuple, Generic[Result]):
     keys: Keys | None = None
 
     def wrap(self) -> Result:
-        self.array.flags.writeable = False
+        self.array.setflags(write=False)
         if self.keys is not None:
-            self.keys.flags.writeable = False
+            self.keys.setflags(write=False)
         return self.schema.wrap(self.array, self.clock, self.keys)
-
-    def take(self, index: slice | NDArray[np.integer | np.bool_] | list[int]) -> Records[Result]:
-        return Records(self.schema, self.array[index], self.clock, None if self.keys is None else self.keys[index])
-
-    def column(self, name: str) -> NDArray[np.generic] | None:
-        """A field as users see it, or None if it is not in use."""
-        if name in self.schema.times:
-            return _times.column(self.array[name], self.clock)
-        return self.keys if name == "key" else self.array[name] if name in self.schema.fields else None
-
-    def values(self, name: str) -> Iterable[object] | None:
-        """`column` as Python objects."""
-        if (column := self.column(name)) is None:
-            return None
-        if name in self.schema.times:
-            return _times.scalars(self.array[name], self.clock)
-        values: list[Iterable[object]] = column.tolist()
-        return map(tuple, values) if name in self.schema.vectors else values
 
     def shifted(self, origins: NDArray[np.int64]) -> Records[Result]:
         """With an origin added to the positions of each record."""
@@ -152,7 +137,7 @@ class Columns(Sequence[Item]):
     _noun: ClassVar[str]
     _schema: Schema[Columns[Item]]
     # Bytes from the core become an array only when they are read, which keeps `push` cheap.
-    _data: bytes | memoryview | NDArray[np.void]
+    _data: _Data
     _clock: int
     _keys: Keys | None
 
@@ -165,16 +150,17 @@ class Columns(Sequence[Item]):
         raise NotImplementedError
 
     @staticmethod
-    def _of(
-        schema: Schema[Joined],
-        data: bytes | memoryview | NDArray[np.void],
-        clock: int = _times.UNTIMED,
-        keys: Keys | None = None,
-    ) -> Joined:
-        self = _new(schema.container)
-        self._schema = schema
-        self._data, self._clock, self._keys = data, clock, keys
-        return self
+    def _maker(schema: Schema[Joined]) -> Callable[..., Joined]:
+        """The function that wraps read-only records. It skips `__init__`, since `push` calls it."""
+        container = schema.container
+
+        def wrap(data: _Data, clock: int = _times.UNTIMED, keys: Keys | None = None) -> Joined:
+            self = _new(container)
+            self._schema = schema
+            self._data, self._clock, self._keys = data, clock, keys
+            return self
+
+        return wrap
 
     def _array(self) -> NDArray[np.void]:
         if not isinstance(self._data, np.ndarray):
@@ -184,6 +170,12 @@ class Columns(Sequence[Item]):
     def _records(self) -> Records[Self]:
         return Records(cast("Schema[Self]", self._schema), self._array(), self._clock, self._keys)
 
+    def _column(self, name: str) -> NDArray[np.generic] | None:
+        """A field as users see it, or None if it is not in use."""
+        if name in self._schema.times:
+            return _times.column(self._array()[name], self._clock)
+        return self._keys if name == "key" else self._array()[name] if name in self._schema.fields else None
+
     def to_pandas(self) -> pandas.DataFrame:
         """A DataFrame with a row for each, and a column for each field in use."""
         try:
@@ -192,7 +184,7 @@ class Columns(Sequence[Item]):
             raise ImportError("to_pandas needs pandas: pip install pandas") from error
         columns: dict[str, object] = {}
         for name in self._schema.fields:
-            data = self._records().column(name)
+            data = self._column(name)
             if data is not None and data.ndim > 1:
                 columns |= {f"{name}_{channel}": column for channel, column in enumerate(data.T)}
             elif data is not None:
@@ -211,25 +203,34 @@ class Columns(Sequence[Item]):
     def __iter__(self) -> Iterator[Item]:
         if not self:
             return iter(())
-        return (s for i in range(0, len(self), _OBJECTS_AT_ONCE) for s in self._objects(i, _OBJECTS_AT_ONCE))
+        if (n := len(self)) <= _OBJECTS_AT_ONCE:
+            return self._objects(0, n)
+        return (s for i in range(0, n, _OBJECTS_AT_ONCE) for s in self._objects(i, _OBJECTS_AT_ONCE))
 
     def _objects(self, first: int, count: int) -> Iterator[Item]:
-        records = self._records().take(slice(first, first + count))
-        columns = [records.values(name) or repeat(None) for name in self._schema.item_names]
-        return cast("Iterator[Item]", map(self._schema.item, *columns))
+        schema, array = self._schema, self._array()[first : first + count]
+        columns: dict[str, Iterable[object]] = dict.fromkeys(schema.item_names, repeat(None))
+        for name, _, _ in schema.written(timed=self._clock != _times.UNTIMED):
+            columns[name] = _times.scalars(array[name], self._clock) if name in schema.times else array[name].tolist()
+        for name in schema.vectors:
+            columns[name] = map(tuple, cast("list[list[float]]", columns[name]))
+        if self._keys is not None:
+            columns["key"] = self._keys[first : first + count].tolist()
+        return cast("Iterator[Item]", map(schema.item, *columns.values()))
 
     @overload
     def __getitem__(self, index: int | np.integer) -> Item: ...
     @overload
-    def __getitem__(self, index: slice | NDArray[np.integer | np.bool_] | list[int]) -> Self: ...
-    def __getitem__(self, index: int | np.integer | slice | NDArray[np.integer | np.bool_] | list[int]) -> Item | Self:
+    def __getitem__(self, index: _Index) -> Self: ...
+    def __getitem__(self, index: int | np.integer | _Index) -> Item | Self:
         if isinstance(index, int | np.integer):
             if not -len(self) <= index < len(self):
                 raise IndexError(f"there is no {self._noun} {index} among {len(self)}")
             return next(self._objects(int(index) % len(self), 1))
         if not isinstance(index, slice) and np.ndim(index) != 1:
             raise TypeError(f"{self._noun}s are chosen by number, slice or mask, not by {index!r:.40}")
-        return self._records().take(index).wrap()
+        schema, array, clock, keys = self._records()
+        return Records(schema, array[index], clock, None if keys is None else keys[index]).wrap()
 
     def __add__(self, other: Self) -> Self:
         return concatenate([self, other]) if isinstance(other, self._schema.container) else NotImplemented
@@ -247,10 +248,11 @@ class Columns(Sequence[Item]):
         columns = {field.name: self._array()[field.name].copy() for field in schema.written(timed=True)}
         return schema.container, (), {**columns, "key": self._keys, "clock": self._clock, "channels": schema.channels}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._schema, self._clock, self._keys = self._schema_for(state), state["clock"], state["key"]
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self._schema = self._schema_for(state)
+        self._clock, self._keys = cast(int, state["clock"]), cast("Keys | None", state["key"])
         columns = {field.name: state[field.name] for field in self._schema.written(timed=True)}
-        self._data = self._schema.from_columns(len(state[self._schema.positions[0]]), columns).array
+        self._data = self._schema.from_columns(len(cast(Sized, state[self._schema.positions[0]])), columns).array
         self._data.flags.writeable = False
 
     def __repr__(self) -> str:
@@ -271,7 +273,7 @@ class Column(Generic[_Array]):
         self._name = name
 
     def __get__(self, columns: Columns[object] | None, owner: type | None = None) -> _Array:
-        return cast("_Array", self if columns is None else records_of(columns).column(self._name))
+        return self if columns is None else columns._column(self._name)  # type: ignore[return-value]
 
 
 def records_of(columns: Joined) -> Records[Joined]:
@@ -279,7 +281,9 @@ def records_of(columns: Joined) -> Records[Joined]:
 
 
 def with_keys(columns: Joined, keys: Keys) -> Joined:
-    return records_of(columns)._replace(keys=keys).wrap()
+    schema, array, clock, _ = records_of(columns)
+    keys.setflags(write=False)
+    return schema.wrap(array, clock, keys)
 
 
 def concatenate(parts: Sequence[Joined]) -> Joined:
@@ -304,9 +308,9 @@ def json_rows(records: Records[Columns[object]], keys: list[str], origins: list[
     """A dict for each record, with its key first and its origin added to its positions."""
     # In plain Python, since most calls have only a few records.
     rows: list[dict[str, object]] = [{"key": key} for key in keys]
-    for name, role, _ in records.schema.written(timed=records.clock != _times.UNTIMED):
-        column = records.array[name]
-        values = _times.for_json(column, records.clock) if role is Role.TIME else column.tolist()
-        for row, value in zip(rows, map(add, values, origins) if role is Role.POSITION else values, strict=True):
+    schema, array, clock, _ = records
+    for name, _, _ in schema.written(timed=clock != _times.UNTIMED):
+        values = _times.for_json(array[name], clock) if name in schema.times else array[name].tolist()
+        for row, value in zip(rows, map(add, values, origins) if name in schema.positions else values, strict=True):
             row[name] = value
     return rows

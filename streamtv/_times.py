@@ -6,7 +6,7 @@ import datetime as dt
 import numbers
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple, SupportsFloat
+from typing import TYPE_CHECKING, NamedTuple, SupportsFloat, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from streamtv._errors import InputError, InputTypeError
 from streamtv._inputs import packed, pandas_kind
 from streamtv._native import lib
+
+if TYPE_CHECKING:
+    import pandas
 
 UNTIMED: int = lib.STV_UNTIMED
 INTEGER: int = lib.STV_INTEGER
@@ -53,7 +56,7 @@ class Timestamps(NamedTuple):
     ticks: NDArray[np.int64]
 
 
-def one_time(time: Any, position: int | None = None) -> tuple[int, int | float]:
+def one_time(time: object, position: int | None = None) -> tuple[int, int | float]:
     """The clock of one timestamp, and its ticks (or its value, on the float clock)."""
     if isinstance(time, float):
         return FLOAT, time
@@ -80,7 +83,7 @@ def one_time(time: Any, position: int | None = None) -> tuple[int, int | float]:
     return clock, ticks
 
 
-def _from_dates(array: NDArray[Any]) -> Timestamps:
+def _from_dates(array: NDArray[np.datetime64 | np.timedelta64]) -> Timestamps:
     clock = DATETIME64 if array.dtype.kind == "M" else DURATION
     nanoseconds = array.astype(_CLOCKS[clock][0], copy=False)
     if nanoseconds is not array and np.datetime_data(array.dtype)[0] not in ("ps", "fs", "as"):
@@ -91,7 +94,7 @@ def _from_dates(array: NDArray[Any]) -> Timestamps:
     return Timestamps(clock, packed(nanoseconds).view(np.int64))
 
 
-def _from_objects(items: NDArray[Any]) -> Timestamps:
+def _from_objects(items: Iterable[object]) -> Timestamps:
     pairs = [one_time(item, i) for i, item in enumerate(items)]
     known = [(i, clock) for i, (clock, ticks) in enumerate(pairs) if ticks != NO_TIME] or [(0, DATETIME64)]
     first = known[0][1]
@@ -103,17 +106,16 @@ def _from_objects(items: NDArray[Any]) -> Timestamps:
     return Timestamps(FLOAT if floats else first, values.view(np.int64))
 
 
-def as_times(times: Any, n: int) -> Timestamps:
+def as_times(times: object, n: int) -> Timestamps:
     """One timestamp for each of `n` samples."""
     if isinstance(times, Timestamps):
         return times
     zoned = False
     if pandas_kind(times):
-        times = times.array
-        if hasattr(times, "to_timestamp"):
-            times = times.to_timestamp()
-        zoned = getattr(times, "tz", None) is not None
-        times = times.tz_convert(None) if zoned else times
+        held = cast("pandas.Series", times).array
+        held = held.to_timestamp() if hasattr(held, "to_timestamp") else held
+        zoned = getattr(held, "tz", None) is not None
+        times = held.tz_convert(None) if zoned else held
     array = np.asarray(times if hasattr(times, "__len__") or not np.iterable(times) else list(times))
     if array.shape != (n,):
         raise InputError(f"times has shape {array.shape}, but there are {n} samples")
@@ -128,12 +130,12 @@ def as_times(times: Any, n: int) -> Timestamps:
     return _from_objects(array)
 
 
-def index_times(data: Any) -> Any:
+def index_times(data: object) -> TimesLike | None:
     """The index of a pandas object if it holds times, else None."""
     if pandas_kind(data) in ("Series", "DataFrame"):
-        index = data.index
+        index = cast("pandas.Series", data).index
         if index.dtype.kind in "Mm" or type(index).__name__ == "PeriodIndex":
-            return index
+            return cast(TimesLike, index)
     return None
 
 
@@ -155,11 +157,11 @@ def mismatch(held: int, given: int) -> InputError:
     return InputError(f"this stream's times are {_CLOCKS[held][1]}, but these are {_CLOCKS[given][1]}")
 
 
-def column(ticks: NDArray[np.int64], clock: int) -> NDArray[Any] | None:
+def column(ticks: NDArray[np.int64], clock: int) -> NDArray[np.generic] | None:
     return None if clock == UNTIMED else ticks.view(_CLOCKS[clock][0])
 
 
-def scalars(ticks: NDArray[np.int64], clock: int) -> list[Any]:
+def scalars(ticks: NDArray[np.int64], clock: int) -> list[object]:
     """The times as the kind of object that the user gave."""
     if clock == UNTIMED:
         return [None] * len(ticks)

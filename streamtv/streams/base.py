@@ -40,7 +40,8 @@ class BaseStream(Restorable, Generic[Item, Result]):
             if records is None:
                 return self._nothing
             if records:
-                return self._wrap(records)
+                wrap = self._wrap  # Python 3.11 calls a local faster than an attribute
+                return wrap(records)
         return self._core.push(x, weight, time)
 
     def extend(

@@ -14,7 +14,7 @@ from streamtv import _inputs, _penalty, _times
 from streamtv._errors import InputError, warn
 from streamtv._inputs import Numbers, Sample
 from streamtv._progress import Progress
-from streamtv._records import Columns, Joined, Result, records_of, with_keys
+from streamtv._records import Columns, Joined, Result, records_of
 from streamtv._segments import Segments
 from streamtv._times import Time, TimesLike
 from streamtv.streams.base import BaseStream, core_of, template_spec
@@ -37,7 +37,7 @@ _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
 
 
-def _alone(
+def _one_thread(
     method: Callable[Concatenate[_Streams, _Arguments], _Returned],
 ) -> Callable[Concatenate[_Streams, _Arguments], _Returned]:
     """Gives a second thread an error. The names of keys live in Python, so a flag in C would not do."""
@@ -76,7 +76,7 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
         """Adds one sample to one key, and returns the segments it made final."""
         return self.extend([key], [x], [weight], None if time is None else [time])
 
-    @_alone
+    @_one_thread
     def extend(
         self,
         keys: KeysLike,
@@ -114,7 +114,8 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
     def _named(self, results: Joined) -> Joined:
         if not self._table.text:
             return results
-        return with_keys(results, self._table.keys_of(records_of(results).array["key"]))
+        schema, array, clock, _ = records_of(results)
+        return schema.wrap(array, clock, self._table.keys_of(array["key"]))
 
     def _chosen(self, keys: KeysLike | None) -> Ids:
         return self._core.ids() if keys is None else self._table.known(keys)
@@ -129,12 +130,12 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
         ids, self._table.text, _ = self._table.number([key])
         self._core.open_as(ids[0], core_of(model))
 
-    @_alone
+    @_one_thread
     def provisional(self, keys: KeysLike | None = None) -> _Results:
         """The open segments of all keys, or of one or several. Changes nothing."""
         return self._named(self._core.provisional(self._chosen(keys)))
 
-    @_alone
+    @_one_thread
     def close(self, keys: KeysLike | None = None) -> _Results:
         """Ends signals and returns their open segments, now final.
 
@@ -145,12 +146,12 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
         self._core.closed |= keys is None
         return results
 
-    @_alone
+    @_one_thread
     def close_idle(self, seconds: float) -> _Results:
         """`close` for the keys that have had no samples for `seconds`, or none since being restored."""
         return self._close(self._core.ids(idle=_inputs.penalty(seconds, "seconds")))
 
-    @_alone
+    @_one_thread
     def copy_of(self, key: Key) -> Any:
         """A stream of its own in the key's present state, for reading `n_seen`, `lam` or `bounds()`."""
         ids = self._table.known([key])
@@ -160,7 +161,7 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
         core_of(stream).load(self._core.save_one(ids[0]))
         return stream
 
-    @_alone
+    @_one_thread
     def keys(self) -> list[Any]:
         """The open keys."""
         return list(self._table.keys_of(self._core.ids()).tolist())
@@ -168,11 +169,11 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
     def __iter__(self) -> Iterator[Any]:
         return iter(self.keys())
 
-    @_alone
+    @_one_thread
     def __len__(self) -> int:
         return self._core.count
 
-    @_alone
+    @_one_thread
     def __contains__(self, key: object) -> bool:
         try:
             return any(self._core.is_open(each) for each in self._table.known([key]))
@@ -180,19 +181,19 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
             return False
 
     @property
-    @_alone
+    @_one_thread
     def nbytes(self) -> int:
         """The memory that all the streams take, without the text of their keys."""
         return self._core.nbytes
 
-    @_alone
+    @_one_thread
     def to_bytes(self) -> bytes:
         """The state of every key, for `streamtv.from_bytes`."""
         return self._core.to_bytes(self._table.saved())
 
     @classmethod
-    def _from_header(cls, header: Mapping[str, object], settings: Mapping[str, Any]) -> Self:
-        return cls(construct(header.get("template"), BaseStream), **settings)
+    def _from_header(cls, header: Mapping[str, object], settings: Mapping[str, object]) -> Self:
+        return cls(construct(header.get("template"), BaseStream), **cast("Mapping[str, int]", settings))
 
     def _load(self, state: bytes, header: Mapping[str, object]) -> None:
         self._core.load(state)

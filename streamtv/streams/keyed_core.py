@@ -14,7 +14,7 @@ from streamtv import _inputs, _native, _times
 from streamtv._errors import bad_sample
 from streamtv._native import lib
 from streamtv._progress import Progress
-from streamtv._records import Records, Result, records_of, with_keys
+from streamtv._records import Result, records_of, with_keys
 from streamtv.streams import envelope
 from streamtv.streams.core import CoreStream, SampleBlock, watched
 from streamtv.streams.keys import Ids
@@ -88,7 +88,7 @@ class KeyedCore(Generic[Result]):
         if not outcome:
             return self._nothing
         schema, array, clock, _ = records_of(self.spec.schema.from_outcome(outcome))
-        return Records(schema, array, clock, array["key"]).wrap()
+        return schema.wrap(array, clock, array["key"])
 
     def noisier(self) -> Iterator[tuple[int, int]]:
         """Each id whose noise has outgrown its warm-up, once, with the position at which it had."""

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._errors import InputError, InputTypeError, StateError
 from streamtv._inputs import packed, pandas_kind
+from streamtv._records import Keys
 
 Ids = NDArray[np.int64]
 Key = str | int | np.integer
 KeysLike = Key | Iterable[object]
 
 
-def is_one_key(keys: Any) -> bool:
+def is_one_key(keys: object) -> bool:
     return isinstance(keys, str | bytes) or not np.iterable(keys)
 
 
@@ -29,7 +30,7 @@ class KeyTable:
         self._names: list[str | None] = []
         self._free: list[int] = []
 
-    def number(self, keys: Any) -> tuple[Ids, bool, list[str]]:
+    def number(self, keys: KeysLike) -> tuple[Ids, bool, list[str]]:
         """The ids of keys, whether they are text, and the names newly numbered, for `forget` on failure."""
         items = self._as_items(keys)
         if not isinstance(items, list):
@@ -47,7 +48,7 @@ class KeyTable:
             self._names[number] = name
         return np.fromiter(map(self._ids.__getitem__, items), np.int64, len(items)), True, new
 
-    def known(self, keys: Any) -> Ids:
+    def known(self, keys: KeysLike) -> Ids:
         """The distinct ids of those keys that may be open."""
         items = self._as_items([keys] if is_one_key(keys) else keys)
         if isinstance(items, list):
@@ -60,29 +61,31 @@ class KeyTable:
             self._free.append(number := self._ids.pop(name))
             self._names[number] = None
 
-    def keys_of(self, ids: Ids) -> NDArray[Any]:
+    def keys_of(self, ids: Ids) -> Keys:
         if not self.text:
             return ids
-        return np.array(list(map(self._names.__getitem__, ids.tolist())), dtype=object)
+        names = np.array(list(map(self._names.__getitem__, ids.tolist())), dtype=object)
+        names.setflags(write=False)
+        return names
 
-    def _as_items(self, keys: Any) -> Ids | list[Any]:
-        """An array for integer keys, and otherwise a list."""
-        keys = np.asarray(keys) if pandas_kind(keys) or isinstance(keys, range) else keys
+    def _as_items(self, given: KeysLike) -> Ids | list[str]:
+        """An array for integer keys, and otherwise a list that starts with text."""
+        keys = np.asarray(given) if pandas_kind(given) or isinstance(given, range) else given
         if isinstance(keys, np.ndarray) and keys.ndim != 1:
             raise InputError(f"keys must be one-dimensional, not of shape {keys.shape}")
         if not (isinstance(keys, np.ndarray) and keys.dtype.kind == "i"):
-            keys = keys.tolist() if isinstance(keys, np.ndarray) else list(keys)
-            if keys and isinstance(keys[0], str):
+            items = keys.tolist() if isinstance(keys, np.ndarray) else list(cast("Iterable[object]", keys))
+            if items and isinstance(items[0], str):
                 self._check_kind(text=True)
-                return list(keys)
-            if not set(map(type, keys)) <= {int}:
-                for position, key in enumerate(keys):
+                return cast("list[str]", items)
+            if not set(map(type, items)) <= {int}:
+                for position, key in enumerate(items):
                     if isinstance(key, bool) or not isinstance(key, int | np.integer):
                         raise _wrong_key(key, position)
             try:
-                keys = np.array(keys, dtype=np.int64)
+                keys = np.array(items, dtype=np.int64)
             except OverflowError:
-                position = next(i for i, key in enumerate(keys) if not -(2**63) <= key < 2**63)
+                position = next(i for i, key in enumerate(items) if not -(2**63) <= key < 2**63)
                 raise InputError("the key does not fit in 64 bits; give such keys as text", position) from None
         if len(keys):
             self._check_kind(text=False)
@@ -94,18 +97,19 @@ class KeyTable:
             raise InputTypeError(f"the keys so far are {kinds[0]}, so these cannot be {kinds[1]}")
 
     @staticmethod
-    def _check_text(items: list[Any]) -> None:
+    def _check_text(items: Iterable[object]) -> None:
         for position, key in enumerate(items):
             if not isinstance(key, str):
                 raise _wrong_key(key, position)
 
-    def saved(self) -> dict[str, Any]:
+    def saved(self) -> dict[str, object]:
         return {"text": self.text, "names": self._names}
 
-    def load(self, saved: Any, ids: Ids) -> None:
+    def load(self, saved: object, ids: Ids) -> None:
         """`ids` are those of the open keys."""
         try:
-            text, names = saved["text"], list(saved["names"])
+            table = saved if isinstance(saved, dict) else {}
+            text, names = table["text"], list(table["names"])
             numbered = {name: i for i, name in enumerate(names) if name is not None}
             sound = text in (True, False) or (text is None and not len(ids))
             sound &= all(isinstance(name, str) for name in numbered) and len(numbered) == len(names) - names.count(None)
@@ -118,5 +122,5 @@ class KeyTable:
         self._free = [i for i, name in enumerate(names) if name is None]
 
 
-def _wrong_key(key: Any, position: int) -> InputError:
+def _wrong_key(key: object, position: int) -> InputError:
     return InputTypeError(f"keys must be all text or all integers, not {type(key).__name__} {key!r:.40}", position)
