@@ -94,7 +94,7 @@ def without_advice(warning: Warning | str) -> str:
     return str(getattr(warning, "_finding", warning))
 
 
-def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+def warn(message: str | Warning, category: type[Warning] = RuntimeWarning) -> None:
     """Warns at the line that called into this package, however deep the call has gone."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _inputs, _loss, _native, _penalty
+from streamtv import _inputs, _loss, _penalty
+from streamtv._native.l0 import Settings
 
 DEFAULT_MAX_CANDIDATES = 512
 MOST_CHANNELS = 2**20
 _LEAST_CANDIDATES = 4
 
 
-def checked(lam: Any, channels: Any, min_size: Any, loss: Any, max_candidates: Any) -> dict[str, Any]:
+def checked(lam: object, channels: int, min_size: int, loss: object, max_candidates: object) -> dict[str, Any]:
     channels = _inputs.count(channels, "channels", most=MOST_CHANNELS)
     checked = _loss.checked(loss, "l0")
     if channels > 1 and checked.spelled != "squared":
@@ -27,22 +28,17 @@ def checked(lam: Any, channels: Any, min_size: Any, loss: Any, max_candidates: A
     }
 
 
-class Native:
-    """The settings as the core takes them. `struct` is valid while this object lives."""
-
-    def __init__(self, settings: dict[str, Any]) -> None:
-        lam = settings["lam"]
-        self._channel_lams = _native.pointer(np.array(lam) if isinstance(lam, list) else None)
-        self.struct = _native.struct(
-            "stv_l0_settings",
-            loss=_loss.checked(settings["loss"], "l0").native,
-            lam=lam if isinstance(lam, float) else 1.0,
-            channel_lams=self._channel_lams,
-            channels=settings["channels"],
-            min_size=settings["min_size"],
-            warmup=settings.get("warmup", 0),
-            keep_lam=lam != _penalty.AUTO,
-            max_delay=settings.get("max_delay") or 0,
-            max_candidates=settings["max_candidates"] or 0,
-            refuse_missing=settings.get("missing") == "raise",
-        )
+def for_core(settings: dict[str, Any]) -> Settings:
+    lam = settings["lam"]
+    return Settings(
+        loss=_loss.checked(settings["loss"], "l0").native,
+        lam=lam if isinstance(lam, float) else 1.0,
+        channel_lams=np.array(lam) if isinstance(lam, list) else None,
+        channels=settings["channels"],
+        min_size=settings["min_size"],
+        warmup=settings.get("warmup", 0),
+        keep_lam=lam != _penalty.AUTO,
+        max_delay=settings.get("max_delay") or 0,
+        max_candidates=settings["max_candidates"] or 0,
+        refuse_missing=settings.get("missing") == "raise",
+    )

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from streamtv import _inputs
@@ -19,13 +17,13 @@ UNINFORMED = 1.0
 Lam = str | float | list[float]
 
 
-def is_auto(lam: Any) -> bool:
+def is_auto(lam: object) -> bool:
     if isinstance(lam, str) and lam != AUTO:
         raise bad_setting("lam", f'must be a number or "auto", not {lam!r:.40}')
     return isinstance(lam, str)
 
 
-def checked(lam: Any, channels: int = 1) -> Lam:
+def checked(lam: object, channels: int = 1) -> Lam:
     if is_auto(lam):
         return AUTO
     if not np.iterable(lam):
@@ -38,7 +36,7 @@ def checked(lam: Any, channels: int = 1) -> Lam:
     return lams if channels > 1 else lams[0]
 
 
-def reported(lams: list[float]) -> Any:
+def reported(lams: list[float]) -> float | tuple[float, ...]:
     """Chosen penalties in the form that `lam=` takes back."""
     lams = [lam or UNINFORMED for lam in lams]
     return lams[0] if len(lams) == 1 else tuple(lams)

@@ -13,18 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamtv._errors import InputError, InputTypeError
 from streamtv._inputs import packed, pandas_kind
-from streamtv._native import lib
+from streamtv._native import CLOCKS
 
 if TYPE_CHECKING:
     import pandas
 
-UNTIMED: int = lib.STV_UNTIMED
-INTEGER: int = lib.STV_INTEGER
-FLOAT: int = lib.STV_FLOAT
-DATETIME64: int = lib.STV_DATETIME64
-DATETIME: int = lib.STV_DATETIME
-UTC: int = lib.STV_DATETIME_UTC
-DURATION: int = lib.STV_DURATION
+UNTIMED, INTEGER, FLOAT, DATETIME64, DATETIME, UTC, DURATION = CLOCKS
 
 NO_TIME = -(2**63)
 

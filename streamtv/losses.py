@@ -6,7 +6,8 @@ import math as _math
 from collections.abc import Callable as _Callable
 from dataclasses import KW_ONLY as _KW_ONLY
 from dataclasses import dataclass as _dataclass
-from typing import Any as _Any
+
+from numpy.typing import ArrayLike as _ArrayLike
 
 from streamtv import _errors, _inputs
 
@@ -108,8 +109,8 @@ class Custom:
     array([0.5, 0.5, 9.5, 9.5])
     """
 
-    value: _Callable[[_Any, _Any], _Any] | None = None
-    prox: _Callable[[_Any, _Any, _Any], _Any] | None = None
+    value: _Callable[[_inputs.Floats, _inputs.Floats], _ArrayLike] | None = None
+    prox: _Callable[[_inputs.Floats, _inputs.Floats, _inputs.Floats], _ArrayLike] | None = None
     _: _KW_ONLY
     tolerance: float = 1e-6
     max_iterations: int = 20_000

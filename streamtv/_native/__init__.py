@@ -1,11 +1,11 @@
-"""The one place that touches cffi: buffers in, outcomes out."""
+"""The one place that touches cffi. This file has the basics, and each subsystem of the core has a module."""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Callable
 from types import TracebackType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,21 +20,28 @@ except ModuleNotFoundError as error:
     if error.name not in ("streamtv._core", "streamtv._push"):
         raise
     raise ImportError(
-        f"streamtv's compiled core is missing from {__file__.removesuffix('_native.py')}. If that is a "
+        f"streamtv's compiled core is missing from {__file__.rpartition('_native')[0]}. If that is a "
         "source checkout, it shadows any installed copy: run Python from another folder, or build the "
         "core in place with `pip install -e .`"
     ) from error
 
-__all__ = ["lib"]
+__all__ = ["ffi", "lib"]
 
-Pointer = Any
 
+class Pointer(Protocol):
+    """cffi's pointer. Only the bindings read the fields of what it points to."""
+
+    def __getattr__(self, field: str) -> Any: ...
+    def __getitem__(self, index: int) -> Any: ...
+
+
+# The members of `stv_clock`, in its order.
+CLOCKS: list[int] = sorted(ffi.typeof("stv_clock").elements)
 _HEADER_SIZE: int = ffi.sizeof("stv_segments")
 _SEGMENT_SIZE: int = ffi.sizeof("stv_segment")
 _SEGMENTS = ffi.typeof("stv_segments *")
 _INFO = ffi.typeof("stv_stream_info *")
-_EFFORT = ffi.typeof("stv_l0_effort *")
-_C_TYPES = {
+_C_TYPES: dict[np.dtype[np.generic], object] = {
     np.dtype(np.float64): ffi.typeof("double[]"),
     np.dtype(np.int64): ffi.typeof("int64_t[]"),
     np.dtype(np.int32): ffi.typeof("int32_t[]"),
@@ -45,17 +52,13 @@ _C_TYPES = {
 portable = False
 
 
-def pointer(array: NDArray[Any] | None) -> Pointer:
+def pointer(array: NDArray[np.generic] | None) -> Pointer:
     """The array's memory. cffi would reinterpret any buffer without a word, so the type is looked up."""
     return ffi.NULL if array is None else ffi.from_buffer(_C_TYPES[array.dtype], array)
 
 
 def struct(name: str, **fields: object) -> Pointer:
     return ffi.new(f"{name} *", fields)
-
-
-def new_effort() -> Pointer:
-    return ffi.new(_EFFORT)
 
 
 def owned(handle: Pointer, free: Callable[[Pointer], None]) -> Pointer:
@@ -72,13 +75,13 @@ def address(handle: Pointer) -> int:
 quick_push = bind(address(ffi.addressof(lib, "stv_push_into")))
 
 
-def stream_info(handle: Pointer) -> Any:
+def stream_info(handle: Pointer) -> Pointer:
     info = ffi.new(_INFO)
     check(lib.stv_info(handle, info))
     return info
 
 
-def saved(save: Callable[..., int], *arguments: Any) -> bytes:
+def saved(save: Callable[..., int], *arguments: object) -> bytes:
     data, size = ffi.new("uint8_t **"), ffi.new("size_t *")
     check(save(*arguments, data, size))
     try:
@@ -95,20 +98,6 @@ def adopt_segments(outcome: int) -> tuple[memoryview, int, int]:
     return memoryview(data)[_HEADER_SIZE:].toreadonly(), channels, header.clock
 
 
-def rows_pointer(array: NDArray[np.void], name: str) -> Pointer:
-    """The memory of an array that is laid out as the struct `name`."""
-    assert array.itemsize == ffi.sizeof(name)
-    return ffi.from_buffer(f"{name}[]", array)
-
-
-def adopt_rows(rows: Pointer, count: int, dtype: np.dtype[np.void]) -> NDArray[np.void]:
-    """Takes over a list that the core allocated."""
-    if rows == ffi.NULL:
-        return np.empty(0, dtype)
-    assert dtype.itemsize == ffi.sizeof(ffi.typeof(rows).item)
-    return np.frombuffer(ffi.buffer(ffi.gc(rows, lib.stv_free), count * dtype.itemsize), dtype)
-
-
 # What a report has raised, on its way past the core.
 _raised = threading.local()
 NO_WATCH: Pointer = ffi.NULL
@@ -116,36 +105,26 @@ NO_WATCH: Pointer = ffi.NULL
 _SILENT_WATCH = struct("stv_watch", report=lib.stv_report)
 
 
-class Watch:
-    """Runs Python during a long call. That lets Ctrl-C through, and whatever is raised there ends the call."""
-
-    def __init__(self, report: Report) -> None:
-        self.report = report
-
-    def run(self, call: Callable[[Pointer], int]) -> int:
-        """`call` takes the core's `stv_watch`."""
-        if self.report is silent:
-            # Signals reach only the main thread, and another would wait for the GIL in vain.
-            outcome = call(_SILENT_WATCH if threading.get_ident() == threading.main_thread().ident else NO_WATCH)
-        else:
-            context = ffi.new_handle(self)
-            watch = struct("stv_watch", report=lib.stv_report, context=context)
-            outcome = call(watch)
-        if outcome < 0 and failure(outcome).status == lib.STV_STOPPED:
-            raise vars(_raised).pop("error", KeyboardInterrupt())
-        return outcome
-
-
 def call(function: Callable[..., int], before: tuple[object, ...], report: Report | None, *after: object) -> int:
     """Calls the core with a watch between these arguments. A call that is sure to be brief needs no `report`."""
     if report is None:
         return function(*before, NO_WATCH, *after)
-    return Watch(report).run(lambda watch: function(*before, watch, *after))
+    # A watch runs Python during the call. That lets Ctrl-C through, and whatever is raised there ends the call.
+    if report is silent:
+        # Signals reach only the main thread, and another would wait for the GIL in vain.
+        watch = _SILENT_WATCH if threading.get_ident() == threading.main_thread().ident else NO_WATCH
+    else:
+        context = ffi.new_handle(report)
+        watch = struct("stv_watch", report=lib.stv_report, context=context)
+    outcome = function(*before, watch, *after)
+    if outcome < 0 and failure(outcome).status == lib.STV_STOPPED:
+        raise vars(_raised).pop("error", KeyboardInterrupt())
+    return outcome
 
 
 def _report(context: Pointer, done: float) -> bool:
     if context:
-        ffi.from_handle(context).report(done)
+        ffi.from_handle(context)(done)
     return True
 
 
@@ -187,7 +166,7 @@ def sample_reason(status: int, value: float, weight: float) -> str | None:
     return None
 
 
-def refusal(outcome: int, values: NDArray[Any], weights: NDArray[Any] | None, seen: int = 0) -> Exception:
+def refusal(outcome: int, values: NDArray[np.float64], weights: NDArray[np.float64] | None, seen: int = 0) -> Exception:
     """The exception for a failed call on rows of samples, the first of which is at position `seen`."""
     status, at = failure(outcome)
     if not values.size:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from streamtv import _inputs
 from streamtv._errors import InputError
-from streamtv._inputs import Floats
-from streamtv._plot.canvas import Location, check_path, new_figure
+from streamtv._inputs import Floats, Numbers
+from streamtv._native.group import block_means
+from streamtv._plot.canvas import Location, check_path, new_figure, saved
 from streamtv._segments import Segments, channels_of
 from streamtv.batch.arrays import Channels
-from streamtv.batch.profiles import block_means
 from streamtv.batch.segment_group import rows_by_key, scores
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_COLUMNS = 4000
 _MOST_ROWS = 1000
@@ -31,13 +36,19 @@ def _baseline(values: Floats) -> tuple[Floats, Floats, bool]:
     return centre, np.where(spread > 0, spread, 1), True
 
 
-def plot_group(Y: Any, segments: Segments, *, keys: Any = None, names: Any = None, file: Location | None = None) -> Any:
+def plot_group(
+    Y: Numbers,
+    segments: Segments,
+    *,
+    keys: ArrayLike | None = None,
+    names: Collection[object] | None = None,
+    file: Location | None = None,
+) -> Figure:
     """Draws a heat map of the profiles with their shared changes, above the gains and losses. Returns the Figure.
 
     `segments` is from `segment_group`, and `keys` is what that was given. `names` has one for each profile.
     """
-    if file is not None:
-        check_path(file)
+    check_path(file)
     values = Channels(Y, None).values
     (n, p), parts = values.shape, list(rows_by_key(keys, len(values)))
     fits = isinstance(segments, Segments) and channels_of(segments) == p and (segments.stop - segments.start).sum() == n
@@ -60,7 +71,7 @@ def plot_group(Y: Any, segments: Segments, *, keys: Any = None, names: Any = Non
     figure.colorbar(drawn, ax=heat, pad=0.01, label="standard deviations from the median" if standardised else "value")
     heat.vlines(edges[1:-1], -0.5, p - 0.5, color="black", linewidth=0.4 if len(edges) > 40 else 2, linestyle="--")
     heat.vlines(borders[1:-1], -0.5, p - 0.5, color="black", linewidth=1.2)
-    names = Y.columns if names is None and _inputs.pandas_kind(Y) == "DataFrame" else names
+    names = getattr(Y, "columns", None) if names is None and _inputs.pandas_kind(Y) == "DataFrame" else names
     if names is not None and p <= _MOST_NAMES:
         heat.set_yticks(range(p), [str(name)[:24] for name in names], parse_math=False)
     else:
@@ -75,6 +86,4 @@ def plot_group(Y: Any, segments: Segments, *, keys: Any = None, names: Any = Non
     if keys is not None and len(parts) <= 2 * _MOST_NAMES:
         middles = (borders[1:] + borders[:-1]) / 2
         below.set_xticks(middles, [str(key)[:12] for key, _ in parts], parse_math=False, fontsize="small")
-    if file is not None:
-        figure.savefig(file, dpi=120)
-    return figure
+    return saved(figure, file)

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from streamtv._errors import InputTypeError
-from streamtv._plot.canvas import Location, check_path, new_figure
+from streamtv._inputs import Floats
+from streamtv._plot.canvas import Location, check_path, new_figure, saved
 from streamtv.batch.path import SolutionPath
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_LINES = 400
 _MOST_LAMS = 200
 
 
-def _lams(path: SolutionPath) -> Any:
+def _lams(path: SolutionPath[object]) -> Floats:
     """Every breakpoint if they are few, since the fit is linear between them."""
     breakpoints = path.breakpoints
     last = path.max_lam if path.max_lam < np.inf else 1.2 * breakpoints[-1] if len(breakpoints) else 1.0
@@ -23,21 +28,20 @@ def _lams(path: SolutionPath) -> Any:
     return np.union1d(spread, breakpoints[breakpoints > first] if len(breakpoints) <= _MOST_LAMS else [])
 
 
-def plot_path(path: SolutionPath, *, ax: Any = None, file: Location | None = None) -> Any:
+def plot_path(path: SolutionPath[object], *, ax: Axes | None = None, file: Location | None = None) -> Figure:
     """Draws each sample's fitted value against `lam`, coloured by its position, and returns the matplotlib Figure.
 
     Of a long signal it draws 400 samples, evenly spaced. `ax` and `file` are as for `plot`.
     """
     if not isinstance(path, SolutionPath):
         raise InputTypeError(f"path must be the result of solution_path, not {type(path).__name__}")
-    if file is not None:
-        check_path(file)
+    check_path(file)
     ax = new_figure(9, 4.5, shown=file is None).subplots() if ax is None else ax
     from matplotlib.collections import LineCollection
 
-    lams, n = _lams(path), np.size(path.at(0))
+    lams, n = _lams(path), path.at([0]).size
     drawn = np.linspace(0, n - 1, min(n, _MOST_LINES)).astype(int)
-    values = np.array([np.ravel(path.at(lam))[drawn] for lam in lams])
+    values = np.array([path.at([lam]).ravel()[drawn] for lam in lams])
     lines = LineCollection([np.column_stack([lams, each]) for each in values.T], array=drawn, linewidths=0.8)
     ax.add_collection(lines)
     ax.set(xscale="log" if lams[0] else "linear", xlabel="lam", ylabel="fitted value")
@@ -45,6 +49,4 @@ def plot_path(path: SolutionPath, *, ax: Any = None, file: Location | None = Non
     ax.autoscale()
     ax.spines[["top", "right"]].set_visible(False)
     ax.figure.colorbar(lines, ax=ax, label="position")
-    if file is not None:
-        ax.figure.savefig(file, dpi=120)
-    return ax.figure
+    return saved(cast("Figure", ax.figure), file)

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
-from streamtv._plot.canvas import Location, new_figure, require_matplotlib
-from streamtv._plot.trace import Trace, envelope
+from streamtv._plot.canvas import Location, new_figure, require_matplotlib, saved
+from streamtv._plot.line import DecimatedLine, envelope
 from streamtv._segments import Segments
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MOST_PANELS = 8
 _SAMPLES, _FIT = "#9db4c8", "#c2410c"
 
 
-def steps(start: NDArray[Any], stop: NDArray[Any], value: Floats) -> tuple[Floats, Floats]:
+def steps(start: NDArray[np.int64], stop: NDArray[np.int64], value: Floats) -> tuple[Floats, Floats]:
     """Level from each segment's first sample to its last, so a change is drawn between two samples."""
     return np.column_stack([start, stop - 1]).ravel().astype(float), np.repeat(value, 2)
 
@@ -29,7 +33,7 @@ class Panel:
 
     def __init__(self, name: str) -> None:
         self.name, self.n = name, 0
-        self.samples, self.final, self._clock = Trace(), Trace(), Trace()
+        self.samples, self.final, self._clock = DecimatedLine(), DecimatedLine(), DecimatedLine()
         self.tail: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
         self._dated, self._latest = False, -np.inf
 
@@ -40,9 +44,8 @@ class Panel:
         if times is not None and len(times):
             self._dated = times.dtype.kind == "M"
             ticks = times.view(np.int64) if times.dtype.kind in "Mm" else times
-            seconds = np.where(
-                ticks == np.iinfo(np.int64).min, np.nan, ticks / (1e9 if times.dtype.kind in "Mm" else 1)
-            )
+            seconds = ticks / (1e9 if times.dtype.kind in "Mm" else 1)
+            seconds[ticks == np.iinfo(np.int64).min] = np.nan
             # Samples keep their order, so a time that runs backwards stands still.
             seconds = np.fmax(np.fmax.accumulate(seconds), self._latest)
             self._latest = seconds[-1]
@@ -53,14 +56,14 @@ class Panel:
         self.final.add(*steps(segments.start[final], segments.stop[final], value[final]))
         self.tail = envelope(*steps(segments.start[~final], segments.stop[~final], value[~final]))
 
-    def _axis(self, positions: Floats) -> Any:
+    def _axis(self, positions: Floats) -> Floats | NDArray[np.datetime64]:
         known, seconds = self._clock.points()
         if not (usable := np.isfinite(seconds)).any():
             return positions
         x = np.interp(positions, known[usable], seconds[usable])
         return (x * 1e6).astype("datetime64[us]") if self._dated else x
 
-    def draw(self, ax: Any, bounds: tuple[Segments, Segments] | None) -> None:
+    def draw(self, ax: Axes, bounds: tuple[Segments, Segments] | None) -> None:
         (x, y), (fit_x, fit_y), (tail_x, tail_y) = self.samples.points(), self.final.points(), self.tail
         ax.plot(self._axis(x), y, color=_SAMPLES, linewidth=0.7, marker="." if self.n <= 200 else "", label="samples")
         if len(fit_x):
@@ -95,7 +98,7 @@ class Sketch:
     def __init__(self, names: Sequence[str]) -> None:
         require_matplotlib()
         self._names, self._left_out = names[:MOST_PANELS], len(names) > MOST_PANELS
-        self.panels: dict[Any, list[Panel]] = {}
+        self.panels: dict[str | None, list[Panel]] = {}
 
     def add_samples(self, values: Floats, times: NDArray[Any] | None = None, keys: list[str] | None = None) -> None:
         columns, labels = values if values.ndim > 1 else values[:, None], np.array(keys, dtype=object)
@@ -104,11 +107,9 @@ class Sketch:
                 self._left_out = True
                 continue
             if key not in self.panels:
-                titles = (
-                    self._names
-                    if key is None
-                    else [key if len(self._names) == 1 else f"{key} {name}" for name in self._names]
-                )
+                titles = [
+                    name if key is None else f"{key} {name}" if len(self._names) > 1 else key for name in self._names
+                ]
                 self.panels[key] = list(map(Panel, titles))
             rows = slice(None) if key is None else labels == key
             for channel, panel in enumerate(self.panels[key]):
@@ -121,13 +122,19 @@ class Sketch:
                 for channel, panel in enumerate(panels):
                     panel.add_segments(own, channel)
 
-    def draw(self, title: str, bounds: tuple[Segments, Segments] | None, axes: Any = None, shown: bool = False) -> Any:
+    def draw(
+        self,
+        title: str,
+        bounds: tuple[Segments, Segments] | None,
+        given: Axes | Iterable[Axes] | None = None,
+        shown: bool = False,
+    ) -> Figure:
         """`shown` makes a figure that pyplot knows. Otherwise no display is touched."""
         panels = [panel for each in self.panels.values() for panel in each] or [Panel("")]
-        if axes is None:
+        if given is None:
             figure = new_figure(10, 1.6 + 1.5 * len(panels), shown)
-            axes = figure.subplots(len(panels), sharex=len(self.panels) == 1, squeeze=False)
-        axes = np.ravel(axes)
+            given = figure.subplots(len(panels), sharex=len(self.panels) == 1, squeeze=False)
+        axes: list[Axes] = np.array(given, dtype=object).ravel().tolist()
         if len(axes) != len(panels):
             raise InputError(f"ax must have one Axes for each of {len(panels)} channels, not {len(axes)}")
         for ax, panel in zip(axes, panels, strict=True):
@@ -137,7 +144,7 @@ class Sketch:
         )
         axes[0].set_title(title + f" (the first {len(panels)})" * self._left_out, loc="left", parse_math=False)
         axes[-1].set_xlabel(panels[-1].axis_name)
-        return axes[0].figure
+        return cast("Figure", axes[0].figure)
 
     def save(self, path: Location, title: str = "", bounds: tuple[Segments, Segments] | None = None) -> None:
-        self.draw(title, bounds).savefig(path, dpi=120)
+        saved(self.draw(title, bounds), path)

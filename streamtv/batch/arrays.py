@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import math
 import operator
-import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import _inputs, _loss, _native
-from streamtv._errors import InputError, InputTypeError
-from streamtv._inputs import Floats
-from streamtv._native import lib
+from streamtv import _inputs, _loss
+from streamtv._errors import InputError, InputTypeError, warn
+from streamtv._inputs import Floats, Numbers
+from streamtv._native.samples import Refused, domain_error, outside_domain
+from streamtv._typing import Labelled
 
 
 class Signals:
     """The signals of `y` along `axis`, as the rows of one C-ordered array."""
 
-    def __init__(self, y: Any, axis: int | None) -> None:
+    def __init__(self, y: Numbers, axis: int | None) -> None:
         self._given = y
         values = _inputs.as_floats(y, "y")
         if values.ndim == 0:
@@ -28,7 +28,7 @@ class Signals:
             message = (
                 f"y has shape {values.shape}, which is {len(values)} signals of one sample; for a column pass axis=0"
             )
-            warnings.warn(message, stacklevel=3)
+            warn(message, UserWarning)
         if axis is None:
             axis = 0 if _inputs.pandas_kind(y) == "DataFrame" else -1
         if not hasattr(axis, "__index__"):
@@ -37,6 +37,7 @@ class Signals:
             raise InputError(f"axis {axis} is out of range for y of shape {values.shape}")
         self._axis = axis % values.ndim
         self._shape = values.shape
+        self._others = self._shape[: self._axis] + self._shape[self._axis + 1 :]
         self.n: int = values.shape[axis]
         self.rows = self._as_rows(values)
 
@@ -45,7 +46,7 @@ class Signals:
             array = np.moveaxis(array, self._axis, -1)
         return _inputs.packed(array).reshape(math.prod(array.shape[:-1]), array.shape[-1])
 
-    def beside(self, data: Any, name: str, length: int) -> Floats | None:
+    def per_signal(self, data: Numbers | None, name: str, length: int) -> Floats | None:
         """`length` numbers for each signal: one row that all share, or a row each."""
         if data is None:
             return None
@@ -62,45 +63,33 @@ class Signals:
 
     def check_domain(self, loss: _loss.Loss) -> None:
         if (at := loss.first_outside(self.rows)) is not None:
-            raise self.failure(-(lib.STV_OUT_OF_DOMAIN + 256 * at), None, 0)
+            raise self.error(outside_domain(self.rows, at), 0)
 
-    def failure(self, outcome: int, weights: Floats | None, first: int) -> Exception:
-        """The exception for a failed call on the rows from `first` on."""
-        status, at = _native.failure(outcome)
-        row, position = first + at // max(self.n, 1), at % max(self.n, 1)
-        weight = 1.0 if weights is None or not self.n else weights[row % len(weights), position]
-        reason = _native.sample_reason(status, self.rows[row, position], weight) if self.n else None
-        if reason is None:
-            return _native.error_for(outcome)
-        others = self._shape[: self._axis] + self._shape[self._axis + 1 :]
-        index = [int(i) for i in np.unravel_index(row, others)] if others else []
+    def error(self, refused: Refused, first: int) -> InputError:
+        """The exception for a sample of the rows from `first` on."""
+        row, position = divmod(first * self.n + refused.at, self.n)
+        index = [int(i) for i in np.unravel_index(row, self._others)] if self._others else []
         index.insert(self._axis, position)
-        return InputError(reason, position, f"position {tuple(index)}" if others else None)
+        return InputError(refused.reason, position, f"position {tuple(index)}" if self._others else None)
 
-    def like_input(self, fit: Floats) -> Any:
+    def like_input(self, fit: Floats) -> Floats | Labelled:
         """Rows of results in the shape of `y`, and as a pandas object if it was one."""
-        if len(self._shape) == 1:
-            array = fit[0]
-        else:
-            others = self._shape[: self._axis] + self._shape[self._axis + 1 :]
-            array = np.moveaxis(fit.reshape(*others, self.n), -1, self._axis)
+        array = np.moveaxis(fit.reshape(*self._others, self.n), -1, self._axis) if self._others else fit[0]
         return labelled_like(self._given, array)
 
 
-def labelled_like(given: Any, array: Floats) -> Any:
+def labelled_like(given: Any, array: Floats) -> Floats | Labelled:
     """`array`, which has the shape of `given`, as a pandas object if that is one."""
-    kind = _inputs.pandas_kind(given)
-    if kind == "Series":
-        return type(given)(array, index=given.index, name=given.name)
-    if kind == "DataFrame":
-        return type(given)(array, index=given.index, columns=given.columns)
-    return array
+    if (kind := _inputs.pandas_kind(given)) not in ("Series", "DataFrame"):
+        return array
+    labels = {"name": given.name} if kind == "Series" else {"columns": given.columns}
+    return cast(Labelled, type(given)(array, index=given.index, **labels))
 
 
 class Channels:
     """One signal of one or more channels, as `n` rows in C order, and the weights of the rows."""
 
-    def __init__(self, y: Any, weights: Any) -> None:
+    def __init__(self, y: Numbers, weights: Numbers | None) -> None:
         values = _inputs.as_floats(y, "y")
         if values.ndim not in (1, 2) or values.shape[1:] == (0,):
             raise InputError(f"y must have shape (n,) or (n, channels), not {values.shape}")
@@ -110,18 +99,9 @@ class Channels:
 
     def check_domain(self, loss: _loss.Loss) -> None:
         if (at := loss.first_outside(self.values)) is not None:
-            self.check(-(lib.STV_OUT_OF_DOMAIN + 256 * at))
+            raise domain_error(self.values, at)
 
     def observed(self) -> NDArray[np.bool_]:
         """Whether each row has a value and a weight."""
         has_value = np.logical_not(np.isnan(self.values).all(axis=1))
         return np.asarray(has_value if self.weights is None else has_value & (self.weights != 0))
-
-    def count_observed(self) -> int:
-        return int(np.count_nonzero(self.observed()))
-
-    def check(self, outcome: int) -> int:
-        """The outcome of a call on these samples, unless it is a failure."""
-        if outcome < 0:
-            raise _native.refusal(outcome, self.values, self.weights)
-        return outcome

@@ -3,40 +3,43 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
-from streamtv import _inputs, _loss, _native, _penalty
+from streamtv import _inputs, _loss, _penalty
 from streamtv._errors import InputError
-from streamtv._inputs import Floats
-from streamtv._native import lib
+from streamtv._inputs import Floats, Numbers
+from streamtv._loss import LossLike
+from streamtv._native import samples, tv
 from streamtv._progress import Progress, Report, part_of, reporting
+from streamtv._typing import Labelled, keeps_labels
 from streamtv.batch.arrays import Signals
 from streamtv.batch.lagrangian import denoise_custom
-from streamtv.batch.shares import run_shares
+from streamtv.batch.parallel import run_chunks
 from streamtv.losses import Custom
 
-# A share has enough samples to pay for a call. Each thread gets a few: more would even the work out, but
-# threads in neighbouring shares wait for the same fresh pages of the result.
-_LEAST_SHARE = 2**17
-_SHARES_A_THREAD = 4
-_LONGEST_BRIEF = 2**15
+# A chunk has enough samples to pay for a call. Each thread gets a few: more would even the work out, but
+# threads in neighbouring chunks wait for the same fresh pages of the result.
+_LEAST_CHUNK = 2**17
+_CHUNKS_A_THREAD = 4
+# A call on no more samples than this is too short to need reports.
+_MOST_UNREPORTED = 2**15
 
 
+@keeps_labels
 def denoise(
-    y: Any,
-    lam: float | str | Sequence[float],
+    y: Numbers,
+    lam: float | str | Iterable[float],
     *,
-    weights: Any = None,
-    edge_weights: Any = None,
+    weights: Numbers | None = None,
+    edge_weights: Numbers | None = None,
     lam1: float = 0.0,
-    loss: Any = "squared",
+    loss: LossLike | Custom = "squared",
     axis: int | None = None,
     workers: int = 1,
     progress: Progress = False,
-) -> Any:
+) -> Floats | Labelled:
     """The exact total-variation fit of `y`, in linear time (Johnson, 2013).
 
     It minimises `sum w (y - x)^2 / 2 + lam * sum e |x[k] - x[k-1]| + lam1 * sum w |x|`, with `weights` w
@@ -60,68 +63,42 @@ def denoise(
     lams = [0.0] if auto else [_inputs.penalty(each, "lam") for each in (lam if np.iterable(lam) else [lam])]
     if len(lams) not in (1, len(rows)):
         raise InputError(f"lam must be one number, or one for each of {len(rows)} signal(s), but has {len(lams)}")
-    sample_weights = signals.beside(weights, "weights", n)
-    edges = signals.beside(edge_weights, "edge_weights", max(n - 1, 0))
+    sample_weights = signals.per_signal(weights, "weights", n)
+    edges = signals.per_signal(edge_weights, "edge_weights", max(n - 1, 0))
     if edges is not None:
         _check_edge_weights(edges)
     checked.check_lam1(lam1)
     signals.check_domain(checked)
+    fit = np.empty_like(rows)
     if isinstance(loss, Custom):
         if auto:
             raise InputError('loss Custom is not offered with lam="auto"')
         with reporting(progress) as report:
-            return _with_custom_loss(signals, sample_weights, edges, lams, lam1, loss, report)
-    shared = {"loss": checked.native, "lam1": lam1, "portable": _native.portable}
-    shared |= {"warmup": auto or checked.awaits_parameter, "keep_lam": not auto}
-    fit = np.empty_like(rows)
-    step = 1 if len(lams) > 1 else max(1, _LEAST_SHARE // max(n, 1), len(rows) // (_SHARES_A_THREAD * workers))
+            for row, values in enumerate(rows):
+                own = np.ones_like(values) if sample_weights is None else sample_weights[row % len(sample_weights)]
+                if refused := samples.first_refused(values, own):
+                    raise signals.error(refused, row)
+                scales = np.ones_like(values[1:]) if edges is None else edges[row % len(edges)]
+                part = part_of(report, row, len(rows))
+                fit[row] = denoise_custom(values, own, lams[row % len(lams)] * scales, lam1, loss, part)
+        return signals.like_input(fit)
+    denoiser = tv.Denoiser(checked.native, lam1, auto, auto or checked.awaits_parameter)
+    step = 1 if len(lams) > 1 else max(1, _LEAST_CHUNK // max(n, 1), len(rows) // (_CHUNKS_A_THREAD * workers))
 
     def solve(index: int, report: Report) -> None:
-        first = index * step
-        share = rows[first : first + step]
-        given = (
-            _native.struct("stv_tv_settings", lam=lams[first % len(lams)], **shared),
-            _native.pointer(share),
-            *share.shape,
-            *_from_row(sample_weights, first),
-            *_from_row(edges, first),
-        )
-        out = _native.pointer(fit[first : first + step])
-        outcome = _native.call(lib.stv_tv_denoise, given, report if share.size > _LONGEST_BRIEF else None, out)
-        if outcome < 0:
-            raise signals.failure(outcome, sample_weights, first)
+        chunk = slice(index * step, (index + 1) * step)
+        values, own, own_edges = rows[chunk], _rows_for(sample_weights, chunk), _rows_for(edges, chunk)
+        reports = report if values.size > _MOST_UNREPORTED else None
+        if refused := denoiser.run(values, lams[chunk.start % len(lams)], own, own_edges, reports, fit[chunk]):
+            raise signals.error(refused, chunk.start)
 
     with reporting(progress) as report:
-        run_shares(solve, -(-len(rows) // step) if n else 0, workers, report)
+        run_chunks(solve, -(-len(rows) // step) if n else 0, workers, report)
     return signals.like_input(fit)
 
 
-def _with_custom_loss(
-    signals: Signals,
-    weights: Floats | None,
-    edges: Floats | None,
-    lams: list[float],
-    lam1: float,
-    loss: Custom,
-    report: Report,
-) -> Any:
-    fit = np.empty_like(signals.rows)
-    for row, y in enumerate(signals.rows):
-        own = np.ones_like(y) if weights is None else weights[row % len(weights)]
-        outcome = lib.stv_check_array(_native.pointer(y), _native.pointer(own), len(y), 1)
-        if outcome < 0:
-            raise signals.failure(outcome, weights, row)
-        lam = lams[row % len(lams)]
-        reach = lam * (np.ones_like(y[1:]) if edges is None else edges[row % len(edges)])
-        fit[row] = denoise_custom(y, own, reach, lam1, loss, part_of(report, row, len(fit)))
-    return signals.like_input(fit)
-
-
-def _from_row(rows: Floats | None, first: int) -> tuple[_native.Pointer, int]:
-    """A pointer and a stride, which is 0 when all signals share one row."""
-    if rows is None or len(rows) == 1:
-        return _native.pointer(rows), 0
-    return _native.pointer(rows[first:]), rows.shape[1]
+def _rows_for(rows: Floats | None, chunk: slice) -> Floats | None:
+    return rows if rows is None or len(rows) == 1 else rows[chunk]
 
 
 def _check_edge_weights(edges: Floats) -> None:

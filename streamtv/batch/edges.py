@@ -3,34 +3,42 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtv import _inputs
 from streamtv._errors import InputError, InputTypeError
-from streamtv._inputs import Floats
+from streamtv._inputs import Floats, Numbers
+from streamtv._native.graph import Edges
 
 _MOST = 2**30 - 1
 
 
-class Edges(NamedTuple):
-    ends: NDArray[np.int32]  # (m, 2)
-    weights: Floats | None
+class SparseMatrix(Protocol):
+    """A SciPy sparse matrix or array, described so that SciPy need not be installed."""
 
-    def is_plain_chain(self, n: int) -> bool:
-        if len(self.ends) != n - 1 or (self.weights is not None and (self.weights != 1).any()):
-            return False
-        low, high = self.ends.min(axis=1), self.ends.max(axis=1)
-        return bool((high - low == 1).all() and (np.bincount(low) == 1).all())
+    def tocoo(self, copy: bool = ...) -> Any: ...
 
 
-def checked(edges: Any, edge_weights: Any, shape: tuple[int, ...]) -> Edges:
+EdgesLike = Numbers | SparseMatrix
+_Pairs = NDArray[np.integer] | Floats
+
+
+def is_plain_chain(edges: Edges, n: int) -> bool:
+    if len(edges.ends) != n - 1 or (edges.weights is not None and (edges.weights != 1).any()):
+        return False
+    low, high = edges.ends.min(axis=1), edges.ends.max(axis=1)
+    return bool((high - low == 1).all() and (np.bincount(low) == 1).all())
+
+
+def checked(edges: EdgesLike, edge_weights: Numbers | None, shape: tuple[int, ...]) -> Edges:
     """Nodes are numbered as the samples of an array of `shape` are, in C order."""
     n = math.prod(shape)
     if n > _MOST:
         raise InputError(f"a graph can have at most {_MOST} nodes, not {n}")
+    ends: _Pairs
     if isinstance(edges, str):
         _inputs.choice(edges, "edges", ("grid",))
         ends, weights = _grid(shape), _grid_weights(edge_weights, shape)
@@ -40,7 +48,7 @@ def checked(edges: Any, edge_weights: Any, shape: tuple[int, ...]) -> Edges:
         ends, weights = _from_matrix(edges, n)
     else:
         ends = _pairs(edges, n)
-        weights = None if edge_weights is None else _spread(edge_weights, "edge_weights", (len(ends),))
+        weights = None if edge_weights is None else _broadcast(edge_weights, "edge_weights", (len(ends),))
     if len(ends) > _MOST:
         raise InputError(f"a graph can have at most {_MOST} edges, not {len(ends)}")
     if weights is not None:
@@ -48,7 +56,7 @@ def checked(edges: Any, edge_weights: Any, shape: tuple[int, ...]) -> Edges:
     return Edges(np.ascontiguousarray(ends, np.int32), weights)
 
 
-def _spread(data: Any, name: str, shape: tuple[int, ...]) -> Floats:
+def _broadcast(data: object, name: str, shape: tuple[int, ...]) -> Floats:
     array = _inputs.as_floats(data, name)
     try:
         return np.broadcast_to(array, shape).flatten()
@@ -56,7 +64,7 @@ def _spread(data: Any, name: str, shape: tuple[int, ...]) -> Floats:
         raise InputError(f"{name} has shape {array.shape}, but must have {shape}") from None
 
 
-def _check_weights(ends: NDArray[Any], weights: Floats) -> None:
+def _check_weights(ends: _Pairs, weights: Floats) -> None:
     good = _inputs.is_weight(weights)
     if not good.all():
         at = int(good.argmin())
@@ -64,12 +72,12 @@ def _check_weights(ends: NDArray[Any], weights: Floats) -> None:
         raise InputError(reason, at, f"edge {at}, {tuple(ends[at].tolist())}")
 
 
-def _pairs(edges: Any, n: int) -> NDArray[Any]:
+def _pairs(edges: object, n: int) -> _Pairs:
     if edges is None or isinstance(edges, dict):
         given = "None" if edges is None else "a dict; pass its keys, and its values as edge_weights"
         raise InputTypeError(f'edges must be pairs of nodes, a sparse matrix or "grid", not {given}')
     if type(edges) is np.ndarray and edges.dtype.kind in "iu":
-        ends: NDArray[Any] = np.asarray(edges)
+        ends: _Pairs = np.asarray(edges)
     else:
         ends = _inputs.as_floats(edges if hasattr(edges, "__array__") or not np.iterable(edges) else [*edges], "edges")
     if ends.shape == (0,):
@@ -89,7 +97,7 @@ def _pairs(edges: Any, n: int) -> NDArray[Any]:
     return ends
 
 
-def _from_matrix(matrix: Any, n: int) -> tuple[NDArray[Any], Floats]:
+def _from_matrix(matrix: Any, n: int) -> tuple[_Pairs, Floats]:
     """Each pair takes the greater of its two entries, so a symmetric matrix and either triangle of it agree."""
     if matrix.shape != (n, n):
         raise InputError(f"the matrix of edges has shape {matrix.shape}, but y has {n} nodes")
@@ -115,7 +123,7 @@ def _grid(shape: tuple[int, ...]) -> NDArray[np.int32]:
     return np.concatenate(pairs)
 
 
-def _grid_weights(given: Any, shape: tuple[int, ...]) -> Floats | None:
+def _grid_weights(given: Numbers | None, shape: tuple[int, ...]) -> Floats | None:
     if given is None:
         return None
     parts = list(given) if len(shape) > 1 and np.iterable(given) else [given] * len(shape)
@@ -123,4 +131,4 @@ def _grid_weights(given: Any, shape: tuple[int, ...]) -> Floats | None:
         raise InputError(f"edge_weights on a grid must be one array or number for each of its {len(shape)} axes")
     shapes = [(*shape[:axis], max(size - 1, 0), *shape[axis + 1 :]) for axis, size in enumerate(shape)]
     names = [f"edge_weights[{axis}]" for axis in range(len(shape))] if len(shape) > 1 else ["edge_weights"]
-    return np.concatenate(list(map(_spread, parts, names, shapes)))
+    return np.concatenate(list(map(_broadcast, parts, names, shapes)))

@@ -2,35 +2,45 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
-from typing import Any
+from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
-from streamtv import _inputs, _native
-from streamtv._errors import InputError
-from streamtv._inputs import Floats
-from streamtv._native import Pointer, lib
+from streamtv import _inputs
+from streamtv._errors import InputError, warn
+from streamtv._inputs import Floats, Numbers
+from streamtv._loss import LossLike
+from streamtv._native import graph as _core
+from streamtv._native.graph import Edges
 from streamtv._progress import Progress, Report, part_of, reporting, silent
+from streamtv._typing import Labelled, Pandas, keeps_labels
 from streamtv.batch import edges as _edges
-from streamtv.batch.edges import Edges
+from streamtv.batch.arrays import labelled_like
+from streamtv.batch.edges import EdgesLike
 from streamtv.batch.nodes import Nodes
 
 _WIDEST_WEIGHTS = 1e12
 
 
+class GraphOptions(TypedDict, total=False):
+    weights: Numbers | None
+    edge_weights: Numbers | None
+    loss: LossLike
+    progress: Progress
+
+
+@keeps_labels
 def denoise_graph(
-    y: Any,
-    edges: Any,
+    y: Numbers,
+    edges: EdgesLike,
     lam: float,
     *,
-    weights: Any = None,
-    edge_weights: Any = None,
+    weights: Numbers | None = None,
+    edge_weights: Numbers | None = None,
     lam1: float = 0.0,
-    loss: Any = "squared",
+    loss: LossLike = "squared",
     progress: Progress = False,
-) -> Any:
+) -> Floats | Labelled:
     """The exact minimiser of `sum w (y - x)^2 / 2 + lam * sum e |x[i] - x[j]| + lam1 * sum w |x|` over edges (i, j).
 
     `edges` is `(m, 2)` with one of `edge_weights` each, a SciPy sparse matrix of weights, or `"grid"` for the
@@ -44,20 +54,26 @@ def denoise_graph(
     links = _edges.checked(edges, edge_weights, nodes.shape)
     lam, lam1 = _inputs.penalty(lam, "lam"), nodes.checked_lam1(lam1)
     with reporting(progress) as report:
-        return _fit(nodes, links, lam, lam1, report)
+        return labelled_like(nodes.labels, _fit(nodes, links, lam, lam1, report))
 
 
+@overload
+def denoise_image(image: Pandas, lam: float, *, lam1: float = ..., **options: Unpack[GraphOptions]) -> Pandas: ...  # type: ignore[overload-overlap]
+@overload
 def denoise_image(
-    image: Any,
+    image: Numbers, lam: float, *, lam1: float = ..., channel_axis: int | None = ..., **options: Unpack[GraphOptions]
+) -> Floats: ...
+def denoise_image(
+    image: Numbers,
     lam: float,
     *,
-    weights: Any = None,
-    edge_weights: Any = None,
+    weights: Numbers | None = None,
+    edge_weights: Numbers | None = None,
     lam1: float = 0.0,
-    loss: Any = "squared",
+    loss: LossLike = "squared",
     channel_axis: int | None = None,
     progress: Progress = False,
-) -> Any:
+) -> Floats | Labelled:
     """`denoise_graph` with an edge from each pixel to the next one down and the next one across.
 
     `weights` has one for each pixel. `edge_weights` is a pair: those down, of shape `(rows - 1, columns)`, and those
@@ -73,38 +89,28 @@ def denoise_image(
         wanted = "(rows, columns)" if channel_axis is None else "rows, columns and channels"
         raise InputError(f"image has shape {array.shape}, but must have {wanted}" + f"; {hint}" * (array.ndim == 3))
     if channel_axis is None:
-        options = {"weights": weights, "edge_weights": edge_weights, "lam1": lam1, "loss": loss}
-        return denoise_graph(image if _inputs.pandas_kind(image) else array, "grid", lam, progress=progress, **options)
+        y = image if _inputs.pandas_kind(image) else array
+        return denoise_graph(
+            y, "grid", lam, weights=weights, edge_weights=edge_weights, lam1=lam1, loss=loss, progress=progress
+        )
     axis = _inputs.count(channel_axis, "channel_axis", -3, 2) % 3
     # Checked whole, so that a bad sample is named by all three of its indices.
     whole, fit = Nodes(array, None, loss, "image"), np.empty(array.shape)
     links = _edges.checked("grid", edge_weights, array.shape[:axis] + array.shape[axis + 1 :])
     lam, lam1 = _inputs.penalty(lam, "lam"), whole.checked_lam1(lam1)
     with reporting(progress) as report:
-        for channel, (plane, out) in enumerate(
-            zip(np.moveaxis(array, axis, 0), np.moveaxis(fit, axis, 0), strict=True)
-        ):
-            nodes, part = Nodes(plane, weights, loss), part_of(report, channel, array.shape[axis])
-            out[...] = _fit(nodes, links, lam, lam1, part)
+        planes, fits = np.moveaxis(array, axis, 0), np.moveaxis(fit, axis, 0)
+        for channel, plane in enumerate(planes):
+            fits[channel] = _fit(Nodes(plane, weights, loss), links, lam, lam1, part_of(report, channel, len(planes)))
     return fit
 
 
-def _fit(nodes: Nodes, edges: Edges, lam: float, lam1: float, report: Report) -> Any:
+def _fit(nodes: Nodes, edges: Edges, lam: float, lam1: float, report: Report) -> Floats:
     fit = solve(nodes.values, nodes.weights, edges, lam, report)
     if span := _inputs.span_beyond(nodes.weights, _WIDEST_WEIGHTS):
-        warnings.warn(f"the weights run {span}, so rounding may misplace the lightest nodes", stacklevel=3)
+        warn(f"the weights run {span}, so rounding may misplace the lightest nodes", UserWarning)
         fit = np.clip(fit, nodes.values.min(), nodes.values.max())
     return nodes.finished(fit, lam1)
-
-
-def on_graph(
-    values: Floats, weights: Floats, edges: Edges, report: Report, call: Callable[[Pointer, Pointer], int]
-) -> int:
-    """The outcome of `call`, which takes the core's `stv_graph` and `stv_watch`."""
-    arrays: dict[str, Any] = {"values": values, "weights": weights, "ends": edges.ends, "edge_weights": edges.weights}
-    pointers = {name: _native.pointer(array) for name, array in arrays.items()}
-    graph = _native.struct("stv_graph", n=len(values), n_edges=len(edges.ends), **pointers)
-    return _native.Watch(report).run(lambda watch: call(graph, watch))
 
 
 def solve(
@@ -112,18 +118,7 @@ def solve(
 ) -> Floats:
     if lam == 0 or not len(values):
         return filled_in(values, weights, edges, report)
-    fit = np.empty_like(values)
-    out = _native.pointer(fit)
-    _native.check(
-        on_graph(
-            values,
-            weights,
-            edges,
-            report,
-            lambda graph, watch: lib.stv_graph_denoise(graph, lam, shortcuts, watch, out),
-        )
-    )
-    return fit
+    return _core.denoise(values, weights, edges, lam, shortcuts, report)
 
 
 def filled_in(values: Floats, weights: Floats, edges: Edges, report: Report) -> Floats:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
-from typing import Any
+from collections.abc import Iterable
+from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import _inputs, _native
-from streamtv._errors import ConvergenceWarning, InputError, with_advice
-from streamtv._inputs import Floats
-from streamtv._native import lib, pointer
+from streamtv import _inputs
+from streamtv._errors import ConvergenceWarning, InputError, warn, with_advice
+from streamtv._inputs import Floats, Numbers
+from streamtv._native import group as _core
 from streamtv._progress import Progress, Report, part_of, reporting
+from streamtv._typing import Labelled, Pandas
 from streamtv.batch import profiles as _profiles
 from streamtv.batch.arrays import labelled_like
 from streamtv.batch.profiles import Profiles
@@ -20,16 +21,35 @@ from streamtv.batch.profiles import Profiles
 _TOLERANCE = 1e-10
 
 
+class _Options(TypedDict, total=False):
+    scale: bool
+    missing: str
+    progress: Progress
+
+
+@overload
+def denoise_group(  # type: ignore[overload-overlap]
+    Y: Pandas, lam: float, position_weights: Numbers = ..., *, max_iterations: int = ..., **options: Unpack[_Options]
+) -> Pandas: ...
+@overload
 def denoise_group(
-    Y: Any,
-    lam: Any,
-    position_weights: Any = "balanced",
+    Y: Numbers,
+    lam: float | Iterable[float],
+    position_weights: Numbers = ...,
+    *,
+    max_iterations: int = ...,
+    **options: Unpack[_Options],
+) -> Floats: ...
+def denoise_group(
+    Y: Numbers,
+    lam: float | Iterable[float],
+    position_weights: Numbers = "balanced",
     *,
     scale: bool = False,
     missing: str = "warn",
     max_iterations: int = 1000,
     progress: Progress = False,
-) -> Any:
+) -> Floats | Labelled:
     """The exact minimiser of `||Y - U||^2 / 2 + lam * sum ||U[i+1] - U[i]|| / d[i]`: profiles that change together.
 
     `Y` is `(n, profiles)`. The `position_weights` d are `"balanced"`, `sqrt(n / (i (n - i)))`, or `"uniform"`, or
@@ -43,45 +63,59 @@ def denoise_group(
     """
     given = _inputs.as_floats(Y, "Y")
     profiles = Profiles(_profiles.checked(given, missing), position_weights, scale)
-    many = np.iterable(lam) and not isinstance(lam, str)
-    lams = [_inputs.penalty(each, "lam") for each in (lam if many else [lam])]
+    many = list(lam) if np.iterable(lam) and not isinstance(lam, str) else None
+    lams = [_inputs.penalty(each, "lam") for each in ([lam] if many is None else many)]
     rounds = _inputs.count(max_iterations, "max_iterations")
-    fits, stiffness, previous = np.empty((len(lams), *profiles.values.shape)), np.zeros_like(profiles.radii), 0.0
+    fits, start, previous = np.empty((len(lams), *profiles.values.shape)), np.zeros_like(profiles.problem.radii), 0.0
     with reporting(progress) as report:
         for turn, row in enumerate(np.argsort(lams)[::-1]):
             if lams[row] == 0 or profiles.range == 0:
                 fits[row] = profiles.values
             else:
-                # The jumps stay as they were.
-                stiffness = np.maximum(stiffness, 0) * (previous / lams[row]) if stiffness.any() else stiffness
-                _solve(profiles, previous := lams[row], rounds, part_of(report, turn, len(lams)), stiffness, fits[row])
+                # The warm start is scaled so that the jumps stay as they were.
+                start = np.maximum(start, 0) * (previous / lams[row]) if start.any() else start
+                _solve(profiles, previous := lams[row], rounds, part_of(report, turn, len(lams)), start, fits[row])
             fits[row] = profiles.as_given(fits[row])
-    return fits.reshape(len(lams), *given.shape) if many else labelled_like(Y, fits.reshape(given.shape))
+    return labelled_like(Y, fits.reshape(given.shape)) if many is None else fits.reshape(len(lams), *given.shape)
 
 
-def _solve(profiles: Profiles, lam: float, rounds: int, report: Report, stiffness: Floats, fit: Floats) -> None:
+def _solve(profiles: Profiles, lam: float, rounds: int, report: Report, start: Floats, fit: Floats) -> None:
     if lam < max(1e-60 * profiles.range, 1e-300):
         raise InputError(f"lam is {lam}, too small to compute with beside values that span {profiles.range:g}; use 0")
-    miss = np.zeros(1)
-    out = pointer(stiffness), pointer(fit), pointer(miss)
-    profiles.call(report, lambda y, watch: lib.stv_group_denoise(y, lam, _TOLERANCE, rounds, watch, *out))
-    if not miss[0] <= _TOLERANCE:
-        message = (
-            f"at lam={lam}, the fit misses the optimality conditions by {miss[0]:.1e} of lam after {rounds} rounds"
-        )
-        warnings.warn(with_advice(ConvergenceWarning, message, "raise max_iterations"), stacklevel=3)
+    violation = _core.denoise(profiles.problem, lam, _TOLERANCE, rounds, report, start, fit)
+    if not violation <= _TOLERANCE:
+        message = f"at lam={lam}, the fit misses the optimality conditions by {violation:.1e} of lam"
+        warn(with_advice(ConvergenceWarning, f"{message} after {rounds} rounds", "raise max_iterations"))
 
 
+@overload
 def group_lars(
-    Y: Any,
+    Y: Numbers,
     n_changes: int,
-    position_weights: Any = "balanced",
+    position_weights: Numbers = ...,
+    *,
+    return_lams: Literal[False] = ...,
+    **options: Unpack[_Options],
+) -> NDArray[np.int64]: ...
+@overload
+def group_lars(
+    Y: Numbers,
+    n_changes: int,
+    position_weights: Numbers = ...,
+    *,
+    return_lams: Literal[True],
+    **options: Unpack[_Options],
+) -> tuple[NDArray[np.int64], Floats]: ...
+def group_lars(
+    Y: Numbers,
+    n_changes: int,
+    position_weights: Numbers = "balanced",
     *,
     return_lams: bool = False,
     scale: bool = False,
     missing: str = "warn",
     progress: Progress = False,
-) -> Any:
+) -> NDArray[np.int64] | tuple[NDArray[np.int64], Floats]:
     """The first `n_changes` shared changes in the order found, each as the first row after it; or all that there are.
 
     It follows the path of `denoise_group` approximately, in O(n p k) time at worst. With `return_lams` it also gives
@@ -93,14 +127,5 @@ def group_lars(
     profiles = Profiles(_profiles.checked(Y, missing), position_weights, scale)
     wanted = _inputs.count(n_changes, "n_changes", least=0)
     with reporting(progress) as report:
-        changes, lams = first_changes(profiles, wanted, report)
+        changes, lams = _core.lars(profiles.problem, wanted, report)
     return (changes, lams) if return_lams else changes
-
-
-def first_changes(profiles: Profiles, wanted: int, report: Report) -> tuple[NDArray[np.int64], Floats]:
-    count = np.array([min(wanted, len(profiles.radii))], np.int64)
-    changes, lams = np.empty(count[0], np.int64), np.empty(count[0])
-    if count[0]:
-        out = map(_native.pointer, (count, changes, lams))
-        profiles.call(report, lambda y, watch: lib.stv_group_lars(y, watch, *out))
-    return changes[: count[0]], lams[: count[0]]

@@ -7,16 +7,14 @@ together, by a tridiagonal solve. The step follows the larger of the two residua
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from streamtv import _native
-from streamtv._errors import ConvergenceWarning, InputError
+from streamtv._errors import ConvergenceWarning, InputError, warn
 from streamtv._inputs import Floats
-from streamtv._native import lib
+from streamtv._native.tv import solve_tridiagonal
 from streamtv._progress import Report
 from streamtv.losses import Convergence, Custom
 
@@ -30,7 +28,7 @@ _GOLDEN = (3 - 5**0.5) / 2
 
 
 def _prox_from_value(
-    value: Callable[[Any, Any], Any], y: Floats, v: Floats, t: Floats, near: Floats, width: Floats
+    value: Callable[[Floats, Floats], ArrayLike], y: Floats, v: Floats, t: Floats, near: Floats, width: Floats
 ) -> Floats:
     """By golden sections for all samples at once, in a bracket that grows around `near`, where the loss is finite."""
 
@@ -59,7 +57,7 @@ def _prox_from_value(
     return best
 
 
-def _spread(differences: Floats) -> Floats:
+def _diff_transposed(differences: Floats) -> Floats:
     """The transpose of taking differences."""
     return -np.diff(differences, prepend=0, append=0)
 
@@ -69,7 +67,7 @@ def _norm(*parts: Floats) -> float:
 
 
 def _solve(
-    y: Floats, weights: Floats, reach: Floats, lam1: float, loss: Custom, report: Report
+    y: Floats, weights: Floats, lams: Floats, lam1: float, loss: Custom, report: Report
 ) -> tuple[Floats, Convergence]:
     scale = float(np.ptp(y) or abs(y[0]) or 1.0)
     fit, copy, jumps = y.copy(), y.copy(), np.diff(y)
@@ -93,9 +91,9 @@ def _solve(
         copy = np.maximum(prox(v - lam1 * t, t), 0) + np.minimum(prox(v + lam1 * t, t), 0) if lam1 else prox(v, t)
         width = 4 * abs(copy - earlier) + 1e-6 * scale
         loose = np.diff(fit) - on_jumps
-        jumps = np.sign(loose) * np.maximum(abs(loose) - reach / step, 0)
-        before, fit = fit, copy + on_copy + _spread(jumps + on_jumps)
-        lib.stv_chain_solve(_native.pointer(fit), len(fit))
+        jumps = np.sign(loose) * np.maximum(abs(loose) - lams / step, 0)
+        before, fit = fit, copy + on_copy + _diff_transposed(jumps + on_jumps)
+        solve_tridiagonal(fit)
         apart, unequal = copy - fit, jumps - np.diff(fit)
         on_copy += apart
         on_jumps += unequal
@@ -118,19 +116,19 @@ def _solve(
     return levels[groups], Convergence(max(primal, dual) <= loss.tolerance, iteration, primal, dual)
 
 
-def denoise_custom(y: Floats, weights: Floats, reach: Floats, lam1: float, loss: Custom, report: Report) -> Floats:
-    """One signal, with `reach` the penalty of each edge."""
+def denoise_custom(y: Floats, weights: Floats, lams: Floats, lam1: float, loss: Custom, report: Report) -> Floats:
+    """One signal, with the penalty of each edge in `lams`."""
     kept = np.flatnonzero(~np.isnan(y) & (weights > 0))
     if not len(kept):
         return np.full_like(y, np.nan)
     # A jump across missing samples takes the last of the cheapest edges.
     edges = kept[1:] - 1
     for gap in np.flatnonzero(np.diff(kept) > 1):
-        edges[gap] -= reach[kept[gap] : kept[gap + 1]][::-1].argmin()
+        edges[gap] -= lams[kept[gap] : kept[gap + 1]][::-1].argmin()
     with np.errstate(all="ignore"):
         if loss.prox is None and loss.value and not (finite := np.isfinite(loss.value(y[kept], y[kept]))).all():
             raise InputError("the loss is not finite at x = y; give its prox instead", int(kept[np.argmin(finite)]))
-        fit, result = _solve(y[kept], weights[kept], reach[edges], lam1, loss, report)
+        fit, result = _solve(y[kept], weights[kept], lams[edges], lam1, loss, report)
     if loss.report is not None:
         loss.report(result)
     if not result.converged:
@@ -139,5 +137,5 @@ def denoise_custom(y: Floats, weights: Floats, reach: Floats, lam1: float, loss:
             f"no convergence in {result.iterations} iterations: the residual is {residual:.1e}; "
             "raise max_iterations, or check that the loss is convex"
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message, ConvergenceWarning)
     return np.repeat(fit, np.diff(edges + 1, prepend=0, append=len(y)))

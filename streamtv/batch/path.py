@@ -3,32 +3,59 @@
 from __future__ import annotations
 
 import math
-import warnings
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Generic, Unpack, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtv import _inputs
-from streamtv._errors import InputError
-from streamtv._inputs import Floats
+from streamtv._errors import InputError, warn
+from streamtv._inputs import Floats, Numbers
+from streamtv._loss import LossLike
 from streamtv._progress import Progress, reporting
+from streamtv._typing import Labelled, Pandas
 from streamtv.batch import edges as _edges
 from streamtv.batch import selection
+from streamtv.batch.arrays import labelled_like
+from streamtv.batch.edges import EdgesLike
+from streamtv.batch.graph import GraphOptions
 from streamtv.batch.nodes import Nodes
 from streamtv.batch.tracing import ChainTrace, GraphTrace, Trace
 
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
 
+    Fit = TypeVar("Fit", default=Floats, covariant=True)
+else:
+    from typing import TypeVar
+
+    Fit = TypeVar("Fit")  # It takes a default only from Python 3.13.
+
+
+class _Options(GraphOptions, total=False):
+    max_lam: float | None
+
+
+@overload
+def solution_path(  # type: ignore[overload-overlap]
+    y: Pandas, edges: EdgesLike | None = ..., max_split_size: int | None = ..., **options: Unpack[_Options]
+) -> SolutionPath[Pandas]: ...
+@overload
 def solution_path(
-    y: Any,
-    edges: Any = None,
+    y: Numbers, edges: EdgesLike | None = ..., max_split_size: int | None = ..., **options: Unpack[_Options]
+) -> SolutionPath: ...
+def solution_path(
+    y: Numbers,
+    edges: EdgesLike | None = None,
     max_split_size: int | None = None,
     *,
-    weights: Any = None,
-    edge_weights: Any = None,
-    loss: Any = "squared",
+    weights: Numbers | None = None,
+    edge_weights: Numbers | None = None,
+    loss: LossLike = "squared",
     max_lam: float | None = None,
     progress: Progress = False,
-) -> SolutionPath:
+) -> SolutionPath[Floats | Labelled]:
     """The fit of `denoise`, or with `edges` of `denoise_graph`, for every `lam` up to `max_lam` (Hoefling, 2010).
 
     A chain takes O(n log n) time. On a graph groups also split, which is the costly part: groups of more than
@@ -48,29 +75,21 @@ def solution_path(
     plain = edges is None and edge_weights is None
     links = None if plain else _edges.checked("grid" if edges is None else edges, edge_weights, nodes.shape)
     with reporting(progress) as report:
-        if links is None or not len(nodes.values) or links.is_plain_chain(len(nodes.values)):
-            return SolutionPath._of(nodes, ChainTrace(nodes, report), last)
-        return SolutionPath._of(nodes, GraphTrace(nodes, links, last, size, report), last)
+        if links is None or not len(nodes.values) or _edges.is_plain_chain(links, len(nodes.values)):
+            return SolutionPath(ChainTrace(nodes, last, report))
+        return SolutionPath(GraphTrace(nodes, links, last, size, report))
 
 
-class SolutionPath:
+class SolutionPath(Generic[Fit]):
     """The result of `solution_path`. Each fitted value is linear in `lam` between two `breakpoints`."""
 
     __slots__ = ("_max_lam", "_nodes", "_steps", "_trace")
-    _max_lam: float
-    _nodes: Nodes
-    _steps: Any
-    _trace: Trace
 
-    def __init__(self) -> None:
-        raise TypeError("a SolutionPath is made by streamtv.solution_path")
-
-    @staticmethod
-    def _of(nodes: Nodes, trace: Trace, max_lam: float) -> SolutionPath:
-        path, lams = object.__new__(SolutionPath), trace.steps["lam"]
-        path._nodes, path._trace, path._max_lam = nodes, trace, max_lam
-        path._steps = trace.steps[np.append(lams[1:] > lams[:-1], True) & (lams <= max_lam)]
-        return path
+    def __init__(self, trace: Trace | None = None) -> None:
+        if not isinstance(trace, Trace):
+            raise TypeError("a SolutionPath is made by streamtv.solution_path")
+        self._trace, self._nodes, self._max_lam, lams = trace, trace.nodes, trace.max_lam, trace.steps["lam"]
+        self._steps = trace.steps[np.append(lams[1:] > lams[:-1], True) & (lams <= trace.max_lam)]
 
     @property
     def breakpoints(self) -> Floats:
@@ -86,7 +105,7 @@ class SolutionPath:
     def max_lam(self) -> float:
         return self._max_lam
 
-    def _checked(self, lam: Any) -> Floats:
+    def _checked(self, lam: float | Iterable[float]) -> Floats:
         lams = _inputs.as_floats(lam, "lam") if np.iterable(lam) else np.array(_inputs.penalty(lam, "lam"))
         if lams.ndim > 1:
             raise InputError(f"lam must be a number or a sequence of them, but has shape {lams.shape}")
@@ -95,19 +114,27 @@ class SolutionPath:
                 raise InputError(f"lam is {extreme}, but the path was traced only up to max_lam={self._max_lam}")
         return lams
 
-    def at(self, lam: Any, lam1: float = 0.0, *, progress: Progress = False) -> Any:
+    @overload
+    def at(self, lam: Iterable[float], lam1: float = ..., *, progress: Progress = ...) -> Floats: ...
+    @overload
+    def at(self, lam: float, lam1: float = ..., *, progress: Progress = ...) -> Fit: ...
+    def at(self, lam: float | Iterable[float], lam1: float = 0.0, *, progress: Progress = False) -> object:
         """The fit, in the form of `y`. A sequence of `lam` gives an array with a fit for each along its first axis."""
         lams, lam1 = self._checked(lam), self._nodes.checked_lam1(lam1)
         with reporting(progress) as report:
             if lams.ndim == 0:
-                return self._nodes.finished(next(self._trace.fits(lams[None])), lam1)
+                return labelled_like(self._nodes.labels, self._nodes.finished(next(self._trace.fits(lams[None])), lam1))
             order, fits = np.argsort(lams), np.empty((len(lams), *self._nodes.shape))
             for turn, fit in enumerate(self._trace.fits(lams[order])):
                 fits[order[turn]] = self._nodes.finished(fit, lam1)
                 report((turn + 1) / len(lams))
             return fits
 
-    def n_segments(self, lam: Any) -> Any:
+    @overload
+    def n_segments(self, lam: float) -> int: ...
+    @overload
+    def n_segments(self, lam: Iterable[float]) -> NDArray[np.int64]: ...
+    def n_segments(self, lam: float | Iterable[float]) -> int | NDArray[np.int64]:
         """How many connected groups of equal value there are at `lam`, or at a breakpoint just after it."""
         counts = self._steps["n_groups"][np.searchsorted(self._steps["lam"], self._checked(lam), "right") - 1]
         return counts if counts.ndim else int(counts)
@@ -116,11 +143,8 @@ class SolutionPath:
         """The least `lam` that leaves `n_segments`, or fewer where several fuse at once."""
         few = self._steps["n_groups"] <= _inputs.count(n_segments, "n_segments")
         if not few.any():
-            why = (
-                "the graph has that many parts"
-                if self._max_lam == math.inf
-                else "raise max_lam, if the graph has fewer parts"
-            )
+            is_whole = self._max_lam == math.inf
+            why = "the graph has that many parts" if is_whole else "raise max_lam, if the graph has fewer parts"
             raise InputError(f"no lam on the path leaves fewer than {self._steps['n_groups'].min()} segments; {why}")
         return float(self._steps["lam"][few.argmax()])
 
@@ -134,14 +158,12 @@ class SolutionPath:
         if _inputs.choice(method, "method", ("sure", "cv")) == "cv":
             folds = _inputs.count(folds, "folds", least=2)
             with reporting(progress) as report:
-                return selection.by_cross_validation(self._nodes, self._trace, self.breakpoints, folds, report)
+                return selection.by_cross_validation(self._trace, self.breakpoints, folds, report)
         if self._nodes.loss.spelled != "squared":
             raise self._nodes.loss.refuse_with('method="sure"; use "cv"')
-        if sigma is None and selection.is_rounded(self._nodes, self._trace):
-            warnings.warn(
-                'many neighbours are equal, and on such samples "sure" smooths too little; use "cv"', stacklevel=2
-            )
-        noise = selection.noise_level(self._nodes, self._trace) if sigma is None else _inputs.penalty(sigma, "sigma")
+        if sigma is None and selection.is_rounded(self._trace):
+            warn('many neighbours are equal, and on such samples "sure" smooths too little; use "cv"', UserWarning)
+        noise = selection.noise_level(self._trace) if sigma is None else _inputs.penalty(sigma, "sigma")
         return selection.by_sure(self._steps, noise)
 
     def __repr__(self) -> str:

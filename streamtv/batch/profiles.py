@@ -3,42 +3,37 @@
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import _inputs, _native
-from streamtv._errors import InputError, MissingValuesWarning
-from streamtv._inputs import Floats
-from streamtv._native import Pointer, lib
-from streamtv._progress import Report
+from streamtv import _inputs
+from streamtv._errors import InputError, MissingValuesWarning, warn
+from streamtv._inputs import Floats, Numbers
+from streamtv._native.group import Problem, block_means
+from streamtv._native.samples import check_rows
 from streamtv.batch.arrays import Channels
 from streamtv.batch.noise import deviation
 
 _MOST_DIFFERENCES = 20_000
 
 
-def checked(y: Any, missing: str) -> Floats:
+def checked(y: Numbers, missing: str) -> Floats:
     """`(n, profiles)`, with NaN where values are missing, of which the user has been told."""
     _inputs.choice(missing, "missing", ("warn", "fill", "raise"))
-    signal = Channels(y, None)
-    values = signal.values
-    signal.check(lib.stv_check_array(_native.pointer(values), _native.pointer(None), signal.n, signal.channels))
+    check_rows(values := Channels(y, None).values)
     if missing != "fill" and values.size and np.isnan(values.min()):
-        row, profile = divmod(int((holes := np.isnan(values)).argmax()), signal.channels)
+        row, profile = divmod(int((holes := np.isnan(values)).argmax()), values.shape[1])
         place = f"position {row}, profile {profile}"
         if missing == "raise":
             raise InputError('the value is missing (NaN), which missing="raise" refuses', row, place)
         message = f"{holes.sum()} missing value(s), the first at {place}, each take the value before it in its profile"
-        warnings.warn(f'{message}; missing="fill" does so quietly', MissingValuesWarning, stacklevel=3)
+        warn(f'{message}; missing="fill" does so quietly', MissingValuesWarning)
     return values
 
 
-def radii(position_weights: Any, n: int) -> Floats:
+def radii(position_weights: Numbers, n: int) -> Floats:
     """One over each position's weight."""
     if isinstance(position_weights, str):
         if _inputs.choice(position_weights, "position_weights", ("balanced", "uniform")) == "uniform":
@@ -79,17 +74,18 @@ def _filled(values: Floats) -> Floats:
 class Profiles:
     """`values` is what the core reads: filled in, and if `scaled` divided by each profile's noise."""
 
-    def __init__(self, given: Floats, position_weights: Any, scaled: bool) -> None:
+    def __init__(self, given: Floats, position_weights: Numbers, scaled: bool, noise: Floats | None = None) -> None:
+        if noise is not None:
+            self.noise = noise
         self.given, self.scaled = given, scaled
-        self.n, self.p = given.shape
-        self.radii = radii(position_weights, self.n)
+        self.n, inverse_weights = len(given), radii(position_weights, len(given))
         self.filled = self.values = _filled(given)
         if scaled:
             self.values = (self.filled - self.filled[:1]) / self._divisors
         self.range = float(np.ptp(self.values)) if self.n else 0.0
         if not self.range < 1e151:
             raise InputError("a profile spans more than 1e150 times its noise, and cannot be scaled by it")
-        self.unit = math.ldexp(1.0, -max(math.frexp(self.range)[1], -1000))
+        self.problem = Problem(self.values, inverse_weights, math.ldexp(1.0, -max(math.frexp(self.range)[1], -1000)))
 
     @cached_property
     def noise(self) -> Floats:
@@ -107,26 +103,10 @@ class Profiles:
             fit[:, np.isnan(self.given).all(axis=0)] = np.nan
         return fit
 
-    def means(self, starts: NDArray[Any]) -> Floats:
+    def means(self, starts: NDArray[np.int64]) -> Floats:
         """Of each segment's observed values. Where it has none, the value that was filled in."""
         means = block_means(self.given, starts)
         if self.filled is not self.given:
             stand_ins = self.as_given(self.values[starts])
             means = np.where(np.isnan(means), stand_ins, means)
         return means
-
-    def call(self, report: Report, function: Callable[[Pointer, Pointer], int], rows: Floats | None = None) -> None:
-        """`function` takes the core's `stv_profiles`, of `rows` if they are given, and its `stv_watch`."""
-        rows = self.values if rows is None else rows
-        pointers = {"values": _native.pointer(rows), "radii": _native.pointer(self.radii)}
-        native = _native.struct("stv_profiles", n=len(rows), p=self.p, unit=self.unit, **pointers)
-        _native.check(_native.Watch(report).run(lambda watch: function(native, watch)))
-
-
-def block_means(values: Floats, starts: NDArray[np.int64]) -> Floats:
-    """Of the rows from each start to the next, without their missing values."""
-    means = np.empty((len(starts), values.shape[1]))
-    lib.stv_group_means(
-        _native.pointer(values), *values.shape, _native.pointer(starts), len(starts), _native.pointer(means)
-    )
-    return means

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _l0, _native, _penalty
+from streamtv import _l0
 from streamtv._inputs import Floats
-from streamtv._native import lib
+from streamtv._native.l0 import Effort, Settings, attempt
 from streamtv._progress import Stages
-from streamtv._segments import Segments, from_outcome
+from streamtv._segments import Segments
 from streamtv.batch.arrays import Channels
-from streamtv.batch.narrowing import possible_changes
+from streamtv.batch.branch_and_bound import possible_changes
 
 _PENALISED = -1
-_WIDENING = 4
-# A pass needs no watch if it would be this little work even with every candidate alive.
-_BRIEF_WORK = 2**23
+_ANY_EFFORT = Effort()
+_GROWTH = 4
+# A pass need not report progress if it would be this little work even with every candidate alive.
+_MOST_UNREPORTED_WORK = 2**23
 _LEAST_LAM = 1e-290  # the core takes a channel's smaller lam for this
 # After a pass at the limit, the further ones together may take this many times its work, and this much more. A unit
 # is about 10 ms, but is counted and not timed, so that the result is the same on every machine.
@@ -29,17 +30,17 @@ _SPARE_WORK = 2500
 # If its first pass already takes this much, the spare work would mostly be spent in vain, and it gets none.
 _LONG_FIRST_PASS = 32
 # A shorter signal is done sooner with no limit.
-_LEAST_NARROWED = 2000
-_MOST_NARROWED_SEGMENTS = 128
+_LEAST_BOUNDED = 2000
+_MOST_BOUNDED_SEGMENTS = 128
 
 
 class Search:
-    """Most signals need one pass with few candidates. If it `persists`, an inexact one is done over with more."""
+    """Most signals need one pass with few candidates. If it `retries`, an inexact one is done over with more."""
 
-    def __init__(self, signal: Channels, settings: dict[str, Any], persists: bool, stages: Stages) -> None:
-        self._signal, self._settings, self._persists, self._stages = signal, settings, persists, stages
-        self._effort = _native.new_effort()
-        self._may_narrow = persists and settings["loss"] == "squared" and signal.n >= _LEAST_NARROWED
+    def __init__(self, signal: Channels, settings: dict[str, Any], retries: bool, stages: Stages) -> None:
+        self._signal, self._settings, self._retries, self._stages = signal, _l0.for_core(settings), retries, stages
+        self._work, self._inexact = 0, False  # of the last pass
+        self._may_bound = retries and settings["loss"] == "squared" and signal.n >= _LEAST_BOUNDED
         self.gave_up = False
 
     def penalised(self) -> Segments:
@@ -49,30 +50,26 @@ class Search:
         found = self._by_penalty(n_changes) if self._signal.channels == 1 else None
         return self._best(n_changes) if found is None else found
 
-    def _pass(
-        self, settings: dict[str, Any], n_changes: int, share: float, exact_only: bool = False, most_work: int = 0
-    ) -> Segments:
-        """No segments if it gives up; see `stv_l0_effort`."""
-        signal, native, effort = self._signal, _l0.Native(settings), self._effort
-        values, weights = _native.pointer(signal.values), _native.pointer(signal.weights)
-        effort.exact_only, effort.most_work = exact_only, most_work
-        given = native.struct, values, weights, signal.n, n_changes, effort
-        brief = signal.values.size * signal.n * max(n_changes, 1) <= _BRIEF_WORK
-        outcome = _native.call(lib.stv_l0_attempt, given, None if brief else self._stages.next(share))
-        return from_outcome(signal.check(outcome), signal.channels)
+    def _pass(self, settings: Settings, n_changes: int, share: float, effort: Effort = _ANY_EFFORT) -> Segments:
+        """No segments if it gives up. `share` is its part of the progress that is left."""
+        values, weights = self._signal.values, self._signal.weights
+        is_short = values.size * len(values) * max(n_changes, 1) <= _MOST_UNREPORTED_WORK
+        report = None if is_short else self._stages.next(share)
+        found, self._work, self._inexact = attempt(settings, values, weights, n_changes, effort, report)
+        return found
 
     def _best(self, n_changes: int) -> Segments:
         settings = self._settings
-        if not self._persists or not self._signal.n:
+        if not self._retries or not self._signal.n:
             return self._pass(settings, n_changes, 1)
         # With channels, a pass can prove far more if it need not give a result when it fails.
         exact_only = self._signal.channels > 1 and n_changes > 0
-        first = self._pass(settings, n_changes, 0.75, exact_only)
-        if not self._effort.inexact:
+        first = self._pass(settings, n_changes, 0.75, Effort(exact_only))
+        if not self._inexact:
             return first
         allowed = self._allowance()
-        self._may_narrow &= len(first) <= _MOST_NARROWED_SEGMENTS
-        if found := self._narrowed(n_changes, allowed) or self._widened(settings, n_changes, allowed):
+        self._may_bound &= len(first) <= _MOST_BOUNDED_SEGMENTS
+        if found := self._by_bounds(n_changes, allowed) or self._with_more_candidates(settings, n_changes, allowed):
             return found
         found = first or self._pass(settings, n_changes, 1)
         self.gave_up = not found.exact.all()
@@ -80,41 +77,39 @@ class Search:
 
     def _allowance(self) -> int:
         """The work that it may take to make the last pass exact."""
-        work, signal = int(self._effort.work), self._signal
+        work, signal = self._work, self._signal
         if signal.channels > 1:
             return _SPARE_WORK + _TIMES_THE_FIRST * _MORE_WITH_CHANNELS * work
         hopeless = work >= _LONG_FIRST_PASS and _is_monotone(signal.values[signal.observed(), 0])
         return _TIMES_THE_FIRST * work + (0 if hopeless else _SPARE_WORK)
 
-    def _narrowed(self, n_changes: int, allowed: int) -> Segments | None:
+    def _by_bounds(self, n_changes: int, allowed: int) -> Segments | None:
         """The exact result from the few positions that bounds leave, if they do. It is tried once."""
-        if not self._may_narrow or n_changes == 0:
+        if not self._may_bound or n_changes == 0:
             return None
-        self._may_narrow = False
-        settings, signal, effort = self._settings, self._signal, self._effort
-        lams = np.maximum(1.0 if settings["lam"] == _penalty.AUTO else settings["lam"], _LEAST_LAM)
+        self._may_bound = False
+        settings, signal = self._settings, self._signal
+        lams = np.maximum(settings.lam if settings.channel_lams is None else settings.channel_lams, _LEAST_LAM)
         possible = possible_changes(signal, np.atleast_1d(lams), n_changes, self._stages.next(0.3))
         if possible is None:
             return None
-        effort.changes, effort.n_possible = _native.pointer(possible), len(possible)
-        found = self._pass(settings | {"min_size": 1, "max_candidates": None}, n_changes, 0.3, True, allowed)
-        effort.changes = _native.pointer(None)
-        # The best of all is the best under min_size too, if it keeps to that.
-        return (
-            found if found and np.add.reduceat(signal.observed(), found.start).min() >= settings["min_size"] else None
+        found = self._pass(
+            settings._replace(min_size=1, max_candidates=0), n_changes, 0.3, Effort(True, allowed, possible)
         )
+        # The best of all is the best under min_size too, if it keeps to that.
+        return found if found and np.add.reduceat(signal.observed(), found.start).min() >= settings.min_size else None
 
-    def _widened(self, settings: dict[str, Any], n_changes: int, allowed: int) -> Segments | None:
+    def _with_more_candidates(self, settings: Settings, n_changes: int, allowed: int) -> Segments | None:
         """The exact result from more candidates, unless that is too much work."""
-        limit = settings["max_candidates"]
+        limit = settings.max_candidates
         while limit and allowed > 0:
             # Only with channels can a pass drop candidates and still be exact.
-            limit = limit * _WIDENING if self._signal.channels > 1 and limit < self._signal.n else None
-            if found := self._pass(settings | {"max_candidates": limit}, n_changes, 0.6, True, allowed):
+            limit = limit * _GROWTH if self._signal.channels > 1 and limit < self._signal.n else 0
+            if found := self._pass(settings._replace(max_candidates=limit), n_changes, 0.6, Effort(True, allowed)):
                 return found
-            if not self._effort.inexact:
+            if not self._inexact:
                 break
-            allowed -= self._effort.work
+            allowed -= self._work
         return None
 
     def _by_penalty(self, n_changes: int) -> Segments | None:
@@ -126,15 +121,15 @@ class Search:
         for _ in range(min(n_changes, 12)):
             if not 0 < lam < np.inf:
                 break
-            settings = self._settings | {"lam": lam}
+            settings = self._settings._replace(lam=lam, keep_lam=True)
             found = self._pass(settings, _PENALISED, 0.1)
             if len(found) == n_changes + 1:
-                if not self._effort.inexact:
+                if not self._inexact:
                     return found
-                if not self._persists:
+                if not self._retries:
                     break
                 allowed = self._allowance()
-                exact = self._narrowed(n_changes, allowed) or self._widened(settings, _PENALISED, allowed)
+                exact = self._by_bounds(n_changes, allowed) or self._with_more_candidates(settings, _PENALISED, allowed)
                 return exact if exact and len(exact) == len(found) else None
             low, high = (lam, high) if len(found) > n_changes + 1 else (low, lam)
             lam = 8 * low if high == np.inf else high / 2 if low == 0 else float(np.sqrt(low * high))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable
 
 from streamtv import _inputs, _l0, _loss, _penalty, _times
-from streamtv._errors import InexactWarning, InputError
+from streamtv._errors import InexactWarning, InputError, warn
+from streamtv._inputs import Numbers
+from streamtv._loss import LossLike
 from streamtv._progress import Progress, Stages, reporting
 from streamtv._segments import Segments, with_times
 from streamtv.batch.arrays import Channels
@@ -22,14 +22,14 @@ _GAVE_UP = (
 
 
 def segment(
-    y: Any,
-    lam: float | str | Sequence[float] = "auto",
+    y: Numbers,
+    lam: float | str | Iterable[float] = "auto",
     *,
     n_changes: int | None = None,
     min_size: int = 1,
-    weights: Any = None,
-    loss: Any = "squared",
-    times: Any = None,
+    weights: Numbers | None = None,
+    loss: LossLike = "squared",
+    times: _times.TimesLike | None = None,
     max_candidates: int | str | None = "auto",
     progress: Progress = False,
 ) -> Segments:
@@ -47,8 +47,8 @@ def segment(
     array([3])
     """
     signal = Channels(y, weights)
-    persists = isinstance(max_candidates, str) and max_candidates == "auto"
-    limit = _l0.DEFAULT_MAX_CANDIDATES if persists else max_candidates
+    retries = isinstance(max_candidates, str) and max_candidates == "auto"
+    limit = _l0.DEFAULT_MAX_CANDIDATES if retries else max_candidates
     settings = _l0.checked(lam, signal.channels, min_size, loss, limit)
     checked = _loss.checked(loss, "l0")
     signal.check_domain(checked)
@@ -64,15 +64,15 @@ def segment(
                 settings["lam"] = _penalty.checked(lams, signal.channels)
         if count is not None:
             _check_count(signal, count, settings["min_size"])
-        search = Search(signal, settings, persists, stages)
+        search = Search(signal, settings, retries, stages)
         segments = search.penalised() if count is None else search.with_count(count)
     if search.gave_up:
-        warnings.warn(_GAVE_UP, InexactWarning, stacklevel=2)
+        warn(_GAVE_UP, InexactWarning)
     return segments if stamps is None else with_times(segments, stamps)
 
 
 def _check_count(signal: Channels, n_changes: int, min_size: int) -> None:
-    observed = signal.count_observed()
+    observed = int(signal.observed().sum())
     if n_changes and observed < (n_changes + 1) * min_size:
         each = f" of at least {min_size} samples" if min_size > 1 else ""
         raise InputError(f"n_changes={n_changes} makes {n_changes + 1} segments{each}, but y has {observed} samples")

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from streamtv import _inputs, _times
 from streamtv._errors import InputError, InputTypeError
-from streamtv._inputs import Floats
-from streamtv._native import lib, pointer
+from streamtv._inputs import Floats, Numbers
+from streamtv._native.group import Problem, block_means, lars, prune
 from streamtv._progress import Progress, Report, part_of, reporting
 from streamtv._segments import Segments, channels_of, concatenate, from_columns, no_segments, with_times
 from streamtv.batch import profiles as _profiles
-from streamtv.batch.group import first_changes
-from streamtv.batch.profiles import Profiles, block_means
+from streamtv.batch.profiles import Profiles
 
 _CANDIDATES = 100
 _KINK = 0.5
@@ -25,15 +23,15 @@ _UNLIKE = 10
 
 
 def segment_group(
-    Y: Any,
+    Y: Numbers,
     n_changes: int | None = None,
     *,
     n_candidates: int | None = None,
-    position_weights: Any = "balanced",
+    position_weights: Numbers = "balanced",
     scale: bool | None = None,
     missing: str = "warn",
-    keys: Any = None,
-    times: Any = None,
+    keys: ArrayLike | None = None,
+    times: _times.TimesLike | None = None,
     progress: Progress = False,
 ) -> Segments:
     """The segments that the profiles of `Y`, `(n, profiles)`, share, with each profile's mean as the value.
@@ -54,13 +52,14 @@ def segment_group(
     stamps = None if times is None else _times.as_times(times, len(values))
     if keys is not None and not isinstance(position_weights, str):
         raise InputError('with keys, position_weights must be "balanced" or "uniform"')
+    noise = None
     if scale is None:
         noise = _profiles.noise_levels(values)
         scale = bool(noise.any() and noise.max() > _UNLIKE * noise[noise > 0].min())
     parts, found = list(rows_by_key(keys, len(values))), [no_segments(values.shape[1])]
     with reporting(progress) as report:
         for index, (key, rows) in enumerate(parts):
-            profiles = Profiles(values[rows], position_weights, scale)
+            profiles = Profiles(values[rows], position_weights, scale, noise if keys is None else None)
             starts, exact = _best_starts(profiles, count, candidates, part_of(report, index, len(parts)))
             means = profiles.means(starts)
             own = from_columns(np.append(starts[1:], profiles.n), means, means, exact, key)
@@ -68,7 +67,14 @@ def segment_group(
     return concatenate(found)
 
 
-def rows_by_key(keys: Any, n: int) -> Iterator[tuple[Any, Any]]:
+def segments_of_fit(fit: Floats, values: Floats, exact: bool = True, key: str | int | None = None) -> Segments:
+    """The runs of equal rows in a `fit` of `values`. NaN counts as equal to NaN."""
+    differs = (fit[1:] != fit[:-1]) & ~(np.isnan(fit[1:]) & np.isnan(fit[:-1]))
+    starts = np.flatnonzero(np.append(True, differs.any(axis=1))[: len(fit)])
+    return from_columns(np.append(starts, len(fit))[1:], fit[starts], block_means(values, starts), exact, key)
+
+
+def rows_by_key(keys: ArrayLike | None, n: int) -> Iterator[tuple[str | int | None, slice | NDArray[np.intp]]]:
     """Each key, in order of appearance, and an index of its rows."""
     if keys is None:
         yield from [(None, slice(None))] if n else []
@@ -94,21 +100,17 @@ def rows_by_key(keys: Any, n: int) -> Iterator[tuple[Any, Any]]:
 
 def _best_starts(
     profiles: Profiles, count: int | None, wanted: int | None, report: Report
-) -> tuple[NDArray[Any], bool]:
+) -> tuple[NDArray[np.int64], bool]:
     """And whether every position at which the rows differ was a candidate."""
     if wanted is None:
         # Near one change a row, the error reaches 0 for no better reason than that.
         wanted = min(_CANDIDATES, max(profiles.n // 2, 3)) if count is None else max(_CANDIDATES, 3 * count)
-    candidates = np.sort(first_changes(profiles, wanted, part_of(report, 0, 2))[0])
+    candidates = np.sort(lars(profiles.problem, wanted, part_of(report, 0, 2))[0])
     starts = np.append(0, candidates)
     most, blocks = len(candidates) if count is None else min(count, len(candidates)), len(starts)
     sizes = np.diff(starts, append=profiles.n).astype(float)
-    least, last_starts = np.empty((most + 1, blocks)), np.empty((most + 1, blocks), np.int32)
-    profiles.call(
-        part_of(report, 1, 2),
-        lambda y, watch: lib.stv_group_prune(y, pointer(sizes), most, watch, pointer(least), pointer(last_starts)),
-        block_means(profiles.values, starts),
-    )
+    merged = Problem(block_means(profiles.values, starts), profiles.problem.radii, profiles.problem.unit)
+    least, last_starts = prune(merged, sizes, most, part_of(report, 1, 2))
     errors = least[:, -1]
     if not errors.all():
         most = int(errors.argmin())
@@ -131,7 +133,7 @@ def _kink(errors: Floats, noise_gain: float) -> int:
 
 def _noise_gain(profiles: Profiles) -> float:
     """What a change gains from noise alone at most once in n^2: Laurent and Massart's bound on a sum of squares."""
-    noise = (profiles.noise > 0 if profiles.scaled else profiles.noise) * profiles.unit
+    noise = (profiles.noise > 0 if profiles.scaled else profiles.noise) * profiles.problem.unit
     variances = noise**2
     if profiles.filled is not profiles.given:
         # A value that is filled in repeats another's noise.

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from streamtv import _loss, _native
-from streamtv._native import lib
+from streamtv import _loss
+from streamtv._inputs import Floats, Numbers
+from streamtv._loss import LossLike
+from streamtv._native.tv import fit_shape
 from streamtv._progress import Progress, part_of, reporting
+from streamtv._typing import Labelled, keeps_labels
 from streamtv.batch.arrays import Signals
 
-_LONGEST_BRIEF = 2**18
+# A signal of no more samples than this is done too soon to need reports.
+_MOST_UNREPORTED = 2**18
 
 
+@keeps_labels
 def isotonic(
-    y: Any,
+    y: Numbers,
     *,
     increasing: bool = True,
-    weights: Any = None,
-    loss: Any = "squared",
+    weights: Numbers | None = None,
+    loss: LossLike = "squared",
     axis: int | None = None,
     progress: Progress = False,
-) -> Any:
+) -> Floats | Labelled:
     """The closest fit that never falls, or with `increasing=False` never rises, in linear time.
 
     The same fit is the best under each exponential family, which as `loss` only checks the domain. The
@@ -31,34 +34,32 @@ def isotonic(
     >>> isotonic([1, 3, 2, 4])
     array([1. , 2.5, 2.5, 4. ])
     """
-    return _fit(
-        lib.STV_RISING if increasing else lib.STV_FALLING, y, weights, _loss.checked(loss, "isotonic"), axis, progress
-    )
+    return _fit("rising" if increasing else "falling", y, weights, loss, axis, progress)
 
 
-def unimodal(y: Any, *, weights: Any = None, axis: int | None = None, progress: Progress = False) -> Any:
+@keeps_labels
+def unimodal(
+    y: Numbers, *, weights: Numbers | None = None, axis: int | None = None, progress: Progress = False
+) -> Floats | Labelled:
     """The closest fit that rises and then falls, in linear time (Stout, 2008).
 
     >>> unimodal([1, 3, 2, 4, 0])
     array([1. , 2.5, 2.5, 4. , 0. ])
     """
-    return _fit(lib.STV_UNIMODAL, y, weights, _loss.checked("squared", "isotonic"), axis, progress)
+    return _fit("unimodal", y, weights, "squared", axis, progress)
 
 
-def _fit(shape: int, y: Any, weights: Any, loss: _loss.Loss, axis: int | None, progress: Progress) -> Any:
-    signals = Signals(y, axis)
-    signals.check_domain(loss)
-    sample_weights, fit = signals.beside(weights, "weights", signals.n), np.empty_like(signals.rows)
-    pointer, n, count = _native.pointer, signals.n, len(fit)
+def _fit(
+    shape: str, y: Numbers, weights: Numbers | None, loss: LossLike, axis: int | None, progress: Progress
+) -> Floats | Labelled:
+    checked, signals = _loss.checked(loss, "isotonic"), Signals(y, axis)
+    signals.check_domain(checked)
+    sample_weights, fit = signals.per_signal(weights, "weights", signals.n), np.empty_like(signals.rows)
+    is_long, count = signals.n > _MOST_UNREPORTED, len(fit)
     with reporting(progress) as report:
         for row, values in enumerate(signals.rows):
             own = None if sample_weights is None else sample_weights[row % len(sample_weights)]
-            if n <= _LONGEST_BRIEF:
-                outcome = lib.stv_shape(shape, pointer(values), pointer(own), n, _native.NO_WATCH, pointer(fit[row]))
-            else:
-                given = shape, pointer(values), pointer(own), n
-                outcome = _native.call(lib.stv_shape, given, part_of(report, row, count), pointer(fit[row]))
-            if outcome < 0:
-                raise signals.failure(outcome, sample_weights, row)
+            if refused := fit_shape(shape, values, own, part_of(report, row, count) if is_long else None, fit[row]):
+                raise signals.error(refused, row)
             report((row + 1) / count)
     return signals.like_input(fit)

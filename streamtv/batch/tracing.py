@@ -7,19 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import _native
 from streamtv._errors import InputError
 from streamtv._inputs import Floats, span_beyond
-from streamtv._native import lib, pointer
+from streamtv._native.graph import Edges, chain_fit, chain_path, graph_path
 from streamtv._progress import Report
 from streamtv.batch import graph
 from streamtv.batch.denoise import denoise
-from streamtv.batch.edges import Edges
 from streamtv.batch.nodes import Nodes
-
-_STEP = np.dtype([("lam", "f8"), ("strain", "f8"), ("n_groups", "i8")])
-_MOVE = np.dtype([("lam", "f8"), ("node", "i4"), ("group", "i4")])
-_LINE = np.dtype([("lam", "f8"), ("level", "f8"), ("offset", "f8"), ("slope", "f8"), ("group", "i8")])
 
 # A light node crosses the gaps between its neighbours in too short a stretch of lam to be told from a tie, and a
 # weak edge moves nothing far enough to show which side a missing node starts on.
@@ -37,61 +31,40 @@ class ChainTrace:
 
     exact = True
 
-    def __init__(self, nodes: Nodes, report: Report) -> None:
-        self._nodes, kept = nodes, np.flatnonzero(nodes.weights)
+    def __init__(self, nodes: Nodes, max_lam: float, report: Report) -> None:
+        self.nodes, self.max_lam, kept = nodes, max_lam, np.flatnonzero(nodes.weights)
         self._values, self._weights = nodes.values[kept], nodes.weights[kept]
         self._lengths = np.diff(kept[1:], prepend=0, append=len(nodes.values))
-        self._fusions = np.empty(max(len(kept) - 1, 0))
-        self.steps: NDArray[np.void] = np.zeros(max(len(kept), 1), _STEP)
-        if len(kept):
-            samples = pointer(self._values), pointer(self._weights), len(kept)
-            out = pointer(self._fusions), _native.rows_pointer(self.steps, "stv_path_step")
-            _native.check(_native.Watch(report).run(lambda watch: lib.stv_chain_path(*samples, watch, *out)))
+        self._fusions, self.steps = chain_path(self._values, self._weights, report)
 
     def fits(self, lams: Floats) -> Iterator[Floats]:
-        given = pointer(self._values), pointer(self._weights), pointer(self._fusions), len(self._values)
         for lam in lams:
-            fit = np.empty_like(self._values)
-            lib.stv_chain_fit(*given, lam, pointer(fit))
-            yield np.repeat(fit, self._lengths) if len(fit) else np.full(len(self._nodes.values), np.nan)
+            fit = chain_fit(self._values, self._weights, self._fusions, lam)
+            yield np.repeat(fit, self._lengths) if len(fit) else np.full(len(self.nodes.values), np.nan)
 
     def neighbours(self) -> NDArray[np.integer]:
-        kept = np.flatnonzero(self._nodes.weights)
+        kept = np.flatnonzero(self.nodes.weights)
         return np.column_stack([kept[:-1], kept[1:]])
 
     def predict(self, weights: Floats, lam: float) -> Floats:
         """From the samples that have weight. One between two segments gets the mean of both."""
-        values = self._nodes.values
-        both: Floats = denoise(values, lam, weights=weights) + denoise(values[::-1], lam, weights=weights[::-1])[::-1]
-        return both / 2
+        values = self.nodes.values
+        return (denoise(values, lam, weights=weights) + denoise(values[::-1], lam, weights=weights[::-1])[::-1]) / 2
 
 
 class GraphTrace:
     """A log of the nodes' moves between groups, and of the line that each group follows."""
 
     def __init__(self, nodes: Nodes, edges: Edges, max_lam: float, max_split_size: int | None, report: Report) -> None:
-        self._nodes, self._edges = nodes, edges
+        self.nodes, self.max_lam, self._edges = nodes, max_lam, edges
         n = len(nodes.values)
         _check_span(nodes.weights, "on a graph, a path takes weights")
         if edges.weights is not None and not nodes.weights.all():
             _check_span(edges.weights, "with missing nodes, a path takes edge_weights")
         start = graph.filled_in(nodes.values, nodes.weights, edges, lambda done: report(0.0))
         self._unreached = np.isnan(start)
-        log, size = _native.struct("stv_path_log"), min(max_split_size or n, n)
-        try:
-            outcome = graph.on_graph(
-                np.nan_to_num(start),
-                nodes.weights,
-                edges,
-                report,
-                lambda native, watch: lib.stv_graph_path(native, max_lam, size, watch, log),
-            )
-        finally:
-            self.steps = _native.adopt_rows(log.steps, log.n_steps, _STEP)
-            self._moves = _native.adopt_rows(log.moves, log.n_moves, _MOVE)
-            self._lines = _native.adopt_rows(log.lines, log.n_lines, _LINE)
-        _native.check(outcome)
-        self.exact = bool(log.exact)
+        log = graph_path(np.nan_to_num(start), nodes.weights, edges, max_lam, min(max_split_size or n, n), report)
+        self.steps, self._moves, self._lines, self.exact = log
 
     def fits(self, lams: Floats) -> Iterator[Floats]:
         """`lams` ascend, so that the log is replayed once."""
@@ -108,11 +81,11 @@ class GraphTrace:
 
     def neighbours(self) -> NDArray[np.integer]:
         ends, weights = self._edges
-        real = (self._nodes.weights[ends] > 0).all(axis=1) & (ends[:, 0] != ends[:, 1])
+        real = (self.nodes.weights[ends] > 0).all(axis=1) & (ends[:, 0] != ends[:, 1])
         return np.compress(real if weights is None else real & (weights > 0), ends, axis=0)
 
     def predict(self, weights: Floats, lam: float) -> Floats:
-        return graph.solve(self._nodes.values, weights, self._edges, lam)
+        return graph.solve(self.nodes.values, weights, self._edges, lam)
 
 
 Trace = ChainTrace | GraphTrace

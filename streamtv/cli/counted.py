@@ -71,10 +71,10 @@ def _fit(args: argparse.Namespace, whole: ParsedRows) -> Segments:
     return concatenate(parts)
 
 
-def _check_length(args: argparse.Namespace, key: str | None, count: int) -> None:
+def _check_length(args: argparse.Namespace, key: str | int | None, count: int) -> None:
     if args.n_changes and count < (needed := (args.n_changes + 1) * (args.min_size or 1)):
         flags = f"--n-changes {args.n_changes}" + f" with --min-size {args.min_size}" * bool(args.min_size)
-        owner = "the input" if key is None else f"the key {quoted(key)}"
+        owner = "the input" if key is None else f"the key {quoted(str(key))}"
         raise TableError(f"{flags} needs {needed} samples, but {owner} has {count}; ask for fewer changes")
 
 

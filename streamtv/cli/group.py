@@ -13,10 +13,9 @@ from streamtv import Segments, denoise_group, segment_group
 from streamtv._errors import without_advice
 from streamtv._inputs import Floats, limit, penalty
 from streamtv._penalty import AUTO
-from streamtv._segments import concatenate, from_columns, with_times
+from streamtv._segments import concatenate, with_times
 from streamtv._times import as_times
-from streamtv.batch.profiles import block_means
-from streamtv.batch.segment_group import rows_by_key
+from streamtv.batch.segment_group import rows_by_key, segments_of_fit
 from streamtv.cli import options, results
 from streamtv.cli.messages import say
 from streamtv.cli.reading import read_all
@@ -94,9 +93,6 @@ def _fit(args: argparse.Namespace, values: Floats, keys: NDArray[np.str_] | None
             fit = denoise_group(values[rows], args.lam, scale=args.scale, missing="fill")
         for warning in caught:
             say(f"warning: {without_advice(warning.message)}")
-        starts = np.flatnonzero(np.append(True, np.nan_to_num(np.diff(fit, axis=0)).any(axis=1)))
-        own = from_columns(
-            np.append(starts[1:], len(fit)), fit[starts], block_means(values[rows], starts), not caught, key
-        )
+        own = segments_of_fit(fit, values[rows], not caught, key)
         parts.append(own if times is None else with_times(own, as_times(times[rows], len(fit))))
     return concatenate(parts)

@@ -61,8 +61,7 @@ class CoreStream(Generic[Result]):
         self._channels, self._warms_up, self._results = spec.channels, spec.warms_up, spec.schema.from_outcome
 
     def info(self) -> StreamInfo:
-        info: StreamInfo = _native.stream_info(self.handle)
-        return info
+        return cast("StreamInfo", _native.stream_info(self.handle))
 
     def push(self, x: object, weight: object, time: object) -> Result:
         if self._channels > 1:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from streamtv import _l0, _loss, _native, _penalty
-from streamtv._native import lib
+from streamtv import _l0, _loss, _penalty
+from streamtv._native.l0 import new_stream
 from streamtv._segments import segment_schema
 from streamtv.streams.base import Stream
 from streamtv.streams.spec import StreamSpec, common_settings
@@ -42,9 +42,5 @@ class L0Stream(Stream, kind="l0"):
         settings = _l0.checked(lam, channels, min_size, loss, max_candidates)
         chooses = settings["lam"] == _penalty.AUTO or _loss.checked(settings["loss"], "l0").awaits_parameter
         settings |= common_settings(chooses, missing, max_delay, warmup)
-
-        def new_handle() -> _native.Pointer:
-            native = _l0.Native(settings)
-            return lib.stv_l0_stream(native.struct)
-
-        super().__init__(StreamSpec("l0", settings, segment_schema(settings["channels"]), new_handle))
+        schema = segment_schema(settings["channels"])
+        super().__init__(StreamSpec("l0", settings, schema, lambda: new_stream(_l0.for_core(settings))))

@@ -5,7 +5,7 @@ import pytest
 
 from streamtv import InexactWarning, InputError, segment
 from streamtv import _l0 as l0
-from streamtv.batch import narrowing, search
+from streamtv.batch import branch_and_bound, search
 from streamtv.batch.arrays import Channels
 from tests.judges.partition import Problem, capped, poisson
 
@@ -57,9 +57,9 @@ def test_bounds_never_rule_out_the_best_changes(seed, monkeypatch):
     y, options = drawn(rng, 400, channels)
     offset, lams = rng.choice([0, 1e6]), rng.uniform(0.1, 10, channels)
     monkeypatch.setattr(l0, "DEFAULT_MAX_CANDIDATES", 4)
-    monkeypatch.setattr(search, "_LEAST_NARROWED", 0)
-    monkeypatch.setattr(narrowing, "_FIRST_CELLS", rng.choice([4, 32]))
-    monkeypatch.setattr(narrowing, "_FEW_POSITIONS", rng.choice([0, 100]))
+    monkeypatch.setattr(search, "_LEAST_BOUNDED", 0)
+    monkeypatch.setattr(branch_and_bound, "_FIRST_CELLS", rng.choice([4, 32]))
+    monkeypatch.setattr(branch_and_bound, "_FEW_POSITIONS", rng.choice([0, 100]))
     found = segment(y + offset, list(lams), n_changes=n_changes, **options)
     assert found.exact.all()
     assert abs(excess(Problem(y, scales=1 / lams, **options), found, None, n_changes)) < 1e-5
@@ -74,7 +74,7 @@ def test_bounds_never_rule_out_the_best_changes(seed, monkeypatch):
 @pytest.mark.parametrize("n_changes", [3, None])
 def test_bounds_leave_few_positions_on_a_random_walk(n_changes):
     y = np.random.default_rng(0).normal(size=(3000, 3)).cumsum(axis=0)
-    possible = narrowing.possible_changes(Channels(y, None), np.full(3, 2e5), n_changes or -1, lambda done: None)
+    possible = branch_and_bound.possible_changes(Channels(y, None), np.full(3, 2e5), n_changes or -1, lambda done: None)
     assert len(possible) < 600
     assert set(segment(y, 2e5, n_changes=n_changes, max_candidates=None).changes) <= set(possible)
 
@@ -108,7 +108,7 @@ def test_a_short_ramp_is_cut_evenly():
 def test_too_much_work_gives_a_warning_and_the_limited_result(channels, n_changes, monkeypatch):
     monkeypatch.setattr(search, "_SPARE_WORK", 2)
     monkeypatch.setattr(search, "_TIMES_THE_FIRST", 0)
-    monkeypatch.setattr(search, "_LEAST_NARROWED", 10**6)
+    monkeypatch.setattr(search, "_LEAST_BOUNDED", 10**6)
     y = np.linspace(0, [1] * channels, 20_000)
     with pytest.warns(InexactWarning, match="max_candidates=None") as caught:
         found = segment(y, 100, n_changes=n_changes)
@@ -121,7 +121,7 @@ def test_too_much_work_gives_a_warning_and_the_limited_result(channels, n_change
 def test_a_long_monotone_signal_gets_no_spare_work_but_a_noisy_trend_does(direction, monkeypatch):
     monkeypatch.setattr(search, "_LONG_FIRST_PASS", 0)
     monkeypatch.setattr(search, "_TIMES_THE_FIRST", 0)
-    monkeypatch.setattr(search, "_LEAST_NARROWED", 10**6)
+    monkeypatch.setattr(search, "_LEAST_BOUNDED", 10**6)
     y = direction * np.linspace(0, 1, 6000)
     y[100] = np.nan
     with pytest.warns(InexactWarning):

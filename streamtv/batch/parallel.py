@@ -1,4 +1,4 @@
-"""Equal shares of a job, done in turn or by threads."""
+"""Equal chunks of a job, done in turn or by threads."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from streamtv._progress import Report, part_of
 _SECONDS_BETWEEN_REPORTS = 0.05
 
 
-def run_shares(solve: Callable[[int, Report], None], count: int, workers: int, report: Report) -> None:
-    """`solve` takes a share's index and its own report. `report` is called only in the caller's thread."""
+def run_chunks(solve: Callable[[int, Report], None], count: int, workers: int, report: Report) -> None:
+    """`solve` takes a chunk's index and its own report. `report` is called only in the caller's thread."""
     if workers > 1 and count > 1:
         _in_threads(solve, count, min(workers, count), report)
         return

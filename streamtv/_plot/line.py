@@ -21,12 +21,11 @@ def envelope(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     low, high = np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)
     first, last = (np.where(np.isnan(y[ends]), low, y[ends]) for ends in (starts, lasts))
     middle = (x[starts] + x[lasts]) / 2
-    return np.column_stack([x[starts], middle, middle, x[lasts]]).ravel(), np.column_stack(
-        [first, low, high, last]
-    ).ravel()
+    xs, ys = [x[starts], middle, middle, x[lasts]], [first, low, high, last]
+    return np.column_stack(xs).ravel(), np.column_stack(ys).ravel()
 
 
-class Trace:
+class DecimatedLine:
     def __init__(self) -> None:
         self._parts: list[tuple[Floats, Floats]] = [(np.empty(0), np.empty(0))]
         self._count = 0

@@ -1,0 +1,58 @@
+"""L0 segmentation: a new stream, or one pass over a whole signal."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv._inputs import Floats
+from streamtv._native import Pointer, call, ffi, lib, pointer, refusal
+from streamtv._native.samples import CoreLoss
+from streamtv._progress import Report
+from streamtv._segments import Segments, from_outcome
+
+_SETTINGS, _EFFORT = ffi.typeof("stv_l0_settings *"), ffi.typeof("stv_l0_effort *")
+
+
+class Settings(NamedTuple):
+    """The fields of `stv_l0_settings`, in its order. A limit of 0 is none."""
+
+    loss: CoreLoss
+    lam: float
+    channel_lams: Floats | None
+    channels: int
+    min_size: int
+    warmup: int
+    keep_lam: bool
+    max_delay: int
+    max_candidates: int
+    refuse_missing: bool
+
+
+def _struct(settings: Settings) -> Pointer:
+    return ffi.new(_SETTINGS, (*settings[:2], pointer(settings.channel_lams), *settings[3:]))
+
+
+def new_stream(settings: Settings) -> Pointer:
+    handle: Pointer = lib.stv_l0_stream(_struct(settings))
+    return handle
+
+
+class Effort(NamedTuple):
+    """What a pass may cost; see `stv_l0_effort`."""
+
+    exact_only: bool = False
+    most_work: int = 0
+    changes: NDArray[np.int64] | None = None
+
+
+def attempt(
+    settings: Settings, rows: Floats, weights: Floats | None, n_changes: int, effort: Effort, report: Report | None
+) -> tuple[Segments, int, bool]:
+    """The segments, or none if it gave up; the work done; and whether the limit on candidates left them in doubt."""
+    n_possible = 0 if effort.changes is None else len(effort.changes)
+    native = ffi.new(_EFFORT, (pointer(effort.changes), n_possible, effort.exact_only, effort.most_work))
+    given = _struct(settings), pointer(rows), pointer(weights), len(rows), n_changes, native
+    if (outcome := call(lib.stv_l0_attempt, given, report)) < 0:
+        raise refusal(outcome, rows, weights)
+    return from_outcome(outcome, settings.channels), native.work, native.inexact
