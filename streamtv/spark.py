@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any as _Any
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from pyspark.sql import DataFrame, Observation
+
+    from streamtv.streams.base import Stream
 
 __all__ = ["segment_stream"]
 
 
 def segment_stream(
-    df: _Any,
-    template: _Any,
+    df: DataFrame,
+    template: Stream,
     key: str = "key",
     seq: str = "seq",
     value: str | list[str] = "value",
@@ -20,8 +25,8 @@ def segment_stream(
     max_waiting: int = 1000,
     idle: float | None = None,
     buckets: int = 256,
-    metrics: _Any = "streamtv",
-) -> _Any:
+    metrics: str | Observation | None = "streamtv",
+) -> DataFrame:
     """The segments of each key's signal, as a DataFrame with the fields of `Segment` as columns.
 
     Each key gets a copy of `template`, as in `KeyedStreams`. `seq` is a row's position in its key's signal, from 0.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,9 +18,9 @@ _ROWS_AT_ONCE = 2**21
 _CELL_BYTES = 8192
 
 
-def pack(batches: Iterable[Any], settings: Settings) -> Iterator[Any]:
+def pack(batches: Iterable[pa.RecordBatch], settings: Settings) -> Iterator[pa.RecordBatch]:
     """Takes the columns bucket, key, seq, value0 and so on, none with nulls. Gives bucket, key and rows."""
-    held: list[Any] = []
+    held: list[pa.RecordBatch] = []
     count, key_type = 0, pa.binary() if settings.text_keys else pa.int64()
     for batch in batches:
         held.append(batch)
@@ -34,7 +33,7 @@ def pack(batches: Iterable[Any], settings: Settings) -> Iterator[Any]:
     yield pa.record_batch(list(guard), ["bucket", "key", "rows"])
 
 
-def _packed(table: Any, settings: Settings) -> Iterator[Any]:
+def _packed(table: pa.Table, settings: Settings) -> Iterator[pa.RecordBatch]:
     keys = table["key"].combine_chunks().dictionary_encode()
     codes = keys.indices.to_numpy()
     # Sorting numbers that carry their own index is several times as quick as argsort.

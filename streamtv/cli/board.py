@@ -17,54 +17,54 @@ _KEYS_KEPT = 10_000
 _KEY_WIDTH = 24
 
 
-class _Piece(NamedTuple):
+class _Segment(NamedTuple):
     start: int
     stop: int
     value: float  # of the first channel
     final: bool
-    time: Any
+    time: object
 
 
-def _piece(row: dict[str, Any]) -> _Piece:
+def _segment(row: dict[str, Any]) -> _Segment:
     value = row["value"][0] if isinstance(row["value"], list) else row["value"]
     value = math.nan if value is None else float(value)
-    return _Piece(int(row["start"]), int(row["stop"]), value, bool(row["final"]), row.get("start_time"))
+    return _Segment(int(row["start"]), int(row["stop"]), value, bool(row["final"]), row.get("start_time"))
 
 
-def plot(pieces: Sequence[_Piece], width: int) -> str:
-    """Every piece gets a column, and the rest are shared by length, so that no brief one is lost."""
-    pieces = pieces[-width:]
-    values = [piece.value for piece in pieces if math.isfinite(piece.value)] or [0.0]
+def plot(segments: Sequence[_Segment], width: int) -> str:
+    """Every segment gets a column, and the rest are shared by length, so that no brief one is lost."""
+    segments = segments[-width:]
+    values = [segment.value for segment in segments if math.isfinite(segment.value)] or [0.0]
     low, span = min(values), max(values) / 2 - min(values) / 2
-    lengths = [max(piece.stop - piece.start, 1) for piece in pieces]
+    lengths = [max(segment.stop - segment.start, 1) for segment in segments]
     line, covered, total = "", 0, sum(lengths)
-    for count, (piece, length) in enumerate(zip(pieces, lengths, strict=True), start=1):
+    for count, (segment, length) in enumerate(zip(segments, lengths, strict=True), start=1):
         covered += length
-        height = (piece.value / 2 - low / 2) / span if span else 0.5
-        bar = _BARS[min(int(height * len(_BARS)), len(_BARS) - 1)] if math.isfinite(piece.value) else " "
-        line += bar * (count + (width - len(pieces)) * covered // total - len(line))
+        height = (segment.value / 2 - low / 2) / span if span else 0.5
+        bar = _BARS[min(int(height * len(_BARS)), len(_BARS) - 1)] if math.isfinite(segment.value) else " "
+        line += bar * (count + (width - len(segments)) * covered // total - len(line))
     return line
 
 
 class Board:
     def __init__(self, keys: Collection[str] = ()) -> None:
         self._wanted = keys
-        self._fits: OrderedDict[str, list[_Piece]] = OrderedDict()
+        self._fits: OrderedDict[str, list[_Segment]] = OrderedDict()
         self._unread = 0
 
     def take(self, frames: Sequence[bytes]) -> bool:
         """True if the view has changed."""
         try:
             name, payload = frames
-            key, pieces = name.decode(), [_piece(row) for row in orjson.loads(payload)]
-            start = pieces[0].start
+            key, segments = name.decode(), [_segment(row) for row in orjson.loads(payload)]
+            start = segments[0].start
         except (ValueError, TypeError, LookupError, OverflowError):
             self._unread += 1
             return True
         if self._wanted and key not in self._wanted:
             return False
-        before = [piece for piece in self._fits.pop(key, []) if piece.stop <= start]
-        self._fits[key] = (before + pieces)[-_SEGMENTS_KEPT:]
+        before = [segment for segment in self._fits.pop(key, []) if segment.stop <= start]
+        self._fits[key] = (before + segments)[-_SEGMENTS_KEPT:]
         if len(self._fits) > _KEYS_KEPT:
             self._fits.popitem(last=False)
         return True

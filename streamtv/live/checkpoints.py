@@ -10,7 +10,6 @@ from __future__ import annotations
 import logging
 import threading
 import time
-from typing import Any
 
 from streamtv._errors import StateError, StreamTVError
 from streamtv.live import feeds_bytes
@@ -60,7 +59,7 @@ class Checkpoints:
     def _progress(self) -> tuple[int, int]:
         return self._feeds.counts.samples, len(self._feeds.open)
 
-    def _snapshot(self, clean: bool) -> tuple[dict[str, Any], bytes]:
+    def _snapshot(self, clean: bool) -> tuple[dict[str, object], bytes]:
         header, state = feeds_bytes.save(self._feeds)
         self._saved = self._progress()
         output = None if self._output is None else self._output.point()
@@ -71,7 +70,7 @@ class Checkpoints:
             "time": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
         }, state
 
-    def _write(self, header: dict[str, Any], state: bytes) -> None:
+    def _write(self, header: dict[str, object], state: bytes) -> None:
         try:
             if self._output is not None:
                 self._output.sync()
@@ -82,7 +81,7 @@ class Checkpoints:
                 f"cannot write a checkpoint in {self._folder.path}: {error.strerror}; the last one stands"
             ) from None
 
-    def _write_or_warn(self, header: dict[str, Any], state: bytes) -> None:
+    def _write_or_warn(self, header: dict[str, object], state: bytes) -> None:
         try:
             self._write(header, state)
         except StreamTVError as error:

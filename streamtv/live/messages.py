@@ -17,7 +17,7 @@ from streamtv._inputs import Floats, is_weight, packed
 from streamtv._numbers import may_be_rounded
 from streamtv._text import quoted
 from streamtv._times import without_overflow
-from streamtv.live.feeds import Row, Samples
+from streamtv.live.feeds import Row, Sample, Samples
 
 DTYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint16", "uint8")
 _LONGEST_EPOCH = 64
@@ -44,7 +44,7 @@ def split(frames: Sequence[bytes], raw: bool) -> tuple[bytes, bytes]:
     return key[0] if key else b"", payload
 
 
-def raw_samples(payload: bytes, dtype: np.dtype[Any], channels: int) -> Floats:
+def raw_samples(payload: bytes, dtype: np.dtype[np.generic], channels: int) -> Floats:
     size = dtype.itemsize * channels
     if len(payload) % size:
         raise InputError(f"its {len(payload)} bytes are not a whole number of {size}-byte samples")
@@ -53,7 +53,7 @@ def raw_samples(payload: bytes, dtype: np.dtype[Any], channels: int) -> Floats:
     return values if channels == 1 else values.reshape(-1, channels)
 
 
-def _json(payload: bytes) -> Any:
+def _json(payload: bytes) -> object:
     try:
         return orjson.loads(payload)
     except orjson.JSONDecodeError:
@@ -100,7 +100,7 @@ def text_samples(key: bytes, payload: bytes, channels: int, allowed: Allowed) ->
     return Samples(key, values, seq, epoch, clock, ticks, None if weights is None else _weights(weights, len(values)))
 
 
-def _weights(content: Any, n: int) -> list[float]:
+def _weights(content: object, n: int) -> list[float]:
     weights = content if isinstance(content, list) else [content] * n
     if len(weights) != n:
         raise InputError(f"it has {len(weights)} weights for {n} values")
@@ -110,7 +110,7 @@ def _weights(content: Any, n: int) -> list[float]:
     return weights
 
 
-def _values(content: Any, channels: int, allowed: Allowed) -> list[Any]:
+def _values(content: object, channels: int, allowed: Allowed) -> Sequence[Sample]:
     items = content if isinstance(content, list) else [content]
     if channels == 1:
         return _numbers(items, allowed)
@@ -120,7 +120,7 @@ def _values(content: Any, channels: int, allowed: Allowed) -> list[Any]:
     return [_numbers(row, allowed) for row in rows]
 
 
-def _numbers(items: list[Any], allowed: Allowed) -> list[Any]:
+def _numbers(items: list[Any], allowed: Allowed) -> list[float]:
     for index, item in enumerate(items):
         if type(item) in (float, int) and allowed.low <= item <= allowed.high:
             continue
@@ -136,7 +136,7 @@ def _numbers(items: list[Any], allowed: Allowed) -> list[Any]:
     return items
 
 
-def _ticks(times: list[Any], n: int) -> tuple[int, list[Any] | None]:
+def _ticks(times: list[Any], n: int) -> tuple[int, list[float] | None]:
     if len(times) != n:
         raise InputError(f"it has {len(times)} times for {n} values")
     kinds = set(map(type, times)) - {type(None)}
@@ -167,7 +167,7 @@ def _date(text: str) -> datetime:
         return datetime.fromisoformat(earlier) + timedelta(seconds=seconds)
 
 
-def dumps(content: Any) -> bytes:
+def dumps(content: object) -> bytes:
     return orjson.dumps(content, option=_OPTIONS)
 
 

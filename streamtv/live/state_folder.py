@@ -52,7 +52,7 @@ class StateFolder:
             raise StateError(f"{self._checkpoint} is not a checkpoint of streamtv serve")
         return header, state
 
-    def write(self, header: dict[str, Any], state: bytes) -> None:
+    def write(self, header: dict[str, object], state: bytes) -> None:
         """If this fails, or the process dies within it, the last checkpoint stands."""
         draft = self.path / "checkpoint.new"
         try:
