@@ -10,7 +10,6 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from enum import Enum, auto
 from itertools import repeat
-from operator import add
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, TypeVar, cast, overload
 
 import numpy as np
@@ -304,13 +303,13 @@ def concatenate(parts: Sequence[Joined]) -> Joined:
     return Records(schema, array, clock, np.concatenate(keys) if keys else None).wrap()
 
 
-def json_rows(records: Records[Columns[object]], keys: list[str], origins: list[int]) -> list[dict[str, object]]:
-    """A dict for each record, with its key first and its origin added to its positions."""
+def json_rows(records: Records[Columns[object]], keys: list[str]) -> list[dict[str, object]]:
+    """A dict for each record, with its key first."""
     # In plain Python, since most calls have only a few records.
     rows: list[dict[str, object]] = [{"key": key} for key in keys]
     schema, array, clock, _ = records
     for name, _, _ in schema.written(timed=clock != _times.UNTIMED):
         values = _times.for_json(array[name], clock) if name in schema.times else array[name].tolist()
-        for row, value in zip(rows, map(add, values, origins) if name in schema.positions else values, strict=True):
+        for row, value in zip(rows, values, strict=True):
             row[name] = value
     return rows

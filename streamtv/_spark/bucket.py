@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamtv import _inputs, _times
 from streamtv._errors import StateError
 from streamtv._records import concatenate, records_of
 from streamtv._segments import Segments
-from streamtv.live.sequencing import Integers, Order, firsts, put_in_order
+from streamtv.live.sequencing import KEY_STATE, Integers, Rows, Sequencer
 from streamtv.streams import envelope
 from streamtv.streams.base import spec_from_header
 from streamtv.streams.core import SampleBlock
@@ -26,13 +27,6 @@ MOST_CLOSED = 10_000
 
 _KIND = "bucket"
 _LAST_SEQ = 2**62 - 2
-# Longer ones are skipped, which takes a call each.
-_LONGEST_FILLED_GAP = 16
-# `origin` is the seq at which the key's present stream began, and `heard` when it last had rows, in ms.
-# Once it is closed, that is -1 less the time of closing.
-_FEED = np.dtype([("number", "<i8"), ("origin", "<i8"), ("expected", "<i8"), ("heard", "<i8")])
-
-Rows = NDArray[np.void]
 
 
 class Settings(NamedTuple):
@@ -46,7 +40,10 @@ class Settings(NamedTuple):
 
     @property
     def row_type(self) -> np.dtype[np.void]:
-        fields: list[Any] = [("seq", "<i8"), ("value", "<f8", (self.template["settings"].get("channels", 1),))]
+        fields: list[tuple[object, ...]] = [
+            ("seq", "<i8"),
+            ("value", "<f8", (self.template["settings"].get("channels", 1),)),
+        ]
         return np.dtype(fields + [("weight", "<f8")] * self.weighted + [("time", "<i8")] * bool(self.clock))
 
 
@@ -57,15 +54,14 @@ class Bucket:
         self._settings = settings
         self._spec = cast("StreamSpec[Segments]", spec_from_header(settings.template))
         self._streams = KeyedCore(self._spec)
-        self._slots: dict[Any, int] = {}
-        self._feeds: Rows = np.empty(0, _FEED)
+        self._sequencer: Sequencer[int | bytes] = Sequencer()
         self._owners: Integers = np.empty(0, np.int64)
         self._waiting: Rows = np.empty(0, settings.row_type)
         self.counts = dict.fromkeys(COUNTS, 0)
 
     def step(
         self,
-        keys: Sequence[Any],
+        keys: Sequence[int | bytes],
         lengths: Integers,
         rows: Rows,
         *,
@@ -80,42 +76,42 @@ class Bucket:
         If `ending`, no row can follow, and it closes all.
         Returns the segments, and for each the position that its key has reached.
         """
-        owners, rows = self._admit(keys, lengths, rows)
-        feeds = self._feeds
-        feeds["heard"][owners] = now
-        closing = (feeds["heard"] >= 0) & (ending | (feeds["heard"] < close_before))
+        sequencer = self._sequencer
+        owners, rows = self._admit(keys, lengths, rows, now)
+        closing = sequencer.heard_before(math.inf if ending else close_before)
         owners, rows = np.concatenate([self._owners, owners]), np.concatenate([self._waiting, rows])
-        order = put_in_order(
-            owners, rows["seq"], feeds["expected"], np.where(closing, 0, max_waiting), max_waiting > 0 and not ending
-        )
+        order = sequencer.order(owners, rows["seq"], np.where(closing, 0, max_waiting), max_waiting > 0 and not ending)
         self.counts["late"] += order.late
         self.counts["duplicates"] += order.duplicates
         self.counts["waiting"] += len(order.waiting) - len(self._waiting)
         self._owners, self._waiting = owners[order.waiting], rows.take(order.waiting)
-        parts = [*self._feed(owners, rows, order), self._streams.close(feeds["number"][closing])]
+        owners, rows, numbers = owners[order.ready], rows.take(order.ready), sequencer.states["number"]
+        absent = int(np.isnan(rows["value"]).all(axis=1).sum())
+        self.counts["samples"] += len(rows) - absent
+        self.counts["missing"] += absent + sum(order.gaps[order.gaps > 0].tolist())
+        parts = sequencer.add_ready(self._streams, owners, rows, order.gaps, self._extend)
+        parts.append(self._streams.close(numbers[closing]))
         if provisional:
-            parts.append(self._streams.provisional(feeds["number"][np.unique(owners[order.ready])]))
+            parts.append(self._streams.provisional(numbers[np.unique(owners)]))
         result = self._labelled(parts)
-        feeds["heard"][closing], feeds["origin"][closing] = -1 - now, feeds["expected"][closing]
-        self._forget_closed()
+        sequencer.close_all(closing, now)
+        if sequencer.forget_closed(MOST_CLOSED, spared=self._owners):
+            self._owners = np.searchsorted(list(sequencer.slots.values()), self._owners)
+            self._sequencer = sequencer.compacted()
         return result
 
     @property
     def longest_silent(self) -> int | None:
         """When the open key that has been silent longest was heard."""
-        heard = self._feeds["heard"]
+        heard = self._sequencer.states["heard"]
         return int(heard[heard >= 0].min()) if (heard >= 0).any() else None
 
-    def _admit(self, keys: Sequence[Any], lengths: Integers, rows: Rows) -> tuple[Integers, Rows]:
+    def _admit(self, keys: Sequence[int | bytes], lengths: Integers, rows: Rows, now: int) -> tuple[Integers, Rows]:
         """Drops rows that have no place, and makes samples that the streams would refuse missing."""
         placed = (rows["seq"] >= 0) & (rows["seq"] <= _LAST_SEQ)
         # A key that has only such rows is not opened.
         kept = np.bincount(np.repeat(np.arange(len(keys)), lengths)[placed], minlength=len(keys))
-        slots, n_known = self._slots, len(self._slots)
-        owners = [slots.setdefault(key, len(slots)) if n else 0 for key, n in zip(keys, kept.tolist(), strict=True)]
-        new = np.zeros(len(slots) - n_known, _FEED)
-        new["number"] = self._feeds["number"].max(initial=-1) + 1 + np.arange(len(new))
-        self._feeds = np.concatenate([self._feeds, new])
+        slots = self._sequencer.open_all(list(compress(keys, kept.tolist())), now)
 
         rows = rows.compress(placed)
         low, high = self._spec.accepted
@@ -128,26 +124,7 @@ class Bucket:
             weights[unfit] = 0
         values[bad] = np.nan
         self.counts["rejected"] += len(placed) - len(rows) + int(bad.any(axis=1).sum())
-        return np.repeat(np.array(owners, np.int64), kept), rows
-
-    def _feed(self, owners: Integers, rows: Rows, order: Order) -> list[Segments]:
-        owners, rows, gaps = owners[order.ready], rows.take(order.ready), order.gaps
-        absent = int(np.isnan(rows["value"]).all(axis=1).sum())
-        self.counts["samples"] += len(rows) - absent
-        self.counts["missing"] += absent + sum(gaps[gaps > 0].tolist())
-        np.maximum.at(self._feeds["expected"], owners, rows["seq"] + 1)
-        numbers, long = self._feeds["number"][owners], gaps > _LONGEST_FILLED_GAP
-        if not long.any():
-            return [self._extend(numbers, rows, gaps)]
-        # Each round takes every key up to its next long gap.
-        passed = np.cumsum(long)
-        rounds: Integers = passed - np.maximum.accumulate(np.where(firsts(owners), passed - long, 0))
-        parts, by_round = [], np.argsort(rounds, kind="stable")
-        for part in np.split(by_round, np.cumsum(np.bincount(rounds))[:-1]):
-            for row in part[long[part]].tolist():
-                parts.append(self._streams.skip(numbers[row], gaps[row]))
-            parts.append(self._extend(numbers[part], rows.take(part), np.where(long[part], 0, gaps[part])))
-        return parts
+        return np.repeat(slots, kept[kept > 0]), rows
 
     def _extend(self, numbers: Integers, rows: Rows, gaps: Integers) -> Segments:
         clock = self._settings.clock
@@ -167,24 +144,16 @@ class Bucket:
         # A part that holds only a gap has no clock, so all are joined without one.
         untimed = [records_of(part)._replace(clock=_times.UNTIMED).wrap() for part in parts]
         records = records_of(concatenate(untimed))
-        slots = np.searchsorted(self._feeds["number"], records.array["key"])
-        names = np.array(list(self._slots), object if self._settings.text_keys else np.int64)
-        records = records.shifted(self._feeds["origin"][slots])._replace(clock=self._settings.clock, keys=names[slots])
-        return records.wrap(), self._feeds["expected"][slots]
-
-    def _forget_closed(self) -> None:
-        """A closed key is remembered so that it goes on at the right position. Beyond a number, the oldest are not."""
-        closed = np.setdiff1d(np.flatnonzero(self._feeds["heard"] < 0), self._owners)
-        forgotten = closed[np.argsort(self._feeds["heard"][closed])[MOST_CLOSED:]]
-        if len(forgotten):
-            kept, names = np.delete(np.arange(len(self._feeds)), forgotten), list(self._slots)
-            self._slots = {names[old]: new for new, old in enumerate(kept.tolist())}
-            self._feeds, self._owners = self._feeds[kept], np.searchsorted(kept, self._owners)
+        sequencer = self._sequencer
+        slots = np.searchsorted(sequencer.states["number"], records.array["key"])
+        names = np.array(sequencer.keys, object if self._settings.text_keys else np.int64)
+        records = sequencer.shifted(records, slots)._replace(clock=self._settings.clock, keys=names[slots])
+        return records.wrap(), sequencer.states["expected"][slots]
 
     def to_bytes(self) -> bytes:
-        names = [name.decode("latin-1") for name in self._slots] if self._settings.text_keys else list(self._slots)
+        names = [key.decode("latin-1") if isinstance(key, bytes) else key for key in self._sequencer.keys]
         header = {"kind": _KIND, "settings": self._settings._asdict(), "names": names, "waiting": len(self._waiting)}
-        arrays = (self._feeds, self._owners.astype("<i8"), self._waiting)
+        arrays = (self._sequencer.states, self._owners.astype("<i8"), self._waiting)
         return envelope.seal(header, b"".join([*(array.tobytes() for array in arrays), self._streams.to_bytes()]))
 
     @staticmethod
@@ -205,25 +174,24 @@ class Bucket:
     def _load(self, names: list[Any], n_waiting: int, state: bytes) -> None:
         arrays: list[Any] = []
         offset = 0
-        for dtype, count in ((_FEED, len(names)), (np.dtype("<i8"), n_waiting), (self._waiting.dtype, n_waiting)):
+        for dtype, count in ((KEY_STATE, len(names)), (np.dtype("<i8"), n_waiting), (self._waiting.dtype, n_waiting)):
             arrays.append(np.frombuffer(state, dtype, max(count, 0), offset).copy())
             offset += arrays[-1].nbytes
-        self._feeds, self._owners, self._waiting = arrays
+        states, self._owners, self._waiting = arrays
         streams = restored_core(state[offset:], self._spec)
         keys = (
             [name.encode("latin-1") for name in names]
             if self._settings.text_keys
             else np.array(names, np.int64).tolist()
         )
-        self._slots = {key: slot for slot, key in enumerate(keys)}
-        feeds = self._feeds
+        self._sequencer = Sequencer(keys, states)
         if not (
             streams is not None
-            and len(self._slots) == len(feeds)
-            and (np.diff(feeds["number"]) > 0).all()
-            and np.isin(streams.ids(), feeds["number"]).all()
-            and ((feeds["origin"] >= 0) & (feeds["origin"] <= feeds["expected"])).all()
-            and ((self._owners >= 0) & (self._owners < len(feeds))).all()
+            and len(keys) == len(states)
+            and (np.diff(states["number"]) > 0).all()
+            and np.isin(streams.ids(), states["number"]).all()
+            and ((states["origin"] >= 0) & (states["origin"] <= states["expected"])).all()
+            and ((self._owners >= 0) & (self._owners < len(states))).all()
         ):
             raise ValueError("its keys do not match its streams")
         self._streams = streams

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ import pandas as pd
 from streamtv import _times
 from streamtv._records import Role, records_of
 from streamtv._spark.bucket import Bucket, Settings
+
+if TYPE_CHECKING:
+    from pyspark.sql.streaming.state import GroupState
 
 # The first position of a row that carries a bucket's counts, and is no segment.
 COUNTS_ROW = -1
@@ -22,10 +25,10 @@ class Job(NamedTuple):
     idle_ms: int | None
     provisional: bool
 
-    def whole(self, frame: Any) -> Any:
+    def whole(self, frame: pd.DataFrame) -> pd.DataFrame:
         return self._step(Bucket(self.settings), [frame], now=0, ending=True)
 
-    def next_batch(self, key: Any, frames: Iterable[Any], state: Any) -> Iterator[Any]:
+    def next_batch(self, key: object, frames: Iterable[pd.DataFrame], state: GroupState) -> Iterator[pd.DataFrame]:
         bucket = Bucket.restored(state.get[0], self.settings) if state.exists else Bucket(self.settings)
         # The batch's own time, which is the same when it is run again.
         now = state.getCurrentProcessingTimeMs()
@@ -35,7 +38,9 @@ class Job(NamedTuple):
             state.setTimeoutDuration(max(heard + self.idle_ms - now, 1))
         yield result
 
-    def _step(self, bucket: Bucket, frames: Iterable[Any], **timing: Any) -> Any:
+    def _step(
+        self, bucket: Bucket, frames: Iterable[pd.DataFrame], now: int, close_before: int = 0, ending: bool = False
+    ) -> pd.DataFrame:
         keys, cells, row_type = [], [], self.settings.row_type
         for frame in frames:
             keys += frame["key"].tolist()
@@ -46,13 +51,15 @@ class Job(NamedTuple):
             np.frombuffer(b"".join(cells), row_type),
             max_waiting=self.max_waiting,
             provisional=self.provisional,
-            **timing,
+            now=now,
+            close_before=close_before,
+            ending=ending,
         )
         schema, array, clock, _ = records_of(segments)
         records = np.concatenate([array, np.zeros(1, schema.dtype)])
         records[schema.positions[0]][-1] = COUNTS_ROW
         filler = np.array([b""], object) if self.settings.text_keys else np.zeros(1, np.int64)
-        columns: dict[str, Any] = {"key": np.concatenate([np.asarray(segments.key), filler])}
+        columns: dict[str, object] = {"key": np.concatenate([np.asarray(segments.key), filler])}
         for name, role, _ in schema.written(timed=True):
             column = records[name].view(np.float64) if role is Role.TIME and clock == _times.FLOAT else records[name]
             columns[name] = list(column) if column.ndim > 1 else column

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 try:
-    from pyspark.sql import DataFrame, functions, types
+    from pyspark.sql import Column, DataFrame, Observation, functions, types
 
     from streamtv._spark.grouped import COUNTS_ROW, Job
     from streamtv._spark.packing import pack
@@ -18,7 +18,7 @@ from streamtv._errors import InputError, InputTypeError
 from streamtv._records import Role, Schema
 from streamtv._segments import Segments
 from streamtv._spark.bucket import COUNTS, Settings
-from streamtv.streams.base import template_spec
+from streamtv.streams.base import Stream, template_spec
 from streamtv.streams.spec import StreamSpec
 
 _WHOLE = (types.IntegralType,)
@@ -33,7 +33,9 @@ class Columns(NamedTuple):
     weight: str | None
 
 
-def _find(df: Any, role: str, name: Any, kinds: tuple[type, ...], wanted: str) -> tuple[Any, Any]:
+def _find(
+    df: DataFrame, role: str, name: object, kinds: tuple[type, ...], wanted: str
+) -> tuple[Column, types.DataType]:
     """The column and its type. A name is taken as it is, and failing that as a path into a struct."""
     if not isinstance(name, str):
         raise InputTypeError(f"{role} must be the name of a column, not {name!r:.40}")
@@ -47,12 +49,12 @@ def _find(df: Any, role: str, name: Any, kinds: tuple[type, ...], wanted: str) -
     return column, kind
 
 
-def _number(df: Any, role: str, name: Any) -> Any:
+def _number(df: DataFrame, role: str, name: object) -> Column:
     column = _find(df, role, name, _NUMBERS, "a number")[0]
     return functions.coalesce(column.try_cast("double"), functions.lit(math.nan))
 
 
-def _ticks(column: Any, kind: Any) -> tuple[Any, int]:
+def _ticks(column: Column, kind: types.DataType) -> tuple[Column, int]:
     if isinstance(kind, types.FractionalType):
         return functions.coalesce(column.cast("double"), functions.lit(math.nan)), _times.FLOAT
     stamped = isinstance(kind, types.TimestampType)
@@ -61,14 +63,16 @@ def _ticks(column: Any, kind: Any) -> tuple[Any, int]:
     return functions.coalesce(ticks, functions.lit(_times.NO_TIME)), _times.UTC if stamped else _times.INTEGER
 
 
-def _from_ticks(name: str, clock: int) -> Any:
+def _from_ticks(name: str, clock: int) -> Column:
     column = functions.col(name)
     if clock != _times.FLOAT:
         column = functions.when(column != _times.NO_TIME, column)
     return (functions.timestamp_micros(column) if clock == _times.UTC else column).alias(name)
 
 
-def _plain_rows(df: Any, columns: Columns, spec: StreamSpec[Segments], buckets: int) -> tuple[Any, Settings, Any]:
+def _plain_rows(
+    df: DataFrame, columns: Columns, spec: StreamSpec[Segments], buckets: int
+) -> tuple[DataFrame, Settings, types.DataType]:
     """The columns that `pack` takes, the settings that they imply, and the type of the keys."""
     key, key_type = _find(df, "key", columns.key, (*_WHOLE, types.StringType), "text or whole numbers")
     seq = _find(df, "seq", columns.seq, _WHOLE, "whole numbers")[0]
@@ -94,7 +98,7 @@ def _plain_rows(df: Any, columns: Columns, spec: StreamSpec[Segments], buckets: 
     return df.select(*(column.alias(name) for name, column in chosen.items())), settings, key_type
 
 
-def _segments(rows: Any, job: Job, results: Schema[Segments]) -> Any:
+def _segments(rows: DataFrame, job: Job, results: Schema[Segments]) -> DataFrame:
     settings = job.settings
     key = "binary" if settings.text_keys else "long"
     sql_types = {
@@ -118,8 +122,15 @@ def _segments(rows: Any, job: Job, results: Schema[Segments]) -> Any:
 
 
 def build(
-    df: Any, template: Any, columns: Columns, provisional: Any, max_waiting: Any, idle: Any, buckets: Any, metrics: Any
-) -> Any:
+    df: DataFrame,
+    template: Stream,
+    columns: Columns,
+    provisional: bool,
+    max_waiting: int,
+    idle: float | None,
+    buckets: int,
+    metrics: str | Observation | None,
+) -> DataFrame:
     if not isinstance(df, DataFrame):
         raise InputTypeError(f"df must be a Spark DataFrame, not {type(df).__module__}.{type(df).__name__}")
     if not isinstance(provisional, bool):

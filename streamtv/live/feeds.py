@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from streamtv import _inputs, _penalty, _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
-from streamtv._records import json_rows, records_of
+from streamtv._records import Records, json_rows, records_of
 from streamtv._segments import Segments
-from streamtv.live.lanes import Lane
+from streamtv.live.buffers import Sample, SampleBuffer
+from streamtv.live.sequencing import Sequencer, classify
 from streamtv.streams.base import Stream, template_spec
 from streamtv.streams.core import CoreStream
 from streamtv.streams.keyed import DEFAULT_MAX_KEYS
@@ -33,11 +36,11 @@ class Samples(NamedTuple):
     """What one message holds. The values are known to be acceptable."""
 
     key: bytes
-    values: list[Any]
+    values: Sequence[Sample]
     seq: int | None = None
     epoch: str | None = None
     clock: int = _times.UNTIMED
-    ticks: list[Any] | None = None
+    ticks: list[float] | None = None
     weights: list[float] | None = None
 
 
@@ -54,13 +57,14 @@ class Counts:
 
 @dataclass(slots=True)
 class Feed:
+    """What a key's messages have settled. The sequencer has its position."""
+
     name: str
-    number: int = -1
+    slot: int = -1  # in the sequencer, from when it first opens
+    number: int = -1  # a copy of the sequencer's, since every sample reads it
     clock: int = _times.UNTIMED
-    position: int = 0  # of its next sample
-    origin: int = 0  # the position at which its present stream began
     offset: int = 0  # the position that seq 0 stands for
-    epochs: tuple[str, ...] = field(default=())  # the present one last
+    epochs: tuple[str, ...] = ()  # the present one last
 
 
 class Feeds:
@@ -79,18 +83,20 @@ class Feeds:
         self.spec = template_spec(template)
         self._checker = CoreStream(self.spec)
         self.counts = Counts()
+        self.sequencer: Sequencer[bytes] = Sequencer()
+        self.by_slot: dict[int, Feed] = {}
+        # The open keys, as messages name them and as the core does.
         self.open: dict[bytes, Feed] = {}
-        # Closed keys keep their place, so that a replay is still known for one.
-        self.closed: OrderedDict[bytes, Feed] = OrderedDict()
-        self.lanes: dict[int, Lane] = {}
         self.by_number: dict[int, Feed] = {}
-        self.next_number = 0
+        self.buffers: dict[int, SampleBuffer] = {}  # by clock
+        self.closings = 0  # the sequencer's time, so that no two keys close at once
         self._notify = notify
         self._tails = KeyedTails(provisional)
         self._max_keys = _inputs.count(max_keys, "max_keys", most=MOST_KEYS)
         self._max_gap = _inputs.count(max_gap, "max_gap", least=0, most=2**60)
         self._restarts = _inputs.choice(replays, "replays", ("drop", "restart")) == "restart"
         self._touched: set[int] = set()
+        self._found: list[Records[Segments]] = []
         self._rows: Results = {}
 
     def add_number(self, key: bytes, value: float) -> None:
@@ -99,10 +105,10 @@ class Feeds:
         if feed is None or feed.clock:
             self.add(Samples(key, [value]))
             return
-        lane = self.lanes[_times.UNTIMED]
-        lane.ids.append(feed.number)
-        lane.values.append(value)
-        feed.position += 1
+        buffer = self.buffers[feed.clock]
+        buffer.ids.append(feed.number)
+        buffer.values.append(value)
+        self.sequencer.expected[feed.slot] += 1
         self.counts.samples += 1
 
     def add_block(self, key: bytes, values: Floats) -> None:
@@ -110,53 +116,59 @@ class Feeds:
         feed = self.open.get(key)
         if feed is None:
             self._checker.check(self._checker.block(values))
-            feed = self._admit(key, self._find(key), _times.UNTIMED)
-        lane = self.lanes[feed.clock]
-        self._flush(lane)
-        self._collect(lane.extend(feed.number, values))
-        self._touch(feed)
-        feed.position += len(values)
+            feed = self._open(key, self._find(key), _times.UNTIMED)
+        buffer = self.buffers[feed.clock]
+        self._flush(buffer)
+        self._collect(buffer.extend(feed.number, values))
+        if self._tails.active:
+            self._touched.add(feed.number)
+        self.sequencer.expected[feed.slot] += len(values)
         self.counts.samples += len(values)
 
     def add(self, samples: Samples) -> None:
         """Raises InputError and changes nothing if they cannot be placed."""
         key, values, seq, epoch, clock, ticks, weights = samples
-        feed = self._find(key)
+        sequencer, n, opened = self.sequencer, len(values), self.open.get(key)
+        feed = opened or self._find(key)
         if epoch is not None and epoch in feed.epochs[:-1]:
-            self._replayed(feed, len(values))
+            self._replayed(feed, n)
             return
+        expected = sequencer.expected[feed.slot] if feed.slot >= 0 else 0
         restarted = epoch is not None and epoch not in feed.epochs
-        offset = feed.position if restarted else feed.offset
-        ahead = 0 if seq is None else offset + seq - feed.position
-        if ahead < 0 and self._restarts and epoch is None:
+        offset = expected if restarted else feed.offset
+        gap, seen = (0, 0) if seq is None else classify(offset + seq, expected)
+        if seen and self._restarts and epoch is None:
             self._notify("restart", f"{feed.name!r}: seq went back to {seq}, which is taken for a restart")
-            offset, ahead = offset - ahead, 0
-        if ahead > self._max_gap or feed.position + ahead > 2**61:
+            offset, seen = offset + seen, 0
+        if gap > self._max_gap or expected + gap - seen > 2**61:
+            ahead = gap - seen
             raise InputError(f"seq {seq} is {ahead} ahead of the next expected, more than the largest gap allowed")
-        seen = min(max(-ahead, 0), len(values))
-        if seen < len(values):
-            ticks = self._on_clock(feed.clock if key in self.open else clock, samples)
-            lane = self.lanes[self._admit(key, feed, clock).clock]
-            if ahead > 0:
-                self._gap(feed, lane, ahead)
+        if (new := n - seen) > 0:
+            if opened is None:
+                self._open(key, feed, clock)
+            elif clock != feed.clock and ticks is not None:
+                ticks = self._on_clock(feed, clock, ticks)
+            buffer = self.buffers[feed.clock]
+            if gap:
+                self._skip(feed, gap)
             if weights is not None:
-                lane.weights[len(lane.ids)] = weights[seen:]
-            lane.values += values[seen:]
-            lane.ids += [feed.number] * (len(values) - seen)
-            if lane.clock:
-                lane.ticks += [lane.no_time] * (len(values) - seen) if ticks is None else ticks[seen:]
-            feed.position += len(values) - seen
-            self.counts.samples += len(values) - seen
+                buffer.weights[len(buffer.ids)] = weights[seen:]
+            buffer.values += values[seen:]
+            buffer.ids += [feed.number] * new
+            if buffer.clock:
+                buffer.ticks += [buffer.no_time] * new if ticks is None else ticks[seen:]
+            sequencer.expected[feed.slot] = expected + gap + new
+            self.counts.samples += new
             feed.offset = offset
             if restarted and epoch is not None:
                 feed.epochs = (*feed.epochs[1 - _EPOCHS_REMEMBERED :], epoch)
-        if seen:
-            self._replayed(feed, seen)
+        if seen and n:
+            self._replayed(feed, min(seen, n))
 
     def _find(self, key: bytes) -> Feed:
-        feed = self.open.get(key) or self.closed.get(key)
-        if feed is not None:
-            return feed
+        """A closed key keeps its feed, so that a replay is still known for one."""
+        if (slot := self.sequencer.slots.get(key)) is not None:
+            return self.by_slot[slot]
         if len(key) > LONGEST_KEY:
             raise InputError(f"the key has {len(key)} bytes, and the most is {LONGEST_KEY}")
         try:
@@ -164,86 +176,87 @@ class Feeds:
         except UnicodeDecodeError:
             raise InputError("the key is not UTF-8") from None
 
-    def _admit(self, key: bytes, feed: Feed, clock: int) -> Feed:
-        if key in self.open:
-            return feed
+    def _open(self, key: bytes, feed: Feed, clock: int) -> Feed:
         if len(self.open) >= self._max_keys:
             raise InputError(f"there are {len(self.open)} open keys already, the most allowed")
-        if clock not in self.lanes:
-            self.lanes[clock] = Lane(KeyedCore(self.spec), clock)
-        self.closed.pop(key, None)
-        feed.number, feed.clock, feed.origin = self.next_number, clock, feed.position
-        self.open[key] = self.by_number[feed.number] = feed
-        self.next_number += 1
+        if clock not in self.buffers:
+            self.buffers[clock] = SampleBuffer(KeyedCore(self.spec), clock)
+        feed.slot, feed.clock = self.sequencer.open(key), clock
+        feed.number = self.sequencer.number[feed.slot]
+        self.open[key] = self.by_slot[feed.slot] = self.by_number[feed.number] = feed
         return feed
 
-    def _on_clock(self, clock: int, samples: Samples) -> list[Any] | None:
-        if samples.ticks is None or samples.clock == clock:
-            return samples.ticks
-        if clock == _times.UNTIMED:
-            self._notify("times", f"{samples.key.decode()!r} began without times, so its times are left out")
+    def _on_clock(self, feed: Feed, clock: int, ticks: list[float]) -> list[float] | None:
+        """Times of another clock, on that of the feed."""
+        if feed.clock == _times.UNTIMED:
+            self._notify("times", f"{feed.name!r} began without times, so its times are left out")
             return None
-        if (clock, samples.clock) == (_times.FLOAT, _times.INTEGER):
-            return [float("nan") if tick == _times.NO_TIME else float(tick) for tick in samples.ticks]
+        if (feed.clock, clock) == (_times.FLOAT, _times.INTEGER):
+            return [float("nan") if tick == _times.NO_TIME else float(tick) for tick in ticks]
         raise InputError("its times are of another kind than that key's earlier ones")
 
-    def _gap(self, feed: Feed, lane: Lane, n: int) -> None:
-        self._flush(lane)
-        self._collect(lane.skip(feed.number, n))
-        self._notify("gap", f"{feed.name!r}: a gap of {n} samples from position {feed.position}; they count as missing")
-        feed.position += n
+    def _skip(self, feed: Feed, gap: int) -> None:
+        buffer, position = self.buffers[feed.clock], self.sequencer.expected[feed.slot]
+        self._flush(buffer)
+        self._collect(self.sequencer.skip(buffer.streams, feed.slot, gap))
+        self._notify("gap", f"{feed.name!r}: a gap of {gap} samples from position {position}; they count as missing")
         self.counts.gaps += 1
-        self.counts.lost += n
+        self.counts.lost += gap
 
     def _replayed(self, feed: Feed, n: int) -> None:
         self.counts.replays += n
         hint = 'if its publisher has restarted its count, send a new "epoch", or treat replays as restarts'
         self._notify("replay", f"{feed.name!r}: dropped {n} samples seen before; {hint} (--replays restart)")
 
-    def _touch(self, feed: Feed) -> None:
-        if self._tails.active:
-            self._touched.add(feed.number)
-
-    def _flush(self, lane: Lane) -> None:
-        if lane.ids:
+    def _flush(self, buffer: SampleBuffer) -> None:
+        if buffer.ids:
             if self._tails.active:
-                self._touched.update(lane.ids)
-            self._collect(lane.flush())
+                self._touched.update(buffer.ids)
+            self._collect(buffer.flush())
 
     def _collect(self, segments: Segments) -> None:
-        if not segments:
-            return
-        records = records_of(segments)
-        feeds = list(map(self.by_number.__getitem__, records.array["key"].tolist()))
-        for feed, row in zip(
-            feeds, json_rows(records, [f.name for f in feeds], [f.origin for f in feeds]), strict=True
-        ):
-            self._rows.setdefault(feed.name, []).append(row)
+        if segments:
+            self._found.append(records_of(segments))
+
+    def _make_rows(self) -> None:
+        """Of all that was found, at once: a call costs as much as many records do."""
+        found, self._found, schema = self._found, [], self.spec.schema
+        for clock, run in groupby(found, lambda records: records.clock):
+            # Joining bytes is far quicker than joining arrays of records.
+            array = np.frombuffer(b"".join([records.array.tobytes() for records in run]), schema.dtype)
+            feeds = [self.by_number[number] for number in array["key"].tolist()]
+            records = self.sequencer.shifted(Records(schema, array, clock), [feed.slot for feed in feeds])
+            for feed, row in zip(feeds, json_rows(records, [feed.name for feed in feeds]), strict=True):
+                self._rows.setdefault(feed.name, []).append(row)
 
     def drain(self) -> Results:
         """For each key with news: its new final segments, and then its whole tail if that is due."""
-        for lane in self.lanes.values():
-            self._flush(lane)
-            for number, position in lane.streams.noisier():
+        for buffer in self.buffers.values():
+            self._flush(buffer)
+            for number, position in buffer.streams.noisier():
                 feed = self.by_number[number]
-                self._notify("noise", f"{feed.name!r}: {_penalty.noise_has_grown(feed.origin + position)}")
+                warning = _penalty.noise_has_grown(self.sequencer.origin[feed.slot] + position)
+                self._notify("noise", f"{feed.name!r}: {warning}")
         if self._touched:
             touched, self._touched = sorted(self._touched), set()
-            for lane in self.lanes.values():
-                self._collect(self._tails.due(lane.streams.provisional(touched)))
+            for buffer in self.buffers.values():
+                self._collect(self._tails.due(buffer.streams.provisional(touched)))
+        self._make_rows()
         rows, self._rows = self._rows, {}
         return rows
 
     def close_idle(self, seconds: float) -> Results:
         """`drain`, with the keys that have been silent for that long closed."""
-        for lane in self.lanes.values():
-            self._flush(lane)
-            segments = lane.streams.close(lane.streams.ids(idle=seconds))
-            self._collect(segments)
+        for buffer in self.buffers.values():
+            self._flush(buffer)
+            self._collect(segments := buffer.streams.close(buffer.streams.ids(idle=seconds)))
+            self._make_rows()
             for number in dict.fromkeys(records_of(segments).array["key"].tolist()):
-                key = self.by_number.pop(number).name.encode()
-                self.closed[key] = self.open.pop(key)
+                slot = self.by_number.pop(number).slot
+                del self.open[self.sequencer.keys[slot]]
+                self.sequencer.close(slot, self.closings)
+                self.closings += 1
                 self._tails.forget(number)
-        while len(self.closed) > self._max_keys:
-            self.closed.popitem(last=False)
+        for slot in self.sequencer.forget_closed(self._max_keys):
+            del self.by_slot[slot]
         return self.drain()

@@ -4,25 +4,34 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from streamtv._errors import StateError
+from streamtv.live.buffers import SampleBuffer
 from streamtv.live.feeds import Feed, Feeds
-from streamtv.live.lanes import Lane
+from streamtv.live.sequencing import KEY_STATE, Sequencer
 from streamtv.streams.keyed import restored_core
 
 _COLUMNS = {"name": str, "number": int, "clock": int, "position": int, "origin": int, "offset": int, "epochs": list}
+# Those that the sequencer holds, and its names for them.
+_SEQUENCED = {"number": "number", "origin": "origin", "position": "expected"}
 
 
-def save(feeds: Feeds) -> tuple[dict[str, Any], bytes]:
-    """Call after `drain`, when no sample is waiting."""
-    lanes = {clock: lane.streams.to_bytes() for clock, lane in feeds.lanes.items()}
-    every = [*feeds.open.values(), *feeds.closed.values()]
+def save(feeds: Feeds) -> tuple[dict[str, object], bytes]:
+    """Call after `drain`, when no sample is waiting. Open keys come first, and then the others as they closed."""
+    streams = {clock: buffer.streams.to_bytes() for clock, buffer in feeds.buffers.items()}
+    slots = [feed.slot for feed in feeds.open.values()] + feeds.sequencer.closed_latest_first()[::-1].tolist()
+    every, states = [feeds.by_slot[slot] for slot in slots], feeds.sequencer.states.take(slots)
     header = {
         "template": feeds.spec.header(),
-        "lanes": [[clock, len(data)] for clock, data in lanes.items()],
+        "lanes": [[clock, len(data)] for clock, data in streams.items()],
         "open": len(feeds.open),
-        "feeds": {name: [getattr(feed, name) for feed in every] for name in _COLUMNS},
+        "feeds": {
+            name: states[_SEQUENCED[name]].tolist() if name in _SEQUENCED else [getattr(feed, name) for feed in every]
+            for name in _COLUMNS
+        },
     }
-    return header, b"".join(lanes.values())
+    return header, b"".join(streams.values())
 
 
 def differences(feeds: Feeds, header: dict[str, Any]) -> list[str]:
@@ -45,22 +54,27 @@ def load(feeds: Feeds, header: dict[str, Any], state: bytes) -> None:
             streams = restored_core(state[start : start + size], feeds.spec)
             if streams is None:
                 raise ValueError("its streams do not have its settings")
-            feeds.lanes[clock] = Lane(streams, clock)
+            feeds.buffers[clock] = SampleBuffer(streams, clock)
             start += size
-        columns = [header["feeds"][name] for name in _COLUMNS]
-        if any(set(map(type, column)) - {kind} for column, kind in zip(columns, _COLUMNS.values(), strict=True)):
+        columns = header["feeds"]
+        if any(set(map(type, columns[name])) - {kind} for name, kind in _COLUMNS.items()):
             raise ValueError("a field of a key has the wrong type")
-        for index, (name, number, clock, position, origin, offset, epochs) in enumerate(zip(*columns, strict=True)):
-            feed = Feed(name, number, clock, position, origin, offset, tuple(epochs))
-            if index < header["open"]:
-                feeds.open[name.encode()] = feeds.by_number[number] = feed
+        keys, states = [name.encode() for name in columns["name"]], np.zeros(len(columns["name"]), KEY_STATE)
+        for name, field in _SEQUENCED.items():
+            states[field] = columns[name]
+        feeds.sequencer, feeds.closings = Sequencer(keys, states), len(keys)
+        saved = zip(*(columns[name] for name in _COLUMNS), strict=True)
+        for slot, (name, number, clock, _, _, offset, epochs) in enumerate(saved):
+            feed = feeds.by_slot[slot] = Feed(name, slot, number, clock, offset, tuple(epochs))
+            if slot < header["open"]:
+                feeds.open[keys[slot]] = feeds.by_number[number] = feed
             else:
-                feeds.closed[name.encode()] = feed
-        held = {(number, clock) for clock, lane in feeds.lanes.items() for number in lane.streams.ids().tolist()}
+                feeds.sequencer.close(slot, now=slot)
+        held = {(number, clock) for clock, buffer in feeds.buffers.items() for number in buffer.streams.ids().tolist()}
         if held != {(feed.number, feed.clock) for feed in feeds.open.values()}:
             raise ValueError("its keys do not match its streams")
     except StateError:
         raise
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise StateError(f"the saved state is damaged: {error}") from error
-    feeds.next_number = max(feeds.by_number, default=-1) + 1
+    feeds.sequencer.next_number = max(feeds.by_number, default=-1) + 1

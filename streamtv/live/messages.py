@@ -17,7 +17,8 @@ from streamtv._inputs import Floats, is_weight, packed
 from streamtv._numbers import may_be_rounded
 from streamtv._text import quoted
 from streamtv._times import without_overflow
-from streamtv.live.feeds import Row, Sample, Samples
+from streamtv.live.buffers import Sample
+from streamtv.live.feeds import Row, Samples
 
 DTYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint16", "uint8")
 _LONGEST_EPOCH = 64
@@ -101,7 +102,7 @@ def text_samples(key: bytes, payload: bytes, channels: int, allowed: Allowed) ->
 
 
 def _weights(content: object, n: int) -> list[float]:
-    weights = content if isinstance(content, list) else [content] * n
+    weights: list[Any] = content if isinstance(content, list) else [content] * n
     if len(weights) != n:
         raise InputError(f"it has {len(weights)} weights for {n} values")
     for index, weight in enumerate(weights):
@@ -114,7 +115,7 @@ def _values(content: object, channels: int, allowed: Allowed) -> Sequence[Sample
     items = content if isinstance(content, list) else [content]
     if channels == 1:
         return _numbers(items, allowed)
-    rows = items if not items or isinstance(items[0], list) else [items]
+    rows: list[Any] = items if not items or isinstance(items[0], list) else [items]
     if any(not isinstance(row, list) or len(row) != channels for row in rows):
         raise InputError(f"each sample must have {channels} values, one for each channel")
     return [_numbers(row, allowed) for row in rows]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from streamtv import _times
 from streamtv._inputs import Floats
@@ -13,23 +13,28 @@ from streamtv._segments import Segments
 from streamtv.streams.core import SampleBlock
 from streamtv.streams.keyed_core import KeyedCore
 
+# A value, or one for each channel.
+Sample = float | list[float]
 
-class Lane:
+
+class SampleBuffer:
     def __init__(self, streams: KeyedCore[Segments], clock: int) -> None:
         self.streams, self.clock = streams, clock
         self.no_time = math.nan if clock == _times.FLOAT else _times.NO_TIME
         self.ids: list[int] = []
-        self.values: list[Any] = []
-        self.ticks: list[Any] = []
+        self.values: list[Sample] = []
+        self.ticks: list[float] = []
         self.weights: dict[int, list[float]] = {}  # by the index of the first; the others are 1
 
     def flush(self) -> Segments:
         """Adds what was gathered."""
-        ids, values = np.array(self.ids, np.int64), np.array(self.values, np.float64)
+        first, n = self.ids[0], len(self.ids)
         # One key needs no sorting.
-        same = self.ids.count(self.ids[0]) == len(ids)
-        block = SampleBlock(values, self._all_weights() if self.weights else None, self._times(self.ticks))
-        segments = self.streams.add(self.ids[0] if same else ids, block)
+        ids = first if self.ids.count(first) == n else np.fromiter(self.ids, np.int64, n)
+        flat = self.streams.spec.channels == 1
+        values = np.fromiter(self.values, np.float64, n) if flat else np.array(self.values, np.float64)
+        weights = self._all_weights() if self.weights else None
+        segments = self.streams.add(ids, SampleBlock(values, weights, self._times(self.ticks)))
         self.weights.clear()
         self.ids.clear()
         self.values.clear()
@@ -47,10 +52,7 @@ class Lane:
         times = self._times(np.full(len(values), self.no_time)) if self.clock else None
         return self.streams.add(number, SampleBlock(values, None, times))
 
-    def skip(self, number: int, n: int) -> Segments:
-        return self.streams.skip(number, n)
-
-    def _times(self, ticks: Any) -> _times.Timestamps | None:
+    def _times(self, ticks: ArrayLike) -> _times.Timestamps | None:
         if self.clock == _times.UNTIMED:
             return None
         array = np.array(ticks, np.float64 if self.clock == _times.FLOAT else np.int64)
