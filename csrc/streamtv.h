@@ -48,17 +48,27 @@ typedef enum {
  * caller frees with stv_free. Below 0: -(status + 256 * index of the value at fault). */
 typedef int64_t stv_outcome;
 
-/* `count` records follow this header. Each is an stv_segment, then `channels` doubles of fit, then
- * `channels` doubles of mean. */
+/* `count` records follow this header. Each is an stv_segment, then `channels` doubles of fit, `channels` doubles of
+ * mean and any that the segment model adds. From a detector each is an stv_change instead. */
 typedef struct {
     int64_t count, capacity;
-    int32_t channels, clock;
+    int32_t record_size, clock;
 } stv_segments;
 
 typedef struct {
     int64_t start, stop, start_time, end_time, key;
     uint8_t exact, final;
 } stv_segment;
+
+typedef enum { STV_STEP, STV_SLOPE, STV_NOISE, STV_SPIKE } stv_change_kind;
+typedef enum { STV_RAISED, STV_CONFIRMED, STV_WITHDRAWN } stv_change_status;
+
+/* `key` is in the same place as a segment's, so that keyed streams label both alike. */
+typedef struct {
+    int64_t position, earliest, latest, time, key, id, seen;
+    double before, after, score;
+    uint8_t kind, status;
+} stv_change;
 
 void stv_free(void *memory);
 
@@ -103,9 +113,9 @@ typedef struct {
 void stv_stream_free(stv_stream *stream);
 stv_outcome stv_info(stv_stream *stream, stv_stream_info *info);
 
-/* One sample of weight 1 and no time, for one channel, with no list to allocate: segments go to the
- * caller's empty `list`. It refuses, with nothing done, whatever is out of the ordinary. The stream's
- * address is a number here and below, because Python passes one faster than a pointer. */
+/* One sample of weight 1 and no time, for one channel, with no list to allocate: records go to the
+ * caller's empty `list`, whose capacity is given in bytes. It refuses, with nothing done, whatever is out of the
+ * ordinary. The stream's address is a number here and below, because Python passes one faster than a pointer. */
 stv_outcome stv_push_into(uintptr_t stream, double value, stv_segments *list);
 /* One sample. Its time is `ticks`, or `seconds` when the clock is STV_FLOAT. */
 stv_outcome stv_push(uintptr_t stream, double value, double weight, int clock, int64_t ticks, double seconds);

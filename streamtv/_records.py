@@ -41,16 +41,22 @@ class Role(Enum):
     PER_CHANNEL = auto()  # a float for each channel
     NUMBER = auto()  # one float
     FLAG = auto()
+    WORD = auto()  # one of the field's `words`, held as its index
     KEY = auto()  # the integer that the core routes by; the user's own key is kept beside the records
 
 
-_FORMATS = {Role.PER_CHANNEL: "f8", Role.NUMBER: "f8", Role.FLAG: "?"}
+_FORMATS = {Role.PER_CHANNEL: "f8", Role.NUMBER: "f8", Role.FLAG: "?", Role.WORD: "u1"}
 
 
 class Field(NamedTuple):
     name: str
     role: Role
     in_summary: bool = True  # whether the table that `serve` prints has room for it
+    words: tuple[str, ...] = ()
+
+    def of(self, array: NDArray[np.void]) -> NDArray[np.generic]:
+        """This field of some records, with its words spelt out. Times need their clock as well."""
+        return np.array(self.words, object)[array[self.name]] if self.words else array[self.name]
 
 
 class Schema(Generic[Result]):
@@ -87,8 +93,7 @@ class Schema(Generic[Result]):
         if outcome <= 0:
             _native.check(outcome)
             return self.empty
-        data, _, clock = _native.adopt_segments(outcome)
-        return self.wrap(data, clock)
+        return self.wrap(*_native.adopt_records(outcome))
 
     def from_columns(self, n: int, columns: Mapping[str, object]) -> Records[Result]:
         """`n` records, without times or keys. A field that is not given is zero."""
@@ -173,7 +178,8 @@ class Columns(Sequence[Item]):
         """A field as users see it, or None if it is not in use."""
         if name in self._schema.times:
             return _times.column(self._array()[name], self._clock)
-        return self._keys if name == "key" else self._array()[name] if name in self._schema.fields else None
+        field = self._schema.fields.get(name)
+        return self._keys if name == "key" else None if field is None else field.of(self._array())
 
     def to_pandas(self) -> pandas.DataFrame:
         """A DataFrame with a row for each, and a column for each field in use."""
@@ -209,8 +215,9 @@ class Columns(Sequence[Item]):
     def _objects(self, first: int, count: int) -> Iterator[Item]:
         schema, array = self._schema, self._array()[first : first + count]
         columns: dict[str, Iterable[object]] = dict.fromkeys(schema.item_names, repeat(None))
-        for name, _, _ in schema.written(timed=self._clock != _times.UNTIMED):
-            columns[name] = _times.scalars(array[name], self._clock) if name in schema.times else array[name].tolist()
+        for field in schema.written(timed=self._clock != _times.UNTIMED):
+            name, timed = field.name, field.role is Role.TIME
+            columns[name] = _times.scalars(array[name], self._clock) if timed else field.of(array).tolist()
         for name in schema.vectors:
             columns[name] = map(tuple, cast("list[list[float]]", columns[name]))
         if self._keys is not None:
@@ -275,6 +282,12 @@ class Column(Generic[_Array]):
         return self if columns is None else columns._column(self._name)  # type: ignore[return-value]
 
 
+def short_repr(item: DataclassInstance) -> str:
+    """One result, without the optional fields that it does not use."""
+    shown = [f.name for f in dataclasses.fields(item) if f.default is not None or getattr(item, f.name) is not None]
+    return f"{type(item).__name__}({', '.join(f'{name}={getattr(item, name)!r}' for name in shown)})"
+
+
 def records_of(columns: Joined) -> Records[Joined]:
     return columns._records()
 
@@ -308,8 +321,9 @@ def json_rows(records: Records[Columns[object]], keys: list[str]) -> list[dict[s
     # In plain Python, since most calls have only a few records.
     rows: list[dict[str, object]] = [{"key": key} for key in keys]
     schema, array, clock, _ = records
-    for name, _, _ in schema.written(timed=clock != _times.UNTIMED):
-        values = _times.for_json(array[name], clock) if name in schema.times else array[name].tolist()
+    for field in schema.written(timed=clock != _times.UNTIMED):
+        name = field.name
+        values = _times.for_json(array[name], clock) if field.role is Role.TIME else field.of(array).tolist()
         for row, value in zip(rows, values, strict=True):
             row[name] = value
     return rows

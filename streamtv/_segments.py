@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, cast
 
@@ -40,8 +40,7 @@ class Segment:
     key: Any = field(default=None, metadata={"role": Role.KEY})
 
     def __repr__(self) -> str:
-        shown = [f.name for f in fields(Segment) if f.default is not None or getattr(self, f.name) is not None]
-        return f"Segment({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+        return _records.short_repr(self)
 
 
 class Segments(Columns[Segment]):

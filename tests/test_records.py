@@ -42,7 +42,7 @@ def test_it_is_a_sequence_with_columns():
 def test_only_its_positions_move_with_an_origin():
     records = records_of(peaks())
     assert [(peak.at, peak.time) for peak in records.shifted(np.array([100, 200])).wrap()] == [(103, 30), (207, 70)]
-    assert json_rows(records, ["a", "b"], [100, 200]) == [
+    assert json_rows(records.shifted(np.array([100, 200])), ["a", "b"]) == [
         {"key": "a", "at": 103, "time": 30, "sharp": True, "height": 1.5},
         {"key": "b", "at": 207, "time": 70, "sharp": False, "height": 2.5},
     ]

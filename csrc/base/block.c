@@ -24,5 +24,5 @@ stv_outcome stv_find_fault(const stv_block *block, int64_t start, int64_t stop) 
 }
 
 stv_outcome stv_check_array(const double *values, const double *weights, int64_t n, int32_t channels) {
-    return stv_check_samples(&(stv_block){values, weights, n, channels, false, false}, 0, n);
+    return stv_check_samples(&(stv_block){.values = values, .weights = weights, .n = n, .channels = channels}, 0, n);
 }

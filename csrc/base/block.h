@@ -10,7 +10,10 @@ typedef struct {
     int64_t n;
     int32_t channels;
     bool refuse_missing;
-    bool checked; /* every sample is known to be acceptable */
+    bool checked;         /* every sample is known to be acceptable */
+    const int64_t *ticks; /* NULL, or the samples' times on the clock `given` */
+    stv_clock given;
+    stv_clock clock; /* that of the whole stream, these samples included */
 } stv_block;
 
 /* Long input is checked and consumed about this many samples at a time, while they are in cache. */
@@ -19,13 +22,18 @@ enum { STV_CHUNK = 1024 };
 /* A kernel that does not count its own work is given this many at a time, so that it can be stopped in between. */
 enum { STV_SLICE = 1 << 20 };
 
-/* The samples of a block with values from `start` on, up to STV_SLICE of them. */
+STV_INLINE stv_block stv_part(const stv_block *block, int64_t start, int64_t n) {
+    stv_block part = *block;
+    if (part.values) part.values += start * block->channels;
+    if (part.weights) part.weights += start;
+    if (part.ticks) part.ticks += start;
+    part.n = n;
+    return part;
+}
+
+/* The samples from `start` on, up to STV_SLICE of them. */
 STV_INLINE stv_block stv_slice(const stv_block *block, int64_t start) {
-    stv_block slice = *block;
-    slice.values += start * block->channels;
-    if (slice.weights) slice.weights += start;
-    slice.n = stv_min_int(block->n - start, STV_SLICE);
-    return slice;
+    return stv_part(block, start, stv_min_int(block->n - start, STV_SLICE));
 }
 
 /* The least work that the samples take, in the units of progress.h. */

@@ -2,9 +2,9 @@
 
 static bool set_capacity(stv_output *out, int64_t capacity) {
     /* One record more than asked for holds the header. */
-    stv_segments *list = stv_resize(out->list, (size_t)capacity + 1, stv_record_size(out->channels));
+    stv_segments *list = stv_resize(out->list, (size_t)capacity + 1, (size_t)out->record_size);
     if (!list) return false;
-    if (!out->list) *list = (stv_segments){.channels = out->channels};
+    if (!out->list) *list = (stv_segments){.record_size = out->record_size};
     list->capacity = capacity;
     out->list = list;
     return true;

@@ -1,4 +1,4 @@
-/* The growing list of segments that a call hands to its caller. */
+/* The growing list of segments, or of a detector's changes, that a call hands to its caller. */
 #ifndef STV_SEGMENTS_H
 #define STV_SEGMENTS_H
 
@@ -6,20 +6,25 @@
 
 typedef struct {
     stv_segments *list; /* NULL until room is first made */
-    int32_t channels;
+    int32_t record_size;
     bool open;   /* its segments are not final */
     bool failed; /* a segment was dropped for lack of memory */
     /* NULL, or where a kernel whose time varies counts its work. It fails once that is stopped. */
     stv_progress *progress;
 } stv_output;
 
-STV_INLINE size_t stv_record_size(int32_t channels) {
-    return sizeof(stv_segment) + 2 * sizeof(double) * (size_t)channels;
+/* Of a segment with a fit and a mean for each channel. */
+STV_INLINE int32_t stv_segment_size(int32_t channels) {
+    return (int32_t)sizeof(stv_segment) + 2 * (int32_t)sizeof(double) * channels;
 }
 
 STV_INLINE stv_segment *stv_segment_at(stv_segments *list, int64_t index) {
-    return (stv_segment *)((char *)(list + 1) + (size_t)index * stv_record_size(list->channels));
+    return (stv_segment *)((char *)(list + 1) + (size_t)index * (size_t)list->record_size);
 }
+
+STV_INLINE stv_change *stv_change_at(stv_segments *list, int64_t index) { return (stv_change *)(list + 1) + index; }
+
+_Static_assert(offsetof(stv_change, key) == offsetof(stv_segment, key), "keyed streams label both alike");
 
 /* The fit of each channel, followed by the mean of each. */
 STV_INLINE double *stv_levels(stv_segment *segment) { return (double *)(segment + 1); }

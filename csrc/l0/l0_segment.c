@@ -48,7 +48,7 @@ stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values
     const stv_watch own = {goes_on, &self};
     stv_progress progress = {.watch = &own, .share = 1 / (double)stv_max_int(n, 1)};
     const stv_block block = {.values = values, .weights = weights, .n = n, .channels = settings->channels};
-    stv_output out = {.channels = settings->channels, .progress = &progress};
+    stv_output out = {.record_size = stv_record_size(&l0->base), .progress = &progress};
     stv_outcome failure =
         effort->changes ? add_between_changes(l0, &block, effort, &out) : stv_l0_add(&l0->base, &block, &out);
     effort->inexact = failure ? !l0->exact : !is_exact(l0);

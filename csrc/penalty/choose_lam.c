@@ -95,7 +95,7 @@ static double channel_factor(const stv_block *block, const double *lams, double 
 
 stv_outcome stv_choose_lam(int method, stv_loss *loss, const double *values, const double *weights, int64_t n,
                            int32_t channels, bool endless, const stv_watch *watch, double *lams) {
-    const stv_block block = {values, weights, n, channels, false, false};
+    const stv_block block = {.values = values, .weights = weights, .n = n, .channels = channels};
     const size_t most = (size_t)stv_min_int(n, EXCERPTS * EXCERPT);
     double *space = stv_resize(NULL, most, 3 * sizeof *space);
     if (!space) return stv_failure(STV_NO_MEMORY, 0);

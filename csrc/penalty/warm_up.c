@@ -105,7 +105,8 @@ static bool choose(warm_up *self, bool endless) {
 }
 
 static bool pass(stv_kernel *inner, const double *values, const double *weight, int64_t position, stv_output *out) {
-    stv_block gap = {.n = position - inner->n_seen}, sample = {values, weight, 1, inner->channels, false, true};
+    stv_block gap = {.n = position - inner->n_seen},
+              sample = {.values = values, .weights = weight, .n = 1, .channels = inner->channels, .checked = true};
     return (!gap.n || !inner->type->add(inner, &gap, out)) && (!values || !inner->type->add(inner, &sample, out));
 }
 
@@ -279,7 +280,7 @@ static bool chosen_lams(const stv_kernel *kernel, bool ended, double *lams) {
     const warm_up *self = (const warm_up *)kernel;
     warm_up *copy = NULL;
     if (ended && self->kept.count) {
-        stv_output unused = {.channels = kernel->channels};
+        stv_output unused = {.record_size = stv_record_size(kernel)};
         self = copy = finished_copy(kernel, &unused);
         stv_output_abandon(&unused, 0);
         if (!copy) return false;
@@ -301,15 +302,16 @@ stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss
         inner->type->destroy(inner);
         return NULL;
     }
-    *self = (warm_up){.base = {.type = &TYPE, .channels = channels, .domain = inner->domain},
-                      .loss = loss,
-                      .chooses_parameter = stv_awaits_parameter(loss),
-                      .given_lam = given_lam ? *given_lam : NAN,
-                      .inner = inner,
-                      .kept.row_size = sizeof(kept_sample) + (size_t)channels * sizeof(double),
-                      .length = length,
-                      .unchosen = channels,
-                      .method = method};
+    *self = (warm_up){
+        .base = {.type = &TYPE, .channels = channels, .extra_size = inner->extra_size, .domain = inner->domain},
+        .loss = loss,
+        .chooses_parameter = stv_awaits_parameter(loss),
+        .given_lam = given_lam ? *given_lam : NAN,
+        .inner = inner,
+        .kept.row_size = sizeof(kept_sample) + (size_t)channels * sizeof(double),
+        .length = length,
+        .unchosen = channels,
+        .method = method};
     for (int32_t c = 0; c < channels; c++) self->channels[c] = (channel){.first = NAN, .growth.previous = NAN};
     return &self->base;
 }

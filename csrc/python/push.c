@@ -10,14 +10,9 @@
 
 typedef stv_outcome (*push_function)(uintptr_t stream, double value, stv_segments *list);
 
-enum { CAPACITY = 640 };
-
 typedef struct {
     stv_segments header;
-    struct {
-        stv_segment segment;
-        double value, mean;
-    } records[CAPACITY];
+    char records[40960];
 } short_list;
 
 /* push(stream, value) gives None for no segments, or their records as bytes. False means that nothing
@@ -32,10 +27,10 @@ static PyObject *push(PyObject *function, PyObject *const *args, Py_ssize_t coun
     uintptr_t stream = PyLong_AsSize_t(args[0]);
     if (stream == (uintptr_t)-1) return NULL;
     short_list list;
-    list.header = (stv_segments){.capacity = CAPACITY, .channels = 1};
+    list.header = (stv_segments){.capacity = sizeof list.records};
     if (((push_function)PyLong_AsSize_t(function))(stream, value, &list.header)) Py_RETURN_FALSE;
     if (!list.header.count) Py_RETURN_NONE;
-    return PyBytes_FromStringAndSize((char *)list.records, (Py_ssize_t)(list.header.count * sizeof *list.records));
+    return PyBytes_FromStringAndSize(list.records, (Py_ssize_t)(list.header.count * list.header.record_size));
 }
 
 static PyMethodDef PUSH = {"push", (PyCFunction)(void (*)(void))push, METH_FASTCALL, NULL};

@@ -45,8 +45,14 @@ struct stv_kernel {
     int64_t noise_grew_at; /* the position at which the noise was found to have outgrown the warm-up; 0 before, -1 once
                               told */
     int32_t channels;
+    int32_t extra_size; /* by how many bytes its records are larger than a plain segment's */
     stv_domain domain;
+    bool takes_times; /* it is a detector: it keeps the times that it needs, and its records are stv_change */
 };
+
+STV_INLINE int32_t stv_record_size(const stv_kernel *kernel) {
+    return stv_segment_size(kernel->channels) + kernel->extra_size;
+}
 
 STV_INLINE int64_t stv_take_noise_growth_of(stv_kernel *kernel) {
     const int64_t position = stv_max_int(kernel->noise_grew_at, 0);

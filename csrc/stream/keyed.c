@@ -79,7 +79,7 @@ void stv_keyed_remove(stv_keyed *keyed, int64_t index) {
 }
 
 stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close) {
-    stv_output out = {.channels = keyed->fresh->channels, .open = !close};
+    stv_output out = {.record_size = stv_record_size(keyed->fresh), .open = !close};
     for (int64_t i = 0; i < n && !out.failed; i++) {
         int32_t index = stv_cell_for(keyed, keys[i])->entry;
         if (index < 0) continue;

@@ -16,7 +16,7 @@ typedef struct {
 
 typedef struct {
     stv_table visits;
-    stv_input whole; /* sorted by visit */
+    stv_block whole; /* sorted by visit */
     void *scratch;
     stv_progress *progress; /* may be NULL */
 } routing;
@@ -46,7 +46,7 @@ STV_INLINE bool stopped_at(const routing *route, int64_t position) {
 
 /* False if stopped. */
 static bool sort_samples(routing *route, const int32_t *visit_of, int64_t *cursors, double *values) {
-    const stv_block *block = &route->whole.block;
+    const stv_block *block = &route->whole;
     const int64_t n = block->n, channels = block->channels;
     double *weights = values + n * channels;
     int64_t *ticks = (int64_t *)(weights + (block->weights ? n : 0));
@@ -57,14 +57,14 @@ static bool sort_samples(routing *route, const int32_t *visit_of, int64_t *curso
         if (block->weights) weights[to] = block->weights[i];
         if (route->whole.ticks) ticks[to] = route->whole.ticks[i];
     }
-    route->whole.block.values = values;
-    if (block->weights) route->whole.block.weights = weights;
+    route->whole.values = values;
+    if (block->weights) route->whole.weights = weights;
     if (route->whole.ticks) route->whole.ticks = ticks;
     return true;
 }
 
 static stv_outcome route_samples(stv_keyed *keyed, routing *route, const int64_t *keys) {
-    const stv_block *block = &route->whole.block;
+    const stv_block *block = &route->whole;
     const int64_t n = block->n, columns = block->channels + (block->weights != NULL) + (route->whole.ticks != NULL);
     /* For each sample: its sorted columns, a counter in case it is the only one of its key, and its visit. */
     if (!(route->scratch = stv_resize(NULL, (size_t)n, 8 * (size_t)columns + 12))) return stv_failure(STV_NO_MEMORY, 0);
@@ -89,13 +89,8 @@ static stv_outcome route_samples(stv_keyed *keyed, routing *route, const int64_t
     return sort_samples(route, visit_of, counts, route->scratch) ? 0 : stv_failure(STV_STOPPED, 0);
 }
 
-static stv_input input_for(const routing *route, const visit *each) {
-    stv_input input = route->whole;
-    input.block.n = each->n;
-    if (input.block.values) input.block.values += each->start * input.block.channels;
-    if (input.block.weights) input.block.weights += each->start;
-    if (input.ticks) input.ticks += each->start;
-    return input;
+static stv_block block_for(const routing *route, const visit *each) {
+    return stv_part(&route->whole, each->start, each->n);
 }
 
 /* The entry, its kernel and the kernel's arrays are each found through the one before. */
@@ -120,10 +115,10 @@ static stv_outcome prepare_all(stv_keyed *keyed, routing *route, stv_output *out
     for (int64_t v = 0; v < route->visits.count; v++) {
         fetch_ahead(keyed, route, v, true);
         visit *each = visit_at(route, v);
-        const stv_input input = input_for(route, each);
+        const stv_block block = block_for(route, each);
         const int64_t first = stv_output_count(out);
         stv_outcome failure =
-            stv_timed_prepare(&stv_entry_at(keyed, each->entry)->timed, &input, &each->next, out, &promised);
+            stv_timed_prepare(&stv_entry_at(keyed, each->entry)->timed, &block, &each->next, out, &promised);
         if (failure) return failure;
         stv_label(out, first, each->key);
     }
@@ -134,10 +129,10 @@ static void commit_all(stv_keyed *keyed, const routing *route, double now, stv_o
     for (int64_t v = 0; v < route->visits.count; v++) {
         fetch_ahead(keyed, route, v, false);
         const visit *each = visit_at(route, v);
-        const stv_input input = input_for(route, each);
+        const stv_block block = block_for(route, each);
         const int64_t first = stv_output_count(out);
         stv_entry *entry = stv_entry_at(keyed, each->entry);
-        stv_timed_commit(&entry->timed, &input, &each->next, out, true);
+        stv_timed_commit(&entry->timed, &block, &each->next, out, true);
         stv_label(out, first, each->key);
         entry->touched = now;
         if (entry->timed.kernel->noise_grew_at > 0) keyed->noisier_from = stv_min_int(keyed->noisier_from, each->entry);
@@ -147,7 +142,7 @@ static void commit_all(stv_keyed *keyed, const routing *route, double now, stv_o
 
 static stv_outcome route_to_one(stv_keyed *keyed, routing *route, int64_t key) {
     int64_t index = find_visit(keyed, route, key, 0);
-    if (index == 0) visit_at(route, 0)->n = route->whole.block.n;
+    if (index == 0) visit_at(route, 0)->n = route->whole.n;
     return index;
 }
 
@@ -155,17 +150,21 @@ stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key,
                              const double *weights, const void *times, int clock, int64_t n, double now,
                              const stv_watch *watch) {
     if (n <= 0) return 0;
-    const stv_block block = {values, weights, n, keyed->fresh->channels, keyed->refuse_missing, false};
+    const stv_block block = {.values = values,
+                             .weights = weights,
+                             .n = n,
+                             .channels = keyed->fresh->channels,
+                             .refuse_missing = keyed->refuse_missing,
+                             .ticks = times,
+                             .given = (stv_clock)clock};
     stv_progress progress = {.watch = watch, .share = watch ? 1 / (double)n : 0};
-    routing route = {.visits.row_size = sizeof(visit),
-                     .progress = watch ? &progress : NULL,
-                     .whole = {.block = block, .ticks = times, .given = (stv_clock)clock}};
+    routing route = {.visits.row_size = sizeof(visit), .progress = watch ? &progress : NULL, .whole = block};
     if (!stv_agree_on_clock(&keyed->timing, &route.whole)) return stv_failure(STV_BAD_CLOCK, 0);
     const int64_t old_keys = keyed->entries.count;
-    stv_output out = {.channels = block.channels, .progress = route.progress};
+    stv_output out = {.record_size = stv_record_size(keyed->fresh), .progress = route.progress};
     /* Once sorted, a sample's index would no longer be the caller's. */
     stv_outcome failure = keys ? stv_check_for(keyed->fresh, &block) : 0;
-    route.whole.block.checked = keys != NULL;
+    route.whole.checked = keys != NULL;
     if (!failure) failure = keys ? route_samples(keyed, &route, keys) : route_to_one(keyed, &route, key);
     for (int64_t v = 0; v < route.visits.count; v++) stv_cell_for(keyed, visit_at(&route, v)->key)->visit = -1;
     if (!failure) failure = prepare_all(keyed, &route, &out);

@@ -41,19 +41,25 @@ static stv_outcome leave(stv_stream *stream, stv_outcome outcome) {
 }
 
 static stv_block block_for(const stv_stream *stream, const double *values, const double *weights, int64_t n) {
-    return (stv_block){values, weights, n, stream->timed.kernel->channels, stream->refuse_missing, false};
+    return (stv_block){.values = values,
+                       .weights = weights,
+                       .n = n,
+                       .channels = stream->timed.kernel->channels,
+                       .refuse_missing = stream->refuse_missing};
 }
 
 static stv_outcome add(stv_stream *stream, const double *values, const double *weights, const int64_t *ticks,
                        stv_clock given, int64_t n, stv_progress *progress) {
     if (stream->closed) return stv_failure(STV_CLOSED, 0);
     if (n <= 0) return 0;
-    stv_input input = {.block = block_for(stream, values, weights, n), .ticks = ticks, .given = given};
-    if (!stv_agree_on_clock(&stream->timing, &input)) return stv_failure(STV_BAD_CLOCK, 0);
-    stv_output out = {.channels = input.block.channels, .progress = progress};
+    stv_block block = block_for(stream, values, weights, n);
+    block.ticks = ticks;
+    block.given = given;
+    if (!stv_agree_on_clock(&stream->timing, &block)) return stv_failure(STV_BAD_CLOCK, 0);
+    stv_output out = {.record_size = stv_record_size(stream->timed.kernel), .progress = progress};
     stv_timed_kernel next;
     int64_t promised = 0;
-    stv_outcome failure = stv_timed_prepare(&stream->timed, &input, &next, &out, &promised);
+    stv_outcome failure = stv_timed_prepare(&stream->timed, &block, &next, &out, &promised);
     if (!failure && promised && !stv_output_reserve(&out, promised)) failure = stv_failure(STV_NO_MEMORY, 0);
     if (!failure && !stv_may_finish(progress)) {
         stv_timed_free(&next);
@@ -61,8 +67,8 @@ static stv_outcome add(stv_stream *stream, const double *values, const double *w
     }
     if (failure) return stv_output_abandon(&out, failure);
     out.progress = NULL;
-    stv_timed_commit(&stream->timed, &input, &next, &out, false);
-    stv_note_timing(&stream->timing, &input);
+    stv_timed_commit(&stream->timed, &block, &next, &out, false);
+    stv_note_timing(&stream->timing, &block);
     return stv_output_deliver(&out);
 }
 
@@ -94,9 +100,11 @@ static stv_status push_into(stv_stream *stream, double value, stv_segments *list
     if (kernel->n_seen == STV_MAX_POSITION) return STV_TOO_LONG;
     if (kernel->channels != 1 || !(fabs(value) <= STV_MAX_VALUE) || stv_outside(kernel->domain, value))
         return STV_BAD_VALUE;
+    list->record_size = stv_record_size(kernel);
+    list->capacity = (uint32_t)list->capacity / (uint32_t)list->record_size;
     if (kernel->type->extent(kernel) >= list->capacity || !kernel->type->reserve(kernel, 1)) return STV_NO_MEMORY;
-    kernel->type->add(kernel, &(stv_block){&value, NULL, 1, 1, false, true},
-                      &(stv_output){.list = list, .channels = 1});
+    kernel->type->add(kernel, &(stv_block){.values = &value, .n = 1, .channels = 1, .checked = true},
+                      &(stv_output){.list = list, .record_size = list->record_size});
     stream->timing.untimed = true;
     if (list->count) kernel->type->trim(kernel, false);
     return STV_OK;
@@ -123,7 +131,7 @@ stv_outcome stv_skip(stv_stream *stream, int64_t n) { return stv_extend(stream, 
 
 static stv_outcome peek(const stv_stream *stream, stv_view view, bool open) {
     if (stream->closed) return 0;
-    stv_output out = {.channels = stream->timed.kernel->channels, .open = open};
+    stv_output out = {.record_size = stv_record_size(stream->timed.kernel), .open = open};
     stv_timed_peek(&stream->timed, stream->timing.clock, view, &out);
     return out.failed ? stv_output_abandon(&out, stv_failure(STV_NO_MEMORY, 0)) : stv_output_deliver(&out);
 }

@@ -1,24 +1,25 @@
 #include "timed_kernel.h"
 
+#include "../base/clock.h"
+
 enum { CLONE_WORK = 30 }; /* see progress.h */
 
-bool stv_agree_on_clock(const stv_timing *timing, stv_input *input) {
-    input->clock = timing->clock;
-    if (!input->block.values || (timing->clock == STV_UNTIMED && input->given == STV_UNTIMED)) return true;
-    input->clock = stv_common_clock(timing->clock, input->given);
-    return input->clock != STV_UNTIMED && !timing->untimed;
+bool stv_agree_on_clock(const stv_timing *timing, stv_block *block) {
+    block->clock = timing->clock;
+    if (!block->values || (timing->clock == STV_UNTIMED && block->given == STV_UNTIMED)) return true;
+    block->clock = stv_common_clock(timing->clock, block->given);
+    return block->clock != STV_UNTIMED && !timing->untimed;
 }
 
-void stv_note_timing(stv_timing *timing, const stv_input *input) {
-    timing->clock = input->clock;
-    timing->untimed |= input->block.values && input->clock == STV_UNTIMED;
+void stv_note_timing(stv_timing *timing, const stv_block *block) {
+    timing->clock = block->clock;
+    timing->untimed |= block->values && block->clock == STV_UNTIMED;
 }
 
 static stv_times no_times(const stv_timed_kernel *timed) { return (stv_times){.start = timed->kernel->n_seen}; }
 
-static stv_times times_of(const stv_timed_kernel *timed, const stv_input *input) {
-    return (stv_times){input->ticks, timed->kernel->n_seen, input->given == STV_UNTIMED ? 0 : input->block.n,
-                       input->given};
+static stv_times times_of(const stv_timed_kernel *timed, const stv_block *block) {
+    return (stv_times){block->ticks, timed->kernel->n_seen, block->given == STV_UNTIMED ? 0 : block->n, block->given};
 }
 
 static bool reserve_marks(stv_timed_kernel *timed, int64_t n) {
@@ -31,7 +32,17 @@ static bool reserve_marks(stv_timed_kernel *timed, int64_t n) {
     return true;
 }
 
-static stv_outcome add_at_pace(stv_kernel *kernel, const stv_block *block, stv_output *out) {
+/* Puts the records from index `first` on onto `clock`. A detector has given them its own times, on the clock `held`. */
+static void stamp(const stv_timed_kernel *timed, stv_clock held, stv_clock clock, const stv_times *times,
+                  stv_segments *list, int64_t first) {
+    if (!list || clock == STV_UNTIMED) return;
+    list->clock = (int32_t)clock;
+    if (!timed->kernel->takes_times) stv_timeline_stamp(&timed->timeline, clock, times, list, first);
+    for (int64_t i = first; timed->kernel->takes_times && i < list->count; i++)
+        stv_change_at(list, i)->time = stv_convert_time(stv_change_at(list, i)->time, held, clock);
+}
+
+static stv_outcome add_in_slices(stv_kernel *kernel, const stv_block *block, stv_output *out) {
     stv_progress *progress = out->progress;
     for (int64_t start = 0; start < block->n; start += STV_SLICE) {
         const stv_block slice = stv_slice(block, start);
@@ -46,55 +57,57 @@ static stv_outcome add_at_pace(stv_kernel *kernel, const stv_block *block, stv_o
     return 0;
 }
 
-static stv_outcome add_to_clone(const stv_timed_kernel *timed, const stv_input *input, stv_timed_kernel *next,
+static stv_outcome add_to_clone(const stv_timed_kernel *timed, const stv_block *block, stv_timed_kernel *next,
                                 stv_output *out) {
-    const stv_times times = times_of(timed, input);
+    const stv_times times = times_of(timed, block);
     const int64_t first = stv_output_count(out);
-    stv_outcome failure = timed->kernel->domain == STV_ANY ? 0 : stv_check_for(timed->kernel, &input->block);
+    stv_outcome failure = timed->kernel->domain == STV_ANY ? 0 : stv_check_for(timed->kernel, block);
     if (failure) return failure;
     if (!(next->kernel = timed->kernel->type->clone(timed->kernel))) return stv_failure(STV_NO_MEMORY, 0);
-    failure = out->progress && input->block.values ? add_at_pace(next->kernel, &input->block, out)
-                                                   : next->kernel->type->add(next->kernel, &input->block, out);
+    failure = out->progress && block->values ? add_in_slices(next->kernel, block, out)
+                                             : next->kernel->type->add(next->kernel, block, out);
     if (failure) return failure;
     if (out->failed) return stv_failure(STV_NO_MEMORY, 0);
-    if (input->clock == STV_UNTIMED) return 0;
-    stv_timeline_stamp(&timed->timeline, input->clock, &times, out->list, first);
-    bool rebuilt = stv_timeline_rebuild(&next->timeline, input->clock, &timed->timeline, &times, next->kernel, 0);
+    if (block->clock == STV_UNTIMED) return 0;
+    stamp(timed, block->clock, block->clock, &times, out->list, first);
+    next->timeline.clock = block->clock;
+    bool rebuilt = timed->kernel->takes_times ||
+                   stv_timeline_rebuild(&next->timeline, block->clock, &timed->timeline, &times, next->kernel, 0);
     return rebuilt ? 0 : stv_failure(STV_NO_MEMORY, 0);
 }
 
-stv_outcome stv_timed_prepare(stv_timed_kernel *timed, const stv_input *input, stv_timed_kernel *next, stv_output *out,
+stv_outcome stv_timed_prepare(stv_timed_kernel *timed, const stv_block *block, stv_timed_kernel *next, stv_output *out,
                               int64_t *promised) {
     stv_kernel *kernel = timed->kernel;
-    const stv_block *block = &input->block;
     const int64_t n = block->values ? block->n : 0;
     *next = (stv_timed_kernel){0};
     if (block->n > STV_MAX_POSITION - kernel->n_seen) return stv_failure(STV_TOO_LONG, 0);
-    bool small = (n <= 4 || n <= kernel->type->extent(kernel) / 4) && input->clock == timed->timeline.clock;
+    bool small = (n <= 4 || n <= kernel->type->extent(kernel) / 4) && block->clock == timed->timeline.clock;
     if (!small || !kernel->type->reserve(kernel, n)) {
-        stv_outcome failure = add_to_clone(timed, input, next, out);
+        stv_outcome failure = add_to_clone(timed, block, next, out);
         if (failure) stv_timed_free(next);
         return failure;
     }
     *promised += kernel->type->extent(kernel) + n;
-    if (input->given != STV_UNTIMED && !reserve_marks(timed, n)) return stv_failure(STV_NO_MEMORY, 0);
+    if (block->given != STV_UNTIMED && !kernel->takes_times && !reserve_marks(timed, n))
+        return stv_failure(STV_NO_MEMORY, 0);
     return stv_check_for(kernel, block);
 }
 
-void stv_timed_commit(stv_timed_kernel *timed, const stv_input *input, const stv_timed_kernel *next, stv_output *out,
+void stv_timed_commit(stv_timed_kernel *timed, const stv_block *block, const stv_timed_kernel *next, stv_output *out,
                       bool tight) {
     const int64_t first = stv_output_count(out);
     if (next->kernel) {
         stv_timed_free(timed);
         *timed = *next;
     } else {
-        const stv_times times = times_of(timed, input);
-        stv_block checked = input->block;
+        const stv_times times = times_of(timed, block);
+        stv_block checked = *block;
         checked.checked = true;
         timed->kernel->type->add(timed->kernel, &checked, out);
-        if (input->clock != STV_UNTIMED) {
-            stv_timeline_stamp(&timed->timeline, input->clock, &times, out->list, first);
-            stv_timeline_append(&timed->timeline, &times);
+        if (block->clock != STV_UNTIMED) {
+            stamp(timed, block->clock, block->clock, &times, out->list, first);
+            if (!timed->kernel->takes_times) stv_timeline_append(&timed->timeline, &times);
         }
     }
     if (next->kernel || stv_output_count(out) > first) timed->kernel->type->trim(timed->kernel, tight);
@@ -104,7 +117,7 @@ void stv_timed_peek(const stv_timed_kernel *timed, stv_clock clock, stv_view vie
     const int64_t first = stv_output_count(out);
     const stv_times none = no_times(timed);
     timed->kernel->type->peek(timed->kernel, view, out);
-    stv_timeline_stamp(&timed->timeline, clock, &none, out->list, first);
+    stamp(timed, timed->timeline.clock, clock, &none, out->list, first);
 }
 
 size_t stv_timed_nbytes(const stv_timed_kernel *timed) {

@@ -20,24 +20,17 @@ typedef struct {
     bool untimed; /* there have been samples without times */
 } stv_timing;
 
-typedef struct {
-    stv_block block;
-    const int64_t *ticks;
-    stv_clock given; /* the clock of `ticks` */
-    stv_clock clock; /* the one that all times are on afterwards */
-} stv_input;
-
-/* Sets `input->clock`. False if the input's times do not go with those before. */
-bool stv_agree_on_clock(const stv_timing *timing, stv_input *input);
-void stv_note_timing(stv_timing *timing, const stv_input *input);
+/* Sets `block->clock`. False if the block's times do not go with those before. */
+bool stv_agree_on_clock(const stv_timing *timing, stv_block *block);
+void stv_note_timing(stv_timing *timing, const stv_block *block);
 
 /* With a clone, `*next` is the timed kernel to be and its segments are in `out`. Otherwise its kernel is NULL,
  * and `*promised` has grown by the room that `out` must have before the commit. `out->progress` can stop
  * the preparation, and must be NULL for the commit. */
-stv_outcome stv_timed_prepare(stv_timed_kernel *timed, const stv_input *input, stv_timed_kernel *next, stv_output *out,
+stv_outcome stv_timed_prepare(stv_timed_kernel *timed, const stv_block *block, stv_timed_kernel *next, stv_output *out,
                               int64_t *promised);
 /* `tight` asks for little spare memory, at some cost in time. */
-void stv_timed_commit(stv_timed_kernel *timed, const stv_input *input, const stv_timed_kernel *next, stv_output *out,
+void stv_timed_commit(stv_timed_kernel *timed, const stv_block *block, const stv_timed_kernel *next, stv_output *out,
                       bool tight);
 
 void stv_timed_peek(const stv_timed_kernel *timed, stv_clock clock, stv_view view, stv_output *out);

@@ -1,8 +1,6 @@
 #include "timeline.h"
 
-/* numpy's NaT. A float clock has NaN instead. */
-#define NO_TIME INT64_MIN
-#define NAN_BITS ((int64_t)0x7ff8 << 48)
+#include "../base/clock.h"
 
 static bool is_number(stv_clock clock) { return clock == STV_INTEGER || clock == STV_FLOAT; }
 static bool is_naive(stv_clock clock) { return clock == STV_DATETIME64 || clock == STV_DATETIME; }
@@ -13,28 +11,20 @@ stv_clock stv_common_clock(stv_clock held, stv_clock given) {
     return is_naive(held) && is_naive(given) ? held : STV_UNTIMED;
 }
 
-static int64_t no_time(stv_clock clock) { return clock == STV_FLOAT ? NAN_BITS : NO_TIME; }
-
-static int64_t convert(int64_t time, stv_clock from, stv_clock to) {
-    if (from == STV_UNTIMED) return no_time(to);
-    if (from != STV_INTEGER || to != STV_FLOAT) return time;
-    return time == NO_TIME ? NAN_BITS : stv_bits((double)time);
-}
-
 /* The time of the sample before `position`, which is within the new times or at either end. */
 static int64_t time_before(const stv_timeline *timeline, stv_clock clock, const stv_times *times, int64_t position) {
-    if (position == times->start) return convert(timeline->latest, timeline->clock, clock);
-    return convert(times->ticks[position - times->start - 1], times->clock, clock);
+    if (position == times->start) return stv_convert_time(timeline->latest, timeline->clock, clock);
+    return stv_convert_time(times->ticks[position - times->start - 1], times->clock, clock);
 }
 
 /* Callers ask in ascending order, and `*cursor` keeps their place among the marks. */
 static stv_mark mark_at(const stv_timeline *timeline, stv_clock clock, const stv_times *times, int64_t position,
                         int64_t *cursor) {
-    stv_mark mark = {position, no_time(clock), no_time(clock)};
+    stv_mark mark = {position, stv_no_time(clock), stv_no_time(clock)};
     if (position >= times->start) {
         int64_t index = position - times->start;
         mark.before = time_before(timeline, clock, times, times->start + stv_min_int(index, times->n));
-        if (index < times->n) mark.after = convert(times->ticks[index], times->clock, clock);
+        if (index < times->n) mark.after = stv_convert_time(times->ticks[index], times->clock, clock);
         return mark;
     }
     /* Galloping, so that one push does not walk all the marks. */
@@ -45,8 +35,8 @@ static stv_mark mark_at(const stv_timeline *timeline, stv_clock clock, const stv
         step = short_of ? 2 * step : step / 2;
     }
     if (*cursor < timeline->count && timeline->marks[*cursor].position == position) {
-        mark.before = convert(timeline->marks[*cursor].before, timeline->clock, clock);
-        mark.after = convert(timeline->marks[*cursor].after, timeline->clock, clock);
+        mark.before = stv_convert_time(timeline->marks[*cursor].before, timeline->clock, clock);
+        mark.after = stv_convert_time(timeline->marks[*cursor].after, timeline->clock, clock);
     }
     return mark;
 }
@@ -68,7 +58,7 @@ bool stv_timeline_rebuild(stv_timeline *fresh, stv_clock clock, const stv_timeli
 
 void stv_timeline_append(stv_timeline *timeline, const stv_times *times) {
     for (int64_t i = 0; i < times->n; i++) {
-        int64_t time = convert(times->ticks[i], times->clock, timeline->clock);
+        int64_t time = stv_convert_time(times->ticks[i], times->clock, timeline->clock);
         timeline->marks[timeline->count++] = (stv_mark){times->start + i, timeline->latest, time};
         timeline->latest = time;
     }
@@ -76,8 +66,6 @@ void stv_timeline_append(stv_timeline *timeline, const stv_times *times) {
 
 void stv_timeline_stamp(const stv_timeline *timeline, stv_clock clock, const stv_times *times, stv_segments *list,
                         int64_t first) {
-    if (!list || clock == STV_UNTIMED) return;
-    list->clock = (int32_t)clock;
     int64_t cursor = 0;
     for (int64_t i = first; i < list->count; i++) {
         stv_segment *segment = stv_segment_at(list, i);

@@ -160,5 +160,6 @@ stv_outcome stv_shape(int shape, const double *values, const double *weights, in
     fit_part((course){values, weights, turn, n - turn, 1, -1, &unusual, &progress}, runs, fit);
     stv_free(runs);
     if (progress.stopped) return stv_failure(STV_STOPPED, 0);
-    return unusual ? stv_check_samples(&(stv_block){values, weights, n, 1, false, false}, 0, n) : 0;
+    return unusual ? stv_check_samples(&(stv_block){.values = values, .weights = weights, .n = n, .channels = 1}, 0, n)
+                   : 0;
 }

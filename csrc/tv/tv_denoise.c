@@ -98,7 +98,8 @@ stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values
     stv_outcome failure = 0;
     for (int64_t i = 0; i < rows && !failure; i++) {
         stv_tv tv = fresh;
-        stv_block row = {values + i * n, weights ? weights + i * weight_stride : NULL, n, 1, false, false};
+        stv_block row = {
+            .values = values + i * n, .weights = weights ? weights + i * weight_stride : NULL, .n = n, .channels = 1};
         stv_tv_settings own = *settings;
         if (own.warmup)
             failure = stv_choose_lam(STV_TV, &own.loss, row.values, row.weights, n, 1, false, NULL, &own.lam);

@@ -38,7 +38,6 @@ class Pointer(Protocol):
 # The members of `stv_clock`, in its order.
 CLOCKS: list[int] = sorted(ffi.typeof("stv_clock").elements)
 _HEADER_SIZE: int = ffi.sizeof("stv_segments")
-_SEGMENT_SIZE: int = ffi.sizeof("stv_segment")
 _SEGMENTS = ffi.typeof("stv_segments *")
 _INFO = ffi.typeof("stv_stream_info *")
 _C_TYPES: dict[np.dtype[np.generic], object] = {
@@ -90,12 +89,11 @@ def saved(save: Callable[..., int], *arguments: object) -> bytes:
         lib.stv_free(data[0])
 
 
-def adopt_segments(outcome: int) -> tuple[memoryview, int, int]:
-    """Takes over the list at a positive outcome: its records, uncopied, their channels and their clock."""
+def adopt_records(outcome: int) -> tuple[memoryview, int]:
+    """Takes over the list at a positive outcome: its records, uncopied, and their clock."""
     header = ffi.gc(ffi.cast(_SEGMENTS, outcome), lib.stv_free)
-    channels = header.channels
-    data = ffi.buffer(header, _HEADER_SIZE + header.count * record_size(channels))
-    return memoryview(data)[_HEADER_SIZE:].toreadonly(), channels, header.clock
+    data = ffi.buffer(header, _HEADER_SIZE + header.count * header.record_size)
+    return memoryview(data)[_HEADER_SIZE:].toreadonly(), header.clock
 
 
 # What a report has raised, on its way past the core.
@@ -134,10 +132,6 @@ def _keep_raised(kind: object, error: BaseException, traceback: TracebackType | 
 
 
 ffi.def_extern(name="stv_report", error=False, onerror=_keep_raised)(_report)
-
-
-def record_size(channels: int) -> int:
-    return _SEGMENT_SIZE + 16 * channels
 
 
 class Failure(NamedTuple):

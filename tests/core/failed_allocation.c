@@ -43,7 +43,7 @@ static void check_same(stv_outcome first, stv_outcome second) {
     for (int64_t i = 0; i < a->count; i++) {
         stv_segment *x = stv_segment_at(a, i), *y = stv_segment_at(b, i);
         CHECK(x->stop == y->stop && x->start_time == y->start_time && x->end_time == y->end_time);
-        CHECK(!memcmp(stv_levels(x), stv_levels(y), 2 * sizeof(double) * (size_t)a->channels));
+        CHECK(!memcmp(stv_levels(x), stv_levels(y), (size_t)a->record_size - sizeof *x));
     }
     free(a);
     free(b);
