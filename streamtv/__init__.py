@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from streamtv import losses, spark
+from streamtv._changes import Change, Changes
 from streamtv._errors import (
     BusyError,
     ClosedError,
@@ -55,6 +56,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BusyError",
+    "Change",
+    "Changes",
     "ClosedError",
     "ConvergenceWarning",
     "Curve",
