@@ -60,7 +60,7 @@ class Job(NamedTuple):
         records[schema.positions[0]][-1] = COUNTS_ROW
         filler = np.array([b""], object) if self.settings.text_keys else np.zeros(1, np.int64)
         columns: dict[str, object] = {"key": np.concatenate([np.asarray(segments.key), filler])}
-        for name, role, _ in schema.written(timed=True):
+        for name, role, *_ in schema.written(timed=True):
             column = records[name].view(np.float64) if role is Role.TIME and clock == _times.FLOAT else records[name]
             columns[name] = list(column) if column.ndim > 1 else column
         columns["as_of"], last = np.append(reached, 0), records[schema.positions[0]] == COUNTS_ROW

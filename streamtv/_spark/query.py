@@ -143,7 +143,7 @@ def build(
     job = Job(settings, _inputs.count(max_waiting, "max_waiting", least=0), idle_ms, provisional)
     totals = [functions.coalesce(functions.sum(name), functions.lit(0)).alias(name) for name in COUNTS]
     written = spec.schema.written(timed=bool(settings.clock))
-    fields = [_from_ticks(name, settings.clock) if role is Role.TIME else name for name, role, _ in written]
+    fields = [_from_ticks(name, settings.clock) if role is Role.TIME else name for name, role, *_ in written]
     fields += ["as_of"] * provisional
     found = _segments(rows, job, spec.schema)
     found = found if metrics is None else found.observe(metrics, *totals)

@@ -40,7 +40,7 @@ class _SegmentWriter:
         self._spread = len(layout.values) > 1 and not writer.typed
         self._scored = args.method == "group"
         names = ["key"] * (layout.key is not None)
-        for name, role, _ in self._fields:
+        for name, role, *_ in self._fields:
             spread = self._spread and role is Role.PER_CHANNEL
             names += [f"{name}_{channel}" for channel in layout.value_names] if spread else [name]
         self._writer = writer(output, names + ["gain", "loss"] * self._scored)
@@ -52,7 +52,7 @@ class _SegmentWriter:
         for first in range(0, len(segments), _SEGMENTS_AT_ONCE):
             part = segments[first : first + _SEGMENTS_AT_ONCE]
             columns: list[Column] = []
-            for name, role, _ in self._fields:
+            for name, role, *_ in self._fields:
                 column = getattr(part, name)
                 if self._spread and role is Role.PER_CHANNEL:
                     columns += list(column.T)
