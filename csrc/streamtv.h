@@ -131,8 +131,9 @@ stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n);
 stv_outcome stv_check(stv_stream *stream, const double *values, const double *weights, int64_t n);
 /* `n` missing samples without times, at a cost that does not depend on `n`. */
 stv_outcome stv_skip(stv_stream *stream, int64_t n);
-stv_outcome stv_peek(stv_stream *stream, int view);
-stv_outcome stv_close(stv_stream *stream);
+/* During a warm-up these two work through all the samples held back. `watch` is as for stv_extend_watched, or NULL. */
+stv_outcome stv_peek(stv_stream *stream, int view, const stv_watch *watch);
+stv_outcome stv_close(stv_stream *stream, const stv_watch *watch);
 
 /* The position at which the noise was found to have outgrown the warm-up, given once. Otherwise 0. */
 int64_t stv_take_noise_growth(stv_stream *stream);
@@ -162,7 +163,7 @@ stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key,
                              const stv_watch *watch);
 /* The open segments of distinct keys, passing over unknown ones. With `close` they are final, and the
  * keys are forgotten. */
-stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close);
+stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close, const stv_watch *watch);
 int64_t stv_keyed_count(const stv_keyed *keyed);
 int stv_keyed_clock(const stv_keyed *keyed);
 int64_t stv_keyed_nbytes(const stv_keyed *keyed);

@@ -12,9 +12,11 @@ typedef struct {
     double share; /* of the whole call that one sample is, for stv_count_samples */
 } stv_progress;
 
+enum { STV_WORK_BETWEEN_REPORTS = 1 << 20 };
+
 /* A unit is about ten nanoseconds. False once the call is to stop. */
 STV_INLINE bool stv_count_work(stv_progress *progress, int64_t units) {
-    if (STV_RARELY((progress->work += units) > 1 << 20)) {
+    if (STV_RARELY((progress->work += units) > STV_WORK_BETWEEN_REPORTS)) {
         progress->work = 0;
         progress->stopped = progress->stopped ||
                             (progress->watch && !progress->watch->report(progress->watch->context, progress->done));
@@ -37,8 +39,9 @@ STV_INLINE bool stv_may_finish(const stv_progress *progress) {
     return !progress || progress->watch->report(progress->watch->context, 1);
 }
 
+/* `progress` may be NULL. */
 STV_INLINE stv_outcome stv_outcome_of(const stv_progress *progress, bool had_memory) {
-    return stv_failure(progress->stopped ? STV_STOPPED : had_memory ? STV_OK : STV_NO_MEMORY, 0);
+    return stv_failure(progress && progress->stopped ? STV_STOPPED : had_memory ? STV_OK : STV_NO_MEMORY, 0);
 }
 
 #endif

@@ -47,4 +47,11 @@ stv_outcome stv_output_deliver(stv_output *out);
 /* Frees the list and returns `failure`. */
 stv_outcome stv_output_abandon(stv_output *out, stv_outcome failure);
 
+/* Ends a peek: delivers the list, unless it is incomplete or the caller takes its last chance to stop. */
+STV_INLINE stv_outcome stv_output_conclude(stv_output *out) {
+    stv_outcome failure = stv_outcome_of(out->progress, !out->failed);
+    if (!failure && !stv_may_finish(out->progress)) failure = stv_failure(STV_STOPPED, 0);
+    return failure ? stv_output_abandon(out, failure) : stv_output_deliver(out);
+}
+
 #endif

@@ -12,6 +12,7 @@
 
 /* How many samples of a constant start are shown to the choice. */
 enum { LEAD_IN = 16 };
+enum { REPLAY_WORK = 4 }; /* for one sample; see progress.h */
 
 typedef struct {
     double first; /* the channel's first value, or NaN */
@@ -81,7 +82,15 @@ static void adopt(warm_up *self, int32_t c, double lam) {
     self->inner->type->set_lam(self->inner, c, isnan(self->given_lam) ? lam : self->given_lam, self->loss.parameter);
 }
 
-static bool choose(warm_up *self, bool endless) {
+/* Lets the caller stop the choice, without showing it the choice's own share done. */
+static bool keep_going(void *progress, double done) {
+    (void)done;
+    return stv_count_work(progress, STV_WORK_BETWEEN_REPORTS + 1);
+}
+
+static bool choose(warm_up *self, stv_progress *progress) {
+    const bool endless = self->kept.count == self->length;
+    const stv_watch watch = {.report = keep_going, .context = progress};
     const int32_t channels = self->base.channels;
     const int64_t n = self->passed + self->kept.count;
     double *values = stv_resize(NULL, (size_t)n + 1, ((size_t)channels + 1) * sizeof *values);
@@ -95,13 +104,13 @@ static bool choose(warm_up *self, bool endless) {
                 i < self->passed && !self->channels[c].lam ? self->channels[c].first : sample->values[c];
         weighted |= (weights[i] = sample->weight) != 1;
     }
-    bool chosen =
-        self->inner->type->reserve(self->inner, 1) &&
-        !stv_choose_lam(self->method, &self->loss, values, weighted ? weights : NULL, n, channels, endless, NULL, lams);
+    bool chosen = self->inner->type->reserve(self->inner, 1) &&
+                  !stv_choose_lam(self->method, &self->loss, values, weighted ? weights : NULL, n, channels, endless,
+                                  progress ? &watch : NULL, lams);
     for (int32_t c = 0; chosen && c < channels; c++)
         if (!self->channels[c].lam && lams[c] > 0) adopt(self, c, lams[c]);
     stv_free(values);
-    return chosen;
+    return chosen && stv_count_samples(progress, 0, stv_choosing_work(n));
 }
 
 static bool pass(stv_kernel *inner, const double *values, const double *weight, int64_t position, stv_output *out) {
@@ -110,12 +119,22 @@ static bool pass(stv_kernel *inner, const double *values, const double *weight, 
     return (!gap.n || !inner->type->add(inner, &gap, out)) && (!values || !inner->type->add(inner, &sample, out));
 }
 
-static bool finish(warm_up *self, stv_output *out) {
-    if (!choose(self, self->kept.count == self->length)) return false;
+static bool replay(warm_up *self, stv_output *out) {
     for (int64_t i = 0; i < self->kept.count; i++) {
         const kept_sample *sample = stv_row(&self->kept, i);
         if (!pass(self->inner, sample->values, &sample->weight, sample->position, out)) return false;
+        if (!stv_count_samples(out->progress, 0, REPLAY_WORK)) return false;
     }
+    return true;
+}
+
+/* False when out of memory or stopped. */
+static bool finish(warm_up *self, stv_output *out) {
+    /* The kept samples are no part of the caller's block, so they do not add to the share done. */
+    const double share = out->progress ? out->progress->share : 0;
+    if (out->progress) out->progress->share = 0;
+    if (!choose(self, out->progress) || !replay(self, out)) return false;
+    if (out->progress) out->progress->share = share;
     stv_free(self->kept.rows);
     self->kept = (stv_table){.row_size = self->kept.row_size};
     return pass(self->inner, NULL, NULL, self->base.n_seen, out);
@@ -177,7 +196,7 @@ static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *o
         stv_outcome failure = stv_check_samples(block, done, done + 1);
         if (failure) return failure;
         if (!add_sample(self, block->values + done * block->channels, block->weights ? block->weights[done] : 1, out))
-            return stv_failure(STV_NO_MEMORY, 0);
+            return stv_outcome_of(out->progress, false);
         watch_noise(self, block, done, done + 1);
     }
     stv_block rest = *block;
@@ -198,14 +217,6 @@ static void trim(stv_kernel *kernel, bool tight) {
 
 static void fetch(const stv_kernel *kernel) { stv_fetch(((const warm_up *)kernel)->inner, 256); }
 
-/* A copy that has ended its warm-up now, and emitted to `out` what that made final. NULL when out of memory. */
-static warm_up *finished_copy(const stv_kernel *kernel, stv_output *out) {
-    warm_up *copy = (warm_up *)clone(kernel);
-    if (!copy || finish(copy, out)) return copy;
-    destroy(&copy->base);
-    return NULL;
-}
-
 static void peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
     const warm_up *self = (const warm_up *)kernel;
     if (view != STV_PROVISIONAL && self->unchosen) {
@@ -215,11 +226,11 @@ static void peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
         stv_levels(segment)[0] = view == STV_LOW ? -INFINITY : INFINITY;
         stv_levels(segment)[1] = NAN;
     } else if (self->kept.count) {
-        warm_up *copy = finished_copy(kernel, out);
-        out->failed |= !copy;
-        if (!copy) return;
-        copy->inner->type->peek(copy->inner, view, out);
-        destroy(&copy->base);
+        /* A copy ends its warm-up now, and emits what that makes final. */
+        warm_up *copy = (warm_up *)clone(kernel);
+        out->failed |= !copy || !finish(copy, out);
+        if (!out->failed) copy->inner->type->peek(copy->inner, view, out);
+        if (copy) destroy(&copy->base);
     } else {
         self->inner->type->peek(self->inner, view, out);
     }
@@ -279,15 +290,11 @@ static bool load(stv_kernel *kernel, stv_reader *reader) {
 static bool chosen_lams(const stv_kernel *kernel, bool ended, double *lams) {
     const warm_up *self = (const warm_up *)kernel;
     warm_up *copy = NULL;
-    if (ended && self->kept.count) {
-        stv_output unused = {.record_size = stv_record_size(kernel)};
-        self = copy = finished_copy(kernel, &unused);
-        stv_output_abandon(&unused, 0);
-        if (!copy) return false;
-    }
+    if (ended && self->kept.count && !(self = copy = (warm_up *)clone(kernel))) return false;
+    const bool known = !copy || choose(copy, NULL);
     for (int32_t c = 0; c < kernel->channels; c++) lams[c] = self->channels[c].lam;
     if (copy) destroy(&copy->base);
-    return true;
+    return known;
 }
 
 static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add,  trim,

@@ -1,6 +1,8 @@
 /* The table of keys, and all that keyed streams do but take samples. */
 #include "keyed.h"
 
+enum { PEEK_WORK = 30 }; /* for one key; see progress.h */
+
 static bool rehash(stv_keyed *keyed, int bits) {
     stv_cell *old = keyed->cells, *cells = stv_resize(NULL, (size_t)1 << bits, sizeof *cells);
     if (!cells) return false;
@@ -78,21 +80,23 @@ void stv_keyed_remove(stv_keyed *keyed, int64_t index) {
     if (keyed->noisier_from != INT64_MAX) keyed->noisier_from = stv_min_int(keyed->noisier_from, index);
 }
 
-stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close) {
-    stv_output out = {.record_size = stv_record_size(keyed->fresh), .open = !close};
-    for (int64_t i = 0; i < n && !out.failed; i++) {
+stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close, const stv_watch *watch) {
+    stv_progress progress = {.watch = watch};
+    stv_output out = {
+        .record_size = stv_record_size(keyed->fresh), .open = !close, .progress = watch ? &progress : NULL};
+    for (int64_t i = 0; i < n && !out.failed && stv_count_work(&progress, PEEK_WORK); i++) {
         int32_t index = stv_cell_for(keyed, keys[i])->entry;
         if (index < 0) continue;
         int64_t first = stv_output_count(&out);
         stv_timed_peek(&stv_entry_at(keyed, index)->timed, keyed->timing.clock, STV_PROVISIONAL, &out);
         stv_label(&out, first, keys[i]);
     }
-    if (out.failed) return stv_output_abandon(&out, stv_failure(STV_NO_MEMORY, 0));
-    for (int64_t i = 0; close && i < n; i++) {
+    const stv_outcome outcome = stv_output_conclude(&out);
+    for (int64_t i = 0; close && outcome >= 0 && i < n; i++) {
         int32_t index = stv_cell_for(keyed, keys[i])->entry;
         if (index >= 0) stv_keyed_remove(keyed, index);
     }
-    return stv_output_deliver(&out);
+    return outcome;
 }
 
 int64_t stv_keyed_count(const stv_keyed *keyed) { return keyed->entries.count; }

@@ -129,21 +129,23 @@ stv_outcome stv_check(stv_stream *stream, const double *values, const double *we
 
 stv_outcome stv_skip(stv_stream *stream, int64_t n) { return stv_extend(stream, NULL, NULL, NULL, STV_UNTIMED, n); }
 
-static stv_outcome peek(const stv_stream *stream, stv_view view, bool open) {
+static stv_outcome peek(const stv_stream *stream, stv_view view, bool open, const stv_watch *watch) {
     if (stream->closed) return 0;
-    stv_output out = {.record_size = stv_record_size(stream->timed.kernel), .open = open};
+    stv_progress progress = {.watch = watch};
+    stv_output out = {
+        .record_size = stv_record_size(stream->timed.kernel), .open = open, .progress = watch ? &progress : NULL};
     stv_timed_peek(&stream->timed, stream->timing.clock, view, &out);
-    return out.failed ? stv_output_abandon(&out, stv_failure(STV_NO_MEMORY, 0)) : stv_output_deliver(&out);
+    return stv_output_conclude(&out);
 }
 
-stv_outcome stv_peek(stv_stream *stream, int view) {
+stv_outcome stv_peek(stv_stream *stream, int view, const stv_watch *watch) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
-    return leave(stream, peek(stream, (stv_view)view, true));
+    return leave(stream, peek(stream, (stv_view)view, true, watch));
 }
 
-stv_outcome stv_close(stv_stream *stream) {
+stv_outcome stv_close(stv_stream *stream, const stv_watch *watch) {
     if (!enter(stream)) return stv_failure(STV_BUSY, 0);
-    stv_outcome outcome = peek(stream, STV_PROVISIONAL, false);
+    stv_outcome outcome = peek(stream, STV_PROVISIONAL, false, watch);
     if (outcome >= 0) stream->closed = true;
     return leave(stream, outcome);
 }

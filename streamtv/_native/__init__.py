@@ -39,7 +39,6 @@ class Pointer(Protocol):
 CLOCKS: list[int] = sorted(ffi.typeof("stv_clock").elements)
 _HEADER_SIZE: int = ffi.sizeof("stv_segments")
 _SEGMENTS = ffi.typeof("stv_segments *")
-_INFO = ffi.typeof("stv_stream_info *")
 _C_TYPES: dict[np.dtype[np.generic], object] = {
     np.dtype(np.float64): ffi.typeof("double[]"),
     np.dtype(np.int64): ffi.typeof("int64_t[]"),
@@ -72,12 +71,6 @@ def address(handle: Pointer) -> int:
 
 
 quick_push = bind(address(ffi.addressof(lib, "stv_push_into")))
-
-
-def stream_info(handle: Pointer) -> Pointer:
-    info = ffi.new(_INFO)
-    check(lib.stv_info(handle, info))
-    return info
 
 
 def saved(save: Callable[..., int], *arguments: object) -> bytes:

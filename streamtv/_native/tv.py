@@ -1,4 +1,4 @@
-"""Total variation and shapes on whole signals. The fits are written into an array of the caller's."""
+"""Total variation and shapes: a new stream, or fits of whole signals, written into an array of the caller's."""
 
 from streamtv import _native
 from streamtv._inputs import Floats
@@ -7,6 +7,12 @@ from streamtv._native.samples import CoreLoss, Refused, refused
 from streamtv._progress import Report
 
 _SHAPES = {"rising": lib.STV_RISING, "falling": lib.STV_FALLING, "unimodal": lib.STV_UNIMODAL}
+
+
+def new_stream(**settings: object) -> Pointer:
+    """`settings` are the fields of `stv_tv_settings`."""
+    handle: Pointer = lib.stv_tv_stream(struct("stv_tv_settings", portable=_native.portable, **settings))
+    return handle
 
 
 class Denoiser:

@@ -12,12 +12,12 @@ import numpy as np
 
 from streamtv import _inputs, _times
 from streamtv._errors import StateError
+from streamtv._native.stream import SampleBlock
 from streamtv._records import concatenate, records_of
 from streamtv._segments import Segments
 from streamtv.live.sequencing import KEY_STATE, Integers, Rows, Sequencer
 from streamtv.streams import envelope
 from streamtv.streams.base import spec_from_header
-from streamtv.streams.core import SampleBlock
 from streamtv.streams.keyed import restored_core
 from streamtv.streams.keyed_core import KeyedCore
 from streamtv.streams.spec import Header, StreamSpec

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from streamtv import _times
 from streamtv._inputs import Floats
+from streamtv._native.stream import SampleBlock
 from streamtv._segments import Segments
-from streamtv.streams.core import SampleBlock
 from streamtv.streams.keyed_core import KeyedCore
 
 # A value, or one for each channel.

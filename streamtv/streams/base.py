@@ -32,6 +32,7 @@ class BaseStream(Restorable, Generic[Item, Result]):
         self._core = CoreStream(spec)
         # What `push` needs, at hand.
         self._address, self._nothing, self._wrap = self._core.address, spec.schema.empty, spec.schema.wrap
+        self._add_sample = self._core.add_row if spec.channels > 1 else self._core.add_number
 
     def push(self, x: Sample, weight: SupportsFloat = _UNIT_WEIGHT, time: Time | None = None) -> Result:
         """Adds one sample, and returns the segments it made final: usually none."""
@@ -42,7 +43,7 @@ class BaseStream(Restorable, Generic[Item, Result]):
             if records:
                 wrap = self._wrap  # Python 3.11 calls a local faster than an attribute
                 return wrap(records)
-        return self._core.push(x, weight, time)
+        return self._add_sample(x, weight, time)
 
     def extend(
         self,

@@ -13,13 +13,14 @@ import numpy as np
 from streamtv import _inputs, _penalty, _times
 from streamtv._errors import InputError, warn
 from streamtv._inputs import Numbers, Sample
+from streamtv._native.keyed import Ids, busy_error
 from streamtv._progress import Progress
 from streamtv._records import Columns, Joined, Result, records_of
 from streamtv._segments import Segments
 from streamtv._times import Time, TimesLike
 from streamtv.streams.base import BaseStream, core_of, template_spec
-from streamtv.streams.keyed_core import KIND, KeyedCore, busy_error
-from streamtv.streams.keys import Ids, Key, KeysLike, KeyTable, is_one_key
+from streamtv.streams.keyed_core import KIND, KeyedCore
+from streamtv.streams.keys import Key, KeysLike, KeyTable, is_one_key
 from streamtv.streams.restore import Restorable, construct, from_bytes
 from streamtv.streams.spec import StreamSpec
 

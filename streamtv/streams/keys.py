@@ -6,13 +6,12 @@ from collections.abc import Iterable
 from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamtv._errors import InputError, InputTypeError, StateError
 from streamtv._inputs import packed, pandas_kind
+from streamtv._native.keyed import Ids
 from streamtv._records import Keys
 
-Ids = NDArray[np.int64]
 Key = str | int | np.integer
 KeysLike = Key | Iterable[object]
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from streamtv import _inputs, _loss, _native, _penalty
-from streamtv._native import lib
+from functools import partial
+
+from streamtv import _inputs, _loss, _penalty
+from streamtv._native.tv import new_stream
 from streamtv._segments import Segments, segment_schema
 from streamtv.streams.base import Stream
 from streamtv.streams.spec import StreamSpec, common_settings
@@ -50,8 +52,8 @@ class TVStream(Stream, kind="tv"):
             settings["lam"] == _penalty.AUTO or checked.awaits_parameter, missing, max_delay, warmup
         )
         checked.check_lam1(lam1)
-        native = _native.struct(
-            "stv_tv_settings",
+        new_handle = partial(
+            new_stream,
             loss=checked.native,
             lam=1.0 if settings["lam"] == _penalty.AUTO else settings["lam"],
             lam1=lam1,
@@ -60,9 +62,8 @@ class TVStream(Stream, kind="tv"):
             max_delay=settings["max_delay"] or 0,
             max_bytes=settings["max_bytes"] or 0,
             refuse_missing=missing == "raise",
-            portable=_native.portable,
         )
-        super().__init__(StreamSpec("tv", settings, segment_schema(1), lambda: lib.stv_tv_stream(native)))
+        super().__init__(StreamSpec("tv", settings, segment_schema(1), new_handle))
 
     def bounds(self) -> tuple[Segments, Segments]:
         """The lowest and the highest final value that each open sample can get, whatever comes later.

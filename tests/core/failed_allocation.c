@@ -56,7 +56,7 @@ typedef struct {
 } call;
 
 static stv_outcome make(stv_stream *stream, call c) {
-    if (c.n <= 0) return c.n ? stv_close(stream) : stv_peek(stream, STV_PROVISIONAL);
+    if (c.n <= 0) return c.n ? stv_close(stream, NULL) : stv_peek(stream, STV_PROVISIONAL, NULL);
     return stv_extend(stream, values + c.start * c.channels, c.weighted ? weights + c.start : NULL,
                       c.timed ? times + c.start : NULL, c.timed ? STV_INTEGER : STV_UNTIMED, c.n);
 }
@@ -167,7 +167,7 @@ static void exercise_keyed(maker new_stream, bool timed) {
         for (int copy = 0; copy < 2; copy++) free((void *)(uintptr_t)outcomes[copy]);
         free(before.bytes);
     }
-    check_same(stv_keyed_peek(keyed, keys + 1100, 3, true), stv_keyed_peek(twin, keys + 1100, 3, true));
+    check_same(stv_keyed_peek(keyed, keys + 1100, 3, true, NULL), stv_keyed_peek(twin, keys + 1100, 3, true, NULL));
     stv_keyed_free(keyed);
     stv_keyed_free(twin);
     stv_stream_free(model);

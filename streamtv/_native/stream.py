@@ -1,0 +1,149 @@
+"""One stream of the core. A refused or stopped call changes nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple, Protocol, cast
+
+import numpy as np
+
+from streamtv import _inputs, _native, _penalty, _times
+from streamtv._errors import warn
+from streamtv._inputs import Floats
+from streamtv._native import Pointer, call, check, ffi, lib, pointer
+from streamtv._progress import Progress, reporting, silent
+from streamtv._records import Result, Schema
+
+_INFO = ffi.typeof("stv_stream_info *")
+
+
+class SampleBlock(NamedTuple):
+    """Samples in the form that the core reads."""
+
+    values: Floats
+    weights: Floats | None = None
+    times: _times.Timestamps | None = None
+
+    def part(self, start: int, stop: int) -> SampleBlock:
+        weights = None if self.weights is None else self.weights[start:stop]
+        times = self.times and _times.Timestamps(self.times.clock, self.times.ticks[start:stop])
+        return SampleBlock(self.values[start:stop], weights, times)
+
+
+class StreamInfo(Protocol):
+    """The core's `stv_stream_info`."""
+
+    n_seen: int
+    n_final: int
+    nbytes: int
+    clock: int
+    closed: bool
+
+
+def watched(progress: Progress, extend: Callable[..., int], given: tuple[object, ...]) -> int:
+    """The outcome of `extend(*given, watch)`. The core reports the end itself, while it can still turn back."""
+    with reporting(progress, finish=False) as report:
+        return call(extend, given, report)
+
+
+class NativeStream(Generic[Result]):
+    """Takes over a new `stv_stream`, whose warm-up holds back up to `held` values.
+
+    A call that may work through more than `longest_brief` values is watched, so that Ctrl-C can stop it.
+    """
+
+    def __init__(self, handle: Pointer, schema: Schema[Result], held: int, longest_brief: int) -> None:
+        self.handle = _native.owned(handle, lib.stv_stream_free)
+        self.address = _native.address(self.handle)
+        self.held, self.longest_brief = held, longest_brief
+        # Any block may be the one that ends the warm-up. Below 0, even a call without samples is watched.
+        self._longest_block = longest_brief - held
+        self._peek_report = silent if self._longest_block < 0 else None
+        self._channels, self._results = schema.channels, schema.from_outcome
+
+    def info(self) -> StreamInfo:
+        info = ffi.new(_INFO)
+        check(lib.stv_info(self.handle, info))
+        return cast("StreamInfo", info)
+
+    def add_number(self, x: object, weight: object, time: object) -> Result:
+        """Adds one sample of one channel, as users give it."""
+        if type(x) is not float:
+            x = _inputs.as_number(x, "the sample")
+        if type(weight) is not float:
+            weight = _inputs.as_number(weight, "the weight")
+        clock, ticks = (_times.UNTIMED, 0) if time is None else _times.one_time(time)
+        if self._peek_report:
+            times = None if time is None else _times.Timestamps(clock, np.array([ticks]).view(np.int64))
+            return self.add(SampleBlock(np.array([x]), np.array([weight]), times))
+        when = (0, ticks) if clock == _times.FLOAT else (ticks, 0.0)
+        outcome = lib.stv_push(self.address, x, weight, clock, *when)
+        if outcome < 0:
+            raise self._refusal(outcome, SampleBlock(np.array([x]), np.array([weight])), clock)
+        return self._added(outcome)
+
+    def add_plain(self, values: Floats) -> Result | None:
+        """A short way for a brief block of one channel. None means that nothing was done, and leaves it to `add`."""
+        if (n := len(values)) > self._longest_block:
+            return None
+        outcome = lib.stv_extend_plain(self.address, pointer(values), n)
+        if outcome < 0:
+            return None
+        return self._added(outcome) if self.held else self._results(outcome)
+
+    def add(self, block: SampleBlock, progress: Progress = False) -> Result:
+        clock, ticks = block.times or (_times.UNTIMED, None)
+        given = self.handle, pointer(block.values), pointer(block.weights), pointer(ticks), clock, len(block.values)
+        if progress is False and block.values.size <= self._longest_block:
+            outcome = lib.stv_extend(*given)
+        else:
+            outcome = watched(progress, lib.stv_extend_watched, given)
+        if outcome < 0:
+            raise self._refusal(outcome, block, clock)
+        return self._added(outcome)
+
+    def _added(self, outcome: int) -> Result:
+        results = self._results(outcome)
+        if self.held and (position := lib.stv_take_noise_growth(self.handle)):
+            warn(_penalty.noise_has_grown(position))
+        return results
+
+    def check(self, block: SampleBlock) -> None:
+        """Refuses the block now, if `add` would refuse one of its samples."""
+        outcome = lib.stv_check(self.handle, pointer(block.values), pointer(block.weights), len(block.values))
+        if outcome < 0:
+            raise self._refusal(outcome, block, _times.UNTIMED)
+
+    def _refusal(self, outcome: int, block: SampleBlock, clock: int) -> Exception:
+        status = _native.failure(outcome).status
+        if status == lib.STV_BUSY:
+            return _native.error_for(outcome)
+        if status == lib.STV_BAD_CLOCK:
+            return _times.mismatch(self.info().clock, clock)
+        return _native.refusal(outcome, block.values, block.weights, self.info().n_seen)
+
+    def skip(self, n: int) -> Result:
+        """Adds `n` missing samples, at a cost that does not depend on `n`."""
+        return self._results(lib.stv_skip(self.handle, _inputs.count(n, "n", least=0)))
+
+    def provisional(self) -> Result:
+        return self._results(call(lib.stv_peek, (self.handle, lib.STV_PROVISIONAL), self._peek_report))
+
+    def bounds(self) -> tuple[Result, Result]:
+        low, high = (self._results(lib.stv_peek(self.handle, view, ffi.NULL)) for view in (lib.STV_LOW, lib.STV_HIGH))
+        return low, high
+
+    def close(self) -> Result:
+        return self._results(call(lib.stv_close, (self.handle,), self._peek_report))
+
+    def chosen_lams(self) -> list[float] | None:
+        """The penalty of each channel under "auto", or None until it is chosen."""
+        lams = np.empty(self._channels)
+        check(lib.stv_lams(self.handle, pointer(lams)))
+        return lams.tolist() if lams.any() or self.info().closed else None
+
+    def save(self) -> bytes:
+        return _native.saved(lib.stv_save, self.handle)
+
+    def load(self, state: bytes) -> None:
+        check(lib.stv_load(self.handle, state, len(state)))
