@@ -42,20 +42,20 @@ class Subject(NamedTuple):
 
 
 def subject_of(error: InputError) -> Subject:
-    return Subject(*error._subject)
+    return Subject(*error._subject)  # noqa: SLF001
 
 
 def bad_setting(name: str, complaint: str, kind: type[InputError] = InputError) -> InputError:
     """The error "`name` `complaint`", such as "lam must be above 0"."""
     error = kind(f"{name} {complaint}")
-    error._subject = name, 0, complaint
+    error._subject = name, 0, complaint  # noqa: SLF001
     return error
 
 
 def bad_sample(argument: str, reason: str, position: int, place: str | None = None, channel: int = 0) -> InputError:
     """The error for one item of `argument`, which is "values", "weights" or "keys"."""
     error = InputError(reason, position, place)
-    error._subject = argument, channel, None
+    error._subject = argument, channel, None  # noqa: SLF001
     return error
 
 

@@ -75,7 +75,7 @@ class Schema(Generic[Result]):
         members = [(n, _FORMATS.get(self.fields[n].role, "i8"), (channels,) * (n in self.vectors)) for n in layout]
         # Through `descr`, C's padding becomes a field, so that numpy keeps it when it copies or joins records.
         self.dtype: np.dtype[np.void] = np.dtype(np.dtype(members, align=True).descr)
-        self.wrap: Callable[..., Result] = container._maker(self)
+        self.wrap: Callable[..., Result] = container._maker(self)  # noqa: SLF001
         self.empty = self.wrap(b"")
 
     def _names(self, role: Role) -> list[str]:
@@ -279,7 +279,7 @@ class Column(Generic[_Array]):
         self._name = name
 
     def __get__(self, columns: Columns[object] | None, owner: type | None = None) -> _Array:
-        return self if columns is None else columns._column(self._name)  # type: ignore[return-value]
+        return self if columns is None else columns._column(self._name)  # type: ignore[return-value]  # noqa: SLF001
 
 
 def short_repr(item: DataclassInstance) -> str:
@@ -289,7 +289,7 @@ def short_repr(item: DataclassInstance) -> str:
 
 
 def records_of(columns: Joined) -> Records[Joined]:
-    return columns._records()
+    return columns._records()  # noqa: SLF001
 
 
 def with_keys(columns: Joined, keys: Keys) -> Joined:

@@ -174,7 +174,7 @@ class Stream(BaseStream[Segment, Segments]):
 
 
 def core_of(stream: BaseStream[object, Result]) -> CoreStream[Result]:
-    return stream._core
+    return stream._core  # noqa: SLF001
 
 
 def template_spec(template: BaseStream[object, Result]) -> StreamSpec[Result]:

@@ -207,11 +207,11 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
 
 def open_as(streams: KeyedStreams[Result], key: str, model: BaseStream[object, Result]) -> None:
     """Opens a key with a penalty of its own, that of `model`. `to_bytes` would not record it."""
-    streams._open_as(key, model)
+    streams._open_as(key, model)  # noqa: SLF001
 
 
 def restored_core(data: bytes, spec: StreamSpec[Result]) -> KeyedCore[Result] | None:
     """The way back from `KeyedCore.to_bytes`. None if the bytes are those of another kind of stream than `spec`."""
     streams = from_bytes(data)
-    core = streams._core if isinstance(streams, KeyedStreams) else None
+    core = streams._core if isinstance(streams, KeyedStreams) else None  # noqa: SLF001
     return cast("KeyedCore[Result]", core) if core and core.spec == spec else None

@@ -52,7 +52,7 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
         raise
     except (TypeError, ValueError) as error:
         raise StateError(f"the saved settings are damaged or from a newer streamtv: {error}") from error
-    stream._load(state, header)
+    stream._load(state, header)  # noqa: SLF001
     return stream
 
 
@@ -63,4 +63,4 @@ def construct(header: object, base: type[_Kind]) -> _Kind:
     kind = header.get("kind")
     if not isinstance(kind, str) or kind not in _KINDS or not issubclass(_KINDS[kind], base):
         raise StateError(f"the saved state is of an unknown kind, {kind!r:.40}; a newer streamtv may open it")
-    return cast(_Kind, _KINDS[kind]._from_header(header, header["settings"]))
+    return cast(_Kind, _KINDS[kind]._from_header(header, header["settings"]))  # noqa: SLF001
