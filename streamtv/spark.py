@@ -35,9 +35,11 @@ def segment_stream(
     the open segments of the keys that it added to. Keys are kept in `buckets` groups, which a checkpoint fixes. Counts
     of late and bad rows are observed under the name `metrics`.
     """
-    from streamtv._spark.query import Columns, build
+    from streamtv._spark.query import ColumnNames, build
 
-    return build(df, template, Columns(key, seq, value, time, weight), provisional, max_waiting, idle, buckets, metrics)
+    return build(
+        df, template, ColumnNames(key, seq, value, time, weight), provisional, max_waiting, idle, buckets, metrics
+    )
 
 
 def __dir__() -> list[str]:

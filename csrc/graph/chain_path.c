@@ -27,7 +27,7 @@ static stv_trend sample(const double *values, const double *weights, int64_t i) 
 static double set_slope(group *groups, int64_t first) {
     group *own = groups + first;
     own->trend.slope = (groups[own->after].rise - own->rise) / own->trend.weight;
-    return stv_strain(&own->trend);
+    return stv_residual_growth(&own->trend);
 }
 
 static void schedule_jump(stv_event_heap *heap, const group *groups, int64_t first, double now) {
@@ -49,7 +49,7 @@ static void trace(group *groups, stv_event_heap *heap, int64_t n, stv_progress *
         const stv_event event = heap->events[0];
         const group *right = groups + event.item;
         group *left = groups + right->before;
-        residual_growth -= (long double)stv_strain(&left->trend) + stv_strain(&right->trend);
+        residual_growth -= (long double)stv_residual_growth(&left->trend) + stv_residual_growth(&right->trend);
         left->trend = stv_pooled(&left->trend, &right->trend);
         left->after = right->after;
         groups[right->after].before = right->before;

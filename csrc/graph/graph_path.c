@@ -53,7 +53,7 @@ static void move(tracer *t, int32_t v, int32_t g) {
 }
 
 static void count_in(tracer *t, const stv_trend *trend, int sign) {
-    t->residual_growth += sign * stv_strain(trend);
+    t->residual_growth += sign * stv_residual_growth(trend);
     t->n_groups += sign * (trend->weight > 0);
 }
 

@@ -32,7 +32,8 @@ STV_INLINE stv_trend stv_pooled(const stv_trend *a, const stv_trend *b) {
     return (stv_trend){level, offset - (level - heavy->level), 0, weight};
 }
 
-STV_INLINE double stv_strain(const stv_trend *trend) { return trend->slope * trend->slope * trend->weight; }
+/* What a group adds to the squared residual for each unit of lam squared. */
+STV_INLINE double stv_residual_growth(const stv_trend *trend) { return trend->slope * trend->slope * trend->weight; }
 
 /* How far `high` is above `low` at `lam`, or 0 for a tie. An edge of weight `capacity` joins them. */
 STV_INLINE double stv_gap(const stv_trend *high, const stv_trend *low, double lam, double capacity) {

@@ -29,7 +29,7 @@ _KIND = "bucket"
 _LAST_SEQ = 2**62 - 2
 
 
-class Settings(NamedTuple):
+class BucketSettings(NamedTuple):
     """All that must stay the same for saved state to be of use."""
 
     template: Header
@@ -50,7 +50,7 @@ class Settings(NamedTuple):
 class Bucket:
     """Keys are all integers or all bytes. Segments come out with their key, and with `seq` as their positions."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: BucketSettings) -> None:
         self._settings = settings
         self._spec = cast("StreamSpec[Segments]", spec_from_header(settings.template))
         self._streams = KeyedCore(self._spec)
@@ -157,13 +157,13 @@ class Bucket:
         return envelope.seal(header, b"".join([*(array.tobytes() for array in arrays), self._streams.to_bytes()]))
 
     @staticmethod
-    def restored(data: bytes, settings: Settings) -> Bucket:
+    def restored(data: bytes, settings: BucketSettings) -> Bucket:
         header, state = envelope.unseal(data)
         bucket = Bucket(settings)
         try:
             if header["kind"] != _KIND:
                 raise ValueError("it is not a bucket's")
-            _refuse_changes(Settings(**header["settings"]), settings)
+            _refuse_changes(BucketSettings(**header["settings"]), settings)
             bucket._load(header["names"], header["waiting"], state)
         except StateError:
             raise
@@ -197,10 +197,10 @@ class Bucket:
         self._streams = streams
 
 
-def _refuse_changes(saved: Settings, wanted: Settings) -> None:
+def _refuse_changes(saved: BucketSettings, wanted: BucketSettings) -> None:
     # By way of a stream, so that a setting added in a later release gets its default.
     saved = saved._replace(template=spec_from_header(saved.template).header())
-    for field, old, new in zip(Settings._fields, saved, wanted, strict=True):
+    for field, old, new in zip(BucketSettings._fields, saved, wanted, strict=True):
         if old != new:
             name = {"text_keys": "text keys", "weighted": "a weight column", "clock": "a kind of time"}.get(
                 field, field

@@ -10,7 +10,7 @@ import pandas as pd
 
 from streamtv import _times
 from streamtv._records import Role, records_of
-from streamtv._spark.bucket import Bucket, Settings
+from streamtv._spark.bucket import Bucket, BucketSettings
 
 if TYPE_CHECKING:
     from pyspark.sql.streaming.state import GroupState
@@ -20,7 +20,7 @@ COUNTS_ROW = -1
 
 
 class Job(NamedTuple):
-    settings: Settings
+    settings: BucketSettings
     max_waiting: int
     idle_ms: int | None
     provisional: bool

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from streamtv._spark.bucket import Settings
+from streamtv._spark.bucket import BucketSettings
 
 # A batch of rows for new keys alone, or one routed by another bucket count, may meet no old state. So every batch sends
 # a row to this bucket, whose state is only the settings.
@@ -18,7 +18,7 @@ _ROWS_AT_ONCE = 2**21
 _CELL_BYTES = 8192
 
 
-def pack(batches: Iterable[pa.RecordBatch], settings: Settings) -> Iterator[pa.RecordBatch]:
+def pack(batches: Iterable[pa.RecordBatch], settings: BucketSettings) -> Iterator[pa.RecordBatch]:
     """Takes the columns bucket, key, seq, value0 and so on, none with nulls. Gives bucket, key and rows."""
     held: list[pa.RecordBatch] = []
     count, key_type = 0, pa.binary() if settings.text_keys else pa.int64()
@@ -33,7 +33,7 @@ def pack(batches: Iterable[pa.RecordBatch], settings: Settings) -> Iterator[pa.R
     yield pa.record_batch(list(guard), ["bucket", "key", "rows"])
 
 
-def _packed(table: pa.Table, settings: Settings) -> Iterator[pa.RecordBatch]:
+def _packed(table: pa.Table, settings: BucketSettings) -> Iterator[pa.RecordBatch]:
     keys = table["key"].combine_chunks().dictionary_encode()
     codes = keys.indices.to_numpy()
     # Sorting numbers that carry their own index is several times as quick as argsort.

@@ -17,7 +17,7 @@ from streamtv import _inputs, _times
 from streamtv._errors import InputError, InputTypeError
 from streamtv._records import Role, Schema
 from streamtv._segments import Segments
-from streamtv._spark.bucket import COUNTS, Settings
+from streamtv._spark.bucket import COUNTS, BucketSettings
 from streamtv.streams.base import Stream, template_spec
 from streamtv.streams.spec import StreamSpec
 
@@ -25,7 +25,7 @@ _WHOLE = (types.IntegralType,)
 _NUMBERS = (types.NumericType, types.StringType, types.BooleanType)
 
 
-class Columns(NamedTuple):
+class ColumnNames(NamedTuple):
     key: str
     seq: str
     value: str | list[str]
@@ -71,8 +71,8 @@ def _from_ticks(name: str, clock: int) -> Column:
 
 
 def _plain_rows(
-    df: DataFrame, columns: Columns, spec: StreamSpec[Segments], buckets: int
-) -> tuple[DataFrame, Settings, types.DataType]:
+    df: DataFrame, columns: ColumnNames, spec: StreamSpec[Segments], buckets: int
+) -> tuple[DataFrame, BucketSettings, types.DataType]:
     """The columns that `pack` takes, the settings that they imply, and the type of the keys."""
     key, key_type = _find(df, "key", columns.key, (*_WHOLE, types.StringType), "text or whole numbers")
     seq = _find(df, "seq", columns.seq, _WHOLE, "whole numbers")[0]
@@ -94,7 +94,7 @@ def _plain_rows(
     if columns.time is not None:
         found = _find(df, "time", columns.time, (types.NumericType, types.TimestampType), "a timestamp or a number")
         chosen["time"], clock = _ticks(*found)
-    settings = Settings(spec.header(), buckets, text, columns.weight is not None, clock)
+    settings = BucketSettings(spec.header(), buckets, text, columns.weight is not None, clock)
     return df.select(*(column.alias(name) for name, column in chosen.items())), settings, key_type
 
 
@@ -124,7 +124,7 @@ def _segments(rows: DataFrame, job: Job, results: Schema[Segments]) -> DataFrame
 def build(
     df: DataFrame,
     template: Stream,
-    columns: Columns,
+    columns: ColumnNames,
     provisional: bool,
     max_waiting: int,
     idle: float | None,

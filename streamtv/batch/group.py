@@ -21,7 +21,7 @@ from streamtv.batch.profiles import Profiles
 _TOLERANCE = 1e-10
 
 
-class _Options(TypedDict, total=False):
+class _GroupOptions(TypedDict, total=False):
     scale: bool
     missing: str
     progress: Progress
@@ -29,7 +29,12 @@ class _Options(TypedDict, total=False):
 
 @overload
 def denoise_group(  # type: ignore[overload-overlap]
-    Y: Pandas, lam: float, position_weights: Numbers = ..., *, max_iterations: int = ..., **options: Unpack[_Options]
+    Y: Pandas,
+    lam: float,
+    position_weights: Numbers = ...,
+    *,
+    max_iterations: int = ...,
+    **options: Unpack[_GroupOptions],
 ) -> Pandas: ...
 @overload
 def denoise_group(
@@ -38,7 +43,7 @@ def denoise_group(
     position_weights: Numbers = ...,
     *,
     max_iterations: int = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_GroupOptions],
 ) -> Floats: ...
 def denoise_group(
     Y: Numbers,
@@ -95,7 +100,7 @@ def group_lars(
     position_weights: Numbers = ...,
     *,
     return_lams: Literal[False] = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_GroupOptions],
 ) -> NDArray[np.int64]: ...
 @overload
 def group_lars(
@@ -104,7 +109,7 @@ def group_lars(
     position_weights: Numbers = ...,
     *,
     return_lams: Literal[True],
-    **options: Unpack[_Options],
+    **options: Unpack[_GroupOptions],
 ) -> tuple[NDArray[np.int64], Floats]: ...
 def group_lars(
     Y: Numbers,

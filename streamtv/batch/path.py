@@ -33,17 +33,17 @@ else:
     Fit = TypeVar("Fit")  # It takes a default only from Python 3.13.
 
 
-class _Options(GraphOptions, total=False):
+class _PathOptions(GraphOptions, total=False):
     max_lam: float | None
 
 
 @overload
 def solution_path(  # type: ignore[overload-overlap]
-    y: Pandas, edges: EdgesLike | None = ..., max_split_size: int | None = ..., **options: Unpack[_Options]
+    y: Pandas, edges: EdgesLike | None = ..., max_split_size: int | None = ..., **options: Unpack[_PathOptions]
 ) -> SolutionPath[Pandas]: ...
 @overload
 def solution_path(
-    y: Numbers, edges: EdgesLike | None = ..., max_split_size: int | None = ..., **options: Unpack[_Options]
+    y: Numbers, edges: EdgesLike | None = ..., max_split_size: int | None = ..., **options: Unpack[_PathOptions]
 ) -> SolutionPath: ...
 def solution_path(
     y: Numbers,

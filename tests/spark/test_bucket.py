@@ -7,14 +7,14 @@ import pytest
 from streamtv import L0Stream, StateError, TVStream, _times
 from streamtv._spark import bucket as buckets
 from streamtv._spark import packing
-from streamtv._spark.bucket import Bucket, Settings
+from streamtv._spark.bucket import Bucket, BucketSettings
 from streamtv._spark.grouped import Job
 from streamtv.streams.base import template_spec
 from tests.streams.golden import FOLDER
 
 
 def settings_for(template, text=False, weighted=False, clock=_times.UNTIMED):
-    return Settings(template_spec(template).header(), 8, text, weighted, clock)
+    return BucketSettings(template_spec(template).header(), 8, text, weighted, clock)
 
 
 def step(bucket, rows, **options):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import streamtv
-from streamtv._spark.bucket import Bucket, Settings
+from streamtv._spark.bucket import Bucket, BucketSettings
 from streamtv.streams import envelope
 from streamtv.streams.base import template_spec
 from tools.fuzz.streams import TEMPLATES, check_tiling
@@ -31,7 +31,7 @@ def forge(chance: random.Random, state: bytes, reach: int | None = None) -> byte
 
 
 def fuzz_bucket(chance: random.Random) -> None:
-    settings = Settings(template_spec(chance.choice(TEMPLATES)()).header(), 1, False, True, chance.randrange(3))
+    settings = BucketSettings(template_spec(chance.choice(TEMPLATES)()).header(), 1, False, True, chance.randrange(3))
     bucket, rng = Bucket(settings), np.random.default_rng(chance.getrandbits(32))
 
     def step(target: Bucket, now: int) -> None:
