@@ -66,7 +66,9 @@ def drift(rng: np.random.Generator, level: Floats) -> Floats:
 def _cycling(rng: np.random.Generator, level: Floats) -> Floats:
     period = rng.uniform(24, 150)
     angle = 2 * np.pi * np.arange(len(level)) / (round(period) if rng.random() < 0.5 else period) + rng.uniform(0, 7)
-    return level + rng.uniform(3, 6) * np.sin(angle) + rng.uniform(1, 2) * np.sin(2 * angle + rng.uniform(0, 7))
+    cycle: Floats = rng.uniform(3, 6) * np.sin(angle)
+    overtone: Floats = rng.uniform(1, 2) * np.sin(2 * angle + rng.uniform(0, 7))
+    return level + cycle + overtone
 
 
 def season(rng: np.random.Generator, level: Floats) -> Floats:
@@ -92,7 +94,7 @@ def latency(rng: np.random.Generator, level: Floats) -> Floats:
 
 def counts(rng: np.random.Generator, level: Floats) -> Floats:
     # The square root of a count has a standard deviation of a half.
-    return rng.poisson((np.sqrt(rng.uniform(50, 100)) + (level - level.min()) / 2) ** 2).astype(float)
+    return np.asarray(rng.poisson((np.sqrt(rng.uniform(50, 100)) + (level - level.min()) / 2) ** 2), np.float64)
 
 
 def gaps(rng: np.random.Generator, level: Floats) -> Floats:
@@ -102,7 +104,8 @@ def gaps(rng: np.random.Generator, level: Floats) -> Floats:
 def swelling(rng: np.random.Generator, level: Floats) -> Floats:
     """The noise grows and shrinks slowly, by a factor of three."""
     angle = np.arange(len(level)) / rng.uniform(150, 500) + rng.uniform(0, 7)
-    return level + _normal(rng, level) * (2 + np.sin(angle)) / 3
+    size: Floats = 2 + np.sin(angle)
+    return level + _normal(rng, level) * size / 3
 
 
 KINDS: dict[str, Disturbance] = {
