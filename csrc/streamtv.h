@@ -333,6 +333,46 @@ void stv_group_means(const double *values, int64_t n, int64_t p, const int64_t *
 stv_outcome stv_group_prune(const stv_profiles *blocks, const double *sizes, int64_t most, const stv_watch *watch,
                             double *least, int32_t *starts);
 
+/* ---- The parts of `detect` that go through a whole signal. No sample is missing, and x increases. ---- */
+
+enum { STV_MAX_MEDIAN_REACH = 32 };
+
+/* The median of the samples within `reach` of each. Near an end the window stays whole and stops moving. */
+void stv_running_median(const double *values, int64_t n, int reach, double *medians);
+
+/* Cuts the values into levels and lines against `x`, where a slope costs half the penalty. Without `x` they are
+ * positive sizes, cut where their scale changes. Weights are positive. `starts` has room for `n`; the outcome says
+ * how many were written. */
+stv_outcome stv_partition(const double *values, const double *weights, const double *x, int64_t n, double penalty,
+                          int64_t most_candidates, const stv_watch *watch, int64_t *starts);
+
+/* The noise of a sample is its scale times the sum of three parts, which have these variances: white noise, AR(1)
+ * noise with the coefficient `memory`, and a random walk for each unit of x. */
+typedef struct {
+    const double *values, *scales, *x;
+    double white, correlated, memory, drift;
+} stv_noisy_signal;
+
+typedef struct {
+    int64_t position, earliest, latest;
+    double cost, cost_without; /* with penalties; `cost` is infinite if there was no place to try */
+    double before, after, slope_before, slope_after;
+} stv_split;
+
+/* The best change in the samples from `start` up to `stop`, at a position from `first` to `last`, both included.
+ * start < first, and last < stop. */
+stv_outcome stv_best_split(const stv_noisy_signal *signal, int64_t start, int64_t stop, int64_t first, int64_t last,
+                           double penalty, stv_split *split);
+
+typedef struct {
+    double squares, log_determinant;
+    int64_t slopes;
+} stv_pieces_cost;
+
+/* The parts of the likelihood of pieces, none empty, that are each a level or a line. */
+stv_pieces_cost stv_cost_of_pieces(const stv_noisy_signal *signal, const int64_t *starts, const int64_t *stops,
+                                   int64_t count, double slope_cost);
+
 /* ---- Choosing lam ---- */
 
 typedef enum { STV_TV, STV_L0 } stv_method;

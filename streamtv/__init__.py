@@ -28,6 +28,7 @@ from streamtv.streams.tv import TVStream
 
 if _TYPE_CHECKING:
     from streamtv._plot import plot, plot_group, plot_path
+    from streamtv.batch.detection import detect
     from streamtv.batch.graph import denoise_graph, denoise_image
     from streamtv.batch.group import denoise_group, group_lars
     from streamtv.batch.path import SolutionPath, solution_path
@@ -41,6 +42,7 @@ _LAZY = {
     name: module
     for module, names in {
         "_plot": "plot plot_group plot_path",
+        "batch.detection": "detect",
         "batch.graph": "denoise_graph denoise_image",
         "batch.group": "denoise_group group_lars",
         "batch.path": "SolutionPath solution_path",
@@ -80,6 +82,7 @@ __all__ = [
     "denoise_graph",
     "denoise_group",
     "denoise_image",
+    "detect",
     "from_bytes",
     "gain_loss",
     "group_lars",

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv._inputs import Floats
+from streamtv._inputs import Floats, Numbers
 from streamtv._records import Column, Columns, Role, Schema, short_repr
+from streamtv._times import TimesLike, Timestamps
+
+if TYPE_CHECKING:
+    import os
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # In the order of `stv_change_kind` and `stv_change_status`.
 KINDS = ("step", "slope", "noise", "spike")
@@ -68,13 +76,24 @@ class Change:
         return short_repr(self)
 
 
+class Trace(NamedTuple):
+    """One signal, as `Changes.plot` draws it."""
+
+    key: object
+    values: Floats
+    fit: Floats | None
+    times: Timestamps | None
+
+
 class Changes(Columns[Change]):
     """A sequence of `Change`, held as read-only arrays: `.kind`, `.position`, `.before` and so on.
 
     It can be indexed, sliced, filtered by a mask such as `changes.kind == "step"`, compared, and joined with `+`.
     """
 
-    __slots__ = ()
+    # Set only on the results of `detect`.
+    __slots__ = ("_traces",)
+    _traces: Sequence[Trace]
     _noun = "change"
 
     kind = Column[NDArray[np.object_]]()
@@ -93,6 +112,54 @@ class Changes(Columns[Change]):
     @classmethod
     def _schema_for(cls, state: Mapping[str, object]) -> Schema[Changes]:
         return CHANGE_SCHEMA
+
+    @overload
+    def __getitem__(self, index: int | np.integer) -> Change: ...
+    @overload
+    def __getitem__(self, index: slice | NDArray[np.integer | np.bool_] | list[int]) -> Self: ...
+    def __getitem__(self, index: Any) -> Change | Changes:
+        chosen: Change | Changes = super().__getitem__(index)
+        return with_traces(chosen, traces_of(self)) if isinstance(chosen, Changes) else chosen
+
+    def plot(
+        self,
+        y: Numbers | None = None,
+        *,
+        times: TimesLike | None = None,
+        ax: Axes | Iterable[Axes] | None = None,
+        file: str | os.PathLike[str] | None = None,
+    ) -> Figure:
+        """Draws the samples, the fit, and each change with its interval, in a panel for each key.
+
+        A change that is still raised is dashed, and one that was withdrawn is left out.
+
+        Parameters
+        ----------
+        y : array_like, optional
+            The samples, with a column for each key. The results of `detect` carry their own, and so do their slices.
+        times : array_like, optional
+            The time of each sample.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, with one for each panel.
+        file : str or path, optional
+            Where to save the picture.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        # By name, since pictures are a higher layer that is loaded only when one is drawn.
+        return cast("Figure", import_module("streamtv._plot.changes").plot_changes(self, y, times, ax, file))
+
+
+def traces_of(changes: Changes) -> Sequence[Trace]:
+    return getattr(changes, "_traces", ())
+
+
+def with_traces(changes: Changes, traces: Sequence[Trace]) -> Changes:
+    """Gives new `changes` the signals that they came from."""
+    changes._traces = traces  # noqa: SLF001
+    return changes
 
 
 CHANGE_SCHEMA = Schema(Changes, Change, _LAYOUT, channels=1)

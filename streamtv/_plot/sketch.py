@@ -31,8 +31,8 @@ def steps(start: NDArray[np.int64], stop: NDArray[np.int64], value: Floats) -> t
 class Panel:
     """One channel of one signal. Everything is held by position, and put on the time axis when drawn."""
 
-    def __init__(self, name: str) -> None:
-        self.name, self.n = name, 0
+    def __init__(self, name: str, fit_label: str = "final") -> None:
+        self.name, self.n, self._fit_label = name, 0, fit_label
         self.samples, self.final, self._clock = DecimatedLine(), DecimatedLine(), DecimatedLine()
         self.tail: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
         self._dated, self._latest = False, -np.inf
@@ -56,7 +56,7 @@ class Panel:
         self.final.add(*steps(segments.start[final], segments.stop[final], value[final]))
         self.tail = envelope(*steps(segments.start[~final], segments.stop[~final], value[~final]))
 
-    def _axis(self, positions: Floats) -> Floats | NDArray[np.datetime64]:
+    def axis(self, positions: Floats) -> Floats | NDArray[np.datetime64]:
         known, seconds = self._clock.points()
         if not (usable := np.isfinite(seconds)).any():
             return positions
@@ -65,12 +65,12 @@ class Panel:
 
     def draw(self, ax: Axes, bounds: tuple[Segments, Segments] | None) -> None:
         (x, y), (fit_x, fit_y), (tail_x, tail_y) = self.samples.points(), self.final.points(), self.tail
-        ax.plot(self._axis(x), y, color=_SAMPLES, linewidth=0.7, marker="." if self.n <= 200 else "", label="samples")
+        ax.plot(self.axis(x), y, color=_SAMPLES, linewidth=0.7, marker="." if self.n <= 200 else "", label="samples")
         if len(fit_x):
-            ax.plot(self._axis(fit_x), fit_y, color=_FIT, linewidth=1.6, label="final")
+            ax.plot(self.axis(fit_x), fit_y, color=_FIT, linewidth=1.6, label=self._fit_label)
         if len(tail_x):
             joined = np.append(fit_x[-1:], tail_x), np.append(fit_y[-1:], tail_y)
-            ax.plot(self._axis(joined[0]), joined[1], color=_FIT, linewidth=1.6, linestyle="--", label="provisional")
+            ax.plot(self.axis(joined[0]), joined[1], color=_FIT, linewidth=1.6, linestyle="--", label="provisional")
         if bounds and bounds[0]:
             # The band may reach far beyond the samples, or be infinite, and must not set the scale.
             ax.set_ylim(limits := ax.get_ylim())
@@ -79,7 +79,7 @@ class Panel:
             )
             grid = np.union1d(low_x, high_x)
             band = np.interp(grid, low_x, low), np.interp(grid, high_x, high)
-            ax.fill_between(self._axis(grid), *band, color=_FIT, alpha=0.25, linewidth=0, label="bounds")
+            ax.fill_between(self.axis(grid), *band, color=_FIT, alpha=0.25, linewidth=0, label="bounds")
         ax.set_ylabel(self.name[:30], parse_math=False)
         ax.margins(x=0.01)
         ax.spines[["top", "right"]].set_visible(False)
