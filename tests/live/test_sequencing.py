@@ -1,5 +1,7 @@
 """The sequencer, through both of its users: `serve` takes a message at a time, and Spark takes arrays."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -36,6 +38,6 @@ def test_the_keys_that_closed_first_are_forgotten_and_start_again_at_zero():
         feeds.add_number(key.encode(), 1.0)
         starts += [row["start"] for row in feeds.close_idle(0)[key]]
         if turn == 2:
-            saved, feeds = feeds_bytes.save(feeds), Feeds(L0Stream(1.0), Notices(), max_keys=2)
-            feeds_bytes.load(feeds, *saved)
+            (header, state), feeds = feeds_bytes.save(feeds), Feeds(L0Stream(1.0), Notices(), max_keys=2)
+            feeds_bytes.load(feeds, json.loads(json.dumps(header)), state)
     assert starts == [0, 0, 1, 0, 0, 0, 1]
