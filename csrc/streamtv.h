@@ -25,6 +25,7 @@ typedef enum {
     STV_BAD_WEIGHT, /* neither 0 nor within [1e-50, 1e50] */
     STV_OUT_OF_DOMAIN,
     STV_BAD_CLOCK, /* times of another kind than the stream has */
+    STV_NO_TIMES,  /* none, where the settings need them */
     STV_TOO_LONG,  /* positions would pass 2^62 */
     STV_TOO_MANY_KEYS,
     STV_BAD_STATE,
@@ -245,6 +246,21 @@ typedef struct {
 /* stv_l0_segment, within `effort`. */
 stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values, const double *weights, int64_t n,
                            int64_t n_changes, stv_l0_effort *effort, const stv_watch *watch);
+
+/* ---- The live detector ---- */
+
+typedef struct {
+    double sensitivity;
+    double min_change, min_share; /* the least step to report: in the signal's units, and over the level before it */
+    double period_samples, period_seconds; /* at most one is above 0 */
+    int64_t min_duration, max_delay;
+    int32_t direction; /* 1 for rises, -1 for falls, 0 for both */
+    int32_t kinds;     /* a bit for each stv_change_kind to report */
+    bool finds_period, held;
+} stv_detector_settings;
+
+/* Its records are stv_change. Of weights it notes only 0, for a missing sample. NULL when out of memory. */
+stv_stream *stv_detector_stream(const stv_detector_settings *settings);
 
 /* ---- Shapes, and any convex loss ---- */
 

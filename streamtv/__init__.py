@@ -21,6 +21,7 @@ from streamtv.batch.choose_lam import choose_lam
 from streamtv.batch.denoise import denoise
 from streamtv.batch.segment import segment
 from streamtv.batch.shapes import isotonic, unimodal
+from streamtv.streams.detector import Detector
 from streamtv.streams.keyed import KeyedStreams
 from streamtv.streams.l0 import L0Stream
 from streamtv.streams.restore import from_bytes
@@ -63,6 +64,7 @@ __all__ = [
     "ClosedError",
     "ConvergenceWarning",
     "Curve",
+    "Detector",
     "InexactWarning",
     "InputError",
     "InputTypeError",
@@ -100,7 +102,7 @@ __all__ = [
 
 # Pickles and tracebacks name these as `streamtv.X`, so that the modules behind are free to move. A class with such
 # a name loses `inspect.getsource`, so those that no pickle names keep their own module.
-_NEVER_PICKLED = {"KeyedStreams", "L0Stream", "TVStream", "ZmqSink", "ZmqSource"}
+_NEVER_PICKLED = {"Detector", "KeyedStreams", "L0Stream", "TVStream", "ZmqSink", "ZmqSource"}
 for _name in set(__all__) - {"losses", "spark", *_LAZY, *_NEVER_PICKLED}:
     globals()[_name].__module__ = __name__
 

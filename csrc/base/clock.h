@@ -14,4 +14,12 @@ STV_INLINE int64_t stv_convert_time(int64_t time, stv_clock from, stv_clock to) 
     return time == stv_no_time(from) ? stv_no_time(to) : stv_bits((double)time);
 }
 
+/* From one time to another, in seconds or in the times' own unit. NaN if either is missing. */
+STV_INLINE double stv_elapsed(int64_t from, int64_t to, stv_clock clock) {
+    if (clock == STV_FLOAT) return stv_from_bits(to) - stv_from_bits(from);
+    int64_t ticks;
+    if (from == stv_no_time(clock) || to == stv_no_time(clock) || __builtin_sub_overflow(to, from, &ticks)) return NAN;
+    return clock == STV_INTEGER ? (double)ticks : (double)ticks / 1e9;
+}
+
 #endif

@@ -42,6 +42,12 @@ STV_INLINE int64_t stv_bits(double value) {
     return bits;
 }
 
+STV_INLINE double stv_from_bits(int64_t bits) {
+    double value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
 /* Asks for memory that will be needed soon. The address need not be valid. */
 STV_INLINE void stv_fetch(const void *start, size_t bytes) {
     for (size_t i = 0; i < bytes; i += 64) __builtin_prefetch((const void *)((uintptr_t)start + i));

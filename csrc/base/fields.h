@@ -51,18 +51,14 @@ static inline int64_t stv_read_int(stv_reader *reader, int64_t least, int64_t mo
 }
 
 static inline double stv_read_real(stv_reader *reader, double least, double most) {
-    int64_t bits = stv_read_int(reader, INT64_MIN, INT64_MAX);
-    double value;
-    memcpy(&value, &bits, sizeof value);
+    const double value = stv_from_bits(stv_read_int(reader, INT64_MIN, INT64_MAX));
     if (!(value >= least && value <= most)) reader->bad = true;
     return reader->bad ? least : value;
 }
 
 /* An acceptable value, or NaN. */
 static inline double stv_read_sample(stv_reader *reader) {
-    int64_t bits = stv_read_int(reader, INT64_MIN, INT64_MAX);
-    double value;
-    memcpy(&value, &bits, sizeof value);
+    const double value = stv_from_bits(stv_read_int(reader, INT64_MIN, INT64_MAX));
     if (fabs(value) > STV_MAX_VALUE) reader->bad = true;
     return value;
 }

@@ -48,6 +48,7 @@ struct stv_kernel {
     int32_t extra_size; /* by how many bytes its records are larger than a plain segment's */
     stv_domain domain;
     bool takes_times; /* it is a detector: it keeps the times that it needs, and its records are stv_change */
+    bool needs_times;
 };
 
 STV_INLINE int32_t stv_record_size(const stv_kernel *kernel) {

@@ -95,7 +95,7 @@ stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n) 
 static stv_status push_into(stv_stream *stream, double value, stv_segments *list) {
     stv_kernel *kernel = stream->timed.kernel;
     if (stream->closed) return STV_CLOSED;
-    if (stream->timing.clock != STV_UNTIMED) return STV_BAD_CLOCK;
+    if (stream->timing.clock != STV_UNTIMED || kernel->needs_times) return STV_BAD_CLOCK;
     if (kernel->noise_grew_at > 0) return STV_BAD_STATE; /* the full interface tells the user */
     if (kernel->n_seen == STV_MAX_POSITION) return STV_TOO_LONG;
     if (kernel->channels != 1 || !(fabs(value) <= STV_MAX_VALUE) || stv_outside(kernel->domain, value))

@@ -180,6 +180,8 @@ def error_for(outcome: int) -> Exception:
         return BusyError("another thread is using this stream; give each thread its own, or use a lock")
     if status == lib.STV_CLOSED:
         return ClosedError("the stream is closed and takes no more samples")
+    if status == lib.STV_NO_TIMES:
+        return InputError("held=True, or a period given as a duration, needs a time for every sample")
     if status == lib.STV_TOO_LONG:
         return InputError("the stream's positions would pass 2^62")
     if status == lib.STV_BAD_STATE:

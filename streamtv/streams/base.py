@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, Generic, SupportsFloat, cast
@@ -34,33 +35,14 @@ class BaseStream(Restorable, Generic[Item, Result]):
         self._address, self._nothing, self._wrap = self._core.address, spec.schema.empty, spec.schema.wrap
         self._add_sample = self._core.add_row if spec.channels > 1 else self._core.add_number
 
-    def push(self, x: Sample, weight: SupportsFloat = _UNIT_WEIGHT, time: Time | None = None) -> Result:
-        """Adds one sample, and returns the segments it made final: usually none."""
-        if weight is _UNIT_WEIGHT and time is None:
-            records = _push(self._address, x)
-            if records is None:
-                return self._nothing
-            if records:
-                wrap = self._wrap  # Python 3.11 calls a local faster than an attribute
-                return wrap(records)
-        return self._add_sample(x, weight, time)
+    @abstractmethod
+    def push(self, x: Sample) -> Result: ...
 
-    def extend(
-        self,
-        values: Numbers,
-        weights: Numbers | None = None,
-        times: TimesLike | None = None,
-        progress: Progress = False,
-    ) -> Result:
-        """Adds a block of samples, and returns the segments it made final.
-
-        A pandas Series with a time index brings its own times. `progress` is True for a bar, or a function that is
-        given the share done. If that raises, or Ctrl-C stops a long block, none of the block is taken.
-        """
-        return self._core.extend(values, weights, times, progress)
+    @abstractmethod
+    def extend(self, values: Numbers) -> Result: ...
 
     def close(self) -> Result:
-        """Ends the signal and returns the open segments, now final. A second call returns none."""
+        """Ends the signal, and settles what is open: provisional segments, or raised alarms. A second call gives none."""
         return self._core.close()
 
     def feed(self, iterable: Iterable[Sample]) -> Iterator[Item]:
@@ -123,6 +105,31 @@ class Stream(BaseStream[Segment, Segments]):
 
     Final and provisional segments together always tile `[0, n_seen)`. A refused call changes nothing.
     """
+
+    def push(self, x: Sample, weight: SupportsFloat = _UNIT_WEIGHT, time: Time | None = None) -> Segments:
+        """Adds one sample, and returns the segments it made final: usually none."""
+        if weight is _UNIT_WEIGHT and time is None:
+            records = _push(self._address, x)
+            if records is None:
+                return self._nothing
+            if records:
+                wrap = self._wrap  # Python 3.11 calls a local faster than an attribute
+                return wrap(records)
+        return self._add_sample(x, weight, time)
+
+    def extend(
+        self,
+        values: Numbers,
+        weights: Numbers | None = None,
+        times: TimesLike | None = None,
+        progress: Progress = False,
+    ) -> Segments:
+        """Adds a block of samples, and returns the segments it made final.
+
+        A pandas Series with a time index brings its own times. `progress` is True for a bar, or a function that is
+        given the share done. If that raises, or Ctrl-C stops a long block, none of the block is taken.
+        """
+        return self._core.extend(values, weights, times, progress)
 
     def provisional(self) -> Segments:
         """The open segments, as they would be if the signal ended now. Changes nothing."""
