@@ -89,14 +89,16 @@ typedef enum {
     STV_QUANTILE,   /* TV */
     STV_HUBER,      /* TV */
     STV_POISSON,    /* L0, one channel */
-    STV_BIWEIGHT    /* L0, one channel */
+    STV_BIWEIGHT,   /* L0, one channel */
+    STV_LINE,       /* L0, one channel: the squared loss around a line; records add its slope */
+    STV_SPREAD      /* L0, one channel: a normal's likelihood; records add its standard deviation */
 } stv_loss_kind;
 
 typedef enum { STV_ANY, STV_NOT_NEGATIVE, STV_UNIT_INTERVAL } stv_domain;
 
 typedef struct {
     int32_t kind, domain;
-    double parameter; /* for STV_HUBER and STV_BIWEIGHT, 0 until it is chosen from the noise */
+    double parameter; /* for STV_HUBER, STV_BIWEIGHT and STV_SPREAD, 0 until it is chosen from the noise */
 } stv_loss;
 
 /* ---- Streams ---- */

@@ -308,6 +308,8 @@ def concatenate(parts: Sequence[Joined]) -> Joined:
     for records in every:
         if records.schema.channels != schema.channels:
             raise InputError("these segments have different numbers of channels and cannot be joined")
+        if records.schema.dtype != schema.dtype:
+            raise InputError("these segments come from different models and cannot be joined")
         clock = _times.common_clock(clock, records.clock)
     keys = [records.keys for records in every if records.keys is not None]
     if 0 < len(keys) < len(every):

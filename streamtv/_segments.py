@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cache
+from itertools import zip_longest
 from typing import Any, cast
 
 import numpy as np
@@ -16,6 +17,8 @@ from streamtv._records import Column, Columns, Role, Schema, records_of
 
 # `stv_segment`, and the levels after it.
 _LAYOUT = ["start", "stop", "start_time", "end_time", "key", "exact", "final", "value", "mean"]
+# A model may add one of these.
+MODEL_FIELDS = ("slope", "spread")
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +29,10 @@ class Segment:
     A `final` segment never changes. `exact` is
     False if a limit decided it or one that it rests on. `start_time` and `end_time` are the times of
     its first and last sample, where samples had times.
+
+    Under `model="line"`, `slope` is the rise for each sample and `value` is the line's height at the middle,
+    `(start + stop - 1) / 2`. Under `model="spread"`, `spread` is the samples' standard deviation. Otherwise both
+    are None.
     """
 
     # The open types are those that follow the user's input, where a union would make `segment.value + 1` an error.
@@ -38,9 +45,21 @@ class Segment:
     start_time: Any = field(default=None, metadata={"role": Role.TIME})
     end_time: Any = field(default=None, metadata={"role": Role.TIME, "in_summary": False})
     key: Any = field(default=None, metadata={"role": Role.KEY})
+    slope: float | None = field(default=None, metadata={"role": Role.NUMBER})
+    spread: float | None = field(default=None, metadata={"role": Role.NUMBER})
 
     def __repr__(self) -> str:
         return _records.short_repr(self)
+
+
+def _unpickle(segment: Segment, state: list[object]) -> None:
+    """A pickle lacks the fields that are newer than it, which are None."""
+    for each, value in zip_longest(fields(segment), state):
+        object.__setattr__(segment, each.name, value)
+
+
+# Set here, since early releases of Python 3.11 replace the method of a frozen dataclass with slots.
+Segment.__setstate__ = _unpickle  # type: ignore[attr-defined]
 
 
 class Segments(Columns[Segment]):
@@ -61,10 +80,12 @@ class Segments(Columns[Segment]):
     start_time = Column[NDArray[Any] | None]("None without times. Dates with a time zone are given in UTC.")
     end_time = Column[NDArray[Any] | None]()
     key = Column[NDArray[Any] | None]("None unless they come from keyed streams. Text keys are an array of objects.")
+    slope = Column[Floats | None]('None unless the model is "line".')
+    spread = Column[Floats | None]('None unless the model is "spread".')
 
     @classmethod
     def _schema_for(cls, state: Mapping[str, object]) -> Schema[Segments]:
-        return segment_schema(cast(int, state.get("channels", 1)))
+        return segment_schema(cast(int, state.get("channels", 1)), *(name for name in MODEL_FIELDS if name in state))
 
     @property
     def changes(self) -> NDArray[np.int64]:
@@ -74,12 +95,26 @@ class Segments(Columns[Segment]):
 
     def to_dense(self) -> Floats:
         """The fitted value of every sample that the segments cover, in their order."""
-        return np.repeat(self.value, self.stop - self.start, axis=0)
+        lengths = self.stop - self.start
+        dense = np.repeat(self.value, lengths, axis=0)
+        if self.slope is not None:
+            middles = np.cumsum(lengths) - (lengths + 1) / 2
+            dense += np.repeat(self.slope, lengths) * (np.arange(len(dense)) - np.repeat(middles, lengths))
+        return dense
 
 
 @cache
-def segment_schema(channels: int) -> Schema[Segments]:
-    return Schema(Segments, Segment, _LAYOUT, channels)
+def segment_schema(channels: int, model_field: str | None = None) -> Schema[Segments]:
+    return Schema(Segments, Segment, [*_LAYOUT, model_field] if model_field else _LAYOUT, channels)
+
+
+def fit_at(segments: Segments, owners: NDArray[np.integer], positions: NDArray[np.integer]) -> Floats:
+    """The fitted value at each position, given the index of its segment."""
+    fit: Floats = segments.value[owners]
+    if segments.slope is not None:
+        from_middle = ((positions - segments.start[owners]) + (positions - segments.stop[owners] + 1)) / 2
+        fit += segments.slope[owners] * from_middle
+    return fit
 
 
 def no_segments(channels: int) -> Segments:

@@ -16,6 +16,7 @@
 #define STV_MIN_WEIGHT 1e-50
 #define STV_MAX_WEIGHT 1e50
 #define STV_MAX_PARAMETER 9e99
+#define STV_MIN_FLOOR 1e-150 /* of STV_SPREAD, whose square must not vanish */
 #define STV_MAX_POSITION ((int64_t)1 << 62)
 
 /* The core's only allocator: realloc for `count` items, NULL on failure or overflow. */
@@ -24,7 +25,7 @@ void *stv_resize(void *memory, size_t count, size_t size);
 STV_INLINE stv_outcome stv_failure(stv_status status, int64_t index) { return -((int64_t)status + 256 * index); }
 
 STV_INLINE bool stv_awaits_parameter(stv_loss loss) {
-    return (loss.kind == STV_HUBER || loss.kind == STV_BIWEIGHT) && loss.parameter == 0;
+    return (loss.kind == STV_HUBER || loss.kind == STV_BIWEIGHT || loss.kind == STV_SPREAD) && loss.parameter == 0;
 }
 
 /* Until a signal moves, any parameter will do. */

@@ -68,13 +68,14 @@ typedef struct {
     size_t row_size;      /* of a candidate with one channel; each further channel adds a summary */
     size_t lag_row_size;  /* of the rows of `lag_rows`, or 0 if it keeps none */
     int32_t extra_values; /* in a node */
+    int32_t extra_levels; /* in a segment's record, after the fits and the means */
     int64_t growth;       /* `add` needs room for growth * (count + 1) rows */
     int64_t row_work;     /* what a row costs at each sample, in quarters of a unit of progress */
 
     /* The cost. */
     void (*summarise)(void *summary, double value, double weight, int64_t position);
     /* Adds more samples to a summary, and returns the loss that one segment costs over two. */
-    double (*join)(void *summary, const void *more);
+    double (*join)(const stv_l0 *l0, void *summary, const void *more);
     /* Writes a segment's levels from its node's values. */
     void (*describe)(const stv_l0 *l0, const double *values, stv_segment *segment);
     /* Writes a node's values for a signal that is so short that all its samples lag. */
@@ -106,7 +107,8 @@ typedef struct {
     void (*restore_lag)(stv_l0 *l0);
 } stv_l0_model;
 
-extern const stv_l0_model STV_MEAN_MODEL, STV_CHANNELS_MODEL, STV_POISSON_MODEL, STV_BIWEIGHT_MODEL;
+extern const stv_l0_model STV_MEAN_MODEL, STV_CHANNELS_MODEL, STV_POISSON_MODEL, STV_BIWEIGHT_MODEL, STV_LINE_MODEL,
+    STV_SPREAD_MODEL;
 
 struct stv_l0 {
     stv_kernel base;

@@ -103,6 +103,8 @@ static const stv_kernel_type TYPE = {clone, destroy,     nbytes,     extent,    
 static const stv_l0_model *model_for(const stv_l0_settings *settings) {
     if (settings->channels > 1) return &STV_CHANNELS_MODEL;
     if (settings->loss.kind == STV_POISSON) return &STV_POISSON_MODEL;
+    if (settings->loss.kind == STV_LINE) return &STV_LINE_MODEL;
+    if (settings->loss.kind == STV_SPREAD) return &STV_SPREAD_MODEL;
     return settings->loss.kind == STV_BIWEIGHT ? &STV_BIWEIGHT_MODEL : &STV_MEAN_MODEL;
 }
 
@@ -110,7 +112,10 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes) {
     const int32_t channels = settings->channels, layers = n_changes < 0 ? 1 : (int32_t)n_changes + 1;
     const int64_t most = settings->max_candidates ? stv_max_int(settings->max_candidates, 4) : INT32_MAX;
     const stv_l0_model *model = model_for(settings);
-    const stv_l0 head = {.base = {.type = &TYPE, .channels = channels, .domain = (stv_domain)settings->loss.domain},
+    const stv_l0 head = {.base = {.type = &TYPE,
+                                  .channels = channels,
+                                  .extra_size = model->extra_levels * (int32_t)sizeof(double),
+                                  .domain = (stv_domain)settings->loss.domain},
                          .model = model,
                          .loss = stv_usable_loss(settings->loss),
                          .lag = settings->min_size - 1,

@@ -24,7 +24,7 @@ static void extend(const stv_l0 *l0, stv_stretch *to, const stv_stretch *from, c
         from ? memcpy(to->summaries + i, from->summaries + i, 8) : memset(to->summaries + i, 0, 8);
     if (from) loss += from->loss;
     for (int32_t c = 0; c < l0->base.channels; c++)
-        loss += l0->scales[c] * l0->model->join(stv_summary_at(l0, to->summaries, c), stv_summary_at(l0, more, c));
+        loss += l0->scales[c] * l0->model->join(l0, stv_summary_at(l0, to->summaries, c), stv_summary_at(l0, more, c));
     to->loss = loss;
 }
 

@@ -162,7 +162,7 @@ bool stv_l0_add_as_one(stv_l0 *l0, const stv_block *block, int64_t start, int64_
                          weight = block->weights ? block->weights[i] : 1;
             if (isnan(value) || weight == 0) continue;
             l0->model->summarise(one, value, weight, i);
-            l0->model->join(stv_summary_at(l0, l0->sample, c), one);
+            l0->model->join(l0, stv_summary_at(l0, l0->sample, c), one);
         }
     if (!stv_l0_reserve(l0)) return false;
     stv_l0_step(l0, stop, out);

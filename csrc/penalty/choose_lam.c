@@ -24,6 +24,7 @@ static bool gather(const stv_block *block, int32_t channel, int64_t start, int64
         double value = block->values[row * block->channels + channel];
         if (fabs(value) > STV_MAX_VALUE || (block->weights && stv_check_samples(block, row, row + 1))) return false;
         if (block->weights) series->weights[series->n] = block->weights[row];
+        if (series->positions) series->positions[series->n] = block->ticks ? block->ticks[row] : row;
         series->values[series->n++] = value;
     }
     return true;
@@ -93,18 +94,25 @@ static double channel_factor(const stv_block *block, const double *lams, double 
     return overlap * (1 + (0.5 * more + sqrt(more * tail)) / (2 * tail));
 }
 
-stv_outcome stv_choose_lam(int method, stv_loss *loss, const double *values, const double *weights, int64_t n,
-                           int32_t channels, bool endless, const stv_watch *watch, double *lams) {
-    const stv_block block = {.values = values, .weights = weights, .n = n, .channels = channels};
+stv_outcome stv_choose_lam_at(stv_method method, stv_loss *loss, stv_block block, bool endless, const stv_watch *watch,
+                              double *lams) {
+    const int64_t n = block.n;
+    const int32_t channels = block.channels;
     const size_t most = (size_t)stv_min_int(n, EXCERPTS * EXCERPT);
-    double *space = stv_resize(NULL, most, 3 * sizeof *space);
+    double *space = stv_resize(NULL, most, (loss->kind == STV_LINE ? 4 : 3) * sizeof *space);
     if (!space) return stv_failure(STV_NO_MEMORY, 0);
-    stv_series series = {space, weights ? space + most : NULL, space + 2 * most, 0, 0, *loss};
+    stv_series series = {space,
+                         block.weights ? space + most : NULL,
+                         space + 2 * most,
+                         0,
+                         0,
+                         *loss,
+                         loss->kind == STV_LINE ? (int64_t *)(space + 3 * most) : NULL};
     stv_status status = STV_OK;
     /* Each channel is passed twice: alone, and beside its neighbours. */
     stv_progress progress = {.watch = watch, .share = 0.5 / channels};
     for (int32_t c = 0; c < channels && !status && stv_count_samples(&progress, 1, stv_choosing_work(n)); c++)
-        status = choose_for_channel(&block, c, &series, (stv_method)method, endless, lams + c);
+        status = choose_for_channel(&block, c, &series, method, endless, lams + c);
     stv_free(space);
     if (status) {
         stv_outcome first_fault = stv_check_samples(&block, 0, n);
@@ -115,4 +123,10 @@ stv_outcome stv_choose_lam(int method, stv_loss *loss, const double *values, con
     if (progress.stopped) return stv_failure(STV_STOPPED, 0);
     for (int32_t c = 0; c < channels; c++) lams[c] *= factor;
     return 0;
+}
+
+stv_outcome stv_choose_lam(int method, stv_loss *loss, const double *values, const double *weights, int64_t n,
+                           int32_t channels, bool endless, const stv_watch *watch, double *lams) {
+    const stv_block block = {.values = values, .weights = weights, .n = n, .channels = channels};
+    return stv_choose_lam_at((stv_method)method, loss, block, endless, watch, lams);
 }

@@ -7,10 +7,8 @@
 #include "../base/segments.h"
 #include "../base/median.h"
 
-enum { MOST_ROUNDS = 24, PILOT_CANDIDATES = 64 };
+enum { MOST_ROUNDS = 24 };
 
-/* The median of a squared standard normal. */
-#define MEDIAN_SQUARE 0.454936423119573
 #define E 2.718281828459045
 
 typedef struct {
@@ -22,32 +20,38 @@ typedef struct {
 } residuals;
 
 static bool fit(const stv_series *series, double lam, residuals *left) {
-    stv_l0_settings settings = {.lam = lam, .channels = 1, .min_size = 1, .max_candidates = PILOT_CANDIDATES};
-    stv_outcome outcome = stv_l0_segment(&settings, series->values, series->weights, series->n, -1);
-    if (outcome <= 0) return false;
-    stv_segments *list = (stv_segments *)(uintptr_t)outcome;
+    const bool lines = series->loss.kind == STV_LINE;
+    stv_segments *list = stv_pilot_fit(series, (stv_loss){.kind = lines ? STV_LINE : STV_SQUARED}, lam, 1);
+    if (!list) return false;
     *left = (residuals){.segments = list->count};
-    for (int64_t s = 0; s < list->count; s++) {
+    for (int64_t s = 0, i = 0; s < list->count; s++) {
         stv_segment *segment = stv_segment_at(list, s);
-        for (int64_t i = segment->start; i < segment->stop; i++) {
-            double residual = series->values[i] - stv_levels(segment)[0];
+        const int64_t first = i;
+        const double slope = lines ? stv_levels(segment)[2] : 0,
+                     middle = 0.5 * (double)(segment->stop - 1 - segment->start);
+        for (; i < series->n && stv_position_at(series, i) < segment->stop; i++) {
+            const int64_t position = stv_position_at(series, i);
+            const double residual =
+                (series->values[i] - stv_levels(segment)[0]) - slope * ((double)(position - segment->start) - middle);
             left->variance += series->scratch[i] =
                 stv_min(residual * residual * stv_weight_at(series, i), DBL_MAX / 0x1p64);
-            if (i > segment->start) left->step += stv_step_variance(series, i);
+            if (i > first)
+                left->step +=
+                    stv_step_variance_around(series, i, slope * (double)(position - stv_position_at(series, i - 1)));
         }
-        left->spikes += segment->stop - segment->start == 1;
-        left->log_length += log((double)(segment->stop - segment->start)) / (double)list->count;
+        left->spikes += i - first <= 1 + lines;
+        left->log_length += log((double)(i - first)) / (double)list->count;
     }
-    /* Each change has used up a position and a level. */
-    left->variance /= (double)stv_max_int(series->n - 2 * list->count + 1, 1);
+    /* Each change has used up a position, a level and any slope. */
+    left->variance /= (double)stv_max_int(series->n - (2 + lines) * list->count + 1, 1);
     left->step /= (double)stv_max_int(series->n - list->count, 1);
-    left->typical = stv_min(stv_median(series->scratch, series->n) / MEDIAN_SQUARE, left->variance);
+    left->typical = stv_min(stv_median(series->scratch, series->n) / STV_MEDIAN_SQUARE, left->variance);
     stv_free(list);
     return true;
 }
 
 /* Under AR(1) noise, `span` samples in a row count as one. */
-static double correlated_penalty(const stv_series *series, double variance, double step) {
+double stv_correlated_penalty(const stv_series *series, double variance, double step) {
     double span = step > 0 ? 2 * variance / step - 1 : 1;
     span = stv_max(stv_min(span, (double)series->n / E), 1);
     return 2 * variance * span * log(series->horizon / span);
@@ -73,15 +77,22 @@ static double total_variation_penalty(const stv_series *series, const residuals 
     return (left->segments == 1 ? 1.63 : 0.5) * range;
 }
 
+static stv_first_noise noise_around_levels(const stv_series *series, const stv_rounding *rounding) {
+    for (int64_t i = 1; i < series->n; i++) series->scratch[i - 1] = stv_step_variance(series, i);
+    return (stv_first_noise){stv_median(series->scratch, series->n - 1) / STV_MEDIAN_SQUARE,
+                             stv_min(rounding->variance, rounding->most_l0 / (2 * log(series->horizon)))};
+}
+
 bool stv_penalty_for(const stv_series *series, stv_method method, bool endless, double *lam, double *variance) {
     const stv_rounding rounding = stv_rounding_of(series, endless);
     *lam = 0;
     if (rounding.variance == 0) return true;
     const double factor = 2 * log(series->horizon);
-    const double least_variance = stv_max(stv_min(rounding.variance, rounding.most_l0 / factor), DBL_MIN);
-    for (int64_t i = 1; i < series->n; i++) series->scratch[i - 1] = stv_step_variance(series, i);
+    const stv_first_noise first = series->loss.kind == STV_LINE ? stv_noise_around_lines(series, &rounding)
+                                                                : noise_around_levels(series, &rounding);
+    const double least_variance = stv_max(first.least, DBL_MIN);
     const double against_all = factor * total_variance(series);
-    *lam = factor * stv_max(stv_median(series->scratch, series->n - 1) / MEDIAN_SQUARE, least_variance);
+    *lam = factor * stv_max(first.usual, least_variance);
     residuals left;
     double two_back = 0;
     for (int round = 0; round < MOST_ROUNDS; round++) {
@@ -92,8 +103,8 @@ bool stv_penalty_for(const stv_series *series, stv_method method, bool endless, 
         if (method == STV_L0) {
             /* An excursion is not noise if it stands out from both the usual wander and the whole signal.
              * A warm-up is too short to know what is usual. */
-            double correlated = correlated_penalty(series, left.variance, left.step);
-            double usual = stv_max(correlated_penalty(series, left.typical, left.step), against_all);
+            double correlated = stv_correlated_penalty(series, left.variance, left.step);
+            double usual = stv_max(stv_correlated_penalty(series, left.typical, left.step), against_all);
             next = stv_max(endless ? correlated : stv_min(usual, correlated), next);
         }
         *lam = next = stv_min(next, DBL_MAX / 0x1p32);

@@ -10,6 +10,7 @@
 #define STV_NOISE_GROWTH_H
 
 #include "../base/block.h"
+#include "noise.h"
 
 enum {
     STV_GROWTH_GROUP = 9,   /* samples, at the start of */
@@ -23,10 +24,12 @@ enum {
 
 typedef struct {
     double previous, largest[3]; /* the last value and the largest squared steps of the present group */
+    double last_step;            /* under `around_lines` */
     double usual;                /* while learning, the sum of logs; then the size above which a group is loud */
     int32_t groups, moving;      /* learnt from, and those among them with any step */
     int32_t count;
     bool learnt;
+    bool around_lines; /* each step is taken less the one before, so that a slope does not count */
 } stv_noise_growth;
 
 STV_INLINE bool stv_end_group(stv_noise_growth *self, bool warming_up) {
@@ -51,7 +54,12 @@ STV_INLINE bool stv_end_group(stv_noise_growth *self, bool warming_up) {
 STV_INLINE bool stv_watch_sample(stv_noise_growth *self, double value, double weight, int phase, bool warming_up) {
     if (phase == 0) self->previous = NAN;
     if (weight > 0 && !isnan(value)) {
-        const double step = value - self->previous;
+        double step = value - self->previous;
+        if (self->around_lines) {
+            const double bend = step - self->last_step;
+            self->last_step = step;
+            step = fabs(bend) > STV_ARITHMETIC * fabs(value) ? bend : 0;
+        }
         double square = isnan(step) ? 0 : stv_min(weight * step * step, DBL_MAX);
         for (int i = 0; i < 3; i++) {
             const double smaller = stv_min(square, self->largest[i]);
@@ -59,6 +67,8 @@ STV_INLINE bool stv_watch_sample(stv_noise_growth *self, double value, double we
             square = smaller;
         }
         self->previous = value;
+    } else if (self->around_lines) {
+        self->previous = NAN;
     }
     return phase == STV_GROWTH_GROUP - 1 && stv_end_group(self, warming_up);
 }

@@ -37,6 +37,7 @@ static void remove_spikes(stv_series *series) {
 
 bool stv_penalty_for_loss(stv_series *series, stv_method method, bool endless, double *lam) {
     const int kind = series->loss.kind;
+    if (kind == STV_SPREAD) return stv_penalty_for_spread(series, lam);
     double weight = 0, mean = 0, variance = 0;
     for (int64_t i = 0; i < series->n && kind != STV_SQUARED; i++) {
         double own = series->weights ? series->weights[i] : 1;

@@ -90,18 +90,25 @@ static void limit_for_runs(const stv_series *series, bool endless, stv_rounding 
     }
 }
 
+double stv_smallest_step(const stv_series *series) {
+    double smallest = INFINITY;
+    for (int64_t i = 1; i < series->n; i++)
+        if (series->values[i] != series->values[i - 1])
+            smallest = stv_min(fabs(series->values[i] - series->values[i - 1]), smallest);
+    return smallest;
+}
+
 stv_rounding stv_rounding_of(const stv_series *series, bool endless) {
-    double smallest = INFINITY, finest = INFINITY;
+    double finest = INFINITY;
     int64_t moves = 0;
     for (int64_t i = 1; i < series->n; i++) {
         if (series->values[i] == series->values[i - 1]) continue;
-        smallest = stv_min(fabs(series->values[i] - series->values[i - 1]), smallest);
         finest = stv_min(stv_step_variance(series, i), finest);
         series->scratch[moves++] = (double)i;
     }
     stv_rounding found = {moves ? stv_max(finest / 6, DBL_MIN) : 0, INFINITY, INFINITY};
     if (moves && 2 * moves < series->n &&
-        !shows_rounding(&(runs){series->values, series->scratch, moves - 1}, smallest, endless))
+        !shows_rounding(&(runs){series->values, series->scratch, moves - 1}, stv_smallest_step(series), endless))
         limit_for_runs(series, endless, &found);
     return found;
 }

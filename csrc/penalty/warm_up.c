@@ -93,20 +93,23 @@ static bool choose(warm_up *self, stv_progress *progress) {
     const stv_watch watch = {.report = keep_going, .context = progress};
     const int32_t channels = self->base.channels;
     const int64_t n = self->passed + self->kept.count;
-    double *values = stv_resize(NULL, (size_t)n + 1, ((size_t)channels + 1) * sizeof *values);
+    double *values = stv_resize(NULL, (size_t)n + 1, ((size_t)channels + 2) * sizeof *values);
     if (!values) return false;
     double *weights = values + n * channels, *lams = weights + n;
+    int64_t *positions = (int64_t *)(lams + channels);
     bool weighted = false;
     for (int64_t i = 0; i < n; i++) {
         const kept_sample *sample = stv_row(&self->kept, stv_max_int(i - self->passed, 0));
         for (int32_t c = 0; c < channels; c++)
             values[i * channels + c] =
                 i < self->passed && !self->channels[c].lam ? self->channels[c].first : sample->values[c];
+        positions[i] = sample->position + stv_min_int(i, self->passed);
         weighted |= (weights[i] = sample->weight) != 1;
     }
+    const stv_block block = {
+        .values = values, .weights = weighted ? weights : NULL, .n = n, .channels = channels, .ticks = positions};
     bool chosen = self->inner->type->reserve(self->inner, 1) &&
-                  !stv_choose_lam(self->method, &self->loss, values, weighted ? weights : NULL, n, channels, endless,
-                                  progress ? &watch : NULL, lams);
+                  !stv_choose_lam_at(self->method, &self->loss, block, endless, progress ? &watch : NULL, lams);
     for (int32_t c = 0; chosen && c < channels; c++)
         if (!self->channels[c].lam && lams[c] > 0) adopt(self, c, lams[c]);
     stv_free(values);
@@ -162,9 +165,10 @@ static bool add_sample(warm_up *self, const double *values, double weight, stv_o
     return self->kept.count < self->length || finish(self, out);
 }
 
-/* The other losses have a penalty that does not go with the size of the noise, or noise that goes with the level. */
+/* The other losses have a penalty that does not go with the size of the noise, or noise that goes with the level, or
+ * fit the noise. */
 static bool follows_noise(stv_loss loss) {
-    return loss.domain == STV_ANY && loss.kind != STV_ABSOLUTE && loss.kind != STV_QUANTILE;
+    return loss.domain == STV_ANY && loss.kind != STV_ABSOLUTE && loss.kind != STV_QUANTILE && loss.kind != STV_SPREAD;
 }
 
 /* For samples of `block` that have just been added. The warm-up is short, so there no group is left out. */
@@ -319,6 +323,7 @@ stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss
         .length = length,
         .unchosen = channels,
         .method = method};
-    for (int32_t c = 0; c < channels; c++) self->channels[c] = (channel){.first = NAN, .growth.previous = NAN};
+    for (int32_t c = 0; c < channels; c++)
+        self->channels[c] = (channel){.first = NAN, .growth = {.previous = NAN, .around_lines = loss.kind == STV_LINE}};
     return &self->base;
 }

@@ -9,9 +9,11 @@ from streamtv._inputs import Floats
 from streamtv._native import Pointer, call, ffi, lib, pointer, refusal
 from streamtv._native.samples import CoreLoss
 from streamtv._progress import Report
-from streamtv._segments import Segments, from_outcome
+from streamtv._records import Schema
+from streamtv._segments import Segments, segment_schema
 
 _SETTINGS, _EFFORT = ffi.typeof("stv_l0_settings *"), ffi.typeof("stv_l0_effort *")
+_MODEL_FIELDS = {lib.STV_LINE: "slope", lib.STV_SPREAD: "spread"}
 
 
 class Settings(NamedTuple):
@@ -31,6 +33,10 @@ class Settings(NamedTuple):
 
 def _struct(settings: Settings) -> Pointer:
     return ffi.new(_SETTINGS, (*settings[:2], pointer(settings.channel_lams), *settings[3:]))
+
+
+def schema_for(settings: Settings) -> Schema[Segments]:
+    return segment_schema(settings.channels, _MODEL_FIELDS.get(settings.loss.kind))
 
 
 def new_stream(settings: Settings) -> Pointer:
@@ -55,4 +61,4 @@ def attempt(
     given = _struct(settings), pointer(rows), pointer(weights), len(rows), n_changes, native
     if (outcome := call(lib.stv_l0_attempt, given, report)) < 0:
         raise refusal(outcome, rows, weights)
-    return from_outcome(outcome, settings.channels), native.work, native.inexact
+    return schema_for(settings).from_outcome(outcome), native.work, native.inexact

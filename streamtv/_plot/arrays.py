@@ -29,7 +29,10 @@ def _as_segments(fit: Numbers, signal: Channels) -> Segments:
     fit = list(fit) if isinstance(fit, Iterable) and not hasattr(fit, "__array__") else fit
     if isinstance(fit, list) and all(isinstance(each, Segment) for each in fit):
         columns = {name: [getattr(each, name) for each in fit] for name in ("start", "stop", "value", "final")}
-        return segment_schema(signal.channels).from_columns(len(fit), columns).wrap()
+        slopes = [each.slope for each in fit]
+        sloped = signal.channels == 1 and any(slopes)
+        columns |= {"slope": [slope or 0.0 for slope in slopes]} if sloped else {}
+        return segment_schema(signal.channels, "slope" if sloped else None).from_columns(len(fit), columns).wrap()
     dense = Channels(fit, None).values
     if dense.shape != signal.values.shape:
         raise InputError(f"the fit has shape {dense.shape}, but y has {signal.values.shape}")

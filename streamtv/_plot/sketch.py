@@ -13,7 +13,7 @@ from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._plot.canvas import Location, new_figure, require_matplotlib, saved
 from streamtv._plot.line import DecimatedLine, envelope
-from streamtv._segments import Segments
+from streamtv._segments import Segments, fit_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,9 +52,10 @@ class Panel:
             self._clock.add(positions, seconds)
 
     def add_segments(self, segments: Segments, channel: int) -> None:
-        value, final = segments.value.reshape(len(segments), -1)[:, channel], segments.final
-        self.final.add(*steps(segments.start[final], segments.stop[final], value[final]))
-        self.tail = envelope(*steps(segments.start[~final], segments.stop[~final], value[~final]))
+        ends, final = np.column_stack([segments.start, segments.stop - 1]).ravel(), np.repeat(segments.final, 2)
+        fit = fit_at(segments, np.arange(len(ends)) // 2, ends).reshape(len(ends), -1)[:, channel]
+        self.final.add(ends[final].astype(float), fit[final])
+        self.tail = envelope(ends[~final].astype(float), fit[~final])
 
     def axis(self, positions: Floats) -> Floats | NDArray[np.datetime64]:
         known, seconds = self._clock.points()

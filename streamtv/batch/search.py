@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _l0
+from streamtv import _l0, _model
 from streamtv._inputs import Floats
 from streamtv._native.l0 import Effort, Settings, attempt
 from streamtv._progress import Stages
@@ -40,7 +40,9 @@ class Search:
     def __init__(self, signal: Channels, settings: dict[str, Any], retries: bool, stages: Stages) -> None:
         self._signal, self._settings, self._retries, self._stages = signal, _l0.for_core(settings), retries, stages
         self._work, self._inexact = 0, False  # of the last pass
-        self._may_bound = retries and settings["loss"] == "squared" and signal.n >= _LEAST_BOUNDED
+        self._model = _l0.model_of(settings)
+        fits_levels = settings["loss"] == "squared" and self._model == _model.MEAN
+        self._may_bound = retries and fits_levels and signal.n >= _LEAST_BOUNDED
         self.gave_up = False
 
     def penalised(self) -> Segments:
@@ -117,7 +119,7 @@ class Search:
         is cheaper than one of DpSegN's layers. So a few penalties are tried first. Some counts have none."""
         if n_changes < 2:
             return None
-        lam, low, high = _first_guess(self._signal), 0.0, np.inf
+        lam, low, high = _first_guess(self._signal, self._model), 0.0, np.inf
         for _ in range(min(n_changes, 12)):
             if not 0 < lam < np.inf:
                 break
@@ -140,10 +142,15 @@ def _is_monotone(values: Floats) -> bool:
     return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
 
 
-def _first_guess(signal: Channels) -> float:
+def _first_guess(signal: Channels, model: _model.Model) -> float:
     """The textbook penalty, a little raised, from differences at the start. It only affects the time taken."""
     head = slice(0, 4096)
+    if model.name == "spread":
+        return float(2 * np.log(signal.n) * (1 if signal.weights is None else signal.weights[head].mean()))
     with np.errstate(all="ignore"):
-        squares = np.diff(signal.values[head, 0]) ** 2 * (1 if signal.weights is None else signal.weights[head][1:])
+        steps = np.diff(signal.values[head, 0])
+        if model.name == "line":
+            steps = np.diff(steps, prepend=np.nan) / np.sqrt(3)
+        squares = steps**2 * (1 if signal.weights is None else signal.weights[head][1:])
         usable = squares[squares > 0]
         return float(np.median(usable) * 1.5 * np.log(signal.n)) if usable.size else 0.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from streamtv import _inputs, _l0, _loss, _penalty, _times
+from streamtv import _inputs, _l0, _loss, _model, _penalty, _times
 from streamtv._errors import InexactWarning, InputError, warn
 from streamtv._inputs import Numbers
 from streamtv._loss import LossLike
@@ -26,7 +26,8 @@ def segment(
     lam: float | str | Iterable[float] = "auto",
     *,
     n_changes: int | None = None,
-    min_size: int = 1,
+    model: str = "mean",
+    min_size: int | None = None,
     weights: Numbers | None = None,
     loss: LossLike = "squared",
     times: _times.TimesLike | None = None,
@@ -37,7 +38,8 @@ def segment(
 
     `y` is one signal, or `(n, channels)` with shared changes. With `n_changes` the result has exactly
     that many and the least loss, and `lam` only weighs the channels against each other. These are
-    Johnson's DpSegPen and DpSegN (2013). The other options are those of `L0Stream`.
+    Johnson's DpSegPen and DpSegN (2013). The other options are those of `L0Stream`: `model="line"` fits a
+    line to each segment, and `model="spread"` also finds changes of variance.
 
     By default it tracks as many candidates as the exact result needs. If that would take very long, as on a long
     noiseless ramp, it gives an `InexactWarning` and segments with `exact=False`. `max_candidates` may instead be a
@@ -45,11 +47,14 @@ def segment(
 
     >>> segment([1.0, 1.1, 0.9, 5.0, 5.1, 4.9], n_changes=1).changes
     array([3])
+    >>> segment([0.0, 1.0, 2.0, 3.0, 9.0, 7.0, 5.0], lam=1, model="line").slope
+    array([ 1., -2.])
     """
     signal = Channels(y, weights)
     retries = isinstance(max_candidates, str) and max_candidates == "auto"
     limit = _l0.DEFAULT_MAX_CANDIDATES if retries else max_candidates
-    settings = _l0.checked(lam, signal.channels, min_size, loss, limit)
+    fitted = _model.checked(model)
+    settings = _l0.checked(lam, signal.channels, min_size, loss, limit, fitted)
     checked = _loss.checked(loss, "l0")
     signal.check_domain(checked)
     count = None if n_changes is None else _inputs.count(n_changes, "n_changes", least=0)
@@ -58,10 +63,11 @@ def segment(
     needs_lam = settings["lam"] == _penalty.AUTO and (count is None or signal.channels > 1)
     with reporting(progress) as report:
         stages = Stages(report)
-        if needs_lam or checked.awaits_parameter:
-            lams, settings["loss"] = choose_for(signal, "l0", checked, stages.next(0.05))
+        if needs_lam or checked.awaits_parameter or fitted.awaits_floor:
+            choice = choose_for(signal, "l0", checked, stages.next(0.05), fitted)
+            settings |= {"loss": choice.loss, "model": choice.model}
             if needs_lam:
-                settings["lam"] = _penalty.checked(lams, signal.channels)
+                settings["lam"] = _penalty.checked(choice.lams, signal.channels)
         if count is not None:
             _check_count(signal, count, settings["min_size"])
         search = Search(signal, settings, retries, stages)

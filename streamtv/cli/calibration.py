@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from streamtv import _loss
+from streamtv import _loss, _model
 from streamtv._inputs import Floats
 from streamtv._progress import silent
 from streamtv.batch.arrays import Channels
@@ -26,8 +26,8 @@ from streamtv.tables.table import ParsedRows
 _MOST_JOINED = 2**18
 
 
-def _choice(values: Floats, weights: Floats | None, method: str, loss: str) -> Choice:
-    return choose_for(Channels(values, weights), method, _loss.checked(loss, method), silent)
+def _choice(values: Floats, weights: Floats | None, method: str, loss: str, model: str = _model.DEFAULT) -> Choice:
+    return choose_for(Channels(values, weights), method, _loss.checked(loss, method), silent, _model.checked(model))
 
 
 class _TwoPasses:

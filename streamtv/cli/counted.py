@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamtv import InexactWarning, Segments, segment
+from streamtv import InexactWarning, Segments, _model, segment
 from streamtv._inputs import limit
 from streamtv._penalty import AUTO
 from streamtv._records import with_keys
@@ -57,7 +57,9 @@ def _fit(args: argparse.Namespace, whole: ParsedRows) -> Segments:
     # Every key is checked before the first long fit.
     for key, rows in signals:
         _check_length(args, key, int(np.count_nonzero(observed[rows])))
-    settings = {name: value for name in ("min_size", "loss", "max_candidates") if (value := getattr(args, name))}
+    settings = {
+        name: value for name in ("model", "min_size", "loss", "max_candidates") if (value := getattr(args, name))
+    }
     parts = []
     with progress(len(whole), unit=" samples") as advance, warnings.catch_warnings():
         # Its advice is for callers of the library.
@@ -72,8 +74,9 @@ def _fit(args: argparse.Namespace, whole: ParsedRows) -> Segments:
 
 
 def _check_length(args: argparse.Namespace, key: str | int | None, count: int) -> None:
-    if args.n_changes and count < (needed := (args.n_changes + 1) * (args.min_size or 1)):
-        flags = f"--n-changes {args.n_changes}" + f" with --min-size {args.min_size}" * bool(args.min_size)
+    min_size = args.min_size or _model.checked(args.model or _model.DEFAULT).min_size
+    if args.n_changes and count < (needed := (args.n_changes + 1) * min_size):
+        flags = f"--n-changes {args.n_changes}" + f" with --min-size {min_size}" * bool(args.min_size or min_size > 1)
         owner = "the input" if key is None else f"the key {quoted(str(key))}"
         raise TableError(f"{flags} needs {needed} samples, but {owner} has {count}; ask for fewer changes")
 

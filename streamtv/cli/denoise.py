@@ -7,6 +7,7 @@ import argparse
 import numpy as np
 
 from streamtv import Segments
+from streamtv._segments import fit_at
 from streamtv.cli import options, pipeline
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import Column, TimeCells
@@ -47,8 +48,9 @@ class _RowWriter:
         stops = np.ascontiguousarray(segments.stop)
         position = int(segments.start[0])
         for block in self._backlog.take(int(stops[-1]) - position):
-            owners = stops.searchsorted(np.arange(position, position + len(block)), side="right")
-            columns = [*self._input_columns(block), *segments.value[owners].reshape(len(block), -1).T]
+            positions = np.arange(position, position + len(block))
+            owners = stops.searchsorted(positions, side="right")
+            columns = [*self._input_columns(block), *fit_at(segments, owners, positions).reshape(len(block), -1).T]
             if self._limited:
                 columns.append(segments.exact[owners])
             self._writer.write(columns)

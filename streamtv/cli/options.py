@@ -23,7 +23,7 @@ from streamtv.tables.options import ReadOptions
 
 # Each method's stream, and the settings that only it has.
 _METHODS: dict[str, tuple[Callable[..., Stream], tuple[str, ...]]] = {
-    "l0": (L0Stream, ("min_size", "max_candidates")),
+    "l0": (L0Stream, ("model", "min_size", "max_candidates")),
     "tv": (TVStream, ("lam1", "max_bytes")),
 }
 _DECIMALS = {".": "point", ",": "comma"}
@@ -139,6 +139,11 @@ def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = Fa
         + f" (default: {method})",
     )
     group.add_argument(
+        "--model",
+        metavar="NAME",
+        help="l0: what is fitted to each segment: mean (default), line, or spread[:FLOOR] for a mean and a variance",
+    )
+    group.add_argument(
         "--lam",
         metavar="X",
         type=_penalty,
@@ -156,7 +161,7 @@ def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = Fa
         "--warmup",
         f"choose the penalty from the first N samples (default: a whole file, or {DEFAULT_WARMUP} of a feed)",
     )
-    _add_count(group, "--min-size", "l0: the fewest samples in a segment (default: 1)")
+    _add_count(group, "--min-size", "l0: the fewest samples in a segment (default: 1; 3 for line, 5 for spread)")
     group.add_argument("--lam1", metavar="X", type=number, help="tv: the penalty that pulls the fit to 0 (default: 0)")
     _add_count(group, "--max-delay", "commit a boundary once it is N samples old (default: wait for the proof)")
     _add_count(group, "--max-bytes", f"tv: bound the state of the fit (default: {DEFAULT_MAX_BYTES // 2**20} MiB)")
@@ -209,8 +214,8 @@ def add_format(parser: argparse.ArgumentParser) -> None:
 
 
 def chooses(args: argparse.Namespace) -> bool:
-    """Whether the flags leave the penalty, or the loss's number, to be chosen from the samples."""
-    return bool(args.lam == AUTO or args.loss in SELF_SCALING)
+    """Whether the flags leave the penalty, or the number of the loss or the model, to be chosen from the samples."""
+    return bool(args.lam == AUTO or args.loss in SELF_SCALING or args.model == "spread")
 
 
 def make_stream(args: argparse.Namespace, chosen: Choice | None = None) -> Stream:
@@ -231,6 +236,8 @@ def make_stream(args: argparse.Namespace, chosen: Choice | None = None) -> Strea
         settings["channels"] = channels
     if chosen:
         settings["loss"] = chosen.loss
+        if args.model:
+            settings["model"] = chosen.model
     with as_usage_errors(args):
         return kind(chosen.lams if chosen and args.lam == AUTO else args.lam, **settings)
 

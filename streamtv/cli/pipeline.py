@@ -52,13 +52,15 @@ def _run_stream(args: argparse.Namespace, make_writer: MakeWriter, provisional: 
         fit: OneSignal | ManySignals
         names = layout.value_names
         whole = options.chooses(args) and args.warmup is None and source.finite
-        choice = {"method": args.method, "loss": args.loss or "squared"}
+        choice = {"method": args.method, "loss": args.loss or "squared", "model": args.model or "mean"}
         if layout.key is None:
             if whole:
                 chosen, blocks = read_ahead(blocks, len(names), writer.needs_cells, **choice)
                 stream = options.make_stream(args, chosen)
                 if args.loss in SELF_SCALING:
                     say(f"chose --loss {chosen.loss} from the size of the noise")
+                if args.model == "spread":
+                    say(f"chose --model {chosen.model} from the smallest step between samples")
             fit = OneSignal(stream, provisional, args.lam == AUTO)
         else:
             fit = many = ManySignals(stream, provisional)

@@ -10,6 +10,7 @@ from streamtv._segments import segment_schema
 from streamtv.cli import options, pipeline
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import Column, TimeCells
+from streamtv.streams.base import core_of
 from streamtv.tables.table import ParsedRows, Table
 from streamtv.tables.times import Clock
 
@@ -33,7 +34,10 @@ class _SegmentWriter:
     needs_cells = False
 
     def __init__(self, args: argparse.Namespace, table: Table, output: Output) -> None:
-        self._fields = segment_schema(len(table.layout.values)).written(timed=bool(table.clock))
+        schema = (
+            core_of(options.make_stream(args)).spec.schema if args.model else segment_schema(len(table.layout.values))
+        )
+        self._fields = schema.written(timed=bool(table.clock))
         self._utc = table.clock is Clock.UTC
         writer, layout = options.writer_type(args, output), table.layout
         # JSON has lists. Elsewhere each channel gets columns of its own.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from streamtv import _model
 from streamtv._errors import StateError
 from streamtv.live.buffers import SampleBuffer
 from streamtv.live.feeds import Feed, Feeds
@@ -37,8 +38,10 @@ def save(feeds: Feeds) -> tuple[dict[str, object], bytes]:
 def differences(feeds: Feeds, header: dict[str, Any]) -> list[str]:
     """How the saved settings differ from those of `feeds`, in words."""
     try:
+        # The default model is the one setting that a header leaves out.
         saved, now = (
-            {"method": each["kind"], **each["settings"]} for each in (header["template"], feeds.spec.header())
+            {"method": each["kind"], "model": _model.DEFAULT, **each["settings"]}
+            for each in (header["template"], feeds.spec.header())
         )
     except (KeyError, TypeError):
         raise StateError("the saved state is damaged: it has no settings") from None

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from streamtv import _l0, _loss, _penalty
-from streamtv._native.l0 import new_stream
-from streamtv._segments import segment_schema
+from streamtv import _l0, _loss, _model, _penalty
+from streamtv._native.l0 import new_stream, schema_for
 from streamtv.streams.base import Stream
 from streamtv.streams.spec import StreamSpec, common_settings
 
@@ -17,6 +16,9 @@ class L0Stream(Stream, kind="l0"):
     It minimises `sum w (y - x)^2 / 2 + lam * (number of changes)`. With `lam="auto"` the penalty is
     chosen from the first `warmup` samples, none of which is lost. Several `channels` share their
     changes; `lam` may then be one for each. No segment has fewer than `min_size` samples.
+
+    `model` is what each segment is fitted by: its "mean", a "line" with a `slope`, or under "spread" a mean and a
+    standard deviation, by their Gaussian likelihood. `min_size` defaults to 1, 3 and 5 for these.
 
     NaN is a missing sample, unless `missing="raise"`. `max_delay` commits a provisional boundary once it
     is that many samples old, and `max_candidates` bounds time and memory. What either decides has
@@ -31,7 +33,8 @@ class L0Stream(Stream, kind="l0"):
         self,
         lam: float | str | Sequence[float] = "auto",
         *,
-        min_size: int = 1,
+        model: str = "mean",
+        min_size: int | None = None,
         loss: object = "squared",
         channels: int = 1,
         missing: str = "skip",
@@ -39,8 +42,9 @@ class L0Stream(Stream, kind="l0"):
         max_candidates: int | None = _l0.DEFAULT_MAX_CANDIDATES,
         warmup: int = _penalty.DEFAULT_WARMUP,
     ) -> None:
-        settings = _l0.checked(lam, channels, min_size, loss, max_candidates)
+        fitted = _model.checked(model)
+        settings = _l0.checked(lam, channels, min_size, loss, max_candidates, fitted)
         chooses = settings["lam"] == _penalty.AUTO or _loss.checked(settings["loss"], "l0").awaits_parameter
-        settings |= common_settings(chooses, missing, max_delay, warmup)
-        schema = segment_schema(settings["channels"])
-        super().__init__(StreamSpec("l0", settings, schema, lambda: new_stream(_l0.for_core(settings))))
+        settings |= common_settings(chooses or fitted.awaits_floor, missing, max_delay, warmup)
+        native = _l0.for_core(settings)
+        super().__init__(StreamSpec("l0", settings, schema_for(native), lambda: new_stream(native)))

@@ -135,6 +135,14 @@ static stv_stream *l0(void) { return l0_with(1, 1, 0); }
 static stv_stream *l0_lagging(void) { return l0_with(1, 9, 0); }
 static stv_stream *l0_channels(void) { return l0_with(2, 2, 30); }
 
+static stv_stream *l0_model(stv_loss_kind kind) {
+    return stv_l0_stream(&(stv_l0_settings){
+        .loss.kind = kind, .lam = 1, .channels = 1, .min_size = 3, .warmup = 30, .max_candidates = 16});
+}
+
+static stv_stream *l0_line(void) { return l0_model(STV_LINE); }
+static stv_stream *l0_spread(void) { return l0_model(STV_SPREAD); }
+
 static snapshot take_keyed(stv_keyed *keyed) {
     snapshot state;
     CHECK(stv_keyed_save(keyed, &state.bytes, &state.size) == 0);
@@ -205,6 +213,8 @@ int main(void) {
     exercise(l0, 1);
     exercise(l0_lagging, 1);
     exercise(l0_channels, 2);
+    exercise(l0_line, 1);
+    exercise(l0_spread, 1);
     exercise_keyed(tv, false);
     exercise_keyed(l0, true);
     exercise_denoise();

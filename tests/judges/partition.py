@@ -33,6 +33,25 @@ def capped(c):
     return least
 
 
+def line(y, weights, positions):
+    """The least-squares line's height at position 0, its slope, and its loss."""
+    y, weights = y[:, 0], weights[:, 0]
+    centre, mean = np.average(positions, weights=weights), np.average(y, weights=weights)
+    x = positions - centre
+    slope = np.sum(weights * x * (y - mean)) / np.sum(weights * x * x) if len(y) > 1 else 0.0
+    return mean - slope * centre, slope, np.sum(weights * (y - mean - slope * x) ** 2) / 2
+
+
+def gaussian(floor):
+    """Less a constant for each sample, which no segmentation changes."""
+
+    def least(y, weights):
+        return weights.sum() / 2 * np.log(2 * squared(y, weights)[0] / weights.sum() + floor**2)
+
+    least.floor = floor
+    return least
+
+
 class Problem:
     """Missing rows are taken out: a segment starts at an observed sample, and only those count for min_size."""
 
@@ -49,6 +68,8 @@ class Problem:
     def cost(self, start, stop):
         if stop - start < self.min_size:
             return np.inf
+        if self.loss is line:
+            return line(self.y[start:stop], self.weights[start:stop], self.positions[start:stop])[2]
         return float(np.sum(self.scales * self.loss(self.y[start:stop], self.weights[start:stop])))
 
     def loss_of(self, changes):
@@ -64,7 +85,14 @@ class Problem:
         with np.errstate(invalid="ignore"):
             mean = (weights * y).sum(axis=0) / weights.sum(axis=0)
         np.testing.assert_allclose(np.ravel(segment.mean), mean, rtol=1e-9, atol=1e-9)
-        if self.n and hasattr(self.loss, "cap"):
+        if self.n and hasattr(self.loss, "floor"):
+            spread = np.sqrt(2 * squared(y, weights) / weights.sum())
+            np.testing.assert_allclose(segment.spread, spread, rtol=1e-9, atol=1e-9)
+        if self.n and self.loss is line:
+            middle = (segment.start + segment.stop - 1) / 2
+            fit = line(y, weights, self.positions[start:stop] - middle)[:2]
+            np.testing.assert_allclose((segment.value, segment.slope), fit, rtol=1e-9, atol=1e-9)
+        elif self.n and hasattr(self.loss, "cap"):
             found = np.sum(weights * np.minimum((y - segment.value) ** 2, self.loss.cap**2)) / 2
             np.testing.assert_allclose(found, self.loss(y, weights), rtol=1e-9, atol=1e-9)
         else:
@@ -82,11 +110,17 @@ class Problem:
             costs = self.scales * (events - xlogy(events, events / total))
             costs[max(stop - self.min_size + 1, 0) :] = np.inf
             return costs
-        if self.loss is not squared:
+        if self.loss is not squared and self.loss is not line and not hasattr(self.loss, "floor"):
             return np.array([self.cost(start, stop) for start in range(stop)])
         y, weights = self.y[:stop][::-1] - self.y[stop - 1], self.weights[:stop][::-1]
         total, first, second = (np.cumsum(weights * y**power, axis=0)[::-1] for power in range(3))
         costs = np.sum(self.scales * (second - first**2 / np.where(total > 0, total, 1)), axis=1) / 2
+        if hasattr(self.loss, "floor"):
+            costs = total[:, 0] / 2 * np.log(2 * costs / total[:, 0] + self.loss.floor**2)
+        if self.loss is line:
+            x = (self.positions[:stop][::-1] - self.positions[stop - 1])[:, None]
+            sx, sxx, sxy = (np.cumsum(weights * x * other, axis=0)[::-1] for other in (1, x, y))
+            costs[:-1] -= ((sxy - sx * first / total)[:-1] ** 2 / (sxx - sx**2 / total)[:-1])[:, 0] / 2
         costs[max(stop - self.min_size + 1, 0) :] = np.inf
         return costs
 

@@ -68,6 +68,17 @@ def test_sigterm_keeps_the_streams_open_and_needs_no_replay(durable, tmp_path):
     assert_each_once(written(tmp_path / "out.jsonl"), streamtv.L0Stream)
 
 
+def test_a_model_adds_its_field_and_is_held_to_its_state(durable, tmp_path):
+    flags, y = [*durable, "--lam", 9, "--min-size", 3], SIGNALS["s1"]
+    with serving(*flags, "--model", "line") as server:
+        send(server.input, [full("k", 0, y)])
+        server.expect(f"samples={len(y)} ")
+        assert server.stop() == 0
+    slopes = streamtv.L0Stream(9, model="line").extend(y).slope.tolist()
+    assert [row["slope"] for row in written(tmp_path / "out.jsonl")] == slopes != []
+    assert "model was line and is now mean" in run("serve", *flags).stderr
+
+
 def test_without_a_replay_the_lost_stretch_is_a_gap(durable, tmp_path):
     y, flags = SIGNALS["s1"].copy(), [*durable, "--lam", 5, "--checkpoint", 1000]
     for start, clean in ((0, True), (1000, False), (2000, True)):

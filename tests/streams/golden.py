@@ -28,6 +28,9 @@ RECIPES = {
     "l0-biweight": (lambda: streamtv.L0Stream(4.0, loss="biweight:1.0"), {"values": STEPS}),
     "l0-own-cap": (lambda: streamtv.L0Stream(loss="biweight", min_size=3, warmup=99), {"values": STEPS}),
     "tv-own-delta": (lambda: streamtv.TVStream(4.0, loss="huber", warmup=400), {"values": STEPS}),
+    "l0-line": (lambda: streamtv.L0Stream(4.0, model="line"), {"values": STEPS + BOWL, "times": K}),
+    "l0-spread": (lambda: streamtv.L0Stream(9.0, model="spread:0.25"), {"values": STEPS, "weights": 1 + K % 3}),
+    "l0-own-floor": (lambda: streamtv.L0Stream(model="spread", warmup=40), {"values": STEPS}),
     "l0": (lambda: streamtv.L0Stream(4.0), {"values": STEPS}),
     "l0-limited": (
         lambda: streamtv.L0Stream(9.0, min_size=4, max_candidates=8),

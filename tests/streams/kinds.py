@@ -8,7 +8,7 @@ import streamtv
 from tests import signals
 from tests.judges.convex import assert_least
 from tests.judges.optimality import assert_optimal, assert_optimal_under
-from tests.judges.partition import assert_best_partition, capped, poisson
+from tests.judges.partition import assert_best_partition, capped, gaussian, line, poisson
 from tests.support import dense
 
 
@@ -18,6 +18,7 @@ class Kind:
     make: Callable  # (**options) -> a new stream
     judge: Callable  # (y, segments, weights=None); fails unless the segments are the optimum
     signal: Callable = signals.steps  # (n, seed=0) -> samples that suit the loss
+    uses_positions: bool = False  # whether its fit changes when missing samples are taken out
 
 
 def total_variation(name, lam, *, lam1=0.0, signal=signals.steps):
@@ -51,6 +52,13 @@ def l0_with_loss(loss, cost, lam, signal):
     return Kind(f"l0-{loss}", partial(streamtv.L0Stream, lam, loss=loss), judge, signal)
 
 
+def l0_with_model(model, cost, lam, min_size):
+    def judge(y, segments, weights=None):
+        assert_best_partition(y, segments, lam, weights=weights, loss=cost, min_size=min_size)
+
+    return Kind(f"l0-{model}", partial(streamtv.L0Stream, lam, model=model), judge, uses_positions=cost is line)
+
+
 def events(n, **options):
     return abs(signals.counts(n, length=20, **options))
 
@@ -68,4 +76,6 @@ KINDS = [
     with_loss("poisson:identity", 1.5, signal=events),
     l0_with_loss("poisson", poisson, 2.0, events),
     l0_with_loss("biweight:2.5", capped(2.5), 4.0, partial(signals.steps, length=20)),
+    l0_with_model("line", line, 4.0, 3),
+    l0_with_model("spread:0.1", gaussian(0.1), 6.0, 5),
 ]

@@ -27,6 +27,8 @@ def test_every_golden_file_opens_and_goes_on(file):
         np.testing.assert_array_equal(getattr(got, field), getattr(expected, field))
     np.testing.assert_allclose(got.value, expected.value, rtol=1e-12)
     np.testing.assert_allclose(got.mean, expected.mean, rtol=1e-12)
+    for field in {"slope", "spread"} & set(expected.to_pandas()):
+        np.testing.assert_allclose(getattr(got, field), getattr(expected, field), rtol=1e-12)
 
 
 def test_todays_format_is_the_golden_one(name):

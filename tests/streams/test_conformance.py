@@ -252,7 +252,7 @@ class TestWeightsAndGaps:
         kept = np.flatnonzero(~np.isnan(y))
         found, compact = run(kind.make(), y, signals.cuts(3000)), run(kind.make(), y[kept])
         assert_tiles(found, 0, len(y))
-        assert [s.start for s in found[1:]] == [kept[s.start] for s in compact[1:]]
+        assert kind.uses_positions or [s.start for s in found[1:]] == [kept[s.start] for s in compact[1:]]
         kind.judge(y, found)
 
     def test_nan_a_mask_and_weight_zero_are_the_same(self, kind):
@@ -281,6 +281,9 @@ class TestWeightsAndGaps:
         plain = run(kind.make(), y)
         assert stream.n_seen == gap + len(y)
         assert_tiles(found, 0, gap + len(y))
+        if kind.uses_positions:
+            # The gap bends the fit around it, and leaves what comes well after it alone.
+            found, plain = [s for s in found if s.start > gap + 200], [s for s in plain if s.start > 200]
         assert [s.start for s in found] == [s.start + gap * (s.start >= 50) for s in plain]
         np.testing.assert_allclose([s.value for s in found], [s.value for s in plain], atol=1e-12)
 

@@ -7,9 +7,11 @@ python -m tools.bench.l0 --section speed
 import math
 import os
 import sys
+import time
 import warnings
 from functools import partial
 from importlib import import_module
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +78,31 @@ def state(report: Report, repeats: int) -> None:
         report.figure(name, max(sizes) / max(sizes[:100]), f"{max(sizes):,} bytes", at_most=2)
 
 
+def models(report: Report, repeats: int) -> None:
+    n = 600
+    report.heading(f"lines and changes of variance on {n} samples: speed over ruptures' Pelt, with the same changes")
+    y, lam = steps(np.random.default_rng(0), n, 100), 2 * math.log(n)
+    # It regresses the first column on the others, and its costs have no factor 1/2.
+    peers = {"line": ("linear", np.column_stack([y, np.arange(n), np.ones(n)])), "spread": ("normal", y)}
+    for model, (cost, columns) in peers.items():
+        peer = partial(import_module("ruptures").Pelt(cost, min_size=5, jump=1).fit_predict, columns, 2 * lam)
+        ours = partial(streamtv.segment, y, lam, model=model, min_size=5)
+        if peer() != ours().stop.tolist():
+            report.fail(f"the changes differ under {model}")
+        best = race({"ours": ours, "peer": peer}, min(repeats, 2))
+        report.figure(model, best["peer"] / best["ours"], f"{_ns(best['ours'], n)} against {_ns(best['peer'], n)}")
+    report.heading("the same models on a stream of 10^6 samples at lam = 25, and its largest state")
+    for model, (name, length) in product(peers, {"steps-1000": 1000, "flat": N}.items()):
+        stream, sizes = streamtv.L0Stream(25.0, model=model), []
+        blocks, start = np.split(steps(np.random.default_rng(0), N, length), 100), time.process_time()
+        for block in blocks:
+            stream.extend(block)
+            sizes.append(stream.nbytes)
+        report.note(f"{model:8}{name:12}{_ns(time.process_time() - start)}, {max(sizes):,} bytes")
+        if not stream.close().exact.all():
+            report.fail(f"{model} is inexact on {name}")
+
+
 def _waits(size: float, seed: int, length: int) -> tuple[float, float]:
     """Samples until a change is provisional within 10% of a segment of its place, and until it is final."""
     y = np.random.default_rng(seed).standard_normal(3 * length)
@@ -115,4 +142,4 @@ def marked(report: Report, repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [speed, count, ramp, state, marked, delay]))
+    sys.exit(run_sections(__doc__, [speed, count, ramp, state, models, marked, delay]))

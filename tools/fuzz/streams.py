@@ -19,6 +19,10 @@ TEMPLATES: list[Callable[[], Any]] = [
     lambda: streamtv.L0Stream(3, max_candidates=6),
     lambda: streamtv.L0Stream(3, min_size=4, max_delay=9),
     lambda: streamtv.L0Stream(channels=2, min_size=2, warmup=40, max_candidates=6, max_delay=30),
+    lambda: streamtv.L0Stream(3, model="line", max_candidates=12),
+    lambda: streamtv.L0Stream(model="line", min_size=1, warmup=40, max_delay=30),
+    lambda: streamtv.L0Stream(6, model="spread:0.1", max_candidates=12),
+    lambda: streamtv.L0Stream(model="spread", min_size=2, warmup=40, max_delay=30),
 ]
 
 

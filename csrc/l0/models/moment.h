@@ -34,7 +34,7 @@ STV_INLINE double stv_moment_value(const stv_moment *moment) {
 
 /* moment.c: operations of stv_l0_model for the models whose summary is a moment. */
 void stv_summarise_moment(void *summary, double value, double weight, int64_t position);
-double stv_join_moments(void *summary, const void *more);
+double stv_join_moments(const stv_l0 *l0, void *summary, const void *more);
 void stv_describe_means(const stv_l0 *l0, const double *values, stv_segment *segment);
 void stv_fit_lagging_means(const stv_l0 *l0, double *values);
 void stv_save_moment(const void *summary, stv_writer *writer);

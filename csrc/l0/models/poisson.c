@@ -37,7 +37,10 @@ static inline double pool(stv_moment *moment, const stv_moment *more) {
            more->weight * excess(more->level + more->mean, -gap * old.weight);
 }
 
-static double join(void *summary, const void *more) { return pool(summary, more); }
+static double join(const stv_l0 *l0, void *summary, const void *more) {
+    (void)l0;
+    return pool(summary, more);
+}
 
 STV_INLINE double rise(const stv_moment *moment, double gap) {
     return moment->weight * (2 * excess(moment->level + moment->mean, gap));
