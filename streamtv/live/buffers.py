@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from streamtv import _times
 from streamtv._inputs import Floats
 from streamtv._native.stream import SampleBlock
-from streamtv._segments import Segments
+from streamtv._records import Columns
 from streamtv.streams.keyed_core import KeyedCore
 
 # A value, or one for each channel.
@@ -18,7 +18,7 @@ Sample = float | list[float]
 
 
 class SampleBuffer:
-    def __init__(self, streams: KeyedCore[Segments], clock: int) -> None:
+    def __init__(self, streams: KeyedCore[Columns[object]], clock: int) -> None:
         self.streams, self.clock = streams, clock
         self.no_time = math.nan if clock == _times.FLOAT else _times.NO_TIME
         self.ids: list[int] = []
@@ -26,7 +26,7 @@ class SampleBuffer:
         self.ticks: list[float] = []
         self.weights: dict[int, list[float]] = {}  # by the index of the first; the others are 1
 
-    def flush(self) -> Segments:
+    def flush(self) -> Columns[object]:
         """Adds what was gathered."""
         first, n = self.ids[0], len(self.ids)
         # One key needs no sorting.
@@ -34,12 +34,12 @@ class SampleBuffer:
         flat = self.streams.spec.channels == 1
         values = np.fromiter(self.values, np.float64, n) if flat else np.array(self.values, np.float64)
         weights = self._all_weights() if self.weights else None
-        segments = self.streams.add(ids, SampleBlock(values, weights, self._times(self.ticks)))
+        results = self.streams.add(ids, SampleBlock(values, weights, self._times(self.ticks)))
         self.weights.clear()
         self.ids.clear()
         self.values.clear()
         self.ticks.clear()
-        return segments
+        return results
 
     def _all_weights(self) -> Floats:
         weights = np.ones(len(self.ids))
@@ -47,7 +47,7 @@ class SampleBuffer:
             weights[start : start + len(given)] = given
         return weights
 
-    def extend(self, number: int, values: Floats) -> Segments:
+    def extend(self, number: int, values: Floats) -> Columns[object]:
         """Adds a block without times at once. Nothing may be waiting."""
         times = self._times(np.full(len(values), self.no_time)) if self.clock else None
         return self.streams.add(number, SampleBlock(values, None, times))

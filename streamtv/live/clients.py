@@ -6,13 +6,15 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable, Iterator
 from dataclasses import fields
 from itertools import groupby
-from typing import Generic, Self, TypeVar
+from typing import Generic, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamtv import _inputs, _times
+from streamtv._changes import Change
 from streamtv._errors import InputError, InputTypeError
+from streamtv._records import Columns, Item, Schema
 from streamtv._segments import Segment
 from streamtv.live.feeds import DEFAULT_MAX_GAP, Counts, Feeds, Results, Row
 from streamtv.live.intake import IntakeOptions
@@ -20,13 +22,14 @@ from streamtv.live.messages import dumps
 from streamtv.live.notices import Notices
 from streamtv.live.service import Service
 from streamtv.live.transports import Connection, Sink, Source
-from streamtv.streams.base import Stream
+from streamtv.streams.base import BaseStream
 from streamtv.streams.keyed import DEFAULT_MAX_KEYS
 
-_FIELDS = [field.name for field in fields(Segment)]
+_FIELDS = {kind: [field.name for field in fields(kind)] for kind in (Segment, Change)}
 _RETRY_SECONDS = 0.002
 
 Message = tuple[bytes, bytes]
+_Sendable = Segment | Change | Iterable[Segment | Change]
 _Transport = TypeVar("_Transport", bound=Connection)
 _Sink = TypeVar("_Sink", bound=Sink)
 
@@ -70,7 +73,7 @@ class SourceClient(_Client[Source]):
 
     def segments(
         self,
-        template: Stream,
+        template: BaseStream[Item, Columns[object]],
         *,
         provisional: int | str | None = None,
         timeout: float | None = None,
@@ -78,19 +81,22 @@ class SourceClient(_Client[Source]):
         max_keys: int = DEFAULT_MAX_KEYS,
         max_gap: int = DEFAULT_MAX_GAP,
         replays: str = "drop",
-    ) -> Iterator[Segment]:
+    ) -> Iterator[Item]:
         """Runs a copy of `template` for each key, and yields segments as they become final.
+
+        With a `Detector` as the template it yields each `Change` as it is raised, confirmed or withdrawn.
 
         `provisional` is as for `feed`. After `timeout` seconds without a message all keys are closed and the
         iteration ends; a key silent for `idle` seconds is closed alone. A `seq` may skip up to `max_gap`
         samples, and one seen before is a replay to "drop" or a "restart".
         """
         feeds = Feeds(template, Notices(), provisional=provisional, max_keys=max_keys, max_gap=max_gap, replays=replays)
-        return (each for results in self._service(feeds, timeout, idle).run() for each in _segments(results))
+        batches = self._service(feeds, timeout, idle).run()
+        return (cast(Item, each) for results in batches for each in _items(results, feeds.spec.schema))
 
     def asegments(
         self,
-        template: Stream,
+        template: BaseStream[Item, Columns[object]],
         *,
         provisional: int | str | None = None,
         timeout: float | None = None,
@@ -98,30 +104,30 @@ class SourceClient(_Client[Source]):
         max_keys: int = DEFAULT_MAX_KEYS,
         max_gap: int = DEFAULT_MAX_GAP,
         replays: str = "drop",
-    ) -> AsyncIterator[Segment]:
+    ) -> AsyncIterator[Item]:
         """`segments` for `async for`."""
         feeds = Feeds(template, Notices(), provisional=provisional, max_keys=max_keys, max_gap=max_gap, replays=replays)
-        return self._asegments(self._service(feeds, timeout, idle))
+        return cast("AsyncIterator[Item]", self._aitems(self._service(feeds, timeout, idle), feeds.spec.schema))
 
     def _service(self, feeds: Feeds, timeout: float | None, idle: float | None) -> Service:
         self.counts = feeds.counts
         return Service(self._transport, self._options, feeds, idle=idle, timeout=timeout)
 
-    async def _asegments(self, service: Service) -> AsyncIterator[Segment]:
+    async def _aitems(self, service: Service, schema: Schema[Columns[object]]) -> AsyncIterator[object]:
         await self._transport.until_readable()
         for results in service.run(wait=False):
-            for segment in _segments(results):
-                yield segment
+            for item in _items(results, schema):
+                yield item
             if service.receiving:
                 await self._transport.until_readable()
 
 
-def _segments(results: Results) -> Iterator[Segment]:
+def _items(results: Results, schema: Schema[Columns[object]]) -> Iterator[object]:
     for rows in results.values():
         for row in rows:
-            if isinstance(row["value"], list):
-                row["value"], row["mean"] = tuple(row["value"]), tuple(row["mean"])
-            yield Segment(**row)
+            for name in schema.vectors:
+                row[name] = tuple(row[name])
+            yield schema.item(**row)
 
 
 class SinkClient(_Client[_Sink]):
@@ -136,12 +142,12 @@ class SinkClient(_Client[_Sink]):
                 await asyncio.sleep(_RETRY_SECONDS)
             await asyncio.sleep(0)
 
-    def send(self, segments: Segment | Iterable[Segment]) -> None:
-        """Sends segments as `streamtv serve` does: one message for each run of the same key."""
-        self._send(_segment_messages(segments))
+    def send(self, segments: _Sendable) -> None:
+        """Sends segments or changes as `streamtv serve` does: one message for each run of the same key."""
+        self._send(_result_messages(segments))
 
-    async def asend(self, segments: Segment | Iterable[Segment]) -> None:
-        await self._asend(_segment_messages(segments))
+    async def asend(self, segments: _Sendable) -> None:
+        await self._asend(_result_messages(segments))
 
     def send_samples(
         self,
@@ -177,15 +183,16 @@ def _plain(time: object) -> object:
     return time
 
 
-def _row(segment: Segment) -> Row:
-    if not isinstance(segment, Segment):
-        raise InputTypeError(f"send takes segments, not {type(segment).__name__}; for samples use send_samples")
-    row = {name: _plain(value) for name in _FIELDS if (value := getattr(segment, name)) is not None}
+def _row(item: Segment | Change) -> Row:
+    names = next((names for kind, names in _FIELDS.items() if isinstance(item, kind)), None)
+    if names is None:
+        raise InputTypeError(f"send takes segments or changes, not {type(item).__name__}; for samples use send_samples")
+    row = {name: _plain(value) for name in names if (value := getattr(item, name)) is not None}
     return {"key": "", **row}
 
 
-def _segment_messages(segments: Segment | Iterable[Segment]) -> Iterable[Message]:
-    rows = map(_row, [segments] if isinstance(segments, Segment) else segments)
+def _result_messages(segments: _Sendable) -> Iterable[Message]:
+    rows = map(_row, [segments] if isinstance(segments, Segment | Change) else segments)
     return ((str(key).encode(), dumps(list(run))) for key, run in groupby(rows, lambda row: row["key"]))
 
 

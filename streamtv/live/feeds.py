@@ -5,30 +5,31 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from streamtv import _inputs, _penalty, _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
-from streamtv._records import Records, json_rows, records_of
+from streamtv._records import Columns, Records, json_rows, records_of
 from streamtv._segments import Segments
+from streamtv.live import unix_seconds
 from streamtv.live.buffers import Sample, SampleBuffer
 from streamtv.live.sequencing import Sequencer, classify
-from streamtv.streams.base import Stream, template_spec
+from streamtv.streams.base import BaseStream, template_spec
 from streamtv.streams.core import CoreStream
 from streamtv.streams.keyed import DEFAULT_MAX_KEYS
 from streamtv.streams.keyed_core import MOST_KEYS, KeyedCore
-from streamtv.streams.tails import KeyedTails
+from streamtv.streams.tails import KeyedTails, check_tails
 
 DEFAULT_MAX_GAP = 2**40
 LONGEST_KEY = 256
 _EPOCHS_REMEMBERED = 16
 
-# A segment as a dict of its fields, ready for JSON.
+# A segment or a change as a dict of its fields, ready for JSON.
 Row = dict[str, Any]
-# The new segments of each key that has some.
+# The new rows of each key that has some.
 Results = dict[str, list[Row]]
 
 
@@ -68,11 +69,11 @@ class Feed:
 
 
 class Feeds:
-    """Routes samples to a copy of `template` for each key, and gives segments by key."""
+    """Routes samples to a copy of `template` for each key, and gives its results by key."""
 
     def __init__(
         self,
-        template: Stream,
+        template: BaseStream[object, Columns[object]],
         notify: Callable[[str, str], None],
         *,
         provisional: int | str | None = None,
@@ -81,7 +82,9 @@ class Feeds:
         replays: str = "drop",
     ) -> None:
         self.spec = template_spec(template)
+        check_tails(self.spec, provisional)
         self._checker = CoreStream(self.spec)
+        self._reads_times, self._needs_times = self.spec.reads_times, self.spec.needs_times
         self.counts = Counts()
         self.sequencer: Sequencer[bytes] = Sequencer()
         self.by_slot: dict[int, Feed] = {}
@@ -96,7 +99,7 @@ class Feeds:
         self._max_gap = _inputs.count(max_gap, "max_gap", least=0, most=2**60)
         self._restarts = _inputs.choice(replays, "replays", ("drop", "restart")) == "restart"
         self._touched: set[int] = set()
-        self._found: list[Records[Segments]] = []
+        self._found: list[Records[Columns[object]]] = []
         self._rows: Results = {}
 
     def add_number(self, key: bytes, value: float) -> None:
@@ -113,6 +116,8 @@ class Feeds:
 
     def add_block(self, key: bytes, values: Floats) -> None:
         """Raw samples, which the core checks. Raises InputError and changes nothing if one is bad."""
+        if self._needs_times:
+            raise self._untimed("raw samples have no times")
         feed = self.open.get(key)
         if feed is None:
             self._checker.check(self._checker.block(values))
@@ -128,6 +133,8 @@ class Feeds:
     def add(self, samples: Samples) -> None:
         """Raises InputError and changes nothing if they cannot be placed."""
         key, values, seq, epoch, clock, ticks, weights = samples
+        if self._needs_times:
+            self._check_times(samples)
         sequencer, n, opened = self.sequencer, len(values), self.open.get(key)
         feed = opened or self._find(key)
         if epoch is not None and epoch in feed.epochs[:-1]:
@@ -145,8 +152,9 @@ class Feeds:
             raise InputError(f"seq {seq} is {ahead} ahead of the next expected, more than the largest gap allowed")
         if (new := n - seen) > 0:
             if opened is None:
-                self._open(key, feed, clock)
-            elif clock != feed.clock and ticks is not None:
+                dated = self._reads_times and clock == _times.FLOAT and unix_seconds.are_plain(ticks or [])
+                self._open(key, feed, unix_seconds.CLOCK if dated else clock)
+            if clock != feed.clock and ticks is not None:
                 ticks = self._on_clock(feed, clock, ticks)
             buffer = self.buffers[feed.clock]
             if gap:
@@ -164,6 +172,17 @@ class Feeds:
                 feed.epochs = (*feed.epochs[1 - _EPOCHS_REMEMBERED :], epoch)
         if seen and n:
             self._replayed(feed, min(seen, n))
+
+    def _check_times(self, samples: Samples) -> None:
+        """The core would refuse the whole batch, with the samples of other keys."""
+        for index, value in enumerate(samples.values):
+            tick = _times.NO_TIME if samples.ticks is None else samples.ticks[index]
+            # Even missing values would open a key without times.
+            if samples.ticks is None or (value == value and (tick != tick or tick == _times.NO_TIME)):
+                raise self._untimed(f"value {index} has no time")
+
+    def _untimed(self, fault: str) -> InputError:
+        return InputError(f'{fault}, and the detector\'s setting "{self._needs_times}" needs one for each sample')
 
     def _find(self, key: bytes) -> Feed:
         """A closed key keeps its feed, so that a replay is still known for one."""
@@ -193,6 +212,8 @@ class Feeds:
             return None
         if (feed.clock, clock) == (_times.FLOAT, _times.INTEGER):
             return [float("nan") if tick == _times.NO_TIME else float(tick) for tick in ticks]
+        if (feed.clock, clock) == (unix_seconds.CLOCK, _times.FLOAT):
+            return unix_seconds.as_ticks(ticks)
         raise InputError("its times are of another kind than that key's earlier ones")
 
     def _skip(self, feed: Feed, gap: int) -> None:
@@ -214,9 +235,9 @@ class Feeds:
                 self._touched.update(buffer.ids)
             self._collect(buffer.flush())
 
-    def _collect(self, segments: Segments) -> None:
-        if segments:
-            self._found.append(records_of(segments))
+    def _collect(self, results: Columns[object]) -> None:
+        if results:
+            self._found.append(unix_seconds.as_sent(records_of(results)))
 
     def _make_rows(self) -> None:
         """Of all that was found, at once: a call costs as much as many records do."""
@@ -230,7 +251,7 @@ class Feeds:
                 self._rows.setdefault(feed.name, []).append(row)
 
     def drain(self) -> Results:
-        """For each key with news: its new final segments, and then its whole tail if that is due."""
+        """For each key with news: its new reports or final segments, and then its whole tail if that is due."""
         for buffer in self.buffers.values():
             self._flush(buffer)
             for number, position in buffer.streams.noisier():
@@ -240,7 +261,7 @@ class Feeds:
         if self._touched:
             touched, self._touched = sorted(self._touched), set()
             for buffer in self.buffers.values():
-                self._collect(self._tails.due(buffer.streams.provisional(touched)))
+                self._collect(self._tails.due(cast(Segments, buffer.streams.provisional(touched))))
         self._make_rows()
         rows, self._rows = self._rows, {}
         return rows
@@ -249,9 +270,9 @@ class Feeds:
         """`drain`, with the keys that have been silent for that long closed."""
         for buffer in self.buffers.values():
             self._flush(buffer)
-            self._collect(segments := buffer.streams.close(buffer.streams.ids(idle=seconds)))
+            self._collect(buffer.streams.close(idle := buffer.streams.ids(idle=seconds)))
             self._make_rows()
-            for number in dict.fromkeys(records_of(segments).array["key"].tolist()):
+            for number in idle.tolist():
                 slot = self.by_number.pop(number).slot
                 del self.open[self.sequencer.keys[slot]]
                 self.sequencer.close(slot, self.closings)

@@ -67,7 +67,8 @@ class OutputFile:
             self._write(b"\n")
 
     def write_final(self, results: Results) -> None:
-        self._write(json_lines([row for rows in results.values() for row in rows if row["final"]]))
+        """All but provisional segments. A report of a change is never replaced, whatever its status."""
+        self._write(json_lines([row for rows in results.values() for row in rows if row.get("final", True)]))
 
     def _write(self, data: bytes) -> None:
         view = memoryview(data)

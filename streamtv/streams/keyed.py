@@ -61,6 +61,9 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
     Segments carry their `key`, and positions count each key's own samples. A refused call changes nothing
     for any key. A block that would open more than `max_keys` is refused.
 
+    With a `Detector` as the template, every call gives `Changes` in place of segments: `provisional` has the alarms
+    that are still raised, and `close` settles them. A detector notes only a weight of 0, as a missing sample.
+
     >>> import streamtv
     >>> sensors = KeyedStreams(streamtv.L0Stream(lam=1.0))
     >>> sensors.extend(["a", "b", "a", "b", "a"], [0.0, 7.0, 0.0, 7.0, 9.0])

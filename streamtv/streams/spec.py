@@ -44,6 +44,24 @@ class StreamSpec(Generic[Result]):
         """Whether it chooses a setting from the noise of its first samples."""
         return "warmup" in self.settings
 
+    @property
+    def reads_times(self) -> bool:
+        """Whether times bear on its results, with dates in nanoseconds. Other streams only pass them on."""
+        return "period" in self.settings
+
+    @property
+    def needs_times(self) -> str | None:
+        """The setting for which every sample must have a time, if there is one."""
+        if self.settings.get("held"):
+            return "held"
+        period = self.settings.get("period")
+        return "period" if isinstance(period, str) and period != "auto" else None
+
+    @property
+    def has_tails(self) -> bool:
+        """Whether its open results are given only on request. An alarm is given as soon as it is raised."""
+        return "final" in self.schema.fields
+
     def header(self) -> Header:
         """As saved state holds it."""
         return Header(kind=self.kind, settings=dict(self.settings))

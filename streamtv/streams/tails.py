@@ -9,8 +9,10 @@ import numpy as np
 
 from streamtv import _inputs
 from streamtv._errors import bad_setting
+from streamtv._records import Columns
 from streamtv._segments import Segments
 from streamtv.streams.core import CoreStream
+from streamtv.streams.spec import StreamSpec
 
 
 class TailSchedule:
@@ -56,6 +58,11 @@ class TailSchedule:
             if tail := self.tail(stream):
                 yield tail
             start = stop
+
+
+def check_tails(spec: StreamSpec[Columns[object]], provisional: object) -> None:
+    if provisional and not spec.has_tails:
+        raise bad_setting("provisional", "is for segments; a detector reports each alarm as soon as it is raised")
 
 
 class KeyedTails:

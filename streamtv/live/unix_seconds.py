@@ -1,0 +1,40 @@
+"""Times sent as seconds since 1970, held as dates so that a detector looks for a daily or weekly cycle in them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from streamtv import _times
+from streamtv._records import Records, Result
+
+# No message has this clock, since ISO dates come on others. So it marks the keys whose times go out as numbers again.
+CLOCK = _times.DATETIME64
+
+# From 1998 to 2096, as in tables.
+_RECENT = (9e8, 4e9)
+_LATEST = 9e9
+
+
+def are_plain(seconds: list[float]) -> bool:
+    """Whether all that are known would be recent dates."""
+    return not any(each < _RECENT[0] or each > _RECENT[1] for each in seconds)
+
+
+def as_ticks(seconds: list[float]) -> list[float]:
+    """A time that no date can hold becomes a missing one."""
+    # The fraction goes apart, so that `as_sent` gives back the very same float.
+    return [
+        math.floor(each) * 10**9 + round(each % 1 * 1e9) if abs(each) < _LATEST else _times.NO_TIME for each in seconds
+    ]
+
+
+def as_sent(records: Records[Result]) -> Records[Result]:
+    if records.clock != CLOCK:
+        return records
+    array = records.array.copy()
+    for name in records.schema.times:
+        whole, fraction = np.divmod(array[name], 10**9)
+        array[name] = np.where(array[name] == _times.NO_TIME, np.nan, whole + fraction / 1e9).view(np.int64)
+    return records._replace(array=array, clock=_times.FLOAT)
