@@ -6,27 +6,27 @@ import json
 import math
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamtv import _inputs, _times
 from streamtv._errors import StateError
 from streamtv._native.stream import SampleBlock
-from streamtv._records import concatenate, records_of
-from streamtv._segments import Segments
+from streamtv._records import Columns, concatenate, records_of
 from streamtv.live.sequencing import KEY_STATE, Integers, Rows, Sequencer
 from streamtv.streams import envelope
 from streamtv.streams.base import spec_from_header
 from streamtv.streams.keyed import restored_core
 from streamtv.streams.keyed_core import KeyedCore
-from streamtv.streams.spec import Header, StreamSpec
+from streamtv.streams.spec import Header
 
 COUNTS = ("samples", "missing", "late", "duplicates", "rejected", "waiting")
 MOST_CLOSED = 10_000
 
 _KIND = "bucket"
 _LAST_SEQ = 2**62 - 2
+_LAST_MICROSECOND = 2**63 // 1000
 
 
 class BucketSettings(NamedTuple):
@@ -48,11 +48,13 @@ class BucketSettings(NamedTuple):
 
 
 class Bucket:
-    """Keys are all integers or all bytes. Segments come out with their key, and with `seq` as their positions."""
+    """Keys are all integers or all bytes. Results come out with their key, and with `seq` as their positions."""
 
     def __init__(self, settings: BucketSettings) -> None:
         self._settings = settings
-        self._spec = cast("StreamSpec[Segments]", spec_from_header(settings.template))
+        self._spec = spec_from_header(settings.template)
+        # Spark's timestamps are microseconds, and the saved state of streams that only pass them on holds them so.
+        self._in_nanoseconds = settings.clock == _times.UTC and self._spec.reads_times
         self._streams = KeyedCore(self._spec)
         self._sequencer: Sequencer[int | bytes] = Sequencer()
         self._owners: Integers = np.empty(0, np.int64)
@@ -70,11 +72,11 @@ class Bucket:
         close_before: int = 0,
         provisional: bool = False,
         ending: bool = False,
-    ) -> tuple[Segments, Integers]:
+    ) -> tuple[Columns[object], Integers]:
         """Takes `lengths` rows of each of `keys`, which may repeat, and closes the keys last heard before a time.
 
         If `ending`, no row can follow, and it closes all.
-        Returns the segments, and for each the position that its key has reached.
+        Returns the results, and for each the position that its key has reached.
         """
         sequencer = self._sequencer
         owners, rows = self._admit(keys, lengths, rows, now)
@@ -122,11 +124,17 @@ class Bucket:
             unfit = ~_inputs.is_weight(weights)
             bad |= unfit[:, None] & ~np.isnan(values)
             weights[unfit] = 0
+        if self._in_nanoseconds:
+            rows["time"][(rows["time"] < -_LAST_MICROSECOND) | (rows["time"] > _LAST_MICROSECOND)] = _times.NO_TIME
+        if self._spec.needs_times:
+            floats = self._settings.clock == _times.FLOAT
+            untimed = ~np.isfinite(rows["time"].view("<f8")) if floats else rows["time"] == _times.NO_TIME
+            bad |= untimed[:, None] & ~np.isnan(values)
         values[bad] = np.nan
         self.counts["rejected"] += len(placed) - len(rows) + int(bad.any(axis=1).sum())
         return np.repeat(slots, kept[kept > 0]), rows
 
-    def _extend(self, numbers: Integers, rows: Rows, gaps: Integers) -> Segments:
+    def _extend(self, numbers: Integers, rows: Rows, gaps: Integers) -> Columns[object]:
         clock = self._settings.clock
         if gaps.any():
             filled = np.zeros(len(rows) + gaps.sum(), rows.dtype)
@@ -137,13 +145,19 @@ class Bucket:
             numbers, rows = np.repeat(numbers, gaps + 1), filled
         weights = rows["weight"].astype(np.float64) if self._settings.weighted else None
         times = _times.Timestamps(clock, rows["time"].astype(np.int64)) if clock else None
+        if times and self._in_nanoseconds:
+            times.ticks[times.ticks != _times.NO_TIME] *= 1000
         block = SampleBlock(rows["value"].astype(np.float64), weights, times)
         return self._streams.add(numbers.astype(np.int64), block)
 
-    def _labelled(self, parts: list[Segments]) -> tuple[Segments, Integers]:
+    def _labelled(self, parts: list[Columns[object]]) -> tuple[Columns[object], Integers]:
         # A part that holds only a gap has no clock, so all are joined without one.
         untimed = [records_of(part)._replace(clock=_times.UNTIMED).wrap() for part in parts]
         records = records_of(concatenate(untimed))
+        if self._in_nanoseconds:
+            records = records._replace(array=records.array.copy())
+            for ticks in (records.array[name] for name in records.schema.times):
+                ticks[ticks != _times.NO_TIME] //= 1000
         sequencer = self._sequencer
         slots = np.searchsorted(sequencer.states["number"], records.array["key"])
         names = np.array(sequencer.keys, object if self._settings.text_keys else np.int64)

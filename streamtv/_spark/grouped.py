@@ -1,4 +1,4 @@
-"""After the shuffle: one bucket's rows in, its segments out."""
+"""After the shuffle: one bucket's rows in, its segments or changes out."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from streamtv._spark.bucket import Bucket, BucketSettings
 if TYPE_CHECKING:
     from pyspark.sql.streaming.state import GroupState
 
-# The first position of a row that carries a bucket's counts, and is no segment.
+# The first position of a row that carries a bucket's counts, and is no result.
 COUNTS_ROW = -1
 
 
@@ -45,7 +45,7 @@ class Job(NamedTuple):
         for frame in frames:
             keys += frame["key"].tolist()
             cells += frame["rows"].tolist()
-        segments, reached = bucket.step(
+        results, reached = bucket.step(
             list(map(bytes, keys)) if self.settings.text_keys else keys,
             np.fromiter(map(len, cells), np.int64, len(cells)) // row_type.itemsize,
             np.frombuffer(b"".join(cells), row_type),
@@ -55,14 +55,15 @@ class Job(NamedTuple):
             close_before=close_before,
             ending=ending,
         )
-        schema, array, clock, _ = records_of(segments)
+        schema, array, clock, owners = records_of(results)
         records = np.concatenate([array, np.zeros(1, schema.dtype)])
         records[schema.positions[0]][-1] = COUNTS_ROW
         filler = np.array([b""], object) if self.settings.text_keys else np.zeros(1, np.int64)
-        columns: dict[str, object] = {"key": np.concatenate([np.asarray(segments.key), filler])}
-        for name, role, *_ in schema.written(timed=True):
-            column = records[name].view(np.float64) if role is Role.TIME and clock == _times.FLOAT else records[name]
-            columns[name] = list(column) if column.ndim > 1 else column
+        columns: dict[str, object] = {"key": np.concatenate([np.asarray(owners), filler])}
+        for field in schema.written(timed=True):
+            column = field.of(records)
+            column = column.view(np.float64) if field.role is Role.TIME and clock == _times.FLOAT else column
+            columns[field.name] = list(column) if column.ndim > 1 else column
         columns["as_of"], last = np.append(reached, 0), records[schema.positions[0]] == COUNTS_ROW
         # So that wild gaps cannot overflow Spark's sum.
         return pd.DataFrame(columns | {name: last * min(count, 2**40) for name, count in bucket.counts.items()})

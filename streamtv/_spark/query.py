@@ -1,4 +1,4 @@
-"""The query behind `streamtv.spark.segment_stream`, put together on the driver."""
+"""The query behind `segment_stream` and `detect_stream`, put together on the driver."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ except ModuleNotFoundError as error:
     raise ImportError(f"streamtv.spark needs {error.name}: install streamtv's extra [spark]") from error
 
 from streamtv import _inputs, _times
-from streamtv._errors import InputError, InputTypeError
-from streamtv._records import Role, Schema
-from streamtv._segments import Segments
+from streamtv._errors import InputError, InputTypeError, bad_setting
+from streamtv._records import Columns, Role, Schema
 from streamtv._spark.bucket import COUNTS, BucketSettings
-from streamtv.streams.base import Stream, template_spec
+from streamtv.streams.base import BaseStream, template_spec
 from streamtv.streams.spec import StreamSpec
+from streamtv.streams.tails import check_tails
 
 _WHOLE = (types.IntegralType,)
 _NUMBERS = (types.NumericType, types.StringType, types.BooleanType)
@@ -59,7 +59,7 @@ def _ticks(column: Column, kind: types.DataType) -> tuple[Column, int]:
         return functions.coalesce(column.cast("double"), functions.lit(math.nan)), _times.FLOAT
     stamped = isinstance(kind, types.TimestampType)
     ticks = functions.unix_micros(column) if stamped else column.cast("long")
-    # The core only passes times on, so microseconds will do. The clock keeps a checkpoint from mixing the two.
+    # The clock keeps a checkpoint from mixing microseconds with plain integers.
     return functions.coalesce(ticks, functions.lit(_times.NO_TIME)), _times.UTC if stamped else _times.INTEGER
 
 
@@ -71,7 +71,7 @@ def _from_ticks(name: str, clock: int) -> Column:
 
 
 def _plain_rows(
-    df: DataFrame, columns: ColumnNames, spec: StreamSpec[Segments], buckets: int
+    df: DataFrame, columns: ColumnNames, spec: StreamSpec[Columns[object]], buckets: int
 ) -> tuple[DataFrame, BucketSettings, types.DataType]:
     """The columns that `pack` takes, the settings that they imply, and the type of the keys."""
     key, key_type = _find(df, "key", columns.key, (*_WHOLE, types.StringType), "text or whole numbers")
@@ -98,7 +98,7 @@ def _plain_rows(
     return df.select(*(column.alias(name) for name, column in chosen.items())), settings, key_type
 
 
-def _segments(rows: DataFrame, job: Job, results: Schema[Segments]) -> DataFrame:
+def _results(rows: DataFrame, job: Job, results: Schema[Columns[object]]) -> DataFrame:
     settings = job.settings
     key = "binary" if settings.text_keys else "long"
     sql_types = {
@@ -107,8 +107,9 @@ def _segments(rows: DataFrame, job: Job, results: Schema[Segments]) -> DataFrame
         Role.PER_CHANNEL: "array<double>" if results.channels > 1 else "double",
         Role.NUMBER: "double",
         Role.FLAG: "boolean",
+        Role.WORD: "string",
     }
-    fields = [f"{field.name} {sql_types[field.role]}" for field in results.written(timed=True)]
+    fields = [f"`{field.name}` {sql_types[field.role]}" for field in results.written(timed=True)]
     schema = ", ".join([f"key {key}", *fields, *(f"{name} long" for name in ("as_of", *COUNTS))])
     groups = rows.mapInArrow(lambda batches: pack(batches, settings), f"bucket int, key {key}, rows binary").groupBy(
         "bucket"
@@ -123,7 +124,7 @@ def _segments(rows: DataFrame, job: Job, results: Schema[Segments]) -> DataFrame
 
 def build(
     df: DataFrame,
-    template: Stream,
+    template: BaseStream[object, Columns[object]],
     columns: ColumnNames,
     provisional: bool,
     max_waiting: int,
@@ -136,6 +137,9 @@ def build(
     if not isinstance(provisional, bool):
         raise InputTypeError(f"provisional must be True or False, not {provisional!r:.40}; a tail comes once a batch")
     spec = template_spec(template)
+    check_tails(spec, provisional)
+    if spec.needs_times and columns.time is None:
+        raise bad_setting(spec.needs_times, "needs a time for each sample; name their column with time=")
     if spec.refuses_missing:
         raise InputError('the template must not have missing="raise": on Spark, gaps and nulls are missing samples')
     idle_ms = None if idle is None else min(max(round(_inputs.penalty(idle, "idle") * 1000), 1), 2**50)
@@ -145,7 +149,7 @@ def build(
     written = spec.schema.written(timed=bool(settings.clock))
     fields = [_from_ticks(name, settings.clock) if role is Role.TIME else name for name, role, *_ in written]
     fields += ["as_of"] * provisional
-    found = _segments(rows, job, spec.schema)
+    found = _results(rows, job, spec.schema)
     found = found if metrics is None else found.observe(metrics, *totals)
     return found.where(functions.col(spec.schema.positions[0]) != COUNTS_ROW).select(
         functions.col("key").cast(key_type), *fields
