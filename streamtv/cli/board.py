@@ -1,4 +1,4 @@
-"""Each key's recent fit, rebuilt from published segments, as lines for a terminal."""
+"""Each key's recent fit or latest alarm, rebuilt from published results, as lines for a terminal."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from streamtv._changes import KINDS, STATUSES
 from streamtv._text import printable
+from streamtv.output import words
 
 _BARS = "▁▂▃▄▅▆▇█"
 _SEGMENTS_KEPT = 24
@@ -31,6 +33,24 @@ def _segment(row: dict[str, Any]) -> _Segment:
     return _Segment(int(row["start"]), int(row["stop"]), value, bool(row["final"]), row.get("start_time"))
 
 
+class _Report(NamedTuple):
+    id: int
+    status: str
+    when: str
+    kind: str
+    what: str
+
+
+def _report(row: dict[str, Any]) -> _Report:
+    kind, status, time = row["kind"], row["status"], row.get("time")
+    if kind not in KINDS or status not in STATUSES:
+        raise ValueError("it is no change")
+    per = "sample" if time is None else "second" if isinstance(time, str) else "unit of time"
+    when = words.when(int(row["position"]), None if time is None else str(time)[:32])
+    what = words.what(kind, float(row["before"]), float(row["after"]), per)
+    return _Report(int(row["id"]), status, when, kind, what)
+
+
 def plot(segments: Sequence[_Segment], width: int) -> str:
     """Every segment gets a column, and the rest are shared by length, so that no brief one is lost."""
     segments = segments[-width:]
@@ -46,45 +66,72 @@ def plot(segments: Sequence[_Segment], width: int) -> str:
     return line
 
 
+def _name(key: str) -> str:
+    return printable(key)[:_KEY_WIDTH] or '""'
+
+
 class Board:
     def __init__(self, keys: Collection[str] = ()) -> None:
         self._wanted = keys
         self._fits: OrderedDict[str, list[_Segment]] = OrderedDict()
+        self._alarms: OrderedDict[str, list[_Report]] = OrderedDict()
         self._unread = 0
 
     def take(self, frames: Sequence[bytes]) -> bool:
         """True if the view has changed."""
         try:
             name, payload = frames
-            key, segments = name.decode(), [_segment(row) for row in orjson.loads(payload)]
-            start = segments[0].start
+            key, rows = name.decode(), orjson.loads(payload)
+            reports = list(map(_report, rows)) if "kind" in rows[0] else []
+            segments = [] if reports else list(map(_segment, rows))
         except (ValueError, TypeError, LookupError, OverflowError):
             self._unread += 1
             return True
         if self._wanted and key not in self._wanted:
             return False
-        before = [segment for segment in self._fits.pop(key, []) if segment.stop <= start]
-        self._fits[key] = (before + segments)[-_SEGMENTS_KEPT:]
-        if len(self._fits) > _KEYS_KEPT:
-            self._fits.popitem(last=False)
+        # A service that was restarted with another method starts a new view.
+        (self._fits if reports else self._alarms).clear()
+        if reports:
+            latest = {report.id: report for report in self._alarms.pop(key, []) + reports}
+            self._alarms[key] = list(latest.values())[-_SEGMENTS_KEPT:]
+        else:
+            before = [segment for segment in self._fits.pop(key, []) if segment.stop <= segments[0].start]
+            self._fits[key] = (before + segments)[-_SEGMENTS_KEPT:]
+        if len(known := self._alarms or self._fits) > _KEYS_KEPT:
+            known.popitem(last=False)
         return True
 
     def lines(self, address: str, width: int, height: int) -> list[str]:
         """The keys with the latest news that fit, by name."""
-        keys = sorted(list(self._fits)[-max(height - 3, 1) :])
-        title = f"{address}: {len(self._fits)} keys" + (f", {len(keys)} shown" if len(keys) < len(self._fits) else "")
-        title += f", {self._unread} messages that are not segments" if self._unread else ""
+        known = list(self._alarms or self._fits)
+        keys = sorted(known[-max(height - 3, 1) :])
+        title = f"{address}: {len(known)} keys" + (f", {len(keys)} shown" if len(keys) < len(known) else "")
+        title += f", {self._unread} messages that are not segments or changes" if self._unread else ""
         if not keys:
-            return [title[:width], "waiting for segments; serve --provisional N sends open ones too"[:width]]
+            rows = ["waiting for segments or alarms; serve --provisional N sends open segments too"]
+        else:
+            rows = self._alarm_rows(keys) if self._alarms else self._fit_rows(keys, width)
+        return [line[:width] for line in (title, *rows)]
+
+    def _alarm_rows(self, keys: list[str]) -> list[str]:
+        cells = [("key", "status", "since", "kind", "last change")]
+        for key in keys:
+            # An open alarm matters most, and a withdrawn one must not hide the real change before it.
+            shown = min(reversed(self._alarms[key]), key=lambda report: STATUSES.index(report.status))
+            cells.append((_name(key), shown.status, shown.when, shown.kind, shown.what))
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+    def _fit_rows(self, keys: list[str], width: int) -> list[str]:
         cells = [("key", "level", "last change", "since"), *map(self._cells, keys)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         rows = [f"{a:{widths[0]}}  {b:>{widths[1]}}  {c:>{widths[2]}}  {d:{widths[3]}}  " for a, b, c, d in cells]
         room = max(width - len(rows[0]) - 1, 8)
         rows[1:] = (row + plot(self._fits[key], room) for row, key in zip(rows[1:], keys, strict=True))
-        return [line[:width] for line in (title, *rows)]
+        return rows
 
     def _cells(self, key: str) -> tuple[str, str, str, str]:
         *earlier, last = self._fits[key]
         change = f"{last.value - earlier[-1].value:+.4g}" if earlier else "-"
         since = f"sample {last.start}" if last.time is None else printable(str(last.time))[:32]
-        return printable(key)[:_KEY_WIDTH] or '""', f"{last.value:.6g}{' ' if last.final else '?'}", change, since
+        return _name(key), f"{last.value:.6g}{' ' if last.final else '?'}", change, since

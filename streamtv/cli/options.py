@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from streamtv import InputError, L0Stream, TVStream
+from streamtv._detection import DEFAULT_MAX_DELAY
 from streamtv._errors import subject_of
 from streamtv._l0 import DEFAULT_MAX_CANDIDATES
 from streamtv._loss import SELF_SCALING
@@ -26,6 +27,7 @@ _METHODS: dict[str, tuple[Callable[..., Stream], tuple[str, ...]]] = {
     "l0": (L0Stream, ("model", "min_size", "max_candidates")),
     "tv": (TVStream, ("lam1", "max_bytes")),
 }
+DETECTOR_SETTINGS = ("sensitivity", "min_change", "min_duration", "direction", "kinds", "period", "held")
 _DECIMALS = {".": "point", ",": "comma"}
 
 
@@ -72,7 +74,9 @@ def _columns(text: str) -> list[str]:
     return list(map(str, range(int(span[1]), int(span[2]) + 1)))
 
 
-def add_input(parser: argparse.ArgumentParser, keys: bool = False) -> None:
+def add_input(
+    parser: argparse.ArgumentParser, keys: bool = False, several: str = "channels that share their changes"
+) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
@@ -87,8 +91,7 @@ def add_input(parser: argparse.ArgumentParser, keys: bool = False) -> None:
         metavar="C",
         action="extend",
         type=_columns,
-        help="the values (default: found, when that is plain); repeat it, or give a range such as 2..9, "
-        "for channels that share their changes",
+        help=f"the values (default: found, when that is plain); repeat it, or give a range such as 2..9, for {several}",
     )
     group.add_argument("--time-column", metavar="C", help="the times, or none (default: found, likewise)")
     group.add_argument("--weight-column", metavar="C", help="the weights (default: all 1)")
@@ -128,14 +131,15 @@ def _add_count(group: argparse._ArgumentGroup, name: str, meaning: str) -> None:
     group.add_argument(name, metavar="N", type=whole_number, help=meaning)
 
 
-def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = False) -> None:
+def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = False, detects: bool = False) -> None:
     group = parser.add_argument_group("fit")
     group.add_argument(
         "--method",
-        choices=[*_METHODS, *["group"] * whole_files],
+        choices=[*_METHODS, *["group"] * whole_files, *["detect"] * detects],
         default=method,
         help="l0 finds when the level changed; tv, the fused lasso, gives a clean signal"
         + "; group finds the changes that many columns share" * whole_files
+        + "; detect raises alarms" * detects
         + f" (default: {method})",
     )
     group.add_argument(
@@ -163,7 +167,12 @@ def add_fit(parser: argparse.ArgumentParser, method: str, whole_files: bool = Fa
     )
     _add_count(group, "--min-size", "l0: the fewest samples in a segment (default: 1; 3 for line, 5 for spread)")
     group.add_argument("--lam1", metavar="X", type=number, help="tv: the penalty that pulls the fit to 0 (default: 0)")
-    _add_count(group, "--max-delay", "commit a boundary once it is N samples old (default: wait for the proof)")
+    _add_count(
+        group,
+        "--max-delay",
+        "commit a boundary once it is N samples old (default: wait for the proof)"
+        + f"; detect: settle an alarm within N samples (default: {DEFAULT_MAX_DELAY})" * detects,
+    )
     _add_count(group, "--max-bytes", f"tv: bound the state of the fit (default: {DEFAULT_MAX_BYTES // 2**20} MiB)")
     _add_count(
         group, "--max-candidates", f"l0: bound the time and state of the fit (default: {DEFAULT_MAX_CANDIDATES})"
@@ -183,6 +192,10 @@ def _add_whole_file_flags(group: argparse._ArgumentGroup) -> None:
 def refuse_other_methods_flags(args: argparse.Namespace) -> None:
     owners = {name: method for method, (_, names) in _METHODS.items() for name in names}
     owners |= dict.fromkeys(("n_candidates", "scale"), "group")
+    owners |= dict.fromkeys(DETECTOR_SETTINGS, "detect")
+    if args.method == "detect":
+        owners |= dict.fromkeys(("loss", "warmup", "provisional", *["lam"] * (args.lam != AUTO)), "l0 or tv")
+        owners["channels"] = "l0"
     if args.method == "tv":
         owners["n_changes"] = "group or l0"
     if args.method == "group":

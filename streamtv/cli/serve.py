@@ -1,14 +1,14 @@
-"""Segments the sensors of a ZeroMQ feed as they send, until it is stopped."""
+"""Segments the sensors of a ZeroMQ feed as they send, or raises alarms on them, until it is stopped."""
 
 from __future__ import annotations
 
 import argparse
 
-from streamtv.cli import network, options
+from streamtv.cli import detector_flags, network, options
 from streamtv.cli.network import seconds
 from streamtv.cli.options import UsageError, whole_number
 
-SUMMARY = "segment a live ZeroMQ feed of many sensors"
+SUMMARY = "segments or alarms for a live ZeroMQ feed of many sensors"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,14 +26,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("output (default: JSON Lines or a table on standard output)")
     sink = group.add_mutually_exclusive_group()
-    sink.add_argument("--pub", metavar="ADDR", help="publish segments; a slow subscriber misses some (binds)")
-    sink.add_argument("--push", metavar="ADDR", help="push segments; a slow reader holds the service up (connects)")
+    sink.add_argument("--pub", metavar="ADDR", help="publish results; a slow subscriber misses some (binds)")
+    sink.add_argument("--push", metavar="ADDR", help="push results; a slow reader holds the service up (connects)")
     group.add_argument("--lossless", action="store_true", help="let a slow subscriber hold --pub up instead")
-    group.add_argument("--output", metavar="FILE", help="append the final segments as JSON Lines")
+    group.add_argument(
+        "--output", metavar="FILE", help="append the final segments, or every report of detect, as JSON Lines"
+    )
     options.add_provisional(group)
     group.add_argument("--report", metavar="S", type=seconds, default=10, help="seconds between reports (default: 10)")
 
-    options.add_fit(parser, "l0")
+    options.add_fit(parser, "l0", detects=True)
+    detector_flags.add(parser.add_argument_group("with --method detect"))
 
     group = parser.add_argument_group("state and limits")
     group.add_argument("--state", metavar="DIR", help="keep checkpoints here, and resume from them")
@@ -52,13 +55,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from streamtv.cli.serving import serve
 
+    options.refuse_other_methods_flags(args)
     if args.checkpoint and not args.state:
         raise UsageError("--checkpoint goes with --state")
     if args.output == "-":
-        raise UsageError("--output takes a file; without it, segments go to standard output")
+        raise UsageError("--output takes a file; without it, results go to standard output")
     if args.provisional and args.output and not (args.pub or args.push):
         raise UsageError("--provisional needs --pub or --push, since --output gets only final segments")
     if args.lossless and not args.pub:
         raise UsageError("--lossless goes with --pub")
     with options.as_usage_errors(args):
-        serve(args, options.make_stream(args))
+        serve(args, detector_flags.make_detector(args) if args.method == "detect" else options.make_stream(args))

@@ -7,8 +7,9 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
+from streamtv._records import Columns
 from streamtv.cli import network
-from streamtv.cli.options import UsageError
+from streamtv.cli.options import UsageError, flag
 from streamtv.live.checkpoints import Checkpoints
 from streamtv.live.feeds import Feeds, Results
 from streamtv.live.intake import IntakeOptions
@@ -19,14 +20,18 @@ from streamtv.live.service import Reporter, Service, SinkWriter
 from streamtv.live.state_folder import StateFolder
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import TableWriter
-from streamtv.streams.base import Stream
+from streamtv.streams.base import BaseStream, template_spec
 
 _log = logging.getLogger("streamtv")
 
 _DEFAULT_CHECKPOINT_SECONDS = 10
 
 
-def serve(args: argparse.Namespace, template: Stream) -> None:
+def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]]) -> None:
+    spec = template_spec(template)
+    if spec.needs_times and args.dtype:
+        raise UsageError(f"{flag(spec.needs_times)} needs times, which the raw samples of --dtype do not have")
+    noun = spec.schema.container.__name__.lower()
     stop = network.Stop()
     with stop.on_signals(), ExitStack() as stack:
         # Before any socket, so that a second process takes no message from the first.
@@ -55,7 +60,7 @@ def serve(args: argparse.Namespace, template: Stream) -> None:
             args, args.sub or args.pull, bool(args.sub), options, **network.given(args, "queue")
         )
         stack.callback(source.close)
-        _log.info("serving %s%s", source.address, f", segments to {sink.address}" if sink else "")
+        _log.info("serving %s%s", source.address, f", {noun} to {sink.address}" if sink else "")
         reporter = Reporter(source, feeds, args.report)
         service = Service(
             source,
@@ -70,7 +75,7 @@ def serve(args: argparse.Namespace, template: Stream) -> None:
             for write in writers:
                 write(results)
         if sender and sender.unsent:
-            _log.warning("%d messages of segments were not sent: their reader did not take them", sender.unsent)
+            _log.warning("%d messages of %s were not sent: their reader did not take them", sender.unsent, noun)
 
 
 class _Printer:

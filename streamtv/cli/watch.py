@@ -1,4 +1,4 @@
-"""Shows what `streamtv serve` publishes: each key's level, its last change and a small plot."""
+"""Shows what `streamtv serve` publishes: each key's level, its last change and a small plot, or its last alarm."""
 
 from __future__ import annotations
 

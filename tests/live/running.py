@@ -65,7 +65,9 @@ class Program:
 @contextmanager
 def serving(*args, **options):
     with Program("serve", "--report", 0.05, *args, **options) as program:
-        program.input, program.output = program.expect(r"serving ([^\s,]+)(?:, segments to (\S+))?").groups()
+        program.input, program.output = program.expect(
+            r"serving ([^\s,]+)(?:, (?:segments|changes) to (\S+))?"
+        ).groups()
         yield program
 
 
