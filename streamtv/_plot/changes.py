@@ -10,16 +10,19 @@ import numpy as np
 from streamtv import _inputs, _times
 from streamtv._changes import Change, Changes, Trace, traces_of
 from streamtv._errors import InputError
-from streamtv._inputs import Numbers
+from streamtv._inputs import Floats, Numbers
 from streamtv._plot.canvas import Location, check_path, new_figure, saved
-from streamtv._plot.sketch import MOST_PANELS, Panel
+from streamtv._plot.sketch import MOST_PANELS, Panel, Sketch
 from streamtv.batch.arrays import Channels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from numpy.typing import NDArray
 
 _COLOURS = {"step": "#1d4ed8", "slope": "#047857", "noise": "#7e22ce", "spike": "#374151"}
+# More than a picture has columns.
+_MOST_MARKS = 2000
 
 
 def _traces(changes: Changes, y: Numbers | None, times: _times.TimesLike | None) -> Sequence[Trace]:
@@ -49,11 +52,15 @@ def _standing(changes: Changes, key: object) -> list[Change]:
     return [change for change in last.values() if change.status != "withdrawn"]
 
 
-def _draw(ax: Axes, trace: Trace, changes: list[Change]) -> Panel:
-    panel = Panel("" if trace.key is None else str(trace.key), "fit")
+def _panel(trace: Trace, name: str) -> Panel:
+    panel = Panel(name if trace.key is None else str(trace.key), "fit")
     panel.add_samples(trace.values, trace.times and _times.column(trace.times.ticks, trace.times.clock))
     if trace.fit is not None:
         panel.final.add(np.arange(len(trace.fit), dtype=float), trace.fit)
+    return panel
+
+
+def _draw(ax: Axes, panel: Panel, changes: list[Change]) -> None:
     panel.draw(ax, None)
     for kind, colour in _COLOURS.items():
         if not (own := [change for change in changes if change.kind == kind]):
@@ -68,20 +75,38 @@ def _draw(ax: Axes, trace: Trace, changes: list[Change]) -> Panel:
         ax.vlines(at, 0, 1, transform=across, color=colour, linewidth=1, linestyles=styles, label=kind)  # type: ignore[arg-type]
         intervals = list(zip(earliest, np.subtract(latest, earliest), strict=True))
         ax.broken_barh(intervals, (0, 1), transform=across, color=colour, alpha=0.15, linewidth=0)
-    return panel
 
 
 def draw_changes(
-    changes: Changes, traces: Sequence[Trace], title: str, given: Axes | Iterable[Axes] | None, shown: bool
+    changes: Changes,
+    traces: Sequence[Trace],
+    title: str,
+    given: Axes | Iterable[Axes] | None,
+    shown: bool,
+    name: str = "",
 ) -> Figure:
+    """`name` labels a signal that has no key."""
     drawn = traces[:MOST_PANELS] or [Trace(None, np.empty(0), None, None)]
+    marked = [(_panel(trace, name), _standing(changes, trace.key)) for trace in drawn]
+    title += f" (the first {len(drawn)})" * (len(traces) > len(drawn))
+    return _figure(marked, title, given, shown, same_axis=all(each.times is drawn[0].times for each in drawn))
+
+
+def _figure(
+    marked: Sequence[tuple[Panel, list[Change]]],
+    title: str,
+    given: Axes | Iterable[Axes] | None,
+    shown: bool,
+    same_axis: bool,
+) -> Figure:
     if given is None:
-        figure = new_figure(10, 1.6 + 1.5 * len(drawn), shown)
-        given = figure.subplots(len(drawn), sharex=all(each.times is drawn[0].times for each in drawn), squeeze=False)
+        figure = new_figure(10, 1.6 + 1.5 * len(marked), shown)
+        given = figure.subplots(len(marked), sharex=same_axis, squeeze=False)
     axes: list[Axes] = np.array(given, dtype=object).ravel().tolist()
-    if len(axes) != len(drawn):
-        raise InputError(f"ax must have one Axes for each of {len(drawn)} signals, not {len(axes)}")
-    panels = [_draw(ax, trace, _standing(changes, trace.key)) for ax, trace in zip(axes, drawn, strict=True)]
+    if len(axes) != len(marked):
+        raise InputError(f"ax must have one Axes for each of {len(marked)} signals, not {len(axes)}")
+    for ax, (panel, changes) in zip(axes, marked, strict=True):
+        _draw(ax, panel, changes)
     entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
     axes[0].legend(
         entries.values(),
@@ -93,8 +118,8 @@ def draw_changes(
         fontsize="small",
         borderaxespad=0,
     )
-    axes[0].set_title(title + f" (the first {len(drawn)})" * (len(traces) > len(drawn)), loc="left", parse_math=False)
-    axes[-1].set_xlabel(panels[-1].axis_name)
+    axes[0].set_title(title, loc="left", parse_math=False)
+    axes[-1].set_xlabel(marked[-1][0].axis_name)
     return cast("Figure", axes[0].figure)
 
 
@@ -110,9 +135,36 @@ def plot_changes(
     return saved(draw_changes(changes, _traces(changes, y, times), "", ax, shown=file is None), file)
 
 
-def save_changes(file: Location, changes: Changes, title: str = "", traces: Sequence[Trace] | None = None) -> None:
-    """Saves the picture without touching a display. Each trace shows the changes that have its key.
+def save_changes(file: Location, changes: Changes, title: str, traces: Sequence[Trace], name: str) -> None:
+    """Saves the picture without touching a display. Each trace shows the changes that have its key."""
+    saved(draw_changes(changes, traces, title, None, shown=False, name=name), file)
 
-    By default the traces are those that a result of `detect` carries, which `traces_of` gives.
-    """
-    saved(draw_changes(changes, traces_of(changes) if traces is None else traces, title, None, shown=False), file)
+
+class ChangeSketch:
+    """The same picture of a feed of any length, in bounded memory. `name` labels a signal that has no key."""
+
+    def __init__(self, name: str) -> None:
+        self._sketch = Sketch([name])
+        self._standing: dict[str | None, dict[int, Change]] = {}
+
+    def add_samples(self, values: Floats, times: NDArray[np.generic] | None, keys: list[str] | None) -> None:
+        self._sketch.add_samples(values, times, keys)
+
+    def add_changes(self, changes: Changes) -> None:
+        """After their samples. Of too many, those with the highest scores are kept."""
+        for change in changes:
+            if change.key not in self._sketch.panels:
+                continue
+            own = self._standing.setdefault(change.key, {})
+            own[change.id] = change
+            if change.status == "withdrawn":
+                del own[change.id]
+            if len(own) > 2 * _MOST_MARKS:
+                strongest = sorted(own.values(), key=lambda each: each.score)[-_MOST_MARKS:]
+                self._standing[change.key] = {each.id: each for each in strongest}
+
+    def save(self, file: Location, title: str) -> None:
+        panels = self._sketch.panels or {None: [Panel("")]}
+        marked = [(panel, list(self._standing.get(key, {}).values())) for key, (panel,) in panels.items()]
+        title += f" (the first {len(marked)})" * self._sketch.left_out
+        saved(_figure(marked, title, None, shown=False, same_axis=False), file)

@@ -98,14 +98,14 @@ class Sketch:
 
     def __init__(self, names: Sequence[str]) -> None:
         require_matplotlib()
-        self._names, self._left_out = names[:MOST_PANELS], len(names) > MOST_PANELS
+        self._names, self.left_out = names[:MOST_PANELS], len(names) > MOST_PANELS
         self.panels: dict[str | None, list[Panel]] = {}
 
     def add_samples(self, values: Floats, times: NDArray[Any] | None = None, keys: list[str] | None = None) -> None:
         columns, labels = values if values.ndim > 1 else values[:, None], np.array(keys, dtype=object)
         for key in [None] if keys is None else dict.fromkeys(keys):
             if key not in self.panels and (len(self.panels) + 1) * len(self._names) > MOST_PANELS:
-                self._left_out = True
+                self.left_out = True
                 continue
             if key not in self.panels:
                 titles = [
@@ -143,7 +143,7 @@ class Sketch:
         axes[0].legend(
             loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0
         )
-        axes[0].set_title(title + f" (the first {len(panels)})" * self._left_out, loc="left", parse_math=False)
+        axes[0].set_title(title + f" (the first {len(panels)})" * self.left_out, loc="left", parse_math=False)
         axes[-1].set_xlabel(panels[-1].axis_name)
         return cast("Figure", axes[0].figure)
 

@@ -7,11 +7,18 @@ from collections.abc import Sequence
 
 from streamtv import StreamTVError, __version__
 from streamtv._interrupt import Interrupted
-from streamtv.cli import denoise, publish, segment, serve, watch
+from streamtv.cli import denoise, detect, publish, segment, serve, watch
 from streamtv.cli.messages import log_to_stderr, say
 from streamtv.cli.options import UsageError
 
-_COMMANDS = {"segment": segment, "denoise": denoise, "serve": serve, "publish": publish, "watch": watch}
+_COMMANDS = {
+    "detect": detect,
+    "segment": segment,
+    "denoise": denoise,
+    "serve": serve,
+    "publish": publish,
+    "watch": watch,
+}
 
 _FAILED = 1
 # What a shell reports for a program ended by SIGINT and by SIGPIPE.
@@ -47,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     # An abbreviation that works today would become ambiguous with the next new flag.
     parser = argparse.ArgumentParser(
         prog="streamtv",
-        description="Exact piecewise-constant segments of a signal, as its samples arrive.",
+        description="The changes and the exact segments of a signal, from a file or as its samples arrive.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"streamtv {__version__}")

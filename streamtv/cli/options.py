@@ -221,9 +221,11 @@ def add_provisional(parser: argparse._ActionsContainer) -> None:
     )
 
 
-def add_format(parser: argparse.ArgumentParser) -> None:
+def add_format(parser: argparse.ArgumentParser, drawn: str = "the fit") -> None:
     parser.add_argument("--format", choices=list(WRITERS), help="default: table on a terminal, else jsonl")
-    parser.add_argument("--plot", metavar="FILE", help="also draw the samples and the fit, as .png, .jpg, .svg or .pdf")
+    parser.add_argument(
+        "--plot", metavar="FILE", help=f"also draw the samples and {drawn}, as .png, .jpg, .svg or .pdf"
+    )
 
 
 def chooses(args: argparse.Namespace) -> bool:

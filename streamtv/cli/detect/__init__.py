@@ -1,0 +1,67 @@
+"""Tells what changed in a signal, when, and by how much: a step, a new slope, more or less noise, or a spike.
+
+A file gives confirmed changes. A pipe or --follow gives alarms as they happen: each is
+raised within a few samples, and later confirmed or withdrawn.
+"""
+
+from __future__ import annotations
+
+import argparse
+from contextlib import ExitStack
+
+from streamtv._detection import DEFAULT_MAX_DELAY
+from streamtv._interrupt import Interrupt
+from streamtv.cli import detector_flags, options
+from streamtv.cli.detect.live import raise_alarms
+from streamtv.cli.detect.signals import Signals
+from streamtv.cli.detect.whole import find_changes
+from streamtv.cli.detect.writing import ChangeWriter
+from streamtv.cli.messages import say
+from streamtv.cli.reading import Input
+from streamtv.cli.results import check_plot
+from streamtv.streams.base import template_spec
+
+SUMMARY = "tell what changed, when and by how much"
+
+_EXAMPLES = """examples:
+  streamtv detect pump.csv                            the changes in a file
+  streamtv detect pump.csv --plot pump.png            and a picture of them
+  streamtv detect plant.csv --key-column sensor       each sensor's own changes
+  streamtv detect load.csv --period 24h --kinds step --min-change 5%
+                                                      only steps of 5% or more, beyond the daily cycle
+  tail -f latency.log | streamtv detect - --direction up
+                                                      an alarm as soon as it rises"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog, parser.formatter_class = _EXAMPLES, argparse.RawDescriptionHelpFormatter
+    options.add_input(parser, keys=True, several="each column's own changes")
+    group = parser.add_argument_group("what to report")
+    detector_flags.add(group)
+    group.add_argument(
+        "--max-delay",
+        metavar="N",
+        type=options.whole_number,
+        help=f"on a pipe or with --follow, settle an alarm within N samples (default: {DEFAULT_MAX_DELAY})",
+    )
+    options.add_format(parser, drawn="each change with its interval")
+
+
+def run(args: argparse.Namespace) -> None:
+    # Making one checks the flags before any input is read, for a file too.
+    detector, interrupt = detector_flags.make_detector(args), Interrupt()
+    check_plot(args)
+    with ExitStack() as stack, interrupt.installed():
+        source = Input(args, interrupt, stack)
+        if source.table is None:
+            say("the input has no samples")
+            return
+        signals = Signals(args, source, source.table, template_spec(detector).needs_times)
+        writer = ChangeWriter(args, signals, live=not source.finite)
+        if not source.finite:
+            raise_alarms(args, detector, signals, writer)
+            return
+        if args.max_delay is not None:
+            say("--max-delay has no effect on a file, whose changes are all confirmed at once")
+        whole = signals.whole()
+    find_changes(args, signals, whole, writer)

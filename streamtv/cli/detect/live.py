@@ -1,0 +1,64 @@
+"""Alarms on a pipe or a followed file, in memory that does not grow with its length."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamtv import Changes, Detector, KeyedStreams
+from streamtv._interrupt import Interrupted
+from streamtv.cli.detect.signals import Signals
+from streamtv.cli.detect.writing import ChangeWriter
+from streamtv.cli.messages import say
+from streamtv.cli.results import plot_title
+from streamtv.tables.errors import TableError
+
+if TYPE_CHECKING:
+    from streamtv._plot.changes import ChangeSketch
+
+
+def raise_alarms(args: argparse.Namespace, detector: Detector, signals: Signals, writer: ChangeWriter) -> None:
+    """However the input ends, every alarm that was raised is settled."""
+    keyed, sketch = KeyedStreams(detector) if signals.keyed else None, _sketch(args, signals)
+
+    def report(changes: Changes) -> None:
+        # Keyed streams give each key's reports together.
+        writer.write(changes[np.argsort(changes.seen, kind="stable")])
+        if sketch:
+            sketch.add_changes(changes)
+
+    def settle() -> None:
+        report(detector.close() if keyed is None else keyed.close())
+
+    def finish() -> None:
+        settle()
+        writer.finish()
+        if sketch:
+            sketch.save(args.plot, plot_title(args))
+
+    try:
+        for block in signals:
+            if sketch:
+                sketch.add_samples(block.values, block.times, block.keys)
+            if keyed is None:
+                report(detector.extend(block.values, block.times))
+            else:
+                report(keyed.extend(block.keys or [], block.values, times=block.times))
+    except TableError:
+        settle()
+        raise
+    except Interrupted:
+        finish()
+        say(f"interrupted after {signals.n_observed} samples; any open alarm was settled on those")
+        raise
+    finish()
+
+
+def _sketch(args: argparse.Namespace, signals: Signals) -> ChangeSketch | None:
+    if args.plot is None:
+        return None
+    from streamtv._plot.changes import ChangeSketch
+
+    return ChangeSketch(signals.names[0])

@@ -1,0 +1,96 @@
+"""The rows of a table as the samples of one signal, or of one for each key and column."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv import L0Stream
+from streamtv._times import NO_TIME
+from streamtv.cli.messages import Once
+from streamtv.cli.options import flag
+from streamtv.cli.reading import Input
+from streamtv.tables.columns import distinct
+from streamtv.tables.errors import TableError
+from streamtv.tables.rows import CellRows
+from streamtv.tables.table import ParsedRows, Table, joined
+from streamtv.tables.times import Clock, TimeArray
+
+
+def _absent(times: TimeArray) -> NDArray[np.bool_]:
+    return np.asarray(times == NO_TIME if times.dtype.kind == "i" else np.isnan(times))
+
+
+class Signals:
+    """Iterates once over blocks with one value a sample, and no weights. With several signals, each sample has a key.
+
+    `needs_times` names the setting for which a sample without a time is a fault of the table.
+    """
+
+    def __init__(self, args: argparse.Namespace, source: Input, table: Table, needs_times: str | None) -> None:
+        self._source, self._table, self._needs_times = source, table, needs_times
+        self._skips, self._note = args.on_error == "skip", Once()
+        self.names, self.clock = distinct(table.layout.value_names), table.clock
+        self.has_key_column = table.layout.key is not None
+        self.keyed = self.has_key_column or len(self.names) > 1
+        self.n_observed = self._rises = self._falls = 0
+        self._last_time: TimeArray | None = None
+        if needs_times and table.layout.time is None:
+            raise TableError(f"{flag(needs_times)} needs times, but none were found; name them with --time-column")
+
+    @property
+    def slope_unit(self) -> str:
+        """Lines are fitted against the times only if those mostly increase."""
+        if self._rises <= 2 * self._falls:
+            return "sample"
+        return "unit of time" if self.clock is Clock.NUMBER else "second"
+
+    def __iter__(self) -> Iterator[ParsedRows]:
+        # A detector takes one column, so a stream that takes them all checks the weights.
+        weighted = self._table.layout.weight is not None
+        for block in self._source.blocks(L0Stream(1.0, channels=len(self.names)) if weighted else None):
+            if block.weights is not None:
+                block.values[block.weights == 0] = np.nan
+                if not np.isin(block.weights, (0, 1)).all():
+                    self._note("of the weights only 0 is noted, as a missing sample")
+            yield from map(self._one_value_each, self._with_times(block))
+
+    def whole(self) -> ParsedRows | None:
+        blocks = list(self)
+        return joined(blocks) if blocks else None
+
+    def _with_times(self, block: ParsedRows) -> Iterator[ParsedRows]:
+        if self._needs_times and block.times is not None and (bad := _absent(block.times) & block.observed).any():
+            index, reason = int(bad.argmax()), f"the time is missing, and {flag(self._needs_times)} needs it"
+            reason += "" if self._skips else "; pass --on-error skip to treat the sample as missing"
+            refusal = self._table.refusal(block.rows, index, self._table.layout.time or 0, reason)
+            if not self._skips:
+                # The samples before the fault may raise alarms.
+                yield from [block[:index]] if index else []
+                raise refusal
+            self._note(f"{refusal}; such samples are treated as missing")
+            block.values[bad] = np.nan
+        yield block
+
+    def _one_value_each(self, block: ParsedRows) -> ParsedRows:
+        self.n_observed += int(np.count_nonzero(~np.isnan(block.values)))
+        if block.times is not None:
+            self._note_order(block.times[~_absent(block.times)])
+        width, keys = len(self.names), block.keys
+        # The cells are let go, since a whole file is held.
+        block = replace(block, rows=CellRows(np.repeat(block.rows.lines, width), []), weights=None)
+        if width == 1:
+            return block
+        keys = self.names * len(block) if keys is None else [f"{key}/{name}" for key in keys for name in self.names]
+        times = None if block.times is None else np.repeat(block.times, width)
+        return replace(block, values=block.values.ravel(), times=times, keys=keys)
+
+    def _note_order(self, times: TimeArray) -> None:
+        times = times if self._last_time is None else np.concatenate([self._last_time, times])
+        self._rises += int(np.count_nonzero(np.greater(times[1:], times[:-1])))
+        self._falls += int(np.count_nonzero(np.less(times[1:], times[:-1])))
+        self._last_time = times[-1:]

@@ -1,0 +1,58 @@
+"""The confirmed changes of a file, which is held in memory."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtv import Changes, detect
+from streamtv._changes import Trace, traces_of
+from streamtv._records import concatenate, with_keys
+from streamtv.cli import detector_flags, options
+from streamtv.cli.detect.signals import Signals
+from streamtv.cli.detect.writing import ChangeWriter
+from streamtv.cli.messages import progress
+from streamtv.cli.results import plot_title
+from streamtv.tables.table import ParsedRows
+
+
+def find_changes(args: argparse.Namespace, signals: Signals, whole: ParsedRows | None, writer: ChangeWriter) -> None:
+    changes, traces = (Changes(), []) if whole is None else _detect_each(args, whole)
+    # Columns share their rows, so their changes can be told in order. Each key counts its own.
+    writer.write(changes if signals.has_key_column else changes[np.argsort(changes.position, kind="stable")])
+    writer.finish()
+    if args.plot is not None:
+        from streamtv._plot.changes import save_changes
+
+        save_changes(args.plot, changes, plot_title(args), traces, signals.names[0])
+
+
+def _detect_each(args: argparse.Namespace, whole: ParsedRows) -> tuple[Changes, list[Trace]]:
+    parts, settings = [], detector_flags.settings(args)
+    traces: list[Trace] = []
+    with progress(len(whole), unit=" samples") as advance, options.as_usage_errors(args):
+        for key, rows in _rows_by_key(whole.keys):
+            values, done = whole.values[rows], 0
+
+            def report(share: float, n: int = len(values)) -> None:
+                nonlocal done
+                advance(int(share * n) - done)
+                done = int(share * n)
+
+            found = detect(values, None if whole.times is None else whole.times[rows], progress=report, **settings)
+            traces += [trace._replace(key=key) for trace in traces_of(found) if args.plot is not None]
+            parts.append(found if key is None else with_keys(found, np.full(len(found), key, object)))
+    return concatenate(parts), traces
+
+
+def _rows_by_key(keys: list[str] | None) -> Iterator[tuple[str | None, slice | NDArray[np.intp]]]:
+    """In order of first appearance."""
+    if keys is None:
+        yield None, slice(None)
+        return
+    numbers: dict[str, int] = {}
+    codes = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    yield from zip(numbers, np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1]), strict=True)
