@@ -87,8 +87,9 @@ typedef struct {
     /* Sets `best`, writes its node's values and returns its cost, with `lag` (or NULL) added. Of equals the oldest
      * wins. */
     double (*find_best)(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, double *values);
-    /* Drops the rows that `next` makes useless, but never the best. */
-    void (*prune)(const stv_l0 *l0, stv_layer *layer);
+    /* Drops the rows that `next` makes useless, but never the best. What takes more than a visit to each adds to
+     * `work`. */
+    void (*prune)(stv_l0 *l0, stv_layer *layer);
     /* Drops about half the rows, but never the best. */
     void (*thin)(stv_l0 *l0, stv_layer *layer);
 

@@ -17,6 +17,7 @@ from streamtv.batch.branch_and_bound import possible_changes
 _PENALISED = -1
 _ANY_EFFORT = Effort()
 _GROWTH = 4
+_MORE_PENALTIES = 5
 # A pass need not report progress if it would be this little work even with every candidate alive.
 _MOST_UNREPORTED_WORK = 2**23
 _LEAST_LAM = 1e-290  # the core takes a channel's smaller lam for this
@@ -117,10 +118,12 @@ class Search:
     def _by_penalty(self, n_changes: int) -> Segments | None:
         """A penalised optimum that has the wanted count is the best of that count, and one pass of DpSegPen
         is cheaper than one of DpSegN's layers. So a few penalties are tried first. Some counts have none."""
-        if n_changes < 2:
+        # A layer with too few changes fits badly, which under the other models leaves many candidates in the next.
+        spare = 0 if self._model == _model.MEAN else _MORE_PENALTIES
+        if not n_changes or n_changes + spare < 2:
             return None
         lam, low, high = _first_guess(self._signal, self._model), 0.0, np.inf
-        for _ in range(min(n_changes, 12)):
+        for _ in range(min(n_changes + spare, 12)):
             if not 0 < lam < np.inf:
                 break
             settings = self._settings._replace(lam=lam, keep_lam=True)

@@ -83,6 +83,13 @@ def test_what_the_limit_on_candidates_decides_is_marked(model):
     assert_exact_ones_are_true(limited, run(streamtv.L0Stream(6, model=model), y))
 
 
+@pytest.mark.parametrize("model", ["line", "spread"])
+def test_one_clear_change_is_counted_without_more_candidates(model):
+    y = np.random.default_rng(0).normal(size=12_000) + np.repeat([0, 3], 6000)
+    found = streamtv.segment(y, n_changes=1, model=model, max_candidates=512)
+    assert (found.changes.tolist(), found.exact.all()) == ([pytest.approx(6000, abs=2)], True)
+
+
 def test_a_whole_smooth_curve_is_done_over_until_it_is_exact():
     y = np.linspace(0, 1, 2500) ** 2
     assert not streamtv.segment(y, 0.5, model="line", max_candidates=512).exact.all()

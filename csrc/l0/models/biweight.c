@@ -79,7 +79,7 @@ static double find_best(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, do
     return best->piece.head.cost;
 }
 
-static void prune(const stv_l0 *l0, stv_layer *layer) {
+static void prune(stv_l0 *l0, stv_layer *layer) {
     capped *const rows = (capped *)layer->rows.rows, *to = rows;
     const int64_t best = layer->best;
     bool gap = false;

@@ -107,7 +107,7 @@ static void sweep(const stv_l0 *l0, stv_layer *layer) {
     layer->rows.count = kept;
 }
 
-static void prune(const stv_l0 *l0, stv_layer *layer) {
+static void prune(stv_l0 *l0, stv_layer *layer) {
     if (layer->next.node == STV_NO_NODE || (layer->rows.count > FEW && l0->observed % PRUNE_EVERY)) return;
     const candidate *best = candidate_at(layer, layer->best);
     for (int64_t i = 0; i < layer->rows.count; i++) {

@@ -73,7 +73,7 @@ static double find_best(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, do
     return lag ? find_best_with(l0, layer, lag, values) : find_best_with(l0, layer, NULL, values);
 }
 
-static void prune(const stv_l0 *l0, stv_layer *layer) {
+static void prune(stv_l0 *l0, stv_layer *layer) {
     stv_piece *const rows = (stv_piece *)layer->rows.rows, *to = rows;
     const stv_piece *from = rows + layer->offset, *const end = from + layer->rows.count;
     const stv_piece *const best = from + layer->best;

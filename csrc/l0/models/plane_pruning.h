@@ -160,7 +160,7 @@ static bool is_beaten_within(contest *test, stv_polygon *region) {
     return true;
 }
 
-static bool is_beaten(const stv_l0 *l0, const stv_layer *layer, const candidate *own) {
+static bool is_beaten(stv_l0 *l0, const stv_layer *layer, const candidate *own) {
     const candidate *rows = (const candidate *)layer->rows.rows;
     contest test = {l0, rows, rows + layer->rows.count, own, {.head = layer->next}, MOST_PROBES};
     stv_point box[2];
@@ -174,7 +174,10 @@ static bool is_beaten(const stv_l0 *l0, const stv_layer *layer, const candidate 
         for (const candidate *row = test.end - 1; row != own && region.count; row--)
             if (row->head.node != STV_NO_NODE) cut_by_later(&test, row, best, &at, &region);
     }
-    return is_beaten_within(&test, &region);
+    const bool beaten = is_beaten_within(&test, &region);
+    /* The tangents and each probe visit up to all the rows. */
+    l0->work += (test.end - own) + (MOST_PROBES - test.probes_left) * layer->rows.count / 2;
+    return beaten;
 }
 
 /* Rows are doomed by taking their node away. */
@@ -189,7 +192,7 @@ static void sweep(stv_layer *layer, int64_t first_doomed) {
     layer->rows.count = kept;
 }
 
-STV_INLINE void drop_beaten(const stv_l0 *l0, stv_layer *layer, bool tests_all) {
+STV_INLINE void drop_beaten(stv_l0 *l0, stv_layer *layer, bool tests_all) {
     if (layer->next.node == STV_NO_NODE) return;
     candidate *rows = (candidate *)layer->rows.rows;
     const double threshold = layer->next.cost - l0->tie;
@@ -204,7 +207,7 @@ STV_INLINE void drop_beaten(const stv_l0 *l0, stv_layer *layer, bool tests_all) 
     sweep(layer, first_doomed);
 }
 
-static void prune(const stv_l0 *l0, stv_layer *layer) { drop_beaten(l0, layer, false); }
+static void prune(stv_l0 *l0, stv_layer *layer) { drop_beaten(l0, layer, false); }
 
 /* Tests that are not yet due may make room. Otherwise the dearer of each two neighbours goes. */
 static void thin(stv_l0 *l0, stv_layer *layer) {
