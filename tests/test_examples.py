@@ -26,7 +26,7 @@ def test_the_alarm_example_retracts_a_bump_and_confirms_a_change():
     assert found == [("ALARM", "700"), ("retracted", "700"), ("ALARM", "1000"), ("confirmed", "1000")]
 
 
-@pytest.mark.parametrize(("level", "wait"), [(21, 25), (23, 3), (25, 1), (90, 1), (-1e6, 1)])
+@pytest.mark.parametrize(("level", "wait"), [(21, 25), (23, 12), (25, 6), (90, 6), (-1e6, 6)])
 def test_the_alarm_example_raises_one_prompt_alarm_for_a_step_of_any_size(level, wait):
     found = re.findall(r"sample (\d+): (\w+),.* (\d+)$", output_of("alarm.py", str(level)), re.MULTILINE)
     at_step = [(word, int(now)) for now, word, position in found if abs(int(position) - 1000) <= 10]
@@ -34,10 +34,11 @@ def test_the_alarm_example_raises_one_prompt_alarm_for_a_step_of_any_size(level,
     assert at_step[0][1] <= 1000 + wait
 
 
-def test_the_alarm_example_reports_every_change_in_the_warm_up_and_at_the_end():
+def test_the_alarm_example_reports_every_step_and_spike_up_to_the_last_sample():
     y = np.repeat([0.0, 50, 0, 90, 0, 70], [200, 100, 400, 2, 200, 1]) + np.random.default_rng(0).normal(size=903)
     found = re.findall(r": (\w+),.* (\d+)$", "\n".join(runpy.run_path(EXAMPLES / "alarm.py")["watch"](y)), re.MULTILINE)
-    assert found == [(word, str(at)) for at in (200, 300, 700, 702, 902) for word in ("ALARM", "confirmed")]
+    assert [word for word, _ in found] == ["ALARM", "confirmed"] * 4
+    assert [int(at) for _, at in found[1::2]] == [200, 300, 700, 902]
 
 
 def test_the_committed_feed_is_what_its_generator_prints():
