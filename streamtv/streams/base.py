@@ -42,7 +42,7 @@ class BaseStream(Restorable, Generic[Item, Result]):
     def extend(self, values: Numbers) -> Result: ...
 
     def close(self) -> Result:
-        """Ends the signal, and settles what is open: provisional segments, or raised alarms. A second call gives none."""
+        """Ends the signal and settles what is open: provisional segments, or alarms. A second call gives none."""
         return self._core.close()
 
     def feed(self, iterable: Iterable[Sample]) -> Iterator[Item]:

@@ -1,218 +1,210 @@
-/* From evidence to alarms.
+/* Following a change from its first sign to its end.
  *
- * One change is followed at a time. Once it is seen, its boundary is kept in the history and the search goes on in the
- * bins after it. It is fitted anew at each scan until it is confirmed, when the bins before it are dropped, or
- * withdrawn. A second change settles the first. Each alarm raises the bar for the next, and the bar sinks again in a
- * calm.
+ * One change is followed at a time. Its boundary is kept in the history, and the search goes on in the bins after it.
+ * It is fitted anew at each scan until it is confirmed, when the bins before it are dropped, or withdrawn. A second
+ * change settles the first, unless it only carries it on: then the two are one step that takes a while, a transition.
  */
-#include "detector.h"
+#include "alarms.h"
 
+/* In samples. */
 enum {
-    WARM_UP = 16,      /* samples in the history before the first alarm */
-    QUICK_SCANS = 128, /* the calibration needs more frequent scans at first */
-    AFTERMATH = 60     /* samples in which a sensor may still be settling from a change */
+    AFTERMATH = 60,    /* in which a sensor may still be responding to a change */
+    SETTLING = 32,     /* without a further change, after which a transition is over */
+    CYCLE_SEARCH = 600 /* in which most cycles are found */
 };
 
-/* The samples that each kind needs before it is confirmed. */
-static const double PATIENCE[] = {[STV_STEP] = 20, [STV_SLOPE] = 60, [STV_NOISE] = 50};
+/* Just after a step, a move of less than this share of it is its tail. */
+#define TAIL 0.25
+/* A score that leaves a margin. */
+#define COMFORTABLE 1.4
 
-/* What remains of a count of alarms after one scan: a half after 1,000 samples. */
-#define FADING 0.9945
+/* How much an alarm raises the bar. A sharp step between steady levels is no sign of a restless feed. */
+#define CONFIRMED_WEIGHT 1.0
+#define WITHDRAWN_WEIGHT 0.5
+#define CLEAN_STEP_WEIGHT 0.15
 
-typedef struct {
-    stv_totals totals;
-    stv_factors level_factors, noise_factors;
-    stv_stretch stretch;
-} workspace;
-
-static void prepare(const stv_detector *self, workspace *work) {
-    stv_history_totals(&self->history, &work->totals);
-    stv_factors_of(self->level_scales, &work->level_factors);
-    stv_factors_of(self->noise_scales, &work->noise_factors);
-    work->stretch = (stv_stretch){
-        .totals = &work->totals, .level_factors = &work->level_factors, .noise_factors = &work->noise_factors};
-}
-
-static double bar(const stv_detector *self, double alarms) {
-    return STV_EVIDENCE / self->settings.sensitivity * stv_min(1 + 0.5 * stv_square(stv_max(alarms - 1, 0)), 12);
-}
-
-static stv_fit fit_between(const stv_detector *self, workspace *work, int32_t start, int32_t boundary, int32_t stop,
-                           stv_prior prior) {
-    stv_stretch_of(self, &work->stretch, start, stop, prior);
-    return stv_refit(&work->stretch, boundary, stv_shortest(self), bar(self, self->level_alarms),
-                     bar(self, self->noise_alarms));
-}
-
-static stv_prior prior_across(const stv_detector *self, workspace *work, int32_t boundary) {
+stv_prior stv_prior_across(const stv_detector *self, stv_workspace *work, int32_t boundary, stv_change_kind kind) {
     stv_stretch_of(self, &work->stretch, 0, boundary, self->history.prior);
     stv_prior prior = stv_prior_after(&work->stretch);
-    if (self->change.kind == STV_SLOPE) prior.xx = prior.xy = 0;
+    if (kind == STV_SLOPE) prior.xx = prior.xy = 0;
     return prior;
 }
 
-static void revise(stv_alarm *alarm, const stv_alarm *fitted) {
-    stv_alarm revised = *fitted;
-    revised.active = true;
-    revised.announced = alarm->announced;
-    revised.id = alarm->id;
-    revised.deadline = alarm->deadline;
-    revised.score = stv_max(alarm->score, fitted->score);
-    *alarm = revised;
-}
-
-/* Makes the change that is being followed the start of the history. */
-static void accept(stv_detector *self, workspace *work, bool reported, stv_output *out) {
-    const int32_t boundary = stv_followed_bin(self);
-    const stv_alarm *change = &self->change;
-    self->history.prior = prior_across(self, work, boundary);
-    if (change->kind == STV_STEP && stv_has_cycle(&self->settings))
-        stv_cycle_note_step(self->cycle, self->history.bins[boundary].position, self->history.bins[boundary].x,
-                            change->after - change->before);
+/* Makes `boundary` the start of the history. */
+static void cut_history(stv_detector *self, stv_workspace *work, int32_t boundary, stv_change_kind kind) {
+    self->history.prior = stv_prior_across(self, work, boundary, kind);
     stv_history_drop_before(&self->history, boundary);
     stv_history_totals(&self->history, &work->totals);
-    stv_calibration_discard_waiting(self->level_scales);
-    stv_calibration_discard_waiting(self->noise_scales);
-    if (reported) {
-        self->last_change = change->position;
-        self->last_size = change->kind == STV_STEP ? fabs(change->after - change->before) : 0;
-        *(change->kind == STV_NOISE ? &self->noise_alarms : &self->level_alarms) += 1;
-    }
-    stv_conclude(self, &self->change, reported, out);
+    /* A change that comes on the heels of others is part of what is usual. */
+    if (self->level_alarms < STV_FREQUENT) stv_calibration_discard_waiting(self->level_scales);
+    if (self->noise_alarms < STV_FREQUENT) stv_calibration_discard_waiting(self->noise_scales);
 }
 
-static void withdraw(stv_detector *self, stv_output *out) {
-    *(self->change.kind == STV_NOISE ? &self->noise_alarms : &self->level_alarms) += 0.5;
-    stv_conclude(self, &self->change, false, out);
+/* Ends the change that is being followed, and raises the bar for its like by `weight` alarms. */
+static void conclude(stv_detector *self, bool real, double weight, stv_output *out) {
+    const stv_alarm *change = &self->change;
+    *(change->kind == STV_NOISE ? &self->noise_alarms : &self->level_alarms) += weight;
+    if (real) {
+        self->last_change = change->position;
+        self->last_size = change->kind == STV_STEP ? fabs(change->after - change->before) : 0;
+    }
+    self->course = (stv_course){0};
+    stv_conclude(self, &self->change, real, out);
 }
+
+/* Starts afresh at the change, whether or not it is worth a report. */
+static void accept(stv_detector *self, stv_workspace *work, bool reported, double weight, stv_output *out) {
+    const int32_t boundary = stv_followed_bin(self);
+    const stv_alarm *change = &self->change;
+    if (change->kind == STV_STEP && stv_has_cycle(&self->settings))
+        stv_cycle_note_step(self->cycle, change->position, self->history.bins[boundary].x,
+                            change->after - change->before);
+    cut_history(self, work, boundary, (stv_change_kind)change->kind);
+    conclude(self, reported, weight, out);
+}
+
+/* ---- Transitions ---- */
+
+/* Whether a new change only carries on the one that is being followed, as when a sensor is slow to respond. */
+static bool carries_on(const stv_detector *self, const stv_workspace *work, const stv_fit *fit) {
+    const stv_alarm *change = &self->change;
+    if (!change->active || change->kind == STV_NOISE || self->course.on_probation) return false;
+    if (fit->alarm.position - change->position > (self->course.settles_at ? 3 : 1) * AFTERMATH) return false;
+    const double so_far = work->totals.bins[fit->boundary].y - self->course.level;
+    if (!fit->gradual && fit->alarm.kind != STV_NOISE) return fabs(fit->size) < TAIL * fabs(so_far);
+    return fabs(fit->size) < fabs(so_far) || fit->size * so_far > 0;
+}
+
+static void prolong(stv_detector *self, stv_workspace *work, const stv_fit *fit) {
+    stv_alarm *change = &self->change;
+    change->kind = STV_STEP;
+    change->before = self->course.level;
+    change->after = work->totals.y0;
+    if (fabs(change->after - change->before) > fabs(self->course.size))
+        self->course.size = change->after - change->before;
+    self->course.settles_at = self->history.count + SETTLING;
+    cut_history(self, work, fit->boundary, STV_SLOPE);
+}
+
+/* At the level of the bins just before `stop`. If that is most of the way back, it was a burst. */
+static void end_transition(stv_detector *self, const stv_workspace *work, int32_t stop, stv_output *out) {
+    int32_t start = stop - 1;
+    while (start > 0 && stv_between(&work->totals, start, stop).weight < SETTLING / 2) start--;
+    const stv_sums last = stv_between(&work->totals, start, stop);
+    stv_alarm *change = &self->change;
+    change->after = work->totals.y0 + last.y / last.weight;
+    const bool real = (change->after - change->before) / self->course.size > 0.5;
+    conclude(self, real && stv_has_lasted(self, (double)(self->base.n_seen - change->position)),
+             real ? CONFIRMED_WEIGHT : WITHDRAWN_WEIGHT, out);
+}
+
+/* ---- Confirming and withdrawing ---- */
 
 /* The share of its first size that a change has kept. */
 static double persistence(const stv_detector *self, const stv_fit *fit) {
-    return fit->alarm.kind == STV_NOISE || self->first_size == 0 ? fit->alarm.score : fit->size / self->first_size;
+    return fit->alarm.kind == STV_NOISE || self->course.size == 0 ? fit->alarm.score : fit->size / self->course.size;
 }
 
+/* In a signal that wanders, the evidence for a step fades with age though the step stays. That for a slope fades as
+ * the side after outgrows the side before. */
 static bool holds(const stv_detector *self, const stv_fit *fit) {
-    return fit->alarm.score >= 1 ||
-           (fit->alarm.kind == STV_STEP && persistence(self, fit) >= 0.8 && fit->alarm.score >= 0.6);
+    const bool stays = fit->alarm.kind == STV_STEP && !fit->faint && persistence(self, fit) >= 0.8;
+    const bool goes_on = fit->alarm.kind == STV_SLOPE && persistence(self, fit) >= 1.5;
+    return fit->alarm.score >= (stays || goes_on ? 0.6 : 1);
 }
 
-/* The tail of a step, as a sensor with some lag gives it. */
-static bool is_aftermath(const stv_detector *self, const stv_fit *fit) {
-    const double size = fit->alarm.kind == STV_NOISE ? fit->alarm.before : fabs(fit->size);
-    return fit->alarm.position - self->last_change < AFTERMATH && size < 0.25 * self->last_size;
+static bool has_faded(const stv_detector *self, const stv_fit *fit) {
+    return (fit->alarm.score < 0.5 && persistence(self, fit) < 0.6) || fit->age > 8 * self->course.age + 60;
 }
 
-/* Fits the change to the bins before `stop`, and ends it if that is clear or `final`. False if it is still open. */
-static bool review(stv_detector *self, workspace *work, int32_t stop, bool final, stv_output *out) {
-    const stv_fit fit = fit_between(self, work, 0, stv_followed_bin(self), stop, self->history.prior);
-    const bool lasted = fit.age >= (double)self->settings.min_duration, real = holds(self, &fit);
-    if (!real &&
-        (final || (fit.alarm.score < 0.5 && persistence(self, &fit) < 0.6) || fit.age > 8 * self->first_age + 60)) {
-        withdraw(self, out);
-        return true;
-    }
-    if (real) revise(&self->change, &fit.alarm);
-    const bool patient = fit.age >= PATIENCE[fit.alarm.kind];
-    const bool sure = (fit.clear && fit.alarm.score >= 1.4) || fit.age >= 3 * self->first_age + 20;
-    if (final || (real && lasted && patient && sure)) {
-        accept(self, work, lasted && (patient || fit.alarm.kind == STV_STEP || fit.alarm.score >= 3), out);
-        return true;
-    }
-    if (real && lasted) stv_announce(self, &self->change, out);
-    return false;
+/* Early on, a smooth change may be part of a cycle that has yet to come round. */
+static bool may_be_cycle(const stv_detector *self, const stv_fit *fit) {
+    return fit->gradual && fit->restless && stv_has_cycle(&self->settings) && !self->cycle->phases &&
+           self->history.count < CYCLE_SEARCH;
 }
 
-/* A step that is undone before `min_duration` was a spike. One that is only taken further is the same step. */
-static void join_to_brief_step(stv_detector *self, const stv_alarm *brief, workspace *work, stv_output *out) {
-    stv_alarm *change = &self->change;
-    if (change->kind != STV_STEP) return;
-    change->before = brief->before;
-    if (fabs(change->after - brief->before) >= fabs(brief->after - brief->before) / 2) return;
-    stv_alarm spike = *brief;
-    spike.kind = STV_SPIKE;
-    accept(self, work, false, out);
-    stv_conclude(self, &spike, true, out);
+/* The samples that a change needs before it is confirmed. A faint step takes longer to tell from a slope. */
+static double patience(const stv_detector *self, const stv_fit *fit) {
+    if (self->course.on_probation) return 190;
+    return fit->alarm.kind == STV_NOISE ? 50 : fit->alarm.kind == STV_STEP && !fit->faint ? 20 : 70;
 }
 
-static void follow(stv_detector *self, workspace *work, const stv_fit *fit, stv_output *out) {
-    stv_alarm brief = {0};
-    if (self->change.active) {
-        const int32_t boundary = stv_followed_bin(self);
-        const double lasted = work->totals.from[boundary].weight - work->totals.from[fit->boundary].weight;
-        if (self->change.kind == STV_STEP && lasted < (double)self->settings.min_duration) brief = self->change;
-        review(self, work, fit->boundary, true, out);
-    }
+static void revise(stv_detector *self, const stv_fit *fit) {
+    const stv_alarm old = self->change;
     self->change = fit->alarm;
     self->change.active = true;
-    self->first_age = fit->age;
-    self->first_size = fit->alarm.kind == STV_NOISE ? 0 : fit->size;
-    if (self->spike.active && self->spike_end + STV_LOOK_AHEAD >= fit->alarm.earliest)
-        stv_conclude(self, &self->spike, false, out);
-    if (brief.active && !brief.announced) join_to_brief_step(self, &brief, work, out);
-    if (self->change.active && is_aftermath(self, fit)) accept(self, work, false, out);
-    if (self->change.active && fit->age >= (double)self->settings.min_duration) stv_announce(self, &self->change, out);
+    self->change.announced = old.announced;
+    self->change.id = old.id;
+    self->change.deadline = old.deadline;
+    self->change.score = stv_max(old.score, fit->alarm.score);
+    self->course.level = fit->level;
+    self->course.on_probation = may_be_cycle(self, fit);
 }
 
-/* Returns the boundaries that are worth keeping. */
-static uint64_t scan(stv_detector *self, stv_reach reach, stv_output *out) {
-    workspace work;
-    prepare(self, &work);
-    if (self->change.active) review(self, &work, self->history.n_bins, false, out);
-    const int32_t start = stv_followed_bin(self), stop = self->history.n_bins;
-    const stv_prior prior = start ? prior_across(self, &work, start) : self->history.prior;
-    stv_stretch_of(self, &work.stretch, start, stop, prior);
-    const stv_scan found = stv_scan_of(self, &work.stretch, reach);
-    const double level = found.level / bar(self, self->level_alarms),
-                 noise = found.noise / bar(self, self->noise_alarms);
-    if (stv_max(level, noise) < 1 || self->history.count < WARM_UP) return found.kept;
-    const stv_fit fit = fit_between(self, &work, start, level >= 1 ? found.level_at : found.noise_at, stop, prior);
-    follow(self, &work, &fit, out);
-    return 0;
+/* `overtaken` says that the next change came before this one had been given its time. */
+static void confirm(stv_detector *self, stv_workspace *work, const stv_fit *fit, bool overtaken, stv_output *out) {
+    const bool step = fit->alarm.kind == STV_STEP;
+    const bool prelude = overtaken && (self->course.on_probation || (!step && fit->alarm.score < 3));
+    const bool drift = fit->faint && fit->restless && self->change.score < COMFORTABLE;
+    const bool reported = stv_has_lasted(self, fit->age) && !prelude && !drift;
+    const bool clean = step && !overtaken && !fit->gradual && !fit->restless && fit->alarm.score > 2;
+    accept(self, work, reported, clean ? CLEAN_STEP_WEIGHT : reported ? CONFIRMED_WEIGHT : WITHDRAWN_WEIGHT, out);
 }
 
-/* Evidence at an old boundary moves slowly, so most scans look only at the young ones. The calibration learns from
- * those that look at all, which come more often while it knows little. */
-static stv_reach reach_at(int64_t count) {
-    const int64_t every = count <= QUICK_SCANS ? 2 : count <= 1024 ? STV_SCAN_EVERY : count <= 4096 ? 16 : 48;
-    if (count % every == 0) return (stv_reach){STV_OLDEST, (double)every};
-    return (stv_reach){count % 16 == 0 ? 80 : 40, 0};
-}
-
-void stv_alarms_add(stv_detector *self, const stv_reading *reading, bool sudden, stv_output *out) {
-    stv_history *history = &self->history;
-    stv_history_add(history, reading);
-    /* A sudden move is looked at as soon as it has lasted, and not at the next turn. */
-    if (sudden && !history->scan_in) history->scan_in = (int32_t)stv_shortest(self);
-    const bool hurried =
-        history->scan_in && (history->scan_in = (int32_t)stv_max(history->scan_in - reading->weight, 0)) == 0;
-    const bool due = history->count % STV_SCAN_EVERY == 0 || (history->count <= QUICK_SCANS && history->count % 2 == 0);
-    if (!due && !hurried) return;
-    uint64_t kept = scan(self, due ? reach_at(history->count) : (stv_reach){STV_OLDEST, 0}, out);
-    if (history->count % STV_SCAN_EVERY) return;
-    const int32_t followed = stv_followed_bin(self);
-    /* The change may yet move to a neighbour. */
-    if (followed) kept |= (uint64_t)7 << (followed - 1);
-    stv_history_compact(history, kept, followed);
-    if (!followed) {
-        stv_calibration_advance(self->level_scales, history->count);
-        stv_calibration_advance(self->noise_scales, history->count);
+void stv_review(stv_detector *self, stv_workspace *work, int32_t stop, bool final, stv_output *out) {
+    if (self->course.settles_at) {
+        const bool lasted = stv_has_lasted(self, (double)(self->base.n_seen - self->change.position));
+        if (final || (lasted && self->history.count >= self->course.settles_at)) end_transition(self, work, stop, out);
+        return;
     }
-    self->level_alarms *= FADING;
-    self->noise_alarms *= FADING;
-    for (int32_t i = 0; i < STV_USUAL_SPIKES; i++) self->spike_heights[i] *= FADING + (1 - FADING) / 2;
+    stv_stretch_of(self, &work->stretch, 0, stop, self->history.prior);
+    const stv_fit fit = stv_refit(&work->stretch, stv_followed_bin(self), stv_shortest(self), stv_bars_of(self));
+    if (!holds(self, &fit)) {
+        if (final || has_faded(self, &fit)) conclude(self, false, WITHDRAWN_WEIGHT, out);
+        return;
+    }
+    revise(self, &fit);
+    const bool lasted = stv_has_lasted(self, fit.age), patient = fit.age >= patience(self, &fit);
+    const bool sure = (fit.clear && fit.alarm.score >= COMFORTABLE) || fit.age >= 3 * self->course.age + 20;
+    if (final || (lasted && patient && sure))
+        confirm(self, work, &fit, stop < self->history.n_bins && !patient, out);
+    else if (lasted)
+        stv_announce(self, &self->change, out);
 }
 
-void stv_alarms_settle(stv_detector *self, stv_output *out) {
-    if (!self->change.active) return;
-    workspace work;
-    prepare(self, &work);
-    review(self, &work, self->history.n_bins, true, out);
+/* ---- Taking up a new change ---- */
+
+/* A step that is undone before `min_duration` was a spike. One that is only taken further is the same step. */
+static void join_to_brief_step(stv_detector *self, stv_workspace *work, stv_alarm brief, stv_output *out) {
+    stv_alarm *change = &self->change;
+    if (change->kind != STV_STEP) return;
+    change->before = brief.before;
+    if (fabs(change->after - brief.before) >= fabs(brief.after - brief.before) / 2) return;
+    accept(self, work, false, 0, out);
+    brief.kind = STV_SPIKE;
+    stv_conclude(self, &brief, true, out);
 }
 
-void stv_alarms_restart(stv_detector *self, stv_output *out) {
-    if (self->change.active) stv_conclude(self, &self->change, false, out);
-    self->history = (stv_history){0};
-    memset(self->level_scales, 0, sizeof self->level_scales);
-    memset(self->noise_scales, 0, sizeof self->noise_scales);
-    self->level_alarms = self->noise_alarms = 0;
+static bool is_tail(const stv_detector *self, const stv_fit *fit) {
+    const double size = fit->alarm.kind == STV_NOISE ? fit->alarm.before : fabs(fit->size);
+    return fit->alarm.position - self->last_change < AFTERMATH && size < TAIL * self->last_size;
+}
+
+void stv_follow(stv_detector *self, stv_workspace *work, const stv_fit *fit, stv_output *out) {
+    if (carries_on(self, work, fit)) {
+        prolong(self, work, fit);
+        return;
+    }
+    const stv_alarm first = self->change;
+    const int32_t boundary = stv_followed_bin(self);
+    const double gap = work->totals.from[boundary].weight - work->totals.from[fit->boundary].weight;
+    if (first.active) stv_review(self, work, fit->boundary, true, out);
+    self->course = (stv_course){.age = fit->age, .size = fit->alarm.kind == STV_NOISE ? 0 : fit->size};
+    revise(self, fit);
+    /* One change is one report, so the first samples of this one were no spike. */
+    if (self->spike_end + STV_LOOK_AHEAD >= fit->alarm.earliest) stv_conclude(self, &self->spike, false, out);
+    if (boundary && first.kind == STV_STEP && !first.announced && !stv_has_lasted(self, gap))
+        join_to_brief_step(self, work, first, out);
+    if (self->change.active && is_tail(self, fit)) accept(self, work, false, 0, out);
+    if (self->change.active && stv_has_lasted(self, fit->age)) stv_announce(self, &self->change, out);
 }

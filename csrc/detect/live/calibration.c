@@ -7,28 +7,33 @@
 
 /* The guess from the scales below counts as this many values. */
 #define GUESS_WEIGHT 4.0
+/* The share by which a guess may be too low, for each scale that it reaches over. */
+#define GUESS_ERROR 0.25
+/* A scale with fewer values than this goes on learning even while a change is suspected. */
+#define ESTABLISHED 10
 
-void stv_factors_of(const stv_scale *scales, stv_factors *factors) {
+void stv_factors_of(const stv_scale *scales, double oldest, stv_factors *factors) {
     double below = 1, growth = 0, doubt = 0;
-    for (int32_t k = 0; k < STV_SCALES; k++) {
-        const double weight = scales[k].weight[0];
+    for (int32_t k = 0, last = stv_scale_of(oldest).below + 1; k <= last; k++) {
+        const double weight = scales[k].weight[0], share = 1 / (weight + GUESS_WEIGHT);
         /* A random walk's share of the factor grows fourfold with each doubling of the scale. */
         const double guess = below + stv_min(4 * growth, 3 * below);
-        const double usual = stv_max((scales[k].sum[0] + GUESS_WEIGHT * guess) / (weight + GUESS_WEIGHT), 0.8);
-        const double error = 1 / sqrt(weight + GUESS_WEIGHT);
-        doubt = (0.5 + doubt) * GUESS_WEIGHT / (weight + GUESS_WEIGHT);
+        const double usual = stv_max((scales[k].sum[0] + GUESS_WEIGHT * guess) * share, 0.8);
+        const double error = sqrt(share);
+        doubt = (GUESS_ERROR + doubt) * GUESS_WEIGHT * share;
         factors->usual[k] = usual;
-        factors->safe[k] = stv_max(usual, 1) * (1 + doubt) + stv_max(usual - 1, 0) * 3 * error;
-        growth = stv_max(usual - stv_max(below, 1) * (1 + 1 * error), 0);
+        factors->safe[k] = stv_max(usual, 1) * (1 + doubt) + stv_max(usual - 1, 0) * 1.5 * error;
+        growth = stv_max(usual - stv_max(below, 1) * (1 + 2 * error), 0);
         below = usual;
     }
 }
 
-void stv_calibration_advance(stv_scale *scales, int64_t count) {
-    for (int32_t k = 0; k < STV_SCALES && count % stv_max_int(STV_SCAN_EVERY, (int64_t)4 << k) == 0; k++) {
+void stv_calibration_advance(stv_scale *scales, int64_t count, bool suspect) {
+    for (int32_t k = 0; k < STV_SCALES && (count & (stv_max_int(STV_SCAN_EVERY, 4 << k) - 1)) == 0; k++) {
         float *sum = scales[k].sum, *weight = scales[k].weight;
+        if (suspect && weight[0] >= ESTABLISHED) continue;
         /* Old values fade, so that a feed can change its ways. */
-        const float most = (float)stv_max_int(32, 256 >> k / 2), total = weight[0] + weight[1];
+        const float most = (float)(k < 6 ? 100 : 50), total = weight[0] + weight[1];
         const float kept = total > most ? most / total : 1;
         scales[k] = (stv_scale){{(sum[0] + sum[1]) * kept, sum[2], 0}, {total * kept, weight[2], 0}};
     }

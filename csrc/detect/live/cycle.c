@@ -1,7 +1,16 @@
 /* The rings of past samples, and when to look at them. */
 #include "cycle.h"
 
-enum { DAY = 86400, MOST_SLOTS_A_DAY = 48, SLOTS_A_GIVEN_PERIOD = 256, FIRST_LOOK = 24, QUIET_WAIT = 5000 };
+enum {
+    DAY = 86400,
+    MOST_SLOTS_A_DAY = 48,
+    SLOTS_A_GIVEN_PERIOD = 256,
+    FIRST_LOOK = 24,
+    QUIET_WAIT = 5000,
+    LONGEST_WAIT = 100,
+    FITS_A_SEARCH = 6,
+    MOST_MISSES = 4
+};
 
 /* The samples of a regular feed fall in the middle of their slots. */
 static stv_ring new_ring(bool by_time, double last, double interval, double width, double first_look) {
@@ -51,6 +60,11 @@ static void fit(stv_cycle *cycle, int32_t which, const float *row, int32_t n, bo
     cycle->unit = cycle->rings[which].unit;
     cycle->misses = 0;
     stv_fit_shape(cycle, row, n, free_period);
+    double low = 0, high = 0, squares = 0;
+    for (const float *each = cycle->shape; each < cycle->shape + cycle->phases; each++)
+        low = stv_min(low, *each), high = stv_max(high, *each), squares += *each * *each;
+    cycle->height = (high - low) * cycle->unit;
+    cycle->power = squares / cycle->phases;
 }
 
 /* A week, if it explains clearly more than a day. Otherwise a day, or 0. */
@@ -62,37 +76,49 @@ static double calendar_period(const stv_ring *ring, const float *row, int32_t n)
     return stv_shows_cycle(by_day, n, day, false) ? day : 0;
 }
 
-static stv_cycle_news look_at(stv_cycle *cycle, int32_t which, double interval_in_slots) {
+/* A period that the slots repeat with, to the very end, or 0. */
+static double fine_period(const float *row, int32_t n) {
+    const int32_t period = stv_find_period(row, n), last = (int32_t)stv_min_int(n, 2 * period + 60);
+    return period && stv_dissimilarity(row + n - last, last, period) < 0.85 ? period : 0;
+}
+
+/* The period that is to replace the one in use, or 0. */
+static double better_period(stv_cycle *cycle, int32_t which, const float *row, int32_t n, double own) {
+    const bool in_use = cycle->phases && cycle->ring == which;
+    if (which) {
+        const double found = calendar_period(cycle->rings + 1, row, n);
+        const double samples_a_slot = (double)cycle->rings[0].newest / (double)(cycle->rings[1].newest + 1);
+        /* The calendar holds across gaps in time, so it takes over from a cycle in samples of the same length, or one
+         * that it explains better. */
+        if (in_use) return found > cycle->period || !stv_shows_cycle(own, n, cycle->period, true) ? found : 0;
+        const bool same = fabs(found * samples_a_slot - cycle->period) < 0.2 * cycle->period;
+        return !cycle->phases || same || (found && stv_dissimilarity(row, n, found) < cycle->dissimilarity) ? found : 0;
+    }
+    if (!in_use) return cycle->phases ? 0 : fine_period(row, n);
+    if (!stv_shows_cycle(own, n, cycle->period, true)) return fine_period(row, n);
+    /* A day may turn out to be part of a week. */
+    const double found = (cycle->fits = (cycle->fits + 1) % FITS_A_SEARCH) ? 0 : fine_period(row, n);
+    return found > 1.5 * cycle->period && stv_dissimilarity(row, n, found) < 0.8 * own ? found : 0;
+}
+
+static stv_cycle_news look_at(stv_cycle *cycle, int32_t which) {
     float row[STV_FINE_SLOTS];
     stv_ring *ring = cycle->rings + which;
     const int32_t n = unroll(cycle, which, row);
     const bool in_use = cycle->phases && cycle->ring == which, searches = !cycle->given && !which;
-    ring->due = ring->newest + (in_use && !which && ring->newest > 2 * n ? n / 2 : n / 5) + 1;
-    if (cycle->given) {
-        cycle->period = cycle->given;
-        fit(cycle, which, row, n, false);
-        return in_use ? STV_REFITTED_CYCLE : STV_OTHER_CYCLE;
-    }
-    const bool shows = in_use && stv_shows_cycle(stv_dissimilarity(row, n, cycle->period), n, cycle->period, true);
-    double found = 0;
-    if (which) {
-        found = calendar_period(ring, row, n);
-    } else if (!shows && (!cycle->phases || in_use)) {
-        found = stv_find_period(row, n);
-    }
-    /* The calendar holds across gaps in time, so it takes over from a cycle in samples, but not from a shorter one. */
-    if (which && cycle->phases && !in_use && cycle->period < 0.9 * found * interval_in_slots) found = 0;
-    if (found && (!in_use || fabs(found - cycle->period) > 0.1 * found) && !(shows && found < cycle->period)) {
-        cycle->period = found;
+    ring->due =
+        ring->newest + (in_use && !which && ring->newest > 2 * n ? (ring->newest > 8 * n ? n : n / 2) : n / 5) + 1;
+    const double own = in_use && !cycle->given ? stv_dissimilarity(row, n, cycle->period) : 1;
+    const double found = cycle->given ? cycle->given : better_period(cycle, which, row, n, own);
+    if (found || (in_use && stv_shows_cycle(own, n, cycle->period, true))) {
+        const bool same = in_use && (!found || fabs(found - cycle->period) < 0.1 * found);
+        if (found) cycle->period = found;
+        if (!same) cycle->presence = 1, cycle->level = NAN;
         fit(cycle, which, row, n, searches);
-        return STV_OTHER_CYCLE;
+        cycle->dissimilarity = same ? own : stv_dissimilarity(row, n, cycle->period);
+        return same ? STV_REFITTED_CYCLE : STV_OTHER_CYCLE;
     }
-    if (shows || (in_use && found)) {
-        if (!shows) cycle->period = found;
-        fit(cycle, which, row, n, searches);
-        return STV_REFITTED_CYCLE;
-    }
-    if (in_use && ++cycle->misses >= 4) {
+    if (in_use && ++cycle->misses >= MOST_MISSES) {
         cycle->phases = 0;
         return STV_OTHER_CYCLE;
     }
@@ -101,8 +127,18 @@ static stv_cycle_news look_at(stv_cycle *cycle, int32_t which, double interval_i
     return STV_SAME_CYCLE;
 }
 
+/* Whether a cycle that was found in the samples has stopped. The ring would take many periods to show that. */
+static bool has_stopped(stv_cycle *cycle, double rest, double taken_off) {
+    if (!(cycle->phases && cycle->ring == 0 && !cycle->given && cycle->power * cycle->unit > 0)) return false;
+    const double rate = 1 / stv_max(1.5 * cycle->period, 60), over_unit = 1 / cycle->unit;
+    cycle->level = isnan(cycle->level) ? rest : cycle->level + 2 * rate * (rest - cycle->level);
+    const double share = 1 + (rest - cycle->level) * over_unit * (taken_off * over_unit) / cycle->power;
+    cycle->presence += rate * (stv_max(stv_min(share, 5), -3) - cycle->presence);
+    return cycle->presence < 0.35;
+}
+
 /* Closes the newest slot, and leaves any empty up to the one numbered `slot`. */
-static void move_on(stv_ring *ring, float *slots, int32_t length, int64_t slot) {
+STV_INLINE void move_on(stv_ring *ring, float *slots, int32_t length, int64_t slot) {
     const double mean = ring->sum / ring->count;
     if (ring->unit == 0 && ring->count > 0) {
         if (ring->newest == 0) ring->offset = mean;
@@ -126,13 +162,21 @@ STV_INLINE bool is_due(stv_cycle *cycle, int32_t which, int64_t position, double
     return ring->newest >= ring->due;
 }
 
-stv_cycle_news stv_cycle_learn(stv_cycle *cycle, int64_t position, double x, double value, bool unsettled) {
-    const bool fine = is_due(cycle, 0, position, x, value), calendar = is_due(cycle, 1, position, x, value);
-    if (!STV_RARELY(fine || calendar) || (unsettled && cycle->phases)) return STV_SAME_CYCLE;
-    return look_at(cycle, !fine, (double)cycle->rings[0].newest / (double)(cycle->rings[1].newest + 1));
+stv_cycle_news stv_cycle_learn(stv_cycle *cycle, int64_t position, double x, double rest, double taken_off,
+                               bool unsettled) {
+    const bool fine = is_due(cycle, 0, position, x, rest + taken_off),
+               calendar = is_due(cycle, 1, position, x, rest + taken_off);
+    if (STV_RARELY(has_stopped(cycle, rest, taken_off))) {
+        cycle->phases = 0;
+        return STV_OTHER_CYCLE;
+    }
+    if (!STV_RARELY(fine || calendar)) return STV_SAME_CYCLE;
+    if (unsettled && cycle->rings[!fine].newest < cycle->rings[!fine].due + LONGEST_WAIT) return STV_SAME_CYCLE;
+    return look_at(cycle, !fine);
 }
 
 void stv_cycle_note_step(stv_cycle *cycle, int64_t position, double x, double size) {
+    cycle->level = NAN;
     /* Without a cycle in use, the step may be the edge of one. */
     for (int32_t which = 0; cycle->phases && which < 2; which++) {
         stv_ring *ring = cycle->rings + which;

@@ -22,13 +22,18 @@ typedef struct {
 
 typedef struct {
     stv_ring rings[2];
-    double given;   /* the user's period in slots of the first ring, or 0 */
-    double period;  /* of the cycle in use, in slots */
-    double start;   /* where its phase is 0, in slots */
-    double unit;    /* of `shape` */
-    int32_t ring;   /* the one that it was found in */
-    int32_t phases; /* the length of `shape`; 0 while there is no cycle */
-    int32_t misses; /* fits in a row in which it did not show */
+    double given;           /* the user's period in slots of the first ring, or 0 */
+    double period;          /* of the cycle in use, in slots */
+    double start;           /* where its phase is 0, in slots */
+    double unit;            /* of `shape` */
+    double height;          /* from its lowest to its highest, in the signal's units */
+    double level, presence; /* of late: the samples less the cycle, and the share of the cycle that was in them */
+    double dissimilarity;   /* at the last fit */
+    double power;           /* the mean square of `shape` */
+    int32_t ring;           /* the one that it was found in */
+    int32_t phases;         /* the length of `shape`; 0 while there is no cycle */
+    int32_t fits;           /* since the last search for a longer one */
+    int32_t misses;         /* fits in a row in which it did not show */
     float shape[STV_MOST_PHASES];
     float slots[STV_FINE_SLOTS + STV_CALENDAR_SLOTS];
 } stv_cycle;
@@ -70,8 +75,10 @@ STV_INLINE double stv_cycle_at(const stv_cycle *cycle, int64_t position, double 
 /* Lays the rings out from the sample after this one on. `interval` is the usual step of x. */
 void stv_cycle_start(stv_cycle *cycle, const stv_detector_settings *settings, stv_clock clock, int64_t position,
                      double x, double interval);
-/* Takes a sample as it was given. While the signal is `unsettled`, a cycle in use is not fitted anew. */
-stv_cycle_news stv_cycle_learn(stv_cycle *cycle, int64_t position, double x, double value, bool unsettled);
+/* Takes a sample, as what was taken off it and the rest. While a step is `unsettled`, the cycle stays as it is, for a
+ * time. */
+stv_cycle_news stv_cycle_learn(stv_cycle *cycle, int64_t position, double x, double rest, double taken_off,
+                               bool unsettled);
 /* Takes a step off the past since that sample, so that it does not blur the cycle in use. */
 void stv_cycle_note_step(stv_cycle *cycle, int64_t position, double x, double size);
 

@@ -145,7 +145,7 @@ static double improve_shape(stv_cycle *cycle, const float *rest, int32_t n, doub
 }
 
 /* One Gauss-Newton step: a wrong period shows as a shift of phase that grows along the row. */
-static double better_period(const stv_cycle *cycle, const float *rest, int32_t n) {
+static double refined_period(const stv_cycle *cycle, const float *rest, int32_t n) {
     const int32_t phases = cycle->phases, reach = phases / 24 + 1;
     const double frequency = 1 / cycle->period;
     double products = 0, squares = 0;
@@ -178,7 +178,7 @@ void stv_fit_shape(stv_cycle *cycle, const float *slots, int32_t n, bool free_pe
     for (int32_t step = 0; free_period && step < 6; step++) {
         const double before = cycle->period;
         shape_for_period(cycle, rest, n, 1);
-        cycle->period = better_period(cycle, rest, n);
+        cycle->period = refined_period(cycle, rest, n);
         if (fabs(cycle->period - before) * n / before < 0.003 * before) break;
     }
     shape_for_period(cycle, rest, n, SHAPE_PASSES);

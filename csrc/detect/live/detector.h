@@ -3,7 +3,8 @@
  *   intake.c       takes the cycle off it (cycle.h), and holds it back if it is far out, until the next few show
  *                  whether it is a spike or the start of something lasting;
  *   history.c      adds it to a short list of bins, which grow wider as they age;
- *   evidence.c     every few samples, compares the bins after each boundary with those before it;
+ *   scans.c        every few samples, sets the following to work;
+ *   evidence.c     compares the bins after each boundary with those before it;
  *   calibration.c  learns how large such differences usually are in this feed, at each time scale;
  *   refit.c        places a change that stands out, and tells a step from a slope or a change of noise;
  *   alarms.c       raises it, and later confirms or withdraws it; spikes.c does the same for spikes.
@@ -29,7 +30,9 @@ enum {
 
 /* The evidence that raises an alarm in a calm feed, as a squared z-score. White noise reaches it a few times in 10^6.
  */
-#define STV_EVIDENCE 28.0
+#define STV_EVIDENCE 24.0
+/* A step is faint if its square is less than this many variances of the noise. */
+#define STV_FAINT 3.0
 /* The least that a held reading can weigh. */
 #define STV_LEAST_HOLD 0.125
 /* Scores are cut off here, since a signal without noise would give any. */
@@ -73,6 +76,15 @@ typedef struct {
     bool active, announced;
 } stv_alarm;
 
+/* How a change has gone since it was first seen. */
+typedef struct {
+    double age, size; /* the weight after it and the size of its step, at that time */
+    double level;     /* just before it */
+    /* For a transition, the count of the history at which it is over. Otherwise 0. */
+    int64_t settles_at;
+    bool on_probation; /* it may be part of a cycle that has not been found yet */
+} stv_course;
+
 typedef struct {
     stv_reading waiting[STV_LOOK_AHEAD];
     int32_t n_waiting, clock;
@@ -90,6 +102,7 @@ typedef struct {
 typedef struct {
     stv_bin bins[STV_MOST_BINS]; /* oldest first; all lie after the last change that was settled */
     int32_t n_bins;
+    int32_t suspect; /* scans for which the calibration stands still */
     int32_t scan_in; /* samples until a scan outside the usual turn, or 0 */
     int64_t count;   /* samples added */
     double last_value;
@@ -104,8 +117,7 @@ typedef struct {
     stv_scale level_scales[STV_SCALES], noise_scales[STV_SCALES];
     stv_alarm change, spike;
     int64_t next_id;
-    /* Of `change`: the weight after it and the size of its step when it was first seen. */
-    double first_age, first_size;
+    stv_course course;
     /* Of the last change, so that its aftermath is not reported as another. */
     int64_t last_change;
     double last_size;
@@ -124,9 +136,13 @@ STV_INLINE double stv_shortest(const stv_detector *self) {
     return (double)stv_min_int(self->settings.min_duration, STV_LOOK_AHEAD);
 }
 
-/* The first bin of the change that is being followed, or 0. */
+STV_INLINE bool stv_has_lasted(const stv_detector *self, double age) {
+    return age >= (double)self->settings.min_duration;
+}
+
+/* The first bin of the change that is being followed. 0 if there is none, or it is a transition. */
 STV_INLINE int32_t stv_followed_bin(const stv_detector *self) {
-    for (int32_t i = 1; self->change.active && i < self->history.n_bins; i++)
+    for (int32_t i = 1; self->change.active && !self->course.settles_at && i < self->history.n_bins; i++)
         if (self->history.bins[i].position == self->change.position) return i;
     return 0;
 }
@@ -145,10 +161,10 @@ STV_INLINE double stv_small_sample_factor(double count) {
 void stv_intake_add(stv_detector *self, double value, int64_t time, stv_output *out);
 /* Decides on the samples that are still held back, since no more will come. */
 void stv_intake_end(stv_detector *self, stv_output *out);
-/* The least variance that rounding allows at this level. */
-double stv_least_variance(const stv_intake *intake, double level);
+/* The least variance that is believed at this level, given the rounding and the errors in a cycle's shape. */
+double stv_least_variance(const stv_detector *self, double level);
 /* The variance of a new sample about the expected level, also if the noise has only just grown. */
-double stv_local_variance(const stv_intake *intake);
+double stv_local_variance(const stv_detector *self);
 
 /* ---- history.c ---- */
 
@@ -166,6 +182,8 @@ typedef struct {
 void stv_history_add(stv_history *history, const stv_reading *reading);
 /* Merges old bins, but not across the boundaries whose bits are set in `kept`. */
 void stv_history_compact(stv_history *history, uint64_t kept, int32_t pinned);
+/* A bit for each bin older than `young` samples, if the younger ones are plainly no different. Otherwise 0. */
+uint64_t stv_history_calm(const stv_history *history, double young, double variance);
 void stv_history_drop_before(stv_history *history, int32_t bin);
 void stv_history_totals(const stv_history *history, stv_totals *totals);
 
@@ -199,18 +217,21 @@ STV_INLINE double stv_factor_at(const double *factors, stv_between_scales at) {
     return factors[at.below] + at.share * (factors[at.below + 1] - factors[at.below]);
 }
 
-void stv_factors_of(const stv_scale *scales, stv_factors *factors);
+/* Only as far as they are needed for `oldest` samples. */
+void stv_factors_of(const stv_scale *scales, double oldest, stv_factors *factors);
 /* Notes a statistic, given over its usual size, that is worth `weight` independent ones. */
 STV_INLINE void stv_calibrate(stv_scale *scales, const stv_factors *factors, stv_between_scales at, double ratio,
                               double weight) {
-    const double clipped = stv_min(ratio, 12), shares[2] = {weight * (1 - at.share), weight * at.share};
+    /* Clipped, so that one rare event does not pass for usual. */
+    const double clipped = stv_min(ratio, 6), shares[2] = {weight * (1 - at.share), weight * at.share};
     for (int32_t i = 0; i < 2; i++) {
         scales[at.below + i].sum[2] += (float)(shares[i] * clipped * factors->usual[at.below + i]);
         scales[at.below + i].weight[2] += (float)shares[i];
     }
 }
-/* Moves waiting values on by a stage, at the scales whose turn it is after `count` samples. */
-void stv_calibration_advance(stv_scale *scales, int64_t count);
+/* Moves waiting values on by a stage, at the scales whose turn it is after `count` samples. While a change is
+ * `suspect`, only those do that still know little. */
+void stv_calibration_advance(stv_scale *scales, int64_t count, bool suspect);
 void stv_calibration_discard_waiting(stv_scale *scales);
 
 /* ---- evidence.c ---- */
@@ -220,9 +241,11 @@ typedef struct {
     const stv_totals *totals;
     const stv_factors *level_factors, *noise_factors;
     int32_t start, stop;
-    stv_prior prior;        /* without its slope, if these bins contradict that */
+    stv_prior prior;
     double variance, count; /* of the noise from one sample to the next, and the differences that it rests on */
+    double slope_variance;  /* the same, over all the samples that the slope rests on */
     double least_variance, doubt;
+    double interval; /* the usual step of x */
 } stv_stretch;
 
 /* The two sides of one boundary. Evidence is a squared z-score. */
@@ -260,20 +283,29 @@ typedef struct {
     stv_alarm alarm; /* its kind, place and values */
     int32_t boundary;
     double age, size;
-    bool clear; /* there is little doubt about its kind */
+    double level;  /* just before it */
+    bool clear;    /* there is little doubt about its kind */
+    bool faint;    /* it is no larger than the noise */
+    bool gradual;  /* no one jump makes up half of it */
+    bool restless; /* the signal was not at rest before it */
 } stv_fit;
 
-/* The one change that best explains the bins around `boundary`. The bars are the evidence that each test requires. */
-stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest, double level_bar, double noise_bar);
+/* The evidence that each test requires. */
+typedef struct {
+    double level, noise;
+} stv_bars;
 
-/* ---- alarms.c ---- */
+/* The one change that best explains the bins around `boundary`. */
+stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest, stv_bars bars);
+
+/* ---- scans.c ---- */
 
 /* Adds a sample that is no spike. `sudden` says that it was far out. */
-void stv_alarms_add(stv_detector *self, const stv_reading *reading, bool sudden, stv_output *out);
+void stv_scans_add(stv_detector *self, const stv_reading *reading, bool sudden, stv_output *out);
 /* Settles the change that is being followed, on the evidence so far. */
-void stv_alarms_settle(stv_detector *self, stv_output *out);
+void stv_scans_settle(stv_detector *self, stv_output *out);
 /* Forgets the history and all that was learnt from it, since the samples will look different from now on. */
-void stv_alarms_restart(stv_detector *self, stv_output *out);
+void stv_scans_restart(stv_detector *self, stv_output *out);
 
 /* ---- spikes.c ---- */
 

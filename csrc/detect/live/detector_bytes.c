@@ -87,6 +87,7 @@ static void intake_fields(channel *io, stv_intake *intake) {
 static void history_fields(channel *io, stv_history *history) {
     position(io, &history->count);
     small(io, &history->scan_in, 0, STV_LOOK_AHEAD);
+    small(io, &history->suspect, 0, 1000);
     small(io, &history->n_bins, 0, STV_MOST_BINS - STV_SCAN_EVERY + history->count % STV_SCAN_EVERY);
     for (stv_bin *bin = history->bins; bin < history->bins + history->n_bins; bin++) {
         whole(io, &bin->position, bin > history->bins ? bin[-1].position + 1 : 0, io->n_seen);
@@ -133,7 +134,9 @@ static void cycle_fields(channel *io, stv_cycle *cycle) {
     small(io, &cycle->ring, 0, 1);
     small(io, &cycle->misses, 0, 1000);
     small(io, &cycle->phases, 0, STV_MOST_PHASES);
-    REALS(io, &cycle->given, &cycle->period, &cycle->start, &cycle->unit);
+    REALS(io, &cycle->given, &cycle->period, &cycle->start, &cycle->unit, &cycle->height, &cycle->level,
+          &cycle->presence, &cycle->dissimilarity, &cycle->power);
+    small(io, &cycle->fits, 0, 1000);
     require(io, cycle->given == 0 || stv_is_period(cycle->given));
     require(io, !cycle->phases || stv_is_period(cycle->period));
     for (int32_t i = 0; i < cycle->phases; i += 2) pair(io, cycle->shape + i, cycle->shape + i + 1);
@@ -146,11 +149,17 @@ static void all_fields(channel *io, stv_detector *self) {
     scale_fields(io, self->noise_scales);
     alarm_fields(io, &self->change);
     alarm_fields(io, &self->spike);
-    require(io, !self->change.active || (self->change.kind != STV_SPIKE && stv_followed_bin(self)));
+    stv_course *course = &self->course;
+    any_whole(io, &course->settles_at);
+    flag(io, &course->on_probation);
+    REALS(io, &course->age, &course->size, &course->level);
+    const bool has_bins = course->settles_at ? self->history.n_bins : stv_followed_bin(self);
+    require(io, self->change.active ? self->change.kind != STV_SPIKE && has_bins : !course->settles_at);
     whole(io, &self->next_id, 0, STV_MAX_POSITION);
+
     position(io, &self->last_change);
     position(io, &self->spike_end);
-    REALS(io, &self->first_age, &self->first_size, &self->last_size, &self->level_alarms, &self->noise_alarms);
+    REALS(io, &self->last_size, &self->level_alarms, &self->noise_alarms);
     for (int32_t i = 0; i < STV_USUAL_SPIKES; i++) REALS(io, self->spike_heights + i);
     if (stv_has_cycle(&self->settings)) cycle_fields(io, self->cycle);
 }

@@ -45,7 +45,7 @@ static int64_t deadline(const stv_alarm *alarm) { return alarm->announced ? alar
 STV_INLINE void pass_deadlines(stv_detector *self, int64_t seen, stv_output *out) {
     for (int64_t next; STV_RARELY((next = stv_min_int(deadline(&self->change), deadline(&self->spike))) <= seen);) {
         self->base.n_seen = stv_max_int(self->base.n_seen, next);
-        (deadline(&self->change) == next ? stv_alarms_settle : stv_spikes_settle)(self, out);
+        (deadline(&self->change) == next ? stv_scans_settle : stv_spikes_settle)(self, out);
     }
     self->base.n_seen = seen;
 }
@@ -89,7 +89,7 @@ static void peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
         return;
     }
     stv_intake_end(ending, out);
-    stv_alarms_settle(ending, out);
+    stv_scans_settle(ending, out);
     stv_spikes_settle(ending, out);
     stv_free(ending);
 }

@@ -35,24 +35,50 @@ void stv_history_drop_before(stv_history *history, int32_t bin) {
     memmove(history->bins, history->bins + bin, (size_t)history->n_bins * sizeof *history->bins);
 }
 
-/* Returns the age of the oldest bin. */
+/* Returns the age up to which it has looked. */
 static double merge_narrow(stv_history *history, uint64_t kept, double width) {
     stv_bin *bins = history->bins;
-    int32_t to = history->n_bins - 1;
-    double age = 0;
-    bool keeps = kept >> to & 1;
-    for (int32_t i = to - 1; i >= 0; i--) {
+    const uint64_t mergeable = ~kept & ~(uint64_t)1;
+    const int32_t oldest = mergeable ? __builtin_ctzll(mergeable) : history->n_bins;
+    uint64_t merged = 0;
+    double age = 0, group = bins[history->n_bins - 1].weight;
+    for (int32_t i = history->n_bins - 1; i >= oldest; i--) {
         /* No change is sought beyond the largest scale, so bins there can be wider. */
-        if (!keeps && bins[i].weight + bins[to].weight <= age * (age < STV_OLDEST ? width : 2 * width)) {
-            merge(bins + i, bins + to);
-        } else {
-            age += bins[to--].weight;
-        }
-        bins[to] = bins[i];
-        keeps = kept >> i & 1;
+        const bool merges =
+            (mergeable >> i & 1) && bins[i - 1].weight + group <= age * (age < STV_OLDEST ? width : 2 * width);
+        merged |= (uint64_t)merges << i;
+        age += merges ? 0 : group;
+        group = (merges ? group : 0) + bins[i - 1].weight;
     }
-    stv_history_drop_before(history, to);
+    if (!merged) return age;
+    int32_t to = __builtin_ctzll(merged) - 1;
+    for (int32_t i = to + 1; i < history->n_bins; i++) {
+        if (merged >> i & 1)
+            merge(bins + to, bins + i);
+        else
+            bins[++to] = bins[i];
+    }
+    history->n_bins = to + 1;
     return age;
+}
+
+uint64_t stv_history_calm(const stv_history *history, double young, double variance) {
+    const stv_bin *bins = history->bins;
+    const double origin = bins[history->n_bins - 1].y;
+    double age = 0, weight = 0, sum = 0;
+    int32_t last_old = history->n_bins - 1;
+    while (last_old >= 0 && (age += bins[last_old].weight) <= young) last_old--;
+    for (int32_t i = last_old; i >= 0 && weight < 2 * young; i--)
+        weight += bins[i].weight, sum += bins[i].weight * (bins[i].y - origin);
+    if (weight < 2 * young) return 0;
+    const double level = origin + sum / weight;
+    bool calm = true;
+    age = sum = 0;
+    for (int32_t i = history->n_bins - 1; i > last_old; i--) {
+        age += bins[i].weight, sum += bins[i].weight * (bins[i].y - level);
+        calm &= sum * sum <= 9 * variance * age && stv_square(bins[i].jump) <= 20 * variance;
+    }
+    return calm ? ((uint64_t)2 << last_old) - 1 : 0;
 }
 
 static uint64_t bit_at(const stv_history *history, int64_t position) {

@@ -15,11 +15,15 @@ enum {
 
 /* Beyond this many standard deviations, squared, a sample waits. */
 #define FAR_OUT 14.0
+/* The share of a cycle's height by which its shape may be wrong. */
+#define CYCLE_ERROR 0.02
 
-double stv_least_variance(const stv_intake *intake, double level) {
+double stv_least_variance(const stv_detector *self, double level) {
+    const stv_intake *intake = &self->intake;
+    const double cycle = stv_has_cycle(&self->settings) && self->cycle->phases ? CYCLE_ERROR * self->cycle->height : 0;
     /* A few moves of one size may be clean steps. More are the signal's rounding. */
     const double rounding = intake->n_smallest >= 5 ? stv_square(intake->rounding) / 12 : 0;
-    return stv_max(stv_max(rounding, stv_square(4 * DBL_EPSILON * level)), 1e-300);
+    return stv_max(stv_max(rounding, stv_square(4 * DBL_EPSILON * fabs(level) + cycle)), 1e-300);
 }
 
 static double median_move(const stv_intake *intake) {
@@ -30,12 +34,10 @@ static double median_move(const stv_intake *intake) {
     return n > 0 ? stv_median(moves, n) : 0;
 }
 
-static double settled_variance(const stv_intake *intake) {
-    return stv_max(intake->spread, 1.5 * stv_least_variance(intake, intake->level));
-}
-
-double stv_local_variance(const stv_intake *intake) {
-    return stv_max(settled_variance(intake), stv_square(median_move(intake)));
+double stv_local_variance(const stv_detector *self) {
+    const stv_intake *intake = &self->intake;
+    return stv_max(stv_max(intake->spread, 1.5 * stv_least_variance(self, intake->level)),
+                   stv_square(median_move(intake)));
 }
 
 static void note_rounding(stv_intake *intake, double value) {
@@ -83,7 +85,7 @@ typedef enum { UNDECIDED, ORDINARY, LASTING, SPIKE } verdict;
 static verdict judge_first(const stv_detector *self, bool ended, double *variance) {
     const stv_intake *intake = &self->intake;
     const double gap = intake->waiting[0].value - intake->level, square = gap * gap;
-    if (square <= FAR_OUT * intake->spread || square <= FAR_OUT * (*variance = stv_local_variance(intake)))
+    if (square <= FAR_OUT * intake->spread || square <= FAR_OUT * (*variance = stv_local_variance(self)))
         return ORDINARY;
     double lasted = 0;
     for (int32_t i = 0; i < intake->n_waiting; i++) {
@@ -105,22 +107,32 @@ static void use_new_cycle(stv_detector *self, const stv_reading *last, bool rest
     }
     if (!restart) return;
     intake->spread_count = stv_min(intake->spread_count, SEED);
-    stv_alarms_restart(self, out);
+    stv_scans_restart(self, out);
+}
+
+static double median_waiting_move(const stv_intake *intake, double value) {
+    double moves[STV_LOOK_AHEAD];
+    for (int32_t i = 0; i < intake->n_waiting; value = intake->waiting[i++].value)
+        moves[i] = fabs(intake->waiting[i].value - value);
+    return intake->n_waiting ? stv_median(moves, intake->n_waiting) : 0;
 }
 
 static void pass(stv_detector *self, const stv_reading *reading, bool sudden, stv_output *out) {
     stv_intake *intake = &self->intake;
     const double gap = reading->value - intake->level;
     intake->spread_count = stv_min(intake->spread_count + 1, SPREAD_MEMORY);
-    /* The jump of a step is no noise. */
-    intake->spread += ((sudden ? 4 * intake->spread : gap * gap) - intake->spread) / intake->spread_count;
+    /* The jump of a step is no noise, but the samples that waited behind it tell if the noise has grown with it. */
+    if (!sudden)
+        intake->spread += (gap * gap - intake->spread) / intake->spread_count;
+    else if (median_waiting_move(intake, reading->value) > 2 * sqrt(intake->spread))
+        intake->spread = 2 * stv_square(median_waiting_move(intake, reading->value)), intake->spread_count = SEED / 2;
     /* Half way, which suits white noise and a random walk about equally. */
     intake->level += sudden ? gap : gap / 2;
     if (STV_RARELY(self->spike.active)) stv_spikes_pass(self, reading->position, out);
-    stv_alarms_add(self, reading, sudden || reading->weight >= STV_LOOK_AHEAD, out);
+    stv_scans_add(self, reading, sudden || reading->weight >= STV_LOOK_AHEAD, out);
     if (!stv_has_cycle(&self->settings)) return;
-    const stv_cycle_news news = stv_cycle_learn(self->cycle, reading->position, reading->x,
-                                                reading->value + reading->cycle, self->change.active);
+    const stv_cycle_news news = stv_cycle_learn(self->cycle, reading->position, reading->x, reading->value,
+                                                reading->cycle, self->change.active && self->change.kind == STV_STEP);
     if (STV_RARELY(news != STV_SAME_CYCLE)) use_new_cycle(self, reading, news == STV_OTHER_CYCLE, out);
 }
 

@@ -93,7 +93,7 @@ static void set_bend_interval(stv_alarm *alarm, const frame *window, const doubl
     alarm->latest = window->stretch->totals->bins[stv_min_int(high + 1, window->stop - 1)].position;
 }
 
-stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest, double level_bar, double noise_bar) {
+stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest, stv_bars bars) {
     const stv_totals *totals = stretch->totals;
     const stv_comparison first = stv_compare(stretch, boundary);
     const double factor = stv_factor_at(stretch->level_factors->usual, stv_scale_of(first.age));
@@ -121,10 +121,16 @@ stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest,
     stv_fit fit = {.alarm.kind = lead > -1 ? STV_STEP : STV_SLOPE, .clear = fabs(lead) > CLEAR_LEAD};
     fit.boundary = fit.alarm.kind == STV_SLOPE ? bend.boundary : with_slope ? both.boundary : step.boundary;
     stv_comparison sides = stv_compare(stretch, fit.boundary);
-    fit.alarm.score = stv_max(stv_max(sides.level, sides.jump), stv_max(first.level, first.jump)) / level_bar;
+    const double here = stv_max(sides.level, sides.jump), there = stv_max(first.level, first.jump);
+    if (here < there / 3) {
+        /* The fit has found something else in the window, or nothing fits at all. */
+        fit = (stv_fit){.alarm.kind = STV_STEP, .boundary = boundary};
+        sides = first;
+    }
+    fit.alarm.score = stv_max(here, there) / bars.level;
     if (fit.alarm.score < 1) {
         const stv_comparison variances = stv_compare(stretch, noise.boundary);
-        const double score = stv_max(variances.noise, first.noise) / noise_bar;
+        const double score = stv_max(variances.noise, first.noise) / bars.noise;
         if (score > fit.alarm.score) {
             /* A step may yet show beside it. */
             fit = (stv_fit){{.kind = STV_NOISE, .score = score}, noise.boundary, .clear = fit.alarm.score < 0.35};
@@ -137,10 +143,18 @@ stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest,
     alarm->time = totals->bins[fit.boundary].time;
     fit.age = sides.age;
     fit.size = sides.size;
+    /* What the one jump leaves to the samples after it. */
+    const double rest = fabs(sides.size) - totals->bins[fit.boundary].jump * (sides.size > 0 ? 1 : -1);
+    fit.level = chosen.before;
+    fit.faint = stv_square(sides.size) < STV_FAINT * stretch->variance;
+    fit.gradual = alarm->kind == STV_SLOPE ||
+                  (alarm->kind == STV_STEP && rest > stv_max(fabs(sides.size) / 2, 3.5 * sqrt(stretch->variance)));
+    const double at_rest = totals->from[stretch->start].weight - totals->from[fit.boundary].weight;
+    fit.restless = sides.slope != 0 || factor > 2 || at_rest < 60;
     if (alarm->kind == STV_STEP) {
         alarm->before = chosen.before;
         alarm->after = with_slope ? chosen.after_with_slope : chosen.after;
-        set_interval(alarm, stv_max(sides.level / sides.information, sides.jump));
+        set_interval(alarm, stv_max(stv_square(sides.size) / window.variance, sides.jump));
     } else if (alarm->kind == STV_SLOPE) {
         alarm->before = window.slope;
         alarm->after = chosen.slope_after;
@@ -148,7 +162,7 @@ stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest,
     } else {
         alarm->before = sqrt(stv_max(sides.variance_before, 0));
         alarm->after = sqrt(stv_max(sides.variance_after, 0));
-        set_interval(alarm, alarm->score * noise_bar / sides.information);
+        set_interval(alarm, alarm->score * bars.noise / sides.information);
     }
     return fit;
 }

@@ -26,7 +26,7 @@ void stv_spikes_settle(stv_detector *self, stv_output *out) {
     if (!spike->active) return;
     const double height = fabs(spike->after - spike->before);
     remember(self->spike_heights, height);
-    stv_conclude(self, spike, spike->score >= 1 && height * height > 20 * stv_local_variance(&self->intake), out);
+    stv_conclude(self, spike, spike->score >= 1 && height * height > 20 * stv_local_variance(self), out);
 }
 
 void stv_spikes_add(stv_detector *self, const stv_reading *reading, double variance, stv_output *out) {
