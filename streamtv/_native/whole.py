@@ -36,6 +36,11 @@ class Noise(NamedTuple):
     memory: float = 0.0
     drift: float = 0.0
 
+    @property
+    def long_run(self) -> float:
+        """The variance of a long mean times its length, apart from drift."""
+        return self.white + self.correlated * (1 + self.memory) / (1 - self.memory)
+
 
 class Split(NamedTuple):
     """The fields of `stv_split`."""

@@ -31,29 +31,37 @@ STV_INLINE stv_line_filter stv_line_filter_at(const stv_noisy_signal *signal, in
                              .memory_variance = signal->correlated};
 }
 
-/* Returns the variance of the innovation, in squared scales. */
-STV_INLINE double stv_line_filter_add(stv_line_filter *self, const stv_noisy_signal *signal, int64_t i) {
-    const double scale = signal->scales[i], x = signal->x[i], memory = signal->memory;
+/* Turns a sample into its innovations, and returns their variance. */
+STV_INLINE double stv_whiten(stv_line_filter *self, const stv_noisy_signal *signal, double scale, double x,
+                             double new[STV_FILTERED]) {
+    const double memory = signal->memory;
     const double walk_variance = self->walk_variance + signal->drift * scale * scale * fabs(x - self->last_x);
     const double covariance = memory * self->covariance;
     const double memory_variance = signal->correlated + memory * memory * (self->memory_variance - signal->correlated);
     const double with_walk = walk_variance + scale * covariance, with_memory = covariance + scale * memory_variance;
-    const double variance = with_walk + scale * (with_memory + scale * signal->white);
-    double weight = 1 / variance;
+    const double variance = with_walk + scale * (with_memory + scale * signal->white), weight = 1 / variance;
     const double walk_gain = with_walk * weight, memory_gain = with_memory * weight;
-    double new[STV_FILTERED] = {1, x - self->origin_x, signal->values[i] - self->origin_y};
     for (int j = 0; j < STV_FILTERED; j++) {
         new[j] -= self->walk[j] + scale *memory * self->memory[j];
         self->walk[j] += walk_gain * new[j];
         self->memory[j] = memory * self->memory[j] + memory_gain * new[j];
     }
-    /* Under drift these two decay for ever, and subnormal numbers are slow. */
-    if (fabs(self->memory[STV_OF_ONE]) < 1e-100) self->memory[STV_OF_ONE] = 0;
-    if (fabs(self->memory[STV_OF_X]) < 1e-100) self->memory[STV_OF_X] = 0;
+    /* Under drift this decays for ever, and subnormal numbers are slow. */
+    if (STV_RARELY(fabs(self->memory[STV_OF_ONE]) < 1e-100)) self->memory[STV_OF_ONE] = 0;
     self->walk_variance = walk_variance - walk_gain * with_walk;
     self->covariance = covariance - walk_gain * with_memory;
     self->memory_variance = memory_variance - memory_gain * with_memory;
     self->last_x = x;
+    return variance;
+}
+
+/* Returns the variance of the innovation, in squared scales. */
+STV_INLINE double stv_line_filter_add(stv_line_filter *self, const stv_noisy_signal *signal, int64_t i) {
+    const double scale = signal->scales[i], x = signal->x[i];
+    double new[STV_FILTERED] = {1, x - self->origin_x, signal->values[i] - self->origin_y};
+    const bool is_white = signal->correlated == 0 && signal->drift == 0;
+    const double variance = is_white ? scale * scale * signal->white : stv_whiten(self, signal, scale, x, new);
+    double weight = 1 / variance;
 
     const double one = new[STV_OF_ONE], level_weight = self->level_weight + weight *one *one;
     const double dx = new[STV_OF_X] - one * self->mean_x, dy = new[STV_OF_Y] - one * self->mean_y;

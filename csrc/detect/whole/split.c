@@ -9,6 +9,13 @@
 
 typedef enum { LEVELS, LEVEL_LINE, LINE_LEVEL, LINES, PARALLEL, BEND, BEND_FROM_LEVEL, BEND_TO_LEVEL, SHAPES } shape;
 
+/* A line would pass through any two or three samples, so it is not let cost less than their level. */
+STV_INLINE stv_line_fit side(const stv_line_filter *filter, double x, int64_t count) {
+    stv_line_fit fit = stv_line_filter_fit(filter, x);
+    if (count < 4) fit.line_cost = fit.level_cost;
+    return fit;
+}
+
 STV_INLINE double mismatch(double a, double b, double variance) { return (a - b) * (a - b) / variance; }
 
 STV_INLINE shape cheapest(const stv_line_fit *a, const stv_line_fit *b, double penalty, double *least) {
@@ -75,24 +82,30 @@ stv_outcome stv_best_split(const stv_noisy_signal *signal, int64_t start, int64_
     stv_line_filter filter = stv_line_filter_at(signal, stop - 1);
     for (int64_t i = stop - 1; i >= first && first <= last; i--) {
         stv_line_filter_add(&filter, signal, i);
-        if (i <= last) after[i - first] = stv_line_filter_fit(&filter, signal->x[i]);
+        if (i <= last) after[i - first] = side(&filter, signal->x[i], stop - i);
     }
     *split = (stv_split){.position = first, .earliest = first, .latest = first, .cost = INFINITY};
+    stv_line_fit best_before = {0}, best_after = {0};
+    shape best_form = LEVELS;
     filter = stv_line_filter_at(signal, start);
     for (int64_t i = start; i < stop; i++) {
         if (first <= i && i <= last) {
-            const stv_line_fit before = stv_line_filter_fit(&filter, signal->x[i]);
-            double cost;
-            const shape form = cheapest(&before, after + (i - first), penalty, &cost);
-            if (cost < split->cost) {
-                split->cost = cost, split->position = i;
-                describe(before, after[i - first], form, split);
+            /* No shape costs less than this. */
+            double cost = filter.line_cost + after[i - first].line_cost + penalty;
+            if (cost <= split->cost + INTERVAL_DROP) {
+                const stv_line_fit before = side(&filter, signal->x[i], i - start);
+                const shape form = cheapest(&before, after + (i - first), penalty, &cost);
+                if (cost < split->cost) {
+                    split->cost = cost, split->position = i;
+                    best_before = before, best_after = after[i - first], best_form = form;
+                }
             }
             /* This fit is not read again, so it keeps the cost of the place for the interval. */
             after[i - first].level_cost = cost;
         }
         stv_line_filter_add(&filter, signal, i);
     }
+    describe(best_before, best_after, best_form, split);
     split->cost_without = stv_min(filter.level_cost, filter.line_cost + penalty / 2);
     split->earliest = split->latest = split->position;
     for (int64_t i = first; i <= last; i++) {

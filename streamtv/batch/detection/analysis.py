@@ -15,20 +15,29 @@ from streamtv.batch.detection import cycles
 from streamtv.batch.detection.axis import Axis, holds_of
 from streamtv.batch.detection.outline import needs_outline, outlined
 from streamtv.batch.detection.samples import Samples, proposed, without_outliers
-from streamtv.batch.detection.scale import Scale, rounding_floor, scale_of
+from streamtv.batch.detection.scale import Scale, least_scale, scale_of
 from streamtv.batch.detection.search import Search, explained
 from streamtv.batch.detection.smoothing import fitted_lines, moving_mean
 
 _DAY = 86400
+# A signal this long has so many repeats that the proposed changes are good enough to fit its cycles by.
+_LONG = 50_000
 
 
 class Analysis(NamedTuple):
     values: Floats  # less the cycles
+    x: Floats
     cycle: Floats
     scale: Scale
     search: Search
     bounds: Indices  # among the samples of `search`
     fit: Floats  # of `values`
+    is_outline: bool
+
+    @property
+    def least_visible(self) -> float:
+        """In an outline, the scale of noise or spikes that are too small to matter beside the signal's shape."""
+        return 0.5 * float(self.search.samples.scales.min()) if self.is_outline else 0.0
 
 
 def penalty_for(n: int) -> float:
@@ -41,56 +50,60 @@ def _fit(samples: Samples, noise: Noise, bounds: Indices, penalty: float, x: Flo
     variance = noise.white + noise.correlated
     fit = fitted_lines(samples.values, samples.scales**-2.0, samples.x, bounds, variance * penalty / 2)
     if noise.drift:
-        long_run = noise.white + noise.correlated * (1 + noise.memory) / (1 - noise.memory)
-        fit += moving_mean(samples.values - fit, 4 + int(2 * math.sqrt(long_run / noise.drift)), bounds)
+        fit += moving_mean(samples.values - fit, 4 + int(2 * math.sqrt(noise.long_run / noise.drift)), bounds)
     dense = np.interp(x, samples.x, fit)
     dense[samples.kept] = fit
     return dense
 
 
-def _periods(values: Floats, axis: Axis, options: Options) -> list[float]:
+def _periods(values: Floats, x: Floats, axis: Axis, options: Options) -> list[float]:
     if options.finds_period:
-        return cycles.periods_of(values, axis.x, [_DAY / axis.unit, 7 * _DAY / axis.unit] * axis.dated)
+        return cycles.periods_of(values, x, [_DAY / axis.unit, 7 * _DAY / axis.unit] * axis.dated)
     period = options.period_samples or options.period_seconds / axis.unit * axis.timed
-    return [period] if 2 <= period <= (axis.x[-1] - axis.x[0] + 1) / 2 else []
+    return [period] if 2 <= period <= (x[-1] - x[0] + 1) / 2 else []
+
+
+def _without_cycle(
+    values: Floats, cycle: Floats, floor: Floats, axis: Axis, options: Options, rough: bool = False
+) -> Analysis:
+    """With `rough`, the proposed changes are taken as they are."""
+    x, penalty, level = axis.x, penalty_for(len(values)), values - cycle
+    # No cycle is fitted perfectly, and in a clean signal what is left over must not look like changes.
+    scale = scale_of(level, x, np.maximum(floor, 0.02 * cycle.std()))
+    holds = holds_of(axis) if options.held else np.ones(len(x))
+    lasting = without_outliers(level, x, holds, scale, options.min_duration)
+    samples, bounds = proposed(lasting, penalty)
+    search, is_outline = Search(samples, Noise(), penalty), False
+    if not rough:
+        search, bounds = explained(samples, bounds, penalty, options.sensitivity)
+        if is_outline := needs_outline(lasting, search.noise):
+            search, bounds = outlined(lasting, cycle, penalty, options.sensitivity, search.noise)
+    fit = _fit(search.samples, search.noise, bounds, penalty, x)
+    return Analysis(level, x, cycle, scale, search, bounds, fit, is_outline)
 
 
 def analysed(values: Floats, axis: Axis, options: Options, report: Report) -> Analysis:
-    x, n = axis.x, len(values)
-    holds = holds_of(axis) if options.held else np.ones(n)
-    penalty, floor = penalty_for(n), rounding_floor(values)
-
-    rest, parts = cycles.despiked(values), []
-    periods = _periods(rest, axis, options)
+    along = axis.positions if options.period_samples else axis.x
+    floor, rest, parts = least_scale(values), cycles.despiked(values), []
+    periods = _periods(rest, along, axis, options)
     for period in periods:
-        parts.append(cycles.fitted_cycle(cycles.detrended(rest, x, period), x, period))
+        parts.append(cycles.steady_cycle(cycles.detrended(rest, along, period), along, period))
         rest = rest - parts[-1]
     report(0.2)
+    rough = bool(periods) and len(values) > _LONG
+    analysis = _without_cycle(values, sum(parts, np.zeros(len(values))), floor, axis, options, rough)
 
-    def without_cycles() -> Analysis:
-        cycle = sum(parts, np.zeros(n))
-        level = values - cycle
-        scale = scale_of(level, x, max(floor, 0.01 * float(cycle.std())))
-        lasting = without_outliers(level, x, holds, scale, options.min_duration)
-        samples, bounds = proposed(lasting, penalty)
-        noise, bounds = explained(samples, bounds, penalty)
-        if needs_outline(samples, noise, bounds):
-            search, bounds = outlined(lasting, cycle, penalty, options.sensitivity)
-        else:
-            search = Search(samples, noise, penalty / options.sensitivity)
-            bounds = search.settled(bounds)
-        return Analysis(level, cycle, scale, search, bounds, _fit(search.samples, search.noise, bounds, penalty, x))
-
-    analysis = without_cycles()
-    if periods:
-        report(0.6)
-        # Steps distort the first estimate of a cycle, so it is made again without them.
-        rest = analysis.values - analysis.fit
+    # Steps distort the first estimate of a cycle and it distorts them, so each is found again without the other.
+    for done in (0.55, 0.85) if periods else ():
+        report(done)
+        rest, earlier = analysis.values - analysis.fit, analysis.cycle
         for i, period in enumerate(periods):
             rest += parts[i]
             if options.finds_period and period != round(period):
-                period = cycles.refined(rest, x, period, [])
-            parts[i] = cycles.fitted_cycle(rest, x, period)
+                periods[i] = cycles.refined(rest, along, period, [])
+            parts[i] = cycles.fitted_cycle(rest, along, periods[i], analysis.fit)
             rest -= parts[i]
-        analysis = without_cycles()
+        analysis = _without_cycle(values, sum(parts, np.zeros(len(values))), floor, axis, options)
+        if np.mean(((analysis.cycle - earlier) / analysis.scale.of_sample) ** 2) < 0.1:
+            break
     return analysis

@@ -15,6 +15,7 @@ class Axis(NamedTuple):
     x: Floats  # never falls, and rises by about 1 a sample
     unit: float  # what 1 stands for: seconds, units of the times, or samples
     timed: bool
+    positions: Floats
     dated: bool = False
 
 
@@ -35,7 +36,8 @@ def numbers_of(stamps: _times.Timestamps) -> Floats:
 
 def axis_of(stamps: _times.Timestamps | None, observed: Indices) -> Axis:
     """The times of the observed samples if they mostly increase, and otherwise their positions."""
-    by_position = Axis(observed.astype(float), 1.0, timed=False)
+    positions = observed.astype(float)
+    by_position = Axis(positions, 1.0, False, positions)
     if stamps is None:
         return by_position
     times = numbers_of(stamps)[observed]
@@ -55,7 +57,7 @@ def axis_of(stamps: _times.Timestamps | None, observed: Indices) -> Axis:
     index = np.arange(len(observed))
     beyond = index - np.clip(index, anchors[0], anchors[-1])
     x = np.interp(index, anchors, np.minimum(elapsed, 1e15 * unit) / unit) + beyond
-    return Axis(x, unit, timed=True, dated=stamps.clock not in (_times.INTEGER, _times.FLOAT))
+    return Axis(x, unit, True, positions, dated=stamps.clock not in (_times.INTEGER, _times.FLOAT))
 
 
 def holds_of(axis: Axis) -> Floats:

@@ -7,22 +7,32 @@ import math
 import numpy as np
 
 from streamtv._inputs import Floats
-from streamtv._native.whole import running_median
+from streamtv._native.whole import Indices, running_median
 from streamtv.batch.detection.smoothing import SD_PER_MEDIAN, moving_mean
 
-MOST_CYCLES = 3
+_MOST_CYCLES = 3
 _FEWEST_REPEATS = 3.5
 # With fewer repeats than this, a shape that jumps is a few steps that happen to be evenly spaced.
 _FEWEST_REPEATS_OF_JUMPS = 12
 _MOST_PHASES = 4096
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def _some(n: int, most: int) -> Indices | slice:
+    """At most so many of `n` samples, spaced by the golden ratio so as not to fall into step with a cycle."""
+    if n <= most:
+        return slice(None)
+    index = np.arange(most)
+    return ((index + index * _GOLDEN % 1) * (n / most)).astype(np.int64)
 
 
 def _tamed(values: Floats) -> Floats:
     """With the rare, huge values pulled in."""
-    centre = float(np.median(values))
-    sizes = np.abs(values - centre)
+    some = values[_some(len(values), 10_000)]
+    centre = float(np.median(some))
+    sizes = np.abs(some - centre)
     limit = max(4 * SD_PER_MEDIAN * float(np.median(sizes)), 2 * float(np.quantile(sizes, 0.9)))
-    return np.clip(values - centre, -limit, limit)
+    return np.clip(values, centre - limit, centre + limit)
 
 
 def _on_grid(values: Floats, x: Floats) -> Floats | None:
@@ -32,7 +42,7 @@ def _on_grid(values: Floats, x: Floats) -> Floats | None:
     return np.asarray(np.interp(x[0] + np.arange(round(x[-1] - x[0]) + 1), x, values))
 
 
-def _strongest_period(grid: Floats, refused: list[float]) -> float | None:
+def _strongest_period(grid: Floats, refused: list[float], expected: list[float]) -> float | None:
     """The period of the strongest line that stands far above the spectrum around it."""
     n = len(grid) - 1
     # Differences turn the spectrum of steps, trends and drift flat.
@@ -47,13 +57,25 @@ def _strongest_period(grid: Floats, refused: list[float]) -> float | None:
     background = np.interp(repeats, centres, medians) / math.log(2) + 1e-12 * power.max()
     # A median of few bins is itself uncertain, so a line must stand higher above it.
     bins = np.interp(repeats, centres, highs - lows) * 0.7
-    stands = (power > background * bins * np.expm1((math.log(n) + 5) / bins)) & (repeats >= _FEWEST_REPEATS)
+    surprise = np.full(len(power), math.log(n) + 5)
+    for period in expected:
+        surprise[np.abs(repeats - n / period) < 0.7] = 5
+    stands = (power > background * bins * np.expm1(surprise / bins)) & (repeats >= _FEWEST_REPEATS)
     for period in refused:
         harmonic = repeats * period / n
         stands &= np.abs(harmonic - np.round(harmonic)) * n / period > 1.5
-    if not len(lines := np.flatnonzero(stands)):
+    lines = np.flatnonzero(stands[1:-1] & (power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:])) + 1
+    lines = lines if len(lines) or not stands[-1] else np.array([size // 2])
+
+    def is_alone(line: int) -> bool:
+        """A smooth signal has much power at all low frequencies, and a cycle has a dip below its own."""
+        lower = power[int(max(line / 3, line - 400 * per_bin)) : int(line - per_bin)]
+        beside = power[max(int(line - 15 * per_bin), 0) : int(line + 15 * per_bin)]
+        return bool(power[line] > max(10 * np.median(lower), surprise[line] * np.median(beside)))
+
+    lines = lines[np.argsort(-power[lines] / np.sin(np.pi * lines / size) ** 2)]
+    if (best := next(filter(is_alone, lines[:10].tolist()), None)) is None:
         return None
-    best = lines[np.argmax(power[lines] / np.sin(np.pi * lines / size) ** 2)]
     # The strongest line may be a harmonic of a weaker one.
     below = [k for k in (2, 3, 4) if stands[round(best / k)] and best / k < best - 3 * per_bin]
     return size / float(best) * max(below, default=1)
@@ -69,14 +91,14 @@ def _shape(values: Floats, x: Floats, period: float) -> tuple[Floats, Floats]:
     filled = np.flatnonzero(sizes)
     means = np.interp(np.arange(count), filled, np.bincount(bins, values)[filled] / sizes[filled], period=count)
     # A second round, in which one odd repeat counts for little.
-    misses = _tamed(values - means[bins])
-    rounds = np.bincount(bins, misses + np.median(values - means[bins]) - (values - means[bins]))
+    misses = _tamed(raw := values - means[bins])
+    rounds = np.bincount(bins, misses - raw)
     means += np.interp(np.arange(count), filled, rounds[filled] / sizes[filled], period=count)
     harmonics = np.fft.rfft(means)
     power = np.abs(harmonics) ** 2
     noise = float(np.mean(misses**2)) * count**2 / len(x)
     around = np.maximum(moving_mean(power, 4), 1e-300)
-    gain = np.where(power > 6 * noise, 1, np.where(around > 2.5 * noise, 1 - noise / around, 0))
+    gain = np.where(power > (math.log(count) + 4) * noise, 1, np.where(around > 3 * noise, 1 - noise / around, 0))
     harmonics *= gain * (np.arange(len(power)) > 0)
     return np.fft.irfft(harmonics, count), phases
 
@@ -93,10 +115,13 @@ def _misfit(values: Floats, x: Floats, period: float) -> float:
 
 def refined(values: Floats, x: Floats, period: float, round_ones: list[float]) -> float:
     """The period near this one that fits best, or one of `round_ones` that fits about as well."""
+    values, x = values[some := _some(len(x), 60_000)], x[some]
     resolution, middle = period**2 / (x[-1] - x[0]), x - x.mean()
-    for _ in range(3):
+    # The rate of a shape is taken over a wide span of phase at first, which is steady, and then over narrower ones.
+    for parts in (12, 12, 12, 12, 40, 150, 600):
         shape, phases = _shape(values, x, period)
-        rate = _at((np.roll(shape, -1) - np.roll(shape, 1)) / 2, phases) * middle * (len(shape) / period)
+        span = math.ceil(len(shape) / parts)
+        rate = _at((np.roll(shape, -span) - np.roll(shape, span)) / (2 * span), phases) * middle * (len(shape) / period)
         if not rate.any():
             break
         stretch = float(rate @ _tamed(values - _at(shape, phases)) / (rate @ rate))
@@ -128,9 +153,17 @@ def _gains(values: Floats, cycle: Floats, x: Floats, period: float) -> Floats | 
     return np.asarray(np.interp(x, [x[0], *places[2:-2], x[-1]], [ends[0], *smooth[2:-2], ends[1]]))
 
 
-def fitted_cycle(values: Floats, x: Floats, period: float) -> Floats:
+def steady_cycle(values: Floats, x: Floats, period: float) -> Floats:
     """The cycle in values that have no trend or steps."""
-    cycle = _at(*_shape(values, x, period))
+    return _at(*_shape(values, x, period))
+
+
+def fitted_cycle(values: Floats, x: Floats, period: float, level: Floats) -> Floats:
+    """The same, with a height that may follow the `level` that was taken from the values, or vary by itself."""
+    cycle = steady_cycle(values, x, period)
+    misses, following = _tamed(values - cycle), cycle * (level - level.mean())
+    if (following @ misses) ** 2 > 50 * (following @ following) * np.mean(misses**2):
+        cycle += following * (following @ misses) / (following @ following)
     return cycle * _gains(cycle + _tamed(values - cycle), cycle, x, period)
 
 
@@ -147,7 +180,7 @@ def detrended(values: Floats, x: Floats, period: float) -> Floats:
 def despiked(values: Floats) -> Floats:
     level = running_median(values, 4)
     misses = values - level
-    return np.where(np.abs(misses) > 4 * np.quantile(np.abs(misses), 0.85), level, values)
+    return np.where(np.abs(misses) > 4 * np.quantile(np.abs(misses[_some(len(misses), 10_000)]), 0.85), level, values)
 
 
 def _is_few_steps(values: Floats, x: Floats, period: float) -> bool:
@@ -161,15 +194,15 @@ def periods_of(values: Floats, x: Floats, round_ones: list[float]) -> list[float
     """The periods of the cycles, in units of x, strongest first. The values have no spikes."""
     periods: list[float] = []
     refused: list[float] = []
-    while len(values) >= 24 and len(periods) + len(refused) < MOST_CYCLES:
+    while len(values) >= 24 and len(periods) + len(refused) < _MOST_CYCLES:
         grid = _on_grid(values, x)
-        if grid is None or len(grid) < 24 or (period := _strongest_period(grid, periods + refused)) is None:
+        if grid is None or len(grid) < 24 or (period := _strongest_period(grid, periods + refused, round_ones)) is None:
             break
         level = detrended(values, x, period)
         period = refined(level, x, period, round_ones)
-        if _is_few_steps(level, x, period):
-            refused.append(period)
-        else:
-            periods.append(period)
-            values = values - fitted_cycle(level, x, period)
+        (refused if _is_few_steps(level, x, period) else periods).append(period)
+        values = values - steady_cycle(level, x, period)
+        if refused:
+            # The steps stay in the signal, and what their shape leaves over must not pass for another cycle.
+            values = despiked(values)
     return periods

@@ -6,34 +6,52 @@ the corners of the few lines that draw the signal's shape.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from streamtv._inputs import Floats
 from streamtv._native.whole import Indices, Noise, partition
-from streamtv.batch.detection.samples import Samples
+from streamtv.batch.detection.samples import Samples, without_brief_pieces
 from streamtv.batch.detection.search import Search
 from streamtv.batch.detection.smoothing import fitted_lines
 
-_SHORT = 1200
+SHORT = 1200
+# A signal wanders if its means vary this many times more than they would in white noise.
+_WANDERING = 3
+# If the noise from sample to sample is more of the variance than this, the eye sees a band and not a line.
+_MOST_FUZZ = 0.12
+_MOST_MEMORY = 0.85
 # A change must explain this share of the signal's sum of squares.
-_LEAST_SHARE = 0.007
+_LEAST_SHARE = 0.006
+# With more corners than this, going up and down is what the signal usually does.
+MOST_CORNERS = 12
 
 
-def needs_outline(samples: Samples, noise: Noise, bounds: Indices) -> bool:
+def needs_outline(samples: Samples, noise: Noise) -> bool:
     n = len(samples.values)
-    long_run = noise.white + noise.correlated * (1 + noise.memory) / (1 - noise.memory) + noise.drift * n
-    return n <= _SHORT and long_run > 3
+    wanders = noise.long_run + noise.drift * n > _WANDERING
+    return n <= SHORT and wanders and float(np.median(samples.scales)) ** 2 < _MOST_FUZZ * float(samples.values.var())
 
 
-def outlined(samples: Samples, cycle: Floats, penalty: float, sensitivity: float) -> tuple[Search, Indices]:
+def outlined(
+    samples: Samples, cycle: Floats, penalty: float, sensitivity: float, noise: Noise
+) -> tuple[Search, Indices]:
+    """The corners, and a search whose one scale makes `penalty` the cost of a corner."""
     values, x, n = samples.values, samples.x, len(samples.values)
     ones = np.ones(n)
-    cost = floor = _LEAST_SHARE * n * float((values + cycle[samples.kept]).var()) + 1e-12
+    cost = least = _LEAST_SHARE * n * float((values + cycle[samples.kept]).var()) + 1e-12
+    if not noise.drift and n * (1 - noise.memory) >= 20:
+        # Noise that forgets itself many times over was measured well, and a corner must stand out from it too.
+        cost = least = max(least, penalty * noise.long_run * float(np.median(samples.scales)) ** 2)
     for _ in range(3):
-        misses = values - fitted_lines(values, ones, x, partition(values, ones, x, cost), cost / 2)
+        bounds = partition(values, ones, x, cost)
+        bounds = bounds[[0, -1]] if len(bounds) - 2 > MOST_CORNERS else bounds
+        misses = values - fitted_lines(values, ones, x, bounds, cost / 2)
         variance = float(misses @ misses) / n + 1e-15
-        memory = float(np.clip(misses[1:] @ misses[:-1] / n / variance, 0, 0.9))
-        cost = max(floor, penalty * variance * (1 + memory) / (1 - memory))
-    scale = (cost / penalty) ** 0.5
-    search = Search(samples._replace(scales=scale * ones), Noise(), penalty / sensitivity)
-    return search, search.settled(partition(values, ones, x, 0.8 * cost / sensitivity))
+        memory = float(np.clip(misses[1:] @ misses[:-1] / n / variance, 0, _MOST_MEMORY))
+        cost = max(least, 2 * math.log(n) * variance * (1 + memory) / (1 - memory))
+    samples = samples._replace(scales=math.sqrt(cost / penalty) * ones)
+    samples, bounds = without_brief_pieces(samples, partition(values, ones, x, cost / min(sensitivity, 1)))
+    search = Search(samples, Noise(), penalty / sensitivity)
+    return search, search.settled(bounds) if sensitivity > 1 else np.array(search.pruned(bounds.tolist()))

@@ -9,12 +9,12 @@ import numpy as np
 from streamtv._inputs import Floats
 from streamtv._native.whole import Indices, Noise, NoisySignal, partition, running_median
 from streamtv.batch.detection.scale import Scale
-from streamtv.batch.detection.smoothing import SD_PER_MEDIAN, fitted_lines, piece_means, runs, spread, window_sums
+from streamtv.batch.detection.smoothing import SD_PER_MEDIAN, fitted_lines, piece_means, runs, spread
 
 # A sample this many scales from the median around it is an outlier.
-OUTLYING = 4.0
-# Holding a reading does not average its noise away, so it counts for at most this many.
-_MOST_WEIGHT = 8.0
+_OUTLYING = 4.0
+# Holding a reading does not average its noise away, so it counts for at most twice this many.
+_MOST_WEIGHT = 4.0
 
 
 class Samples(NamedTuple):
@@ -42,17 +42,18 @@ class Samples(NamedTuple):
 
 def without_outliers(values: Floats, x: Floats, holds: Floats, scale: Scale, min_duration: int) -> Samples:
     n = len(values)
-    elapsed = np.append(0, np.cumsum(holds))
-    shortest = min(min_duration, max(elapsed[-1] // 2, 1))
+    shortest = min(min_duration, max(float(holds.sum()) // 2, 1))
     level = values - scale.trend
     misses = level - running_median(level, int(min(shortest - 1, 4, n // 2 - 1)))
-    outlying = np.abs(misses) > OUTLYING * scale.of_sample
-    starts, stops = runs(outlying)
-    outlying[outlying] = np.repeat(window_sums(holds, starts, stops) < shortest, stops - starts) | (
-        holds[outlying] == 1
-    )
-    scales = scale.of_sample / np.sqrt(np.minimum(holds, _MOST_WEIGHT))
-    return Samples(np.arange(n), values, scales, x, elapsed, shortest).only(np.flatnonzero(~outlying))
+    outlying = np.abs(misses) > _OUTLYING * scale.of_sample
+    # A reading that holds for long is no outlier. It is put at both ends of its hold, so that no line passes for it.
+    long = holds >= max(shortest, 2)
+    copies = np.where(long, 2, ~outlying)
+    kept = np.repeat(np.arange(n), copies)
+    durations, x = holds[kept] / copies[kept], x[kept]
+    x[1:] += (kept[1:] == kept[:-1]) * (holds[kept[1:]] - 1)
+    scales = scale.of_sample[kept] / np.sqrt(np.minimum(durations, _MOST_WEIGHT))
+    return Samples(kept, values[kept], scales, x, np.append(0, np.cumsum(durations)), shortest)
 
 
 def _long_run_factor(samples: Samples) -> float:
@@ -66,16 +67,20 @@ def _long_run_factor(samples: Samples) -> float:
 
 
 def proposed(samples: Samples, penalty: float) -> tuple[Samples, Indices]:
-    """The bounds of more pieces than there really are. Pieces that are too brief leave the samples."""
-    weights = samples.scales**-2.0
-    bounds = partition(samples.values, weights, samples.x, 0.8 * penalty * _long_run_factor(samples))
+    """The bounds of more pieces than there really are, and the samples that they count."""
+    lenient = 0.8 * penalty * _long_run_factor(samples)
+    return without_brief_pieces(samples, partition(samples.values, samples.scales**-2.0, samples.x, lenient))
+
+
+def without_brief_pieces(samples: Samples, bounds: Indices) -> tuple[Samples, Indices]:
+    """A piece that is shorter than the least duration is a spike, or the passage between two levels."""
     brief = np.diff(samples.elapsed[bounds]) < samples.min_duration - 1e-6
     first, stop = runs(brief)
     lasting = samples.elapsed[bounds[stop]] - samples.elapsed[bounds[first]] >= samples.min_duration
     # Brief pieces in a row that together last are one loud piece.
     joined = np.delete(bounds, np.flatnonzero(brief[1:] & brief[:-1]) + 1)
     if lasting.any():
-        misses = samples.values - fitted_lines(samples.values, np.ones(len(weights)), samples.x, joined, np.inf)
+        misses = samples.values - fitted_lines(samples.values, np.ones(bounds[-1]), samples.x, joined, np.inf)
         loudness = np.sqrt(piece_means(misses**2, joined)) * np.isin(joined[:-1], bounds[first[lasting]])
         samples = samples._replace(scales=np.maximum(samples.scales, spread(loudness, joined)))
     chosen = np.flatnonzero(spread(~np.isin(joined[:-1], bounds[first[~lasting]]), joined))

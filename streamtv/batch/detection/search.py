@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from streamtv._native.whole import Indices, Noise, Split
-from streamtv.batch.detection.noise import fitted_noise
+from streamtv.batch.detection.noise_model import fitted_noise
 from streamtv.batch.detection.samples import Samples
 
 _MOST_ROUNDS = 12
+# Drift alone seldom leaves only changes with scores this high.
+_BEYOND_DOUBT = 6
 
 
 class Search:
@@ -39,11 +42,11 @@ class Search:
         """The evidence over the evidence required."""
         return 1 + (split.cost_without - split.cost) / self.penalty
 
-    def _scores(self, bounds: list[int]) -> list[float]:
+    def scores(self, bounds: list[int]) -> list[float]:
         return [self.score(self.split(start, stop)) for start, stop in zip(bounds, bounds[2:], strict=False)]
 
     def pruned(self, bounds: list[int]) -> list[int]:
-        while (scores := np.array(self._scores(bounds))).min(initial=1) < 1:
+        while (scores := np.array(self.scores(bounds))).min(initial=1) < 1:
             # Dropping a change alters the evidence for its neighbours, so they wait for the next round.
             dropped: set[int] = set()
             for i in np.argsort(scores, kind="stable")[: (scores < 1).sum()].tolist():
@@ -61,7 +64,7 @@ class Search:
 
     def _unpaired(self, bounds: list[int]) -> list[int]:
         """Two weak changes can each seem needed because of the other, where one or none would do."""
-        scores, kept, i = self._scores(bounds), bounds[:1], 1
+        scores, kept, i = self.scores(bounds), bounds[:1], 1
         while i < len(bounds) - 1:
             if i + 2 < len(bounds) and min(scores[i - 1 : i + 1]) < 3 and kept[-1] == bounds[i - 1]:
                 start, first, second, stop = bounds[i - 1 : i + 3]
@@ -89,29 +92,35 @@ class Search:
         return np.array(bounds)
 
 
-def _alternated(
-    samples: Samples, bounds: Indices, penalty: float, known: list[Indices]
-) -> tuple[float, Noise, Indices]:
-    """Fits the noise and the changes in turn, until neither moves the other or they reach `known` bounds."""
+class Explanation(NamedTuple):
+    search: Search
+    bounds: Indices
+    cost: float
+
+
+def _alternated(samples: Samples, bounds: Indices, penalty: float) -> Explanation:
+    """Fits the noise and the changes in turn, until the noise stays as it is."""
     fit = fitted_noise(samples, bounds, penalty)
     for _ in range(4):
-        before, bounds = bounds, Search(samples, fit.noise, penalty).settled(bounds)
-        if np.array_equal(before, bounds):
+        search = Search(samples, fit.noise, penalty)
+        before, bounds = bounds, search.settled(bounds)
+        fit = fit if np.array_equal(before, bounds) else fitted_noise(samples, bounds, penalty)
+        if np.allclose(fit.noise, search.noise, rtol=0.02, atol=0):
             break
-        fit = fitted_noise(samples, bounds, penalty)
-        if len(before) == len(bounds) or any(np.array_equal(bounds, each) for each in known):
-            break
-    return fit.cost, fit.noise, bounds
+    return Explanation(search, bounds, fit.cost)
 
 
-def explained(samples: Samples, proposals: Indices, penalty: float) -> tuple[Noise, Indices]:
+def explained(samples: Samples, proposals: Indices, penalty: float, sensitivity: float) -> tuple[Search, Indices]:
     """The noise and the changes that together explain the samples best."""
-    cost, noise, bounds = _alternated(samples, proposals, penalty, [])
-    if len(bounds) > 2:
+    best = _alternated(samples, proposals, penalty)
+    scores = np.array(best.search.scores(best.bounds.tolist()))
+    if (scores < _BEYOND_DOUBT).sum() > 0.1 * len(scores):
         # False changes hide the drift that caused them. So start again from the view that all of it is drift.
-        doubting = Search(samples, fitted_noise(samples, bounds[[0, -1]], penalty).noise, penalty)
-        if len(fewer := doubting.pruned(bounds.tolist())) < len(bounds):
-            other = _alternated(samples, np.array(fewer), penalty, [bounds])
-            if other[0] < cost:
-                cost, noise, bounds = other
-    return noise, bounds
+        doubting = Search(samples, fitted_noise(samples, proposals[[0, -1]], penalty).noise, penalty)
+        if len(fewer := doubting.pruned(best.bounds.tolist())) < len(best.bounds):
+            best = min(best, _alternated(samples, np.array(fewer), penalty), key=lambda each: each.cost)
+    if sensitivity == 1:
+        return best.search, best.bounds
+    # The noise stays as it was fitted, or more changes would mean less noise and so still more changes.
+    search = Search(samples, best.search.noise, penalty / sensitivity)
+    return search, search.settled(np.union1d(best.bounds, proposals) if sensitivity > 1 else best.bounds)

@@ -11,10 +11,10 @@ from streamtv._detection import Options
 from streamtv._inputs import Floats
 from streamtv._native.whole import running_median
 from streamtv._progress import Report
-from streamtv.batch.detection import findings
 from streamtv.batch.detection.analysis import analysed
 from streamtv.batch.detection.axis import axis_of
-from streamtv.batch.detection.findings import Finding
+from streamtv.batch.detection.findings import findings_of
+from streamtv.batch.detection.findings.finding import Finding
 
 # In usual moves. Within this, no sum of squares overflows.
 _LARGEST = 1e50
@@ -53,26 +53,27 @@ def changes_of(
     # Everything is worked out in usual moves from the median, so that units and offset do not matter.
     centre = float(np.median(values))
     values = values - centre
-    unit = float(max(np.quantile(moves[moves > 0], 0.4), np.abs(running_median(values, 4)).max() / _LARGEST))
+    unit = float(np.quantile(moves[moves > 0], 0.4))
+    if np.abs(values).max() > _LARGEST * unit:
+        unit = max(unit, np.abs(running_median(values, 4)).max() / _LARGEST)
     axis = axis_of(stamps, observed)
     analysis = analysed(np.clip(values, -_LARGEST * unit, _LARGEST * unit) / unit, axis, options, report)
     fit[observed] = centre + unit * (analysis.fit + analysis.cycle)
 
-    lasting = findings.steps_and_slopes(analysis)
-    noise = findings.noise_changes(analysis, lasting, options.sensitivity)
-    found = findings.unusual(lasting) + findings.unusual(noise) + findings.spikes(analysis, options.sensitivity)
-
     def as_given(change: Finding) -> Finding:
         factor = unit / axis.unit if change.kind == "slope" else unit
         offset = centre if change.kind in ("step", "spike") else 0
+        after = offset + factor * change.after
+        if change.kind == "spike" and abs(change.after) > _LARGEST / 2:
+            after = centre + max(values[change.position :][: options.min_duration].tolist(), key=abs)
         return change._replace(
             position=int(observed[change.position]),
             # It may have happened while samples were missing.
             earliest=int(observed[change.earliest - 1]) + 1 if change.earliest > 0 else 0,
             latest=int(observed[change.latest]),
             before=offset + factor * change.before,
-            after=offset + factor * change.after,
+            after=after,
         )
 
-    changes = [each for each in map(as_given, sorted(found)) if _is_wanted(each, options)]
+    changes = [each for each in map(as_given, findings_of(analysis, options.sensitivity)) if _is_wanted(each, options)]
     return _records(changes, len(signal), stamps), fit

@@ -12,9 +12,9 @@ from streamtv._native.whole import Indices
 SD_PER_MEDIAN = 1.4826
 
 
-def window_sums(values: Floats, first: Indices, stop: Indices) -> Floats:
-    sums = np.append(0, np.cumsum(values))
-    return np.subtract(sums[stop], sums[first])
+def _window_sums(values: Floats, first: Indices, stop: Indices) -> Floats:
+    sums: Floats = np.append(0, np.cumsum(values))
+    return sums[stop] - sums[first]
 
 
 def moving_mean(values: Floats, reach: int, bounds: Indices | None = None) -> Floats:
@@ -22,7 +22,8 @@ def moving_mean(values: Floats, reach: int, bounds: Indices | None = None) -> Fl
     index = np.arange(len(values))
     low, high = (0, len(values)) if bounds is None else (spread(bounds[:-1], bounds), spread(bounds[1:], bounds))
     first, stop = np.maximum(index - reach, low), np.minimum(index + reach + 1, high)
-    return np.divide(window_sums(values, first, stop), stop - first)
+    means: Floats = _window_sums(values, first, stop) / (stop - first)
+    return means
 
 
 def spread(per_piece: NDArray[np.generic], bounds: Indices) -> Floats:
