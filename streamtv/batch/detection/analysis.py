@@ -9,7 +9,7 @@ import numpy as np
 
 from streamtv._detection import Options
 from streamtv._inputs import Floats
-from streamtv._native.whole import Indices, Noise
+from streamtv._native.whole import Indices, Noise, running_median
 from streamtv._progress import Report
 from streamtv.batch.detection import cycles
 from streamtv.batch.detection.axis import Axis, holds_of
@@ -17,7 +17,7 @@ from streamtv.batch.detection.outline import needs_outline, outlined
 from streamtv.batch.detection.samples import Samples, proposed, without_outliers
 from streamtv.batch.detection.scale import Scale, least_scale, scale_of
 from streamtv.batch.detection.search import Search, explained
-from streamtv.batch.detection.smoothing import fitted_lines, moving_mean
+from streamtv.batch.detection.smoothing import fitted_lines, moving_mean, spread
 
 _DAY = 86400
 # A signal this long has so many repeats that the proposed changes are good enough to fit its cycles by.
@@ -63,6 +63,15 @@ def _periods(values: Floats, x: Floats, axis: Axis, options: Options) -> list[fl
     return [period] if 2 <= period <= (x[-1] - x[0] + 1) / 2 else []
 
 
+def _slower_than(period: float, analysis: Analysis) -> Floats:
+    """The fit without its pieces that are shorter than a period, which may be what a poor cycle left over."""
+    samples, fit, index = analysis.search.samples, analysis.fit, np.arange(len(analysis.fit))
+    bounds = np.array([0, *samples.kept[analysis.bounds[1:-1]], len(fit)])
+    stride = math.ceil(period / 32)
+    medians = running_median(fit[::stride].copy(), math.ceil(period / stride / 2))
+    return np.where(spread(np.diff(bounds) < period, bounds), medians[index // stride], fit)
+
+
 def _without_cycle(
     values: Floats, cycle: Floats, floor: Floats, axis: Axis, options: Options, rough: bool = False
 ) -> Analysis:
@@ -96,12 +105,13 @@ def analysed(values: Floats, axis: Axis, options: Options, report: Report) -> An
     # Steps distort the first estimate of a cycle and it distorts them, so each is found again without the other.
     for done in (0.55, 0.85) if periods else ():
         report(done)
-        rest, earlier = analysis.values - analysis.fit, analysis.cycle
+        level, earlier = _slower_than(max(periods), analysis), analysis.cycle
+        rest = analysis.values - level
         for i, period in enumerate(periods):
             rest += parts[i]
             if options.finds_period and period != round(period):
                 periods[i] = cycles.refined(rest, along, period, [])
-            parts[i] = cycles.fitted_cycle(rest, along, periods[i], analysis.fit)
+            parts[i] = cycles.fitted_cycle(rest, along, periods[i], level)
             rest -= parts[i]
         analysis = _without_cycle(values, sum(parts, np.zeros(len(values))), floor, axis, options)
         if np.mean(((analysis.cycle - earlier) / analysis.scale.of_sample) ** 2) < 0.1:

@@ -84,16 +84,21 @@ def _strongest_period(grid: Floats, refused: list[float], expected: list[float])
 def _shape(values: Floats, x: Floats, period: float) -> tuple[Floats, Floats]:
     """The mean at each phase, without the harmonics that are noise; and each sample's phase in its units."""
     whole = period == round(period) and period <= _MOST_PHASES and bool((x[:1000] % 1 == 0).all())
-    count = round(period) if whole else int(np.clip(min(8 * period, len(x) / 3), 8, _MOST_PHASES))
+    count = round(period) if whole else int(np.clip(min(8 * period, len(x) / 5), 8, _MOST_PHASES))
     phases = x * (count / period) % count
     bins = np.rint(phases).astype(np.int64) % count
     sizes = np.bincount(bins, minlength=count)
     filled = np.flatnonzero(sizes)
-    means = np.interp(np.arange(count), filled, np.bincount(bins, values)[filled] / sizes[filled], period=count)
-    # A second round, in which one odd repeat counts for little.
-    misses = _tamed(raw := values - means[bins])
-    rounds = np.bincount(bins, misses - raw)
-    means += np.interp(np.arange(count), filled, rounds[filled] / sizes[filled], period=count)
+    # A first guess, from which the odd repeat is pulled in. With many repeats the mean is robust enough, and quicker.
+    guess = np.zeros(count)
+    if len(x) < 40 * count:
+        ordered, firsts = values[np.lexsort((values, bins))], (np.cumsum(sizes) - sizes)[filled]
+        guess[filled] = (ordered[firsts + sizes[filled] // 2] + ordered[firsts + (sizes[filled] - 1) // 2]) / 2
+    else:
+        guess[filled] = np.bincount(bins, values)[filled] / sizes[filled]
+    misses = _tamed(values - guess[bins])
+    at_filled = guess[filled] + np.bincount(bins, misses)[filled] / sizes[filled]
+    means = np.interp(np.arange(count), filled, at_filled, period=count)
     harmonics = np.fft.rfft(means)
     power = np.abs(harmonics) ** 2
     noise = float(np.mean(misses**2)) * count**2 / len(x)
@@ -160,11 +165,13 @@ def steady_cycle(values: Floats, x: Floats, period: float) -> Floats:
 
 def fitted_cycle(values: Floats, x: Floats, period: float, level: Floats) -> Floats:
     """The same, with a height that may follow the `level` that was taken from the values, or vary by itself."""
-    cycle = steady_cycle(values, x, period)
-    misses, following = _tamed(values - cycle), cycle * (level - level.mean())
+    steady = steady_cycle(values, x, period)
+    misses, following = _tamed(values - steady), steady * (level - level.mean())
+    choices = [steady]
     if (following @ misses) ** 2 > 50 * (following @ following) * np.mean(misses**2):
-        cycle += following * (following @ misses) / (following @ following)
-    return cycle * _gains(cycle + _tamed(values - cycle), cycle, x, period)
+        choices.append(steady + following * (following @ misses) / (following @ following))
+    cycles = [each * _gains(each + _tamed(values - each), each, x, period) for each in choices]
+    return min(cycles, key=lambda cycle: float(np.abs(values - cycle).mean()))
 
 
 def detrended(values: Floats, x: Floats, period: float) -> Floats:

@@ -25,7 +25,7 @@ def _is_curve(analysis: Analysis, split: Split, start: int, stop: int) -> bool:
     samples, at, jump = analysis.search.samples, split.position, split.after - split.before
     reach = min(samples.x[at] - samples.x[start], samples.x[stop - 1] - samples.x[at])
     turn = abs(split.slope_after - split.slope_before) * reach
-    if not 3 * analysis.scale.of_sample[samples.kept[at]] < abs(jump) < turn:
+    if not 3 * analysis.scale.of_sample[samples.kept[at]] < abs(jump) < turn / 2:
         return False
     left, right = slice(max(at - 3, start), at), slice(at, min(at + 3, stop))
     before = np.mean(samples.values[left] - _lines(analysis, split, samples.x[left])[0])
