@@ -79,13 +79,16 @@ def checked(
     sensitivity = _inputs.penalty(sensitivity, "sensitivity")
     if not 1e-6 <= sensitivity <= 1e6:
         raise bad_setting("sensitivity", f"must be between 1e-6 and 1e6, but is {sensitivity:g}; the default is 1")
+    finds_period, samples, seconds = _period(period)
     return Options(
         sensitivity,
         *_min_change(min_change),
         _inputs.count(min_duration, "min_duration", most=10**9),
         _inputs.choice(direction, "direction", DIRECTIONS),
         _kinds(kinds),
-        *_period(period),
+        finds_period,
+        samples,
+        seconds,
         bool(held),
     )
 

@@ -81,7 +81,7 @@ stv_outcome stv_timed_prepare(stv_timed_kernel *timed, const stv_block *block, s
     stv_kernel *kernel = timed->kernel;
     const int64_t n = block->values ? block->n : 0;
     *next = (stv_timed_kernel){0};
-    if (kernel->needs_times && n && !block->ticks) return stv_failure(STV_NO_TIMES, 0);
+    if (kernel->needs_times && n && block->given == STV_UNTIMED) return stv_failure(STV_NO_TIMES, 0);
     if (block->n > STV_MAX_POSITION - kernel->n_seen) return stv_failure(STV_TOO_LONG, 0);
     bool small = (n <= 4 || n <= kernel->type->extent(kernel) / 4) && block->clock == timed->timeline.clock;
     if (!small || !kernel->type->reserve(kernel, n)) {

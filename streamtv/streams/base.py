@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, Generic, SupportsFloat, cast
@@ -35,11 +34,12 @@ class BaseStream(Restorable, Generic[Item, Result]):
         self._address, self._nothing, self._wrap = self._core.address, spec.schema.empty, spec.schema.wrap
         self._add_sample = self._core.add_row if spec.channels > 1 else self._core.add_number
 
-    @abstractmethod
-    def push(self, x: Sample) -> Result: ...
+    # A subclass gives these two, with the further arguments that it takes.
+    def push(self, x: Sample) -> Result:
+        raise NotImplementedError
 
-    @abstractmethod
-    def extend(self, values: Numbers) -> Result: ...
+    def extend(self, values: Numbers) -> Result:
+        raise NotImplementedError
 
     def close(self) -> Result:
         """Ends the signal and settles what is open: provisional segments, or alarms. A second call gives none."""

@@ -143,6 +143,11 @@ static stv_stream *l0_model(stv_loss_kind kind) {
 static stv_stream *l0_line(void) { return l0_model(STV_LINE); }
 static stv_stream *l0_spread(void) { return l0_model(STV_SPREAD); }
 
+static stv_stream *detector(void) {
+    return stv_detector_stream(&(stv_detector_settings){
+        .sensitivity = 1, .min_duration = 5, .max_delay = 200, .kinds = 15, .finds_period = true});
+}
+
 static snapshot take_keyed(stv_keyed *keyed) {
     snapshot state;
     CHECK(stv_keyed_save(keyed, &state.bytes, &state.size) == 0);
@@ -215,6 +220,8 @@ int main(void) {
     exercise(l0_channels, 2);
     exercise(l0_line, 1);
     exercise(l0_spread, 1);
+    exercise(detector, 1);
+    exercise_keyed(detector, true);
     exercise_keyed(tv, false);
     exercise_keyed(l0, true);
     exercise_denoise();

@@ -10,11 +10,11 @@ import logging
 import random
 import time
 
-from tools.fuzz import messages, states, tables
+from tools.fuzz import detectors, messages, states, tables
 
 TARGETS = {
     "messages": [messages.fuzz_messages],
-    "states": [states.fuzz_state, states.fuzz_bucket],
+    "states": [states.fuzz_state, states.fuzz_bucket, detectors.fuzz_detector],
     "tables": [tables.fuzz_cells, tables.fuzz_bytes],
 }
 

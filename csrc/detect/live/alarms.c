@@ -77,6 +77,14 @@ static bool carries_on(const stv_detector *self, const stv_workspace *work, cons
 
 static void prolong(stv_detector *self, stv_workspace *work, const stv_fit *fit) {
     stv_alarm *change = &self->change;
+    /* A straight line that is fitted to a curve starts too early. */
+    const stv_bin *bins = work->totals.bins;
+    const double noise = sqrt(work->stretch.prior.variance), sign = self->course.size > 0 ? 1 : -1;
+    for (int32_t i = stv_followed_bin(self);
+         i && i < fit->boundary && (bins[i].y - self->course.level) * sign < 2 * noise / sqrt(bins[i].weight); i++) {
+        change->position = bins[i + 1].position;
+        change->time = bins[i + 1].time;
+    }
     change->kind = STV_STEP;
     change->before = self->course.level;
     change->after = work->totals.y0;
@@ -117,8 +125,10 @@ static bool has_faded(const stv_detector *self, const stv_fit *fit) {
     return (fit->alarm.score < 0.5 && persistence(self, fit) < 0.6) || fit->age > 8 * self->course.age + 60;
 }
 
-/* Early on, a smooth change may be part of a cycle that has yet to come round. */
-static bool may_be_cycle(const stv_detector *self, const stv_fit *fit) {
+/* Early on, a modest change may be this feed's usual way, and a smooth one part of a cycle that has yet to come round.
+ */
+static bool may_be_usual(const stv_detector *self, const stv_fit *fit) {
+    if (fit->restless && self->history.count < CYCLE_SEARCH / 3 && fit->alarm.score < 2.5) return true;
     return fit->gradual && fit->restless && stv_has_cycle(&self->settings) && !self->cycle->phases &&
            self->history.count < CYCLE_SEARCH;
 }
@@ -138,7 +148,7 @@ static void revise(stv_detector *self, const stv_fit *fit) {
     self->change.deadline = old.deadline;
     self->change.score = stv_max(old.score, fit->alarm.score);
     self->course.level = fit->level;
-    self->course.on_probation = may_be_cycle(self, fit);
+    self->course.on_probation = may_be_usual(self, fit);
 }
 
 /* `overtaken` says that the next change came before this one had been given its time. */
@@ -168,7 +178,7 @@ void stv_review(stv_detector *self, stv_workspace *work, int32_t stop, bool fina
     const bool sure = (fit.clear && fit.alarm.score >= COMFORTABLE) || fit.age >= 3 * self->course.age + 20;
     if (final || (lasted && patient && sure))
         confirm(self, work, &fit, stop < self->history.n_bins && !patient, out);
-    else if (lasted)
+    else if (lasted && !self->course.on_probation)
         stv_announce(self, &self->change, out);
 }
 
@@ -206,5 +216,6 @@ void stv_follow(stv_detector *self, stv_workspace *work, const stv_fit *fit, stv
     if (boundary && first.kind == STV_STEP && !first.announced && !stv_has_lasted(self, gap))
         join_to_brief_step(self, work, first, out);
     if (self->change.active && is_tail(self, fit)) accept(self, work, false, 0, out);
-    if (self->change.active && stv_has_lasted(self, fit->age)) stv_announce(self, &self->change, out);
+    if (self->change.active && !self->course.on_probation && stv_has_lasted(self, fit->age))
+        stv_announce(self, &self->change, out);
 }

@@ -175,10 +175,8 @@ stv_cycle_news stv_cycle_learn(stv_cycle *cycle, int64_t position, double x, dou
     return look_at(cycle, !fine);
 }
 
-void stv_cycle_note_step(stv_cycle *cycle, int64_t position, double x, double size) {
-    cycle->level = NAN;
-    /* Without a cycle in use, the step may be the edge of one. */
-    for (int32_t which = 0; cycle->phases && which < 2; which++) {
+static void take_off_step(stv_cycle *cycle, int64_t position, double x, double size) {
+    for (int32_t which = 0; which < 2; which++) {
         stv_ring *ring = cycle->rings + which;
         if (!(ring->width > 0 && ring->unit > 0)) continue;
         const int32_t length = stv_ring_length(which);
@@ -188,4 +186,10 @@ void stv_cycle_note_step(stv_cycle *cycle, int64_t position, double x, double si
             stv_ring_slots(cycle, which)[slot % length] -= slot == first && ring->by_time ? NAN : scaled;
         ring->offset += size;
     }
+}
+
+void stv_cycle_note_step(stv_cycle *cycle, int64_t position, double x, double size) {
+    cycle->level = NAN;
+    /* A step that the cycle could make may be the edge of one, or of a longer one, as on a weekend. */
+    if (cycle->phases && fabs(size) > 1.5 * cycle->height) take_off_step(cycle, position, x, size);
 }

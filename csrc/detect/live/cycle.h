@@ -79,7 +79,7 @@ void stv_cycle_start(stv_cycle *cycle, const stv_detector_settings *settings, st
  * time. */
 stv_cycle_news stv_cycle_learn(stv_cycle *cycle, int64_t position, double x, double rest, double taken_off,
                                bool unsettled);
-/* Takes a step off the past since that sample, so that it does not blur the cycle in use. */
+/* Takes a large step off the past since that sample, so that it does not blur the cycle in use. */
 void stv_cycle_note_step(stv_cycle *cycle, int64_t position, double x, double size);
 
 /* ---- cycle_fit.c: these take the slots of a ring in a row, oldest first ---- */

@@ -145,7 +145,7 @@ static double improve_shape(stv_cycle *cycle, const float *rest, int32_t n, doub
 }
 
 /* One Gauss-Newton step: a wrong period shows as a shift of phase that grows along the row. */
-static double refined_period(const stv_cycle *cycle, const float *rest, int32_t n) {
+static double refined_period(const stv_cycle *cycle, const float *rest, int32_t n, double limit) {
     const int32_t phases = cycle->phases, reach = phases / 24 + 1;
     const double frequency = 1 / cycle->period;
     double products = 0, squares = 0;
@@ -159,17 +159,20 @@ static double refined_period(const stv_cycle *cycle, const float *rest, int32_t 
             (shape[ahead < phases ? ahead : ahead - phases] - shape[behind < 0 ? behind + phases : behind]) * phases /
             (2.0 * reach);
         const double lever = slope * (i - n / 2);
-        products += lever * residual, squares += lever * lever;
+        /* Cut off, so that a step in the row does not pass for a shift. */
+        products += lever * stv_max(stv_min(residual, limit), -limit), squares += lever * lever;
     }
     const double most = 0.2 / n, change = squares > 0 ? stv_max(stv_min(products / squares, most), -most) : 0;
     return stv_max(stv_min(1 / (frequency + change), STV_LONGEST_PERIOD + 10), 2);
 }
 
-static void shape_for_period(stv_cycle *cycle, const float *rest, int32_t n, int32_t passes) {
+/* Returns where residuals are to be cut off. */
+static double shape_for_period(stv_cycle *cycle, const float *rest, int32_t n, int32_t passes) {
     cycle->phases = (int32_t)stv_min(cycle->period + 0.5, STV_MOST_PHASES);
     memset(cycle->shape, 0, sizeof cycle->shape);
     double limit = INFINITY;
     for (int32_t pass = 0; pass < passes; pass++) limit = 1.5 * improve_shape(cycle, rest, n, limit);
+    return limit;
 }
 
 void stv_fit_shape(stv_cycle *cycle, const float *slots, int32_t n, bool free_period) {
@@ -177,8 +180,8 @@ void stv_fit_shape(stv_cycle *cycle, const float *slots, int32_t n, bool free_pe
     detrend(slots, n, cycle->period, rest);
     for (int32_t step = 0; free_period && step < 6; step++) {
         const double before = cycle->period;
-        shape_for_period(cycle, rest, n, 1);
-        cycle->period = refined_period(cycle, rest, n);
+        const double limit = shape_for_period(cycle, rest, n, 2);
+        cycle->period = refined_period(cycle, rest, n, 1.5 * limit);
         if (fabs(cycle->period - before) * n / before < 0.003 * before) break;
     }
     shape_for_period(cycle, rest, n, SHAPE_PASSES);

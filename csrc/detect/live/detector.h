@@ -1,4 +1,4 @@
-/* The live detector. docs/detector-method.md gives the reasons; this is the way that a sample takes.
+/* The live detector. docs/live-detector-method.md gives the reasons; this is the way that a sample takes.
  *
  *   intake.c       takes the cycle off it (cycle.h), and holds it back if it is far out, until the next few show
  *                  whether it is a spike or the start of something lasting;
@@ -82,7 +82,7 @@ typedef struct {
     double level;     /* just before it */
     /* For a transition, the count of the history at which it is over. Otherwise 0. */
     int64_t settles_at;
-    bool on_probation; /* it may be part of a cycle that has not been found yet */
+    bool on_probation; /* it came too early to tell whether it is usual, so it is not raised yet */
 } stv_course;
 
 typedef struct {
@@ -93,10 +93,11 @@ typedef struct {
     double level, spread;      /* the next value expected, and the mean squared error of that */
     double spread_count;
     int64_t last_time, last_position;
-    double x, interval;           /* of the last sample, and the usual step of x */
-    double last_value;            /* as it was given */
-    double rounding;              /* the smallest move of late */
-    int32_t n_smallest, n_larger; /* moves of that size, and larger ones since the last */
+    int64_t left_out, left_out_time; /* the first of the samples that were just left out as spikes; 0 for none */
+    double x, interval;              /* of the last sample, and the usual step of x */
+    double last_value;               /* as it was given */
+    double rounding;                 /* the smallest move of late */
+    int32_t n_smallest, n_larger;    /* moves of that size, and larger ones since the last */
 } stv_intake;
 
 typedef struct {

@@ -78,6 +78,8 @@ static void intake_fields(channel *io, stv_intake *intake) {
     }
     any_whole(io, &intake->last_time);
     position(io, &intake->last_position);
+    position(io, &intake->left_out);
+    any_whole(io, &intake->left_out_time);
     REALS(io, &intake->level, &intake->spread, &intake->spread_count, &intake->x, &intake->interval,
           &intake->last_value, &intake->rounding);
     small(io, &intake->n_smallest, 0, 1000);

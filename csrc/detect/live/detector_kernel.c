@@ -30,9 +30,9 @@ static bool reserve(stv_kernel *kernel, int64_t n) {
 
 static void change_clock(stv_detector *self, stv_clock to) {
     const stv_clock from = (stv_clock)self->intake.clock;
-    int64_t *times[STV_MOST_BINS + STV_LOOK_AHEAD + 4] = {&self->intake.last_time, &self->change.time,
-                                                          &self->spike.time};
-    int32_t n = 3;
+    int64_t *times[STV_MOST_BINS + STV_LOOK_AHEAD + 4] = {&self->intake.last_time, &self->intake.left_out_time,
+                                                          &self->change.time, &self->spike.time};
+    int32_t n = 4;
     for (int32_t i = 0; i < self->intake.n_waiting; i++) times[n++] = &self->intake.waiting[i].time;
     for (int32_t i = 0; i < self->history.n_bins; i++) times[n++] = &self->history.bins[i].time;
     while (n--) *times[n] = stv_convert_time(*times[n], from, to);
@@ -62,7 +62,7 @@ static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *o
             kernel->n_seen++;
             if (!isnan(block->values[i]) && !(block->weights && block->weights[i] == 0))
                 stv_intake_add(self, block->values[i],
-                               block->ticks ? stv_convert_time(block->ticks[i], block->given, block->clock) : 0, out);
+                               block->given ? stv_convert_time(block->ticks[i], block->given, block->clock) : 0, out);
             pass_deadlines(self, kernel->n_seen, out);
         }
         if (!stv_count_samples(out->progress, stop - start, SAMPLE_WORK * (stop - start)))

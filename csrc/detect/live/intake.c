@@ -129,7 +129,11 @@ static void pass(stv_detector *self, const stv_reading *reading, bool sudden, st
     /* Half way, which suits white noise and a random walk about equally. */
     intake->level += sudden ? gap : gap / 2;
     if (STV_RARELY(self->spike.active)) stv_spikes_pass(self, reading->position, out);
-    stv_scans_add(self, reading, sudden || reading->weight >= STV_LOOK_AHEAD, out);
+    /* If a change begins here, it began with the samples that were just left out. */
+    stv_reading placed = *reading;
+    if (STV_RARELY(intake->left_out)) placed.position = intake->left_out, placed.time = intake->left_out_time;
+    intake->left_out = 0;
+    stv_scans_add(self, &placed, sudden || reading->weight >= STV_LOOK_AHEAD, out);
     if (!stv_has_cycle(&self->settings)) return;
     const stv_cycle_news news = stv_cycle_learn(self->cycle, reading->position, reading->x, reading->value,
                                                 reading->cycle, self->change.active && self->change.kind == STV_STEP);
@@ -154,6 +158,8 @@ static void release(stv_detector *self, bool ended, stv_output *out) {
                                 intake->interval);
         }
         if (passed < SEED) continue;
+        if (found == SPIKE && !intake->left_out)
+            intake->left_out = reading.position, intake->left_out_time = reading.time;
         if (found == SPIKE)
             stv_spikes_add(self, &reading, variance, out);
         else
