@@ -178,6 +178,8 @@ int64_t stv_keyed_take_noisier(stv_keyed *keyed, int64_t *key);
 /* Writes the keys whose last samples came no later than `touched_by`, and returns how many. */
 int64_t stv_keyed_list(const stv_keyed *keyed, double touched_by, int64_t *keys);
 stv_outcome stv_keyed_save(const stv_keyed *keyed, uint8_t **bytes, size_t *size);
+/* The same for n distinct open keys, or for all if `keys` is NULL. Such parts can be loaded one after another. */
+stv_outcome stv_keyed_save_some(const stv_keyed *keyed, const int64_t *keys, int64_t n, uint8_t **bytes, size_t *size);
 /* One key's state, as stv_load takes it. */
 stv_outcome stv_keyed_save_one(const stv_keyed *keyed, int64_t key, uint8_t **bytes, size_t *size);
 /* Into one that has no keys. */

@@ -133,16 +133,24 @@ int64_t stv_keyed_nbytes(const stv_keyed *keyed) {
     return (int64_t)bytes;
 }
 
-stv_outcome stv_keyed_save(const stv_keyed *keyed, uint8_t **bytes, size_t *size) {
+stv_outcome stv_keyed_save_some(const stv_keyed *keyed, const int64_t *keys, int64_t n, uint8_t **bytes, size_t *size) {
+    for (int64_t i = 0; keys && i < n; i++)
+        if (stv_cell_for(keyed, keys[i])->entry < 0) return stv_failure(STV_BAD_STATE, 0);
     stv_writer writer = {0};
+    if (!keys) n = keyed->entries.count;
     stv_write_int(&writer, keyed->timing.clock);
     stv_write_int(&writer, keyed->timing.untimed);
-    stv_write_int(&writer, keyed->entries.count);
-    for (int64_t i = 0; i < keyed->entries.count && !writer.failed; i++) {
-        stv_write_int(&writer, stv_entry_at(keyed, i)->key);
-        writer.failed |= !stv_timed_save(&stv_entry_at(keyed, i)->timed, &writer);
+    stv_write_int(&writer, n);
+    for (int64_t i = 0; i < n && !writer.failed; i++) {
+        const stv_entry *entry = stv_entry_at(keyed, keys ? stv_cell_for(keyed, keys[i])->entry : i);
+        stv_write_int(&writer, entry->key);
+        writer.failed |= !stv_timed_save(&entry->timed, &writer);
     }
     return stv_writer_deliver(&writer, bytes, size);
+}
+
+stv_outcome stv_keyed_save(const stv_keyed *keyed, uint8_t **bytes, size_t *size) {
+    return stv_keyed_save_some(keyed, NULL, 0, bytes, size);
 }
 
 stv_outcome stv_keyed_save_one(const stv_keyed *keyed, int64_t key, uint8_t **bytes, size_t *size) {

@@ -119,6 +119,10 @@ class NativeKeyed(Generic[Result]):
         """For `NativeStream.load`."""
         return _native.saved(lib.stv_keyed_save_one, self._handle, key)
 
+    def save_some(self, ids: Ids) -> bytes:
+        """Distinct open ids, at least one. `load` adds them to those that it has."""
+        return _native.saved(lib.stv_keyed_save_some, self._handle, _native.pointer(_inputs.packed(ids)), len(ids))
+
     def save(self) -> bytes:
         return _native.saved(lib.stv_keyed_save, self._handle)
 
