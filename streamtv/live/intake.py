@@ -43,7 +43,8 @@ class Intake:
             try:
                 key, payload = frames if len(frames) == 2 else split(frames, raw)
                 # Subscriptions match by prefix: asking for "s1" also brings "s10".
-                if keys and key not in keys:
+                # A message without a key may yet name one in its payload.
+                if keys and key not in keys and (key or raw or payload.lstrip()[:1] != b"{"):
                     continue
                 if plain and len(payload) < 32 and payload[-1:].isdigit():
                     try:
@@ -62,7 +63,9 @@ class Intake:
         if len(payload) > self._max_message:
             raise InputError(f"it has {len(payload)} bytes, and the most allowed is {self._max_message}")
         if self._dtype is None:
-            self._feeds.add(text_samples(key, payload, self._channels, self._allowed))
+            samples = text_samples(key, payload, self._channels, self._allowed)
+            if not self._keys or samples.key in self._keys:
+                self._feeds.add(samples)
         elif payload:
             self._feeds.add_block(key, raw_samples(payload, self._dtype, self._channels))
 
