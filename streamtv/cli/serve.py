@@ -23,6 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--channels", metavar="N", type=whole_number, help="l0: values in each sample (default: 1)")
     group.add_argument("--replays", choices=["drop", "restart"], help="what a seq seen before means (default: drop)")
+    group.add_argument(
+        "--wait", metavar="S", type=seconds, help="let a message whose seq is early wait this long for those before it"
+    )
 
     group = parser.add_argument_group("output (default: JSON Lines or a table on standard output)")
     sink = group.add_mutually_exclusive_group()
@@ -39,8 +42,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     detector_flags.add(parser.add_argument_group("with --method detect"))
 
     group = parser.add_argument_group("state and limits")
-    group.add_argument("--state", metavar="DIR", help="keep checkpoints here, and resume from them")
+    group.add_argument("--state", metavar="DIR", help="keep checkpoints and a journal here, and resume from them")
     group.add_argument("--checkpoint", metavar="S", type=seconds, help="seconds between checkpoints (default: 10)")
+    group.add_argument(
+        "--sync", metavar="S", type=seconds, help="seconds between syncs of the journal to disk (default: 1)"
+    )
     group.add_argument("--idle", metavar="S", type=seconds, help="close a key after this many silent seconds")
     for flag, meaning in (
         ("--max-keys", "open keys (default: 1000000)"),
@@ -56,8 +62,8 @@ def run(args: argparse.Namespace) -> None:
     from streamtv.cli.serving import serve
 
     options.refuse_other_methods_flags(args)
-    if args.checkpoint and not args.state:
-        raise UsageError("--checkpoint goes with --state")
+    if (args.checkpoint or args.sync) and not args.state:
+        raise UsageError(f"{'--checkpoint' if args.checkpoint else '--sync'} goes with --state")
     if args.output == "-":
         raise UsageError("--output takes a file; without it, results go to standard output")
     if args.provisional and args.output and not (args.pub or args.push):

@@ -10,14 +10,14 @@ from contextlib import ExitStack, closing
 from streamtv._records import Columns
 from streamtv.cli import network
 from streamtv.cli.options import UsageError, flag
-from streamtv.live.checkpoints import Checkpoints
 from streamtv.live.feeds import Feeds, Results
 from streamtv.live.intake import IntakeOptions
 from streamtv.live.messages import json_lines
 from streamtv.live.notices import Notices
-from streamtv.live.output_file import OutputFile
 from streamtv.live.service import Reporter, Service, SinkWriter
-from streamtv.live.state_folder import StateFolder
+from streamtv.live.state.checkpoints import Checkpoints
+from streamtv.live.state.folder import StateFolder
+from streamtv.live.state.output_file import OutputFile
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import TableWriter
 from streamtv.streams.base import BaseStream, template_spec
@@ -39,22 +39,29 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
         output = stack.enter_context(closing(OutputFile(args.output))) if args.output else None
         if folder and output and not output.is_file:
             raise UsageError("with --state, --output must be an ordinary file")
-        feeds = Feeds(template, Notices(), **network.given(args, "provisional", "max_keys", "max_gap", "replays"))
-        checkpoints = None
-        if folder:
-            checkpoints = Checkpoints(folder, feeds, output, args.checkpoint or _DEFAULT_CHECKPOINT_SECONDS)
-            stack.callback(checkpoints.wait)
-            checkpoints.restore()
-        writers: list[Callable[[Results], None]] = []
-        if output:
-            output.finish_line()
-            writers.append(output.write_final)
+        limits = network.given(args, "provisional", "max_keys", "max_gap", "replays", "wait")
+        feeds = Feeds(template, Notices(), **limits)
+        writers: list[Callable[[Results], None]] = [output.write_final] if output else []
         sink = sender = None
         if args.pub or args.push:
             sink = stack.enter_context(closing(network.open_sink(args, args.lossless, **network.given(args, "queue"))))
             sender = SinkWriter(sink, stop.is_requested)
             writers.append(sender.write)
         writers = writers or [_Printer(feeds.spec.schema.summary()).write]
+
+        def resend(results: Results, written: bool) -> None:
+            # What a sink had taken may have died in its queue. Recovery sees to the output file itself.
+            if sender or not (output or written):
+                writers[-1](results)
+
+        checkpoints = None
+        if folder:
+            seconds = args.checkpoint or _DEFAULT_CHECKPOINT_SECONDS
+            checkpoints = Checkpoints(folder, feeds, output, seconds, **network.given(args, "sync"))
+            stack.callback(checkpoints.close)
+            checkpoints.restore(resend)
+        elif output:
+            output.finish_line()
         options = IntakeOptions(args.key, **network.given(args, "dtype", "max_message"))
         source = network.open_source(
             args, args.sub or args.pull, bool(args.sub), options, **network.given(args, "queue")
@@ -71,8 +78,10 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             checkpoints=checkpoints,
             reporter=reporter,
         )
-        for results in filter(None, service.run()):
-            for write in writers:
+        for results in service.run():
+            if output and not checkpoints:
+                output.follow()
+            for write in writers if results else ():
                 write(results)
         if sender and sender.unsent:
             _log.warning("%d messages of %s were not sent: their reader did not take them", sender.unsent, noun)

@@ -3,18 +3,33 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamtv import _times
 from streamtv._inputs import Floats
+from streamtv._native.keyed import Ids
 from streamtv._native.stream import SampleBlock
 from streamtv._records import Columns
 from streamtv.streams.keyed_core import KeyedCore
 
 # A value, or one for each channel.
 Sample = float | list[float]
+
+
+class Samples(NamedTuple):
+    """What one message holds. The values are known to be acceptable."""
+
+    key: bytes
+    values: Sequence[Sample]
+    seq: int | None = None
+    epoch: str | None = None
+    clock: int = _times.UNTIMED
+    ticks: list[float] | None = None
+    weights: list[float] | None = None
 
 
 class SampleBuffer:
@@ -26,20 +41,20 @@ class SampleBuffer:
         self.ticks: list[float] = []
         self.weights: dict[int, list[float]] = {}  # by the index of the first; the others are 1
 
-    def flush(self) -> Columns[object]:
-        """Adds what was gathered."""
+    def take(self) -> tuple[Ids | int, SampleBlock]:
+        """What was gathered, which is then forgotten."""
         first, n = self.ids[0], len(self.ids)
         # One key needs no sorting.
         ids = first if self.ids.count(first) == n else np.fromiter(self.ids, np.int64, n)
         flat = self.streams.spec.channels == 1
         values = np.fromiter(self.values, np.float64, n) if flat else np.array(self.values, np.float64)
         weights = self._all_weights() if self.weights else None
-        results = self.streams.add(ids, SampleBlock(values, weights, self._times(self.ticks)))
+        block = SampleBlock(values, weights, self._times(self.ticks))
         self.weights.clear()
         self.ids.clear()
         self.values.clear()
         self.ticks.clear()
-        return results
+        return ids, block
 
     def _all_weights(self) -> Floats:
         weights = np.ones(len(self.ids))
@@ -47,10 +62,10 @@ class SampleBuffer:
             weights[start : start + len(given)] = given
         return weights
 
-    def extend(self, number: int, values: Floats) -> Columns[object]:
-        """Adds a block without times at once. Nothing may be waiting."""
+    def untimed(self, values: Floats) -> SampleBlock:
+        """A block of samples that have no times."""
         times = self._times(np.full(len(values), self.no_time)) if self.clock else None
-        return self.streams.add(number, SampleBlock(values, None, times))
+        return SampleBlock(values, None, times)
 
     def _times(self, ticks: ArrayLike) -> _times.Timestamps | None:
         if self.clock == _times.UNTIMED:

@@ -81,6 +81,7 @@ class SourceClient(_Client[Source]):
         max_keys: int = DEFAULT_MAX_KEYS,
         max_gap: int = DEFAULT_MAX_GAP,
         replays: str = "drop",
+        wait: float | None = None,
     ) -> Iterator[Item]:
         """Runs a copy of `template` for each key, and yields segments as they become final.
 
@@ -88,9 +89,12 @@ class SourceClient(_Client[Source]):
 
         `provisional` is as for `feed`. After `timeout` seconds without a message all keys are closed and the
         iteration ends; a key silent for `idle` seconds is closed alone. A `seq` may skip up to `max_gap`
-        samples, and one seen before is a replay to "drop" or a "restart".
+        samples, and one seen before is a replay to "drop" or a "restart". A message whose `seq` is early waits
+        for those before it, until none of them has come for `wait` seconds.
         """
-        feeds = Feeds(template, Notices(), provisional=provisional, max_keys=max_keys, max_gap=max_gap, replays=replays)
+        feeds = Feeds(
+            template, Notices(), provisional=provisional, max_keys=max_keys, max_gap=max_gap, replays=replays, wait=wait
+        )
         batches = self._service(feeds, timeout, idle).run()
         return (cast(Item, each) for results in batches for each in _items(results, feeds.spec.schema))
 
@@ -104,9 +108,12 @@ class SourceClient(_Client[Source]):
         max_keys: int = DEFAULT_MAX_KEYS,
         max_gap: int = DEFAULT_MAX_GAP,
         replays: str = "drop",
+        wait: float | None = None,
     ) -> AsyncIterator[Item]:
         """`segments` for `async for`."""
-        feeds = Feeds(template, Notices(), provisional=provisional, max_keys=max_keys, max_gap=max_gap, replays=replays)
+        feeds = Feeds(
+            template, Notices(), provisional=provisional, max_keys=max_keys, max_gap=max_gap, replays=replays, wait=wait
+        )
         return cast("AsyncIterator[Item]", self._aitems(self._service(feeds, timeout, idle), feeds.spec.schema))
 
     def _service(self, feeds: Feeds, timeout: float | None, idle: float | None) -> Service:

@@ -2,73 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import groupby
-from typing import Any, NamedTuple, cast
 
-import numpy as np
-
-from streamtv import _inputs, _penalty, _times
+from streamtv import _inputs, _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
-from streamtv._records import Columns, Records, json_rows, records_of
-from streamtv._segments import Segments
+from streamtv._records import Columns
 from streamtv.live import unix_seconds
-from streamtv.live.buffers import Sample, SampleBuffer
-from streamtv.live.sequencing import Sequencer, classify
+from streamtv.live.buffers import Samples
+from streamtv.live.feed_streams import Feed, FeedStreams, Results, Row
+from streamtv.live.sequencing import classify
 from streamtv.streams.base import BaseStream, template_spec
 from streamtv.streams.core import CoreStream
 from streamtv.streams.keyed import DEFAULT_MAX_KEYS
-from streamtv.streams.keyed_core import MOST_KEYS, KeyedCore
-from streamtv.streams.tails import KeyedTails, check_tails
+from streamtv.streams.keyed_core import MOST_KEYS
+
+__all__ = ["DEFAULT_MAX_GAP", "LONGEST_KEY", "Counts", "Feeds", "Results", "Row", "Samples"]
 
 DEFAULT_MAX_GAP = 2**40
 LONGEST_KEY = 256
 _EPOCHS_REMEMBERED = 16
 
-# A segment or a change as a dict of its fields, ready for JSON.
-Row = dict[str, Any]
-# The new rows of each key that has some.
-Results = dict[str, list[Row]]
-
-
-class Samples(NamedTuple):
-    """What one message holds. The values are known to be acceptable."""
-
-    key: bytes
-    values: Sequence[Sample]
-    seq: int | None = None
-    epoch: str | None = None
-    clock: int = _times.UNTIMED
-    ticks: list[float] | None = None
-    weights: list[float] | None = None
-
 
 @dataclass(slots=True)
 class Counts:
-    """What has come in: `replays` and `lost` count samples, `gaps` stretches, and `rejects` messages."""
+    """What has come in: `lost`, `replays` and `late` count samples, `gaps` stretches, and `rejects` messages."""
 
     samples: int = 0
     gaps: int = 0
     lost: int = 0
     replays: int = 0
     rejects: int = 0
+    late: int = 0
 
 
-@dataclass(slots=True)
-class Feed:
-    """What a key's messages have settled. The sequencer has its position."""
-
-    name: str
-    slot: int = -1  # in the sequencer, from when it first opens
-    number: int = -1  # a copy of the sequencer's, since every sample reads it
-    clock: int = _times.UNTIMED
-    offset: int = 0  # the position that seq 0 stands for
-    epochs: tuple[str, ...] = ()  # the present one last
-
-
-class Feeds:
+class Feeds(FeedStreams):
     """Routes samples to a copy of `template` for each key, and gives its results by key."""
 
     def __init__(
@@ -80,27 +50,16 @@ class Feeds:
         max_keys: int = DEFAULT_MAX_KEYS,
         max_gap: int = DEFAULT_MAX_GAP,
         replays: str = "drop",
+        wait: float | None = None,
     ) -> None:
-        self.spec = template_spec(template)
-        check_tails(self.spec, provisional)
+        super().__init__(template_spec(template), notify, provisional)
         self._checker = CoreStream(self.spec)
         self._reads_times, self._needs_times = self.spec.reads_times, self.spec.needs_times
         self.counts = Counts()
-        self.sequencer: Sequencer[bytes] = Sequencer()
-        self.by_slot: dict[int, Feed] = {}
-        # The open keys, as messages name them and as the core does.
-        self.open: dict[bytes, Feed] = {}
-        self.by_number: dict[int, Feed] = {}
-        self.buffers: dict[int, SampleBuffer] = {}  # by clock
-        self.closings = 0  # the sequencer's time, so that no two keys close at once
-        self._notify = notify
-        self._tails = KeyedTails(provisional)
+        self.wait = 0.0 if wait is None else _inputs.penalty(wait, "wait")
         self._max_keys = _inputs.count(max_keys, "max_keys", most=MOST_KEYS)
         self._max_gap = _inputs.count(max_gap, "max_gap", least=0, most=2**60)
         self._restarts = _inputs.choice(replays, "replays", ("drop", "restart")) == "restart"
-        self._touched: set[int] = set()
-        self._found: list[Records[Columns[object]]] = []
-        self._rows: Results = {}
 
     def add_number(self, key: bytes, value: float) -> None:
         """`add` for the commonest message: one acceptable value of one channel."""
@@ -124,17 +83,79 @@ class Feeds:
             feed = self._open(key, self._find(key), _times.UNTIMED)
         buffer = self.buffers[feed.clock]
         self._flush(buffer)
-        self._collect(buffer.extend(feed.number, values))
-        if self._tails.active:
-            self._touched.add(feed.number)
+        self.extend(feed.clock, feed.number, buffer.untimed(values))
         self.sequencer.expected[feed.slot] += len(values)
         self.counts.samples += len(values)
 
     def add(self, samples: Samples) -> None:
         """Raises InputError and changes nothing if they cannot be placed."""
-        key, values, seq, epoch, clock, ticks, weights = samples
         if self._needs_times:
             self._check_times(samples)
+        if self.wait or self.waiting.queues:
+            self._add_in_order(samples)
+        else:
+            self._place(samples, self._restarts)
+
+    def _add_in_order(self, samples: Samples) -> None:
+        key, waiting = samples.key, self.waiting
+        if (first := waiting.first(key)) is not None and self._ends_the_count(samples, first):
+            while key in waiting.queues:
+                self._give_up_hole(key)
+        # One that is too far ahead is rejected at once.
+        if self.wait and samples.values and 0 < self._ahead(samples) <= self._max_gap:
+            waiting.hold(samples)
+            while waiting.is_overfull:
+                self._notify("wait", "too many messages wait for earlier ones, so the longest wait ends early")
+                self._give_up_hole(next(iter(waiting.queues)))
+            return
+        before = self.counts.samples
+        self._place(samples, self._restarts)
+        if key in waiting.queues and self.counts.samples > before:
+            waiting.renew(key)
+            self._release_ready(key)
+
+    def _ahead(self, samples: Samples) -> int:
+        """By how many positions a message is early, or if negative, behind."""
+        feed = self._find(samples.key)
+        if samples.seq is None or samples.epoch in feed.epochs[:-1]:
+            return 0
+        if feed.slot < 0 or (samples.epoch is not None and samples.epoch not in feed.epochs):
+            return samples.seq
+        return feed.offset + samples.seq - self.sequencer.expected[feed.slot]
+
+    def _ends_the_count(self, samples: Samples, waiting: Samples) -> bool:
+        """Whether its `seq` is on another count than that of the messages that wait, which then cannot wait on."""
+        epochs = self._find(samples.key).epochs
+        if samples.epoch is not None and samples.epoch not in epochs:
+            return samples.epoch != waiting.epoch
+        if waiting.epoch is not None and waiting.epoch not in epochs:
+            return self._ahead(samples) > 0
+        return self._restarts and samples.epoch is None and self._ahead(samples) < 0
+
+    def _release_ready(self, key: bytes) -> None:
+        while (first := self.waiting.first(key)) is not None and self._ahead(first) <= 0:
+            self._release(key)
+
+    def _give_up_hole(self, key: bytes) -> None:
+        self._release(key)
+        self._release_ready(key)
+
+    def _release(self, key: bytes) -> None:
+        try:
+            # A step back among those that waited is a repeat, since they were all ahead when they came.
+            self._place(self.waiting.release(key), restarts=False)
+        except InputError as error:
+            self.counts.rejects += 1
+            self._notify("reject", f"skipped a message for {key.decode()!r}: {error}")
+
+    def end_waits(self, now: float = math.inf) -> None:
+        """Where messages had waited long enough at that time, what they waited for becomes a gap."""
+        for key in self.waiting.waiting_since(now - self.wait):
+            while (queue := self.waiting.queues.get(key)) and queue.since <= now - self.wait:
+                self._give_up_hole(key)
+
+    def _place(self, samples: Samples, restarts: bool) -> None:
+        key, values, seq, epoch, clock, ticks, weights = samples
         sequencer, n, opened = self.sequencer, len(values), self.open.get(key)
         feed = opened or self._find(key)
         if epoch is not None and epoch in feed.epochs[:-1]:
@@ -144,7 +165,7 @@ class Feeds:
         restarted = epoch is not None and epoch not in feed.epochs
         offset = expected if restarted else feed.offset
         gap, seen = (0, 0) if seq is None else classify(offset + seq, expected)
-        if seen and self._restarts and epoch is None:
+        if seen and restarts and epoch is None:
             self._notify("restart", f"{feed.name!r}: seq went back to {seq}, which is taken for a restart")
             offset, seen = offset + seen, 0
         if gap > self._max_gap or expected + gap - seen > 2**61:
@@ -167,11 +188,12 @@ class Feeds:
                 buffer.ticks += [buffer.no_time] * new if ticks is None else ticks[seen:]
             sequencer.expected[feed.slot] = expected + gap + new
             self.counts.samples += new
-            feed.offset = offset
             if restarted and epoch is not None:
-                feed.epochs = (*feed.epochs[1 - _EPOCHS_REMEMBERED :], epoch)
+                self.recount(feed, offset, (*feed.epochs[1 - _EPOCHS_REMEMBERED :], epoch))
+            elif offset != feed.offset:
+                self.recount(feed, offset, feed.epochs)
         if seen and n:
-            self._replayed(feed, min(seen, n))
+            self._drop(feed, expected - seen, min(seen, n))
 
     def _check_times(self, samples: Samples) -> None:
         """The core would refuse the whole batch, with the samples of other keys."""
@@ -185,9 +207,8 @@ class Feeds:
         return InputError(f'{fault}, and the detector\'s setting "{self._needs_times}" needs one for each sample')
 
     def _find(self, key: bytes) -> Feed:
-        """A closed key keeps its feed, so that a replay is still known for one."""
-        if (slot := self.sequencer.slots.get(key)) is not None:
-            return self.by_slot[slot]
+        if (feed := self.known(key)) is not None:
+            return feed
         if len(key) > LONGEST_KEY:
             raise InputError(f"the key has {len(key)} bytes, and the most is {LONGEST_KEY}")
         try:
@@ -198,11 +219,7 @@ class Feeds:
     def _open(self, key: bytes, feed: Feed, clock: int) -> Feed:
         if len(self.open) >= self._max_keys:
             raise InputError(f"there are {len(self.open)} open keys already, the most allowed")
-        if clock not in self.buffers:
-            self.buffers[clock] = SampleBuffer(KeyedCore(self.spec), clock)
-        feed.slot, feed.clock = self.sequencer.open(key), clock
-        feed.number = self.sequencer.number[feed.slot]
-        self.open[key] = self.by_slot[feed.slot] = self.by_number[feed.number] = feed
+        self.open_feed(key, feed, clock)
         return feed
 
     def _on_clock(self, feed: Feed, clock: int, ticks: list[float]) -> list[float] | None:
@@ -217,67 +234,33 @@ class Feeds:
         raise InputError("its times are of another kind than that key's earlier ones")
 
     def _skip(self, feed: Feed, gap: int) -> None:
-        buffer, position = self.buffers[feed.clock], self.sequencer.expected[feed.slot]
-        self._flush(buffer)
-        self._collect(self.sequencer.skip(buffer.streams, feed.slot, gap))
+        position = self.sequencer.expected[feed.slot]
+        self.skip(feed, gap)
         self._notify("gap", f"{feed.name!r}: a gap of {gap} samples from position {position}; they count as missing")
         self.counts.gaps += 1
         self.counts.lost += gap
+
+    def _drop(self, feed: Feed, start: int, n: int) -> None:
+        """Samples at positions that have passed are late if those were a gap, and otherwise repeats."""
+        late = sum(max(0, min(stop, start + n) - max(first, start)) for first, stop in feed.gaps)
+        if late:
+            self.counts.late += late
+            hint = "to let early messages wait for them, give a longer --wait"
+            self._notify("late", f"{feed.name!r}: dropped {late} samples that came after their gap; {hint}")
+        if n > late:
+            self._replayed(feed, n - late)
 
     def _replayed(self, feed: Feed, n: int) -> None:
         self.counts.replays += n
         hint = 'if its publisher has restarted its count, send a new "epoch", or treat replays as restarts'
         self._notify("replay", f"{feed.name!r}: dropped {n} samples seen before; {hint} (--replays restart)")
 
-    def _flush(self, buffer: SampleBuffer) -> None:
-        if buffer.ids:
-            if self._tails.active:
-                self._touched.update(buffer.ids)
-            self._collect(buffer.flush())
-
-    def _collect(self, results: Columns[object]) -> None:
-        if results:
-            self._found.append(unix_seconds.as_sent(records_of(results)))
-
-    def _make_rows(self) -> None:
-        """Of all that was found, at once: a call costs as much as many records do."""
-        found, self._found, schema = self._found, [], self.spec.schema
-        for clock, run in groupby(found, lambda records: records.clock):
-            # Joining bytes is far quicker than joining arrays of records.
-            array = np.frombuffer(b"".join([records.array.tobytes() for records in run]), schema.dtype)
-            feeds = [self.by_number[number] for number in array["key"].tolist()]
-            records = self.sequencer.shifted(Records(schema, array, clock), [feed.slot for feed in feeds])
-            for feed, row in zip(feeds, json_rows(records, [feed.name for feed in feeds]), strict=True):
-                self._rows.setdefault(feed.name, []).append(row)
-
-    def drain(self) -> Results:
-        """For each key with news: its new reports or final segments, and then its whole tail if that is due."""
-        for buffer in self.buffers.values():
-            self._flush(buffer)
-            for number, position in buffer.streams.noisier():
-                feed = self.by_number[number]
-                warning = _penalty.noise_has_grown(self.sequencer.origin[feed.slot] + position)
-                self._notify("noise", f"{feed.name!r}: {warning}")
-        if self._touched:
-            touched, self._touched = sorted(self._touched), set()
-            for buffer in self.buffers.values():
-                self._collect(self._tails.due(cast(Segments, buffer.streams.provisional(touched))))
-        self._make_rows()
-        rows, self._rows = self._rows, {}
-        return rows
-
     def close_idle(self, seconds: float) -> Results:
-        """`drain`, with the keys that have been silent for that long closed."""
-        for buffer in self.buffers.values():
+        """`drain`, with the keys closed that have been silent for that long and have no message waiting."""
+        spared = {feed.number for key in self.waiting.queues if (feed := self.open.get(key))}
+        for clock, buffer in self.buffers.items():
             self._flush(buffer)
-            self._collect(buffer.streams.close(idle := buffer.streams.ids(idle=seconds)))
-            self._make_rows()
-            for number in idle.tolist():
-                slot = self.by_number.pop(number).slot
-                del self.open[self.sequencer.keys[slot]]
-                self.sequencer.close(slot, self.closings)
-                self.closings += 1
-                self._tails.forget(number)
-        for slot in self.sequencer.forget_closed(self._max_keys):
-            del self.by_slot[slot]
+            if idle := [number for number in buffer.streams.ids(idle=seconds).tolist() if number not in spared]:
+                self.close_keys(clock, idle)
+        self.forget_closed(self._max_keys)
         return self.drain()

@@ -9,15 +9,23 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from streamtv import _inputs
-from streamtv.live.checkpoints import Checkpoints
+from streamtv.live.catching_up import CatchingUp
 from streamtv.live.feeds import Counts, Feeds, Results
 from streamtv.live.intake import Intake, IntakeOptions
 from streamtv.live.messages import dumps
-from streamtv.live.transports import Sink, Source
+from streamtv.live.state.checkpoints import Checkpoints
+from streamtv.live.transports import AcknowledgingSource, Backlog, Batch, BufferedSource, Sink, Source
 
 _log = logging.getLogger("streamtv")
 
-_SECONDS_TO_EMPTY_QUEUE = 2
+# For a source that does not say how much it can hold.
+_USUAL_BACKLOG = Backlog(messages=1024, nbytes=16 * 2**20)
+# What a message takes in the system's buffers besides its frames, at the least.
+_FRAMING_BYTES = 4
+# While senders go on, a stop is sure of its queue only after keeping up with them for this long.
+_SECONDS_TO_BE_SURE = 0.5
+# A stop gives a full sink this many waits, of a tenth of a second, to take one more message.
+_WAITS_WHILE_STOPPING = 20
 
 
 class Service:
@@ -43,7 +51,11 @@ class Service:
         self._idle = math.inf if idle is None else _inputs.penalty(idle, "idle")
         self._timeout = math.inf if timeout is None else _inputs.penalty(timeout, "timeout")
         self._heard_at = time.monotonic()
-        self._idle_check_at = self._heard_at + self._idle
+        self._idle_check_at, self._wait_check_at = self._heard_at + self._idle, self._heard_at
+        self._queue = CatchingUp()
+        self._acknowledging = source if isinstance(source, AcknowledgingSource) else None
+        if self._acknowledging:
+            self._acknowledging.resume(dict(checkpoints.source_state) if checkpoints else {})
         self.receiving = True
 
     def run(self, wait: bool = True) -> Iterator[Results]:
@@ -51,47 +63,87 @@ class Service:
 
         Without `wait` it never blocks, and the caller waits for the source for as long as it is `receiving`.
         """
+        checkpoints = self._checkpoints
         while not self._stopping():
-            heard, now = self._take_batch(wait), time.monotonic()
-            self._heard_at = now if heard else self._heard_at
+            batch, now = self._take_batch(wait and not (checkpoints and checkpoints.is_busy)), time.monotonic()
+            self._heard_at = now if batch.messages else self._heard_at
             if now - self._heard_at > self._timeout:
                 break
-            yield self._results(now)
-            if self._checkpoints:
-                self._checkpoints.tick(now)
-            if self._reporter:
-                self._reporter.tick(now)
+            yield from self._deliver(self._results(now))
         self.receiving = False
-        # What the transport has already taken from the senders would be lost with it.
-        deadline = time.monotonic() + _SECONDS_TO_EMPTY_QUEUE
-        while self._stopping() and time.monotonic() < deadline and self._take_batch(wait=False):
-            yield self._feeds.drain()
-        if self._checkpoints:
-            self._checkpoints.save(clean=True)
+        if self._stopping():
+            yield from self._empty_queue(wait)
+        if checkpoints:
+            checkpoints.save(clean=True)
+            self._acknowledge()
             _log.info("saved %d open keys", len(self._feeds.open))
         else:
+            self._feeds.end_waits()
             yield self._feeds.close_idle(0)
         if self._reporter:
             self._reporter.report()
 
-    def _take_batch(self, wait: bool) -> bool:
-        """False if there was no message."""
-        messages, rejected = self._source.receive(wait)
-        for reason in rejected:
+    def _empty_queue(self, wait: bool) -> Iterator[Results]:
+        """What the transport has taken from the senders would be lost with it, however long it takes to read.
+
+        Senders may never stop, so this also ends once it has read more than the transport could have held.
+        """
+        sure_at = time.monotonic() + _SECONDS_TO_BE_SURE
+        messages, nbytes = self._source.backlog if isinstance(self._source, BufferedSource) else _USUAL_BACKLOG
+        while True:
+            taken = self._take_batch(wait).messages
+            yield from self._deliver(self._feeds.drain())
+            if not taken:
+                return
+            if messages > 0:
+                messages -= len(taken)
+            else:
+                nbytes -= sum(_FRAMING_BYTES + sum(map(len, frames)) for frames in taken)
+            if nbytes <= 0 or self._queue.horizon > sure_at:
+                _log.warning("messages are still coming; all that had arrived before the stop are taken, but no more")
+                return
+
+    def _take_batch(self, wait: bool) -> Batch:
+        batch, received_at = self._source.receive(wait), time.monotonic()
+        for reason in batch.rejected:
             self._intake.reject(reason)
-        self._intake.take(messages)
-        return bool(messages)
+        self._intake.take(batch.messages)
+        self._queue.note_batch(len(batch.messages), self._source.lag > 0, received_at, time.monotonic())
+        return batch
 
     def _results(self, now: float) -> Results:
-        if now < self._idle_check_at:
+        # Finding the keys that are due reads them all, so it is done only ten times within the limit.
+        if self._feeds.waiting.queues and now >= self._wait_check_at:
+            self._wait_check_at = now + self._feeds.wait / 10
+            self._feeds.end_waits(self._queue.horizon)
+        # During a snapshot, all the keys that close would have to be saved at once.
+        if now < self._idle_check_at or self._feeds.snapshot:
             return self._feeds.drain()
-        # Finding idle keys reads them all, so it is done only often enough to be within a tenth of the limit.
         self._idle_check_at = now + self._idle / 10
-        return self._feeds.close_idle(self._idle)
+        return self._feeds.close_idle(self._idle + time.monotonic() - self._queue.horizon)
+
+    def _deliver(self, results: Results) -> Iterator[Results]:
+        """The journal comes first: nothing is acknowledged, written or reported that a kill could take back."""
+        checkpoints = self._checkpoints
+        changes = self._acknowledging.take_changes() if self._acknowledging else {}
+        if checkpoints is None or checkpoints.commit(changes):
+            self._acknowledge()
+        yield results
+        now = time.monotonic()
+        if checkpoints:
+            if results:
+                checkpoints.results_written()
+            checkpoints.tick(now)
+        if self._reporter:
+            self._reporter.tick(now)
+
+    def _acknowledge(self) -> None:
+        if self._acknowledging:
+            self._acknowledging.stored()
 
 
 class SinkWriter:
-    """Sends each key's results as one message. A full sink holds it up, until the service is stopping."""
+    """Sends each key's results as one message. A full sink holds it up, though a stop gives up on one that is stuck."""
 
     def __init__(self, sink: Sink, stopping: Callable[[], bool]) -> None:
         self._sink, self._stopping = sink, stopping
@@ -99,9 +151,10 @@ class SinkWriter:
 
     def write(self, results: Results) -> None:
         for key, rows in results.items():
-            payload = dumps(rows)
+            payload, waits = dumps(rows), 0
             while not self._sink.offer(key.encode(), payload, wait=not self.unsent):
-                if self._stopping():
+                waits += self._stopping()
+                if self.unsent or waits >= _WAITS_WHILE_STOPPING:
                     self.unsent += 1
                     break
 
@@ -111,18 +164,20 @@ class Reporter:
         self._source, self._feeds, self._seconds = source, feeds, seconds
         self._reported_at = time.monotonic()
         self._reported: Counts | None = None
+        self._waiting = 0
 
     def tick(self, now: float) -> None:
         if now - self._reported_at >= self._seconds:
-            if self._feeds.counts != self._reported:
+            if self._feeds.counts != self._reported or self._feeds.waiting.n_samples != self._waiting:
                 self.report()
             self._reported_at = now
 
     def report(self) -> None:
         counts = self._feeds.counts
         rate = (counts.samples - (self._reported or Counts()).samples) / (time.monotonic() - self._reported_at)
-        self._reported = replace(counts)
+        self._reported, self._waiting = replace(counts), self._feeds.waiting.n_samples
         _log.info(
             f"samples={counts.samples} ({rate:.0f}/s) keys={len(self._feeds.open)} gaps={counts.gaps} "
-            f"lost={counts.lost} replays={counts.replays} rejects={counts.rejects} lag={self._source.lag:.1f}s"
+            f"lost={counts.lost} replays={counts.replays} rejects={counts.rejects} lag={self._source.lag:.1f}s "
+            f"late={counts.late} waiting={self._waiting}"
         )

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 
 import zmq
 
+from streamtv.live.state.records import Record
+from streamtv.live.state.snapshots import Snapshot, load
 from tests.cli.running import COMMAND, PATIENCE
 
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -85,6 +87,16 @@ def socket(kind, *, bind=None, connect=None, **options):
 
 def full(key, seq, values, **more):
     return [key.encode(), json.dumps({"seq": seq, "values": list(values), **more}).encode()]
+
+
+def restored(feeds, into):
+    """New feeds, given the state of others through the records of a checkpoint."""
+    parts = []
+    snapshot = Snapshot(feeds, {}, lambda fields, data: parts.append(Record(0, json.loads(json.dumps(fields)), data)))
+    while snapshot.advance():
+        pass
+    load(into, Record(0, {}, b""), parts)
+    return into
 
 
 def written(path):

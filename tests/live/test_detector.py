@@ -138,10 +138,11 @@ def test_a_kill_and_a_replay_leave_each_report_once(tmp_path):
         server.expect("samples=1770 ")
     with serving(*flags) as server:
         send(server.input, MESSAGES)
-        server.expect("samples=1770 ")
+        server.expect("samples=0 .*replays=2700 ")
         assert server.stop() == 0
     assert_as_alone(written(output), close=False)
-    assert len(before + written(tmp_path / "state" / "withdrawn.jsonl")) == len(written(output)) > len(before) > 0
+    assert len(written(output)) > len(before) > 0
+    assert not (tmp_path / "state" / "withdrawn.jsonl").exists()
     assert "sensitivity was 1.0 and is now 2.0" in run("serve", *flags, "--sensitivity", 2).stderr
 
 

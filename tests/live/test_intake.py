@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamtv import L0Stream, TVStream
-from streamtv.live import feeds_bytes
 from streamtv.live.clients import samples_message
 from streamtv.live.feeds import Feeds
 from streamtv.live.intake import Intake, IntakeOptions
 from streamtv.live.messages import DTYPES, dumps
 from streamtv.live.notices import Notices
+from tests.live.running import restored
 
 
 class Service:
@@ -105,6 +105,12 @@ def test_a_subscription_is_to_the_whole_key():
     assert Service(keys={"s1"}).take([b"s1", b"1"], [b"s10", b"2"], [b"s10 2"]).close("key") == [("s1",)]
 
 
+def test_a_wanted_key_may_be_named_in_the_payload():
+    messages = [b'{"key":"a","value":1}'], [b"", b' {"key":"a","value":1}'], [b'{"key":"b","value":1}'], [b"1"]
+    service = Service(keys={"a"}).take(*messages, [b'{"value":1}'], [b"b", b'{"key":"a","value":1}'])
+    assert (service.close(), service.counts.rejects) == ([("a", 0, 2, 1)], 0)
+
+
 def test_keys_beyond_the_limit_are_skipped_until_one_closes():
     service = Service(max_keys=1).take([b"a", b"1"], [b"b", b"2"])
     assert (service.close("key"), service.take([b"b", b"2"]).close("key"), service.counts.rejects) == (
@@ -131,7 +137,7 @@ class TestSequence:
         stream = TVStream(1)
         expected = stream.extend(got[:position]) + stream.close()
         assert service.close("stop", "value") == [(s.stop, pytest.approx(s.value)) for s in expected]
-        assert service.counts.samples + service.counts.replays == sum(n for _, n in messages)
+        assert service.counts.samples + service.counts.replays + service.counts.late == sum(n for _, n in messages)
 
     def test_a_new_epoch_continues_and_an_old_one_is_a_replay(self):
         first, second = {"seq": 0, "values": [1, 1], "epoch": "a"}, {"seq": 0, "values": [9], "epoch": "b"}
@@ -147,8 +153,7 @@ class TestSequence:
     def test_a_closed_key_keeps_its_place_through_saving(self):
         before, after = Service().take({"seq": 0, "values": [1, 1]}), Service()
         assert before.close() == [("k", 0, 2, 1)]
-        header, state = feeds_bytes.save(before.feeds)
-        feeds_bytes.load(after.feeds, json.loads(json.dumps(header)), state)
+        restored(before.feeds, into=after.feeds)
         assert after.take({"seq": 0, "values": [1, 1, 4]}).close() == [("k", 2, 3, 4)]
 
 

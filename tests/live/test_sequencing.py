@@ -1,15 +1,13 @@
 """The sequencer, through both of its users: `serve` takes a message at a time, and Spark takes arrays."""
 
-import json
-
 import numpy as np
 import pytest
 
 from streamtv import L0Stream
 from streamtv._spark.bucket import Bucket
-from streamtv.live import feeds_bytes
 from streamtv.live.feeds import Feeds, Samples
 from streamtv.live.notices import Notices
+from tests.live.running import restored
 from tests.spark.test_bucket import settings_for, step
 
 
@@ -29,7 +27,8 @@ def test_serve_and_spark_agree_on_gaps_repeats_and_keys_that_return(seed):
         (s.key, s.start, s.stop) for s in batched
     )
     counts = bucket.counts
-    assert (feeds.counts.lost, feeds.counts.replays) == (counts["missing"], counts["late"] + counts["duplicates"])
+    dropped = feeds.counts.replays + feeds.counts.late
+    assert (feeds.counts.lost, dropped) == (counts["missing"], counts["late"] + counts["duplicates"])
 
 
 def test_the_keys_that_closed_first_are_forgotten_and_start_again_at_zero():
@@ -38,6 +37,5 @@ def test_the_keys_that_closed_first_are_forgotten_and_start_again_at_zero():
         feeds.add_number(key.encode(), 1.0)
         starts += [row["start"] for row in feeds.close_idle(0)[key]]
         if turn == 2:
-            (header, state), feeds = feeds_bytes.save(feeds), Feeds(L0Stream(1.0), Notices(), max_keys=2)
-            feeds_bytes.load(feeds, json.loads(json.dumps(header)), state)
+            feeds = restored(feeds, into=Feeds(L0Stream(1.0), Notices(), max_keys=2))
     assert starts == [0, 0, 1, 0, 0, 0, 1]

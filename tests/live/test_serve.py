@@ -79,13 +79,16 @@ def test_a_model_adds_its_field_and_is_held_to_its_state(durable, tmp_path):
     assert "model was line and is now mean" in run("serve", *flags).stderr
 
 
-def test_without_a_replay_the_lost_stretch_is_a_gap(durable, tmp_path):
+def test_a_stretch_that_the_journal_lost_is_a_gap_unless_it_is_replayed(durable, tmp_path):
     y, flags = SIGNALS["s1"].copy(), [*durable, "--lam", 5, "--checkpoint", 1000]
     for start, clean in ((0, True), (1000, False), (2000, True)):
         with serving(*flags) as server:
             send(server.input, [full("k", start, y[start : start + 1000])])
             server.expect("samples=1000 ")
             assert not clean or server.stop() == 0
+        if not clean:
+            (journal,) = (tmp_path / "state").glob("journal.*")
+            journal.unlink()
     assert "a gap of 1000 samples from position 1000" in server.said
     assert written(tmp_path / "state" / "withdrawn.jsonl")
     y[1000:2000] = np.nan
@@ -252,6 +255,8 @@ def test_watch_shows_level_change_and_plot():
         ("--pull nowhere", "not an address"),
         ("--pull 0 --dtype complex", "--dtype must be"),
         ("--pull 0 --checkpoint 5", "goes with --state"),
+        ("--pull 0 --sync 5", "--sync goes with --state"),
+        ("--pull 0 --wait 0", "must be above 0"),
         ("--pull 0 --max-keys 0", "--max-keys must be at least 1"),
         ("--pull 0 --curve-key x", "--curve-client"),
     ],

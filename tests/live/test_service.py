@@ -10,13 +10,13 @@ import pytest
 
 import streamtv
 from streamtv import L0Stream
-from streamtv.live.checkpoints import Checkpoints
 from streamtv.live.clients import SinkClient, SourceClient
 from streamtv.live.feeds import Feeds
 from streamtv.live.intake import IntakeOptions
 from streamtv.live.notices import Notices
 from streamtv.live.service import Service, SinkWriter
-from streamtv.live.state_folder import StateFolder
+from streamtv.live.state.checkpoints import Checkpoints
+from streamtv.live.state.folder import StateFolder
 from streamtv.live.transports import Batch
 from tests import signals
 
@@ -79,6 +79,8 @@ def serve(source, sink, folder=None):
     writer = SinkWriter(sink, stopping := lambda: len(source.messages) < queued)
     for results in Service(source, IntakeOptions(), feeds, stopping=stopping, checkpoints=checkpoints).run():
         writer.write(results)
+    if checkpoints:
+        checkpoints.close()
     return writer.unsent
 
 
@@ -88,7 +90,8 @@ def test_a_stop_takes_what_is_queued_and_the_next_run_goes_on(tmp_path):
         serve(published(0, 600), sink, folder)
         serve(published(600, 1000), sink, folder)
         feeds = Feeds(L0Stream(5), Notices())
-        Checkpoints(folder, feeds, None, 60).restore()
+        with closing(Checkpoints(folder, feeds, None, 60)) as checkpoints:
+            checkpoints.restore()
     rows = [row for _, payload in sink.messages for row in json.loads(payload)] + feeds.close_idle(0)["k"]
     assert [(row["start"], row["stop"]) for row in rows] == EXPECTED
 

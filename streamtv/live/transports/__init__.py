@@ -5,8 +5,8 @@ Internal: use the names that `streamtv` exports.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol, runtime_checkable
 
 # No call of a transport blocks for longer, so that signals and timers are served.
 WAIT_SECONDS = 0.1
@@ -37,6 +37,52 @@ class Source(Connection, Protocol):
 
     async def until_readable(self) -> None:
         """The same wait for asyncio. It lets other tasks run even if a message is ready."""
+
+
+@runtime_checkable
+class AcknowledgingSource(Protocol):
+    """What a `Source` adds if its sender keeps each message until it is acknowledged, as a broker does.
+
+    The service calls `resume` once. Then, in the one thread and for every batch, even an empty one, it calls `receive`
+    and `take_changes`, writes the batch and the changes to the journal as one record, and calls `stored`.
+
+    A kill between that record and the acknowledgement makes the sender deliver the batch again. To recognise it, the
+    source has a state: a small table of text, such as a digest for each packet id. After a restart the table and the
+    streams are from the same record, so the table describes exactly the messages whose samples the streams hold.
+    """
+
+    def resume(self, state: Mapping[str, str]) -> None:
+        """Gives the table as the last run left it, before the first `receive`. It is empty without a state folder."""
+
+    def take_changes(self) -> Mapping[str, str | None]:
+        """The entries set since the last call, with None for those removed.
+
+        They must cover the messages that `receive` has returned, and none that it has yet to return.
+        """
+
+    def stored(self) -> None:
+        """Every message that `receive` has returned is dealt with, and may be acknowledged.
+
+        With a state folder, it is in the journal or was dropped for good, as a reject or a repeat is. It then survives
+        a kill, and after the next sync a power loss. While the journal cannot be written this is not called, until a
+        checkpoint has made up for that. Without a state folder, it has only been read.
+        """
+
+
+class Backlog(NamedTuple):
+    """A number of messages, and behind those a number of bytes."""
+
+    messages: int
+    nbytes: int
+
+
+@runtime_checkable
+class BufferedSource(Protocol):
+    """What a `Source` adds so that a stop can tell the messages that had arrived from those that keep coming."""
+
+    @property
+    def backlog(self) -> Backlog:
+        """The most that can be waiting now, in its own queues and in the system's."""
 
 
 class Sink(Connection, Protocol):

@@ -1,0 +1,180 @@
+"""The streams behind live feeds, and the few steps that change them.
+
+`Feeds` decides what a message means, and these steps carry that out. Each step is noted in the `log`, and the same
+steps on the same state give the same results. So recovery needs neither the messages nor the flags that read them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, Protocol, cast
+
+import numpy as np
+
+from streamtv import _penalty, _times
+from streamtv._native.keyed import Ids
+from streamtv._native.stream import SampleBlock
+from streamtv._records import Columns, Records, json_rows, records_of
+from streamtv._segments import Segments
+from streamtv.live import unix_seconds
+from streamtv.live.buffers import SampleBuffer
+from streamtv.live.sequencing import Sequencer
+from streamtv.live.steps import StepLog
+from streamtv.live.waiting import WaitingRoom
+from streamtv.streams.keyed_core import KeyedCore
+from streamtv.streams.spec import StreamSpec
+from streamtv.streams.tails import KeyedTails, check_tails
+
+_GAPS_REMEMBERED = 64
+
+# A segment or a change as a dict of its fields, ready for JSON.
+Row = dict[str, Any]
+# The new rows of each key that has some.
+Results = dict[str, list[Row]]
+
+
+@dataclass(slots=True)
+class Feed:
+    """What a key's messages have settled. The sequencer has its position."""
+
+    name: str
+    slot: int = -1  # in the sequencer, from when it first opens
+    number: int = -1  # a copy of the sequencer's, since every sample reads it
+    clock: int = _times.UNTIMED
+    offset: int = 0  # the position that seq 0 stands for
+    epochs: tuple[str, ...] = ()  # the present one last
+    gaps: tuple[tuple[int, int], ...] = ()  # the start and stop of the latest, which tell late samples from repeats
+
+
+class UnfinishedSnapshot(Protocol):
+    """Is told before something changes, so that it can first save it as it was."""
+
+    def keep_feed(self, feed: Feed) -> None: ...
+
+    def keep_streams(self, clock: int, numbers: Ids | int) -> None: ...
+
+
+class FeedStreams:
+    def __init__(
+        self, spec: StreamSpec[Columns[object]], notify: Callable[[str, str], None], provisional: int | str | None
+    ) -> None:
+        check_tails(spec, provisional)
+        self.spec = spec
+        self.log = StepLog()
+        self.snapshot: UnfinishedSnapshot | None = None
+        self.waiting = WaitingRoom(self.log)
+        self.sequencer: Sequencer[bytes] = Sequencer()
+        self.by_slot: dict[int, Feed] = {}
+        # The open keys, as messages name them and as the core does.
+        self.open: dict[bytes, Feed] = {}
+        self.by_number: dict[int, Feed] = {}
+        self.buffers: dict[int, SampleBuffer] = {}  # by clock
+        self.closings = 0  # the sequencer's time, so that no two keys close at once
+        self._notify = notify
+        self._tails = KeyedTails(provisional)
+        self._touched: set[int] = set()
+        self._found: list[Records[Columns[object]]] = []
+        self._rows: Results = {}
+
+    def buffer_for(self, clock: int) -> SampleBuffer:
+        if clock not in self.buffers:
+            self.buffers[clock] = SampleBuffer(KeyedCore(self.spec), clock)
+        return self.buffers[clock]
+
+    def known(self, key: bytes) -> Feed | None:
+        """A closed key keeps its feed, so that a replay is still known for one."""
+        slot = self.sequencer.slots.get(key)
+        return None if slot is None else self.by_slot[slot]
+
+    def open_feed(self, key: bytes, feed: Feed, clock: int) -> None:
+        self._before_changing(feed)
+        self.buffer_for(clock)
+        feed.slot, feed.clock = self.sequencer.open(key), clock
+        feed.number = self.sequencer.number[feed.slot]
+        self.open[key] = self.by_slot[feed.slot] = self.by_number[feed.number] = feed
+        self.log.note("open", feed.name, feed.number, clock)
+
+    def recount(self, feed: Feed, offset: int, epochs: tuple[str, ...]) -> None:
+        """Its publisher has started to count again."""
+        self._before_changing(feed)
+        feed.offset, feed.epochs = offset, epochs
+        self.log.note("recount", feed.number, offset, epochs)
+
+    def extend(self, clock: int, numbers: Ids | int, block: SampleBlock) -> None:
+        """The caller moves the keys' positions on."""
+        if self.snapshot:
+            self.snapshot.keep_streams(clock, numbers)
+        self._collect(self.buffers[clock].streams.add(numbers, block))
+        self.log.note_samples(clock, numbers, block)
+        if self._tails.active:
+            self._touched.update([numbers] if isinstance(numbers, int) else numbers.tolist())
+
+    def skip(self, feed: Feed, gap: int) -> None:
+        buffer, position = self.buffers[feed.clock], self.sequencer.expected[feed.slot]
+        self._flush(buffer)
+        self._before_changing(feed)
+        if self.snapshot:
+            self.snapshot.keep_streams(feed.clock, feed.number)
+        self._collect(self.sequencer.skip(buffer.streams, feed.slot, gap))
+        feed.gaps = (*feed.gaps[1 - _GAPS_REMEMBERED :], (position, position + gap))
+        self.log.note("skip", feed.number, gap)
+
+    def close_keys(self, clock: int, numbers: list[int]) -> None:
+        if self.snapshot:
+            self.snapshot.keep_streams(clock, np.array(numbers, np.int64))
+        self._collect(self.buffers[clock].streams.close(numbers))
+        self._make_rows()
+        for number in numbers:
+            slot = self.by_number.pop(number).slot
+            del self.open[self.sequencer.keys[slot]]
+            self.sequencer.close(slot, self.closings)
+            self.closings += 1
+            self._tails.forget(number)
+        self.log.note("close", clock, numbers)
+
+    def forget_closed(self, most: int) -> None:
+        if slots := self.sequencer.forget_closed(most):
+            for slot in slots:
+                del self.by_slot[slot]
+            self.log.note("forget", most)
+
+    def drain(self) -> Results:
+        """For each key with news: its new reports or final segments, and then its whole tail if that is due."""
+        for buffer in self.buffers.values():
+            self._flush(buffer)
+            for number, position in buffer.streams.noisier():
+                feed = self.by_number[number]
+                warning = _penalty.noise_has_grown(self.sequencer.origin[feed.slot] + position)
+                self._notify("noise", f"{feed.name!r}: {warning}")
+        if self._touched:
+            touched, self._touched = sorted(self._touched), set()
+            for buffer in self.buffers.values():
+                self._collect(self._tails.due(cast(Segments, buffer.streams.provisional(touched))))
+        self._make_rows()
+        rows, self._rows = self._rows, {}
+        return rows
+
+    def _before_changing(self, feed: Feed) -> None:
+        if self.snapshot:
+            self.snapshot.keep_feed(feed)
+
+    def _flush(self, buffer: SampleBuffer) -> None:
+        if buffer.ids:
+            self.extend(buffer.clock, *buffer.take())
+
+    def _collect(self, results: Columns[object]) -> None:
+        if results:
+            self._found.append(unix_seconds.as_sent(records_of(results)))
+
+    def _make_rows(self) -> None:
+        """Of all that was found, at once: a call costs as much as many records do."""
+        found, self._found, schema = self._found, [], self.spec.schema
+        for clock, run in groupby(found, lambda records: records.clock):
+            # Joining bytes is far quicker than joining arrays of records.
+            array = np.frombuffer(b"".join([records.array.tobytes() for records in run]), schema.dtype)
+            feeds = [self.by_number[number] for number in array["key"].tolist()]
+            records = self.sequencer.shifted(Records(schema, array, clock), [feed.slot for feed in feeds])
+            for feed, row in zip(feeds, json_rows(records, [feed.name for feed in feeds]), strict=True):
+                self._rows.setdefault(feed.name, []).append(row)
