@@ -84,7 +84,7 @@ def test_a_large_step_is_raised_as_a_step_wherever_it_falls_between_scans():
         assert (first.kind, first.position, first.seen) == ("step", at, at + 5)
 
 
-@pytest.mark.parametrize(("length", "min_duration"), [(1, 2), (4, 5), (12, 30), (70, 100)])
+@pytest.mark.parametrize(("length", "min_duration"), [(1, 2), (4, 5), (7, 10), (19, 20), (12, 30), (59, 60), (70, 100)])
 def test_min_duration_parts_spikes_from_steps(length, min_duration):
     y = noise(3000) + 20 * ((K >= 2000) & (2000 + length > K))
     assert_changes(confirmed(y, min_duration=min_duration), [("spike", 2000)], within=0)
@@ -150,3 +150,33 @@ def test_real_feeds_give_few_lasting_changes(data_dir):
         table = pandas.read_csv(file, parse_dates=["timestamp"])
         rates.append(len(confirmed(table.value, table.timestamp, kinds=LASTING)) * 5000 / len(table))
     assert max(rates) <= 30 and np.median(rates) <= 6
+
+
+@pytest.mark.parametrize("width", [100, 200, 400])
+@pytest.mark.parametrize("levels", [np.arange(9), np.arange(9) % 2], ids=["stairs", "square"])
+def test_evenly_spaced_steps_are_not_taken_for_a_cycle(levels, width):
+    y = 6 * np.repeat(levels, width) + noise(9 * width)
+    assert_changes(confirmed(y), [("step", k * width) for k in range(1, 9)], within=0)
+
+
+def test_a_duty_cycle_that_does_not_repeat_exactly_gives_every_edge():
+    lengths = np.random.default_rng(0).integers([32, 16] * 30, [48, 24] * 30)
+    found = confirmed(np.repeat([2, 120] * 30, lengths) + noise(lengths.sum()))
+    assert_changes(found, [("step", at) for at in np.cumsum(lengths)[:-1]], within=0)
+    np.testing.assert_allclose(found.after, ([120, 2] * 30)[:-1], atol=2)
+
+
+def test_a_heater_that_warms_up_is_one_step():
+    y = 20 + 40 * (1 - np.exp(-np.maximum(K - 2000, 0) / 60)) + 0.3 * noise(3000)
+    assert_changes(confirmed(y), STEP)
+
+
+def test_a_clear_step_at_the_30th_sample_is_raised_at_once():
+    waits = [min(reports(noise(300, seed) + 6 * (K[:300] >= 30)).seen, default=999) - 30 for seed in range(21)]
+    assert np.median(waits) <= 6
+
+
+def test_held_readings_that_last_a_moment_are_a_spike():
+    y, gaps = 20 + noise(300) / 10, np.full(300, 600.0)
+    y[200:208], gaps[201:209] = 0, 0.1
+    assert_changes(confirmed(y, np.cumsum(gaps), held=True), [("spike", 200)], within=0)

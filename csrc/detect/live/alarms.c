@@ -70,6 +70,7 @@ static bool carries_on(const stv_detector *self, const stv_workspace *work, cons
     const stv_alarm *change = &self->change;
     if (!change->active || change->kind == STV_NOISE || self->course.on_probation) return false;
     if (fit->alarm.position - change->position > (self->course.settles_at ? 3 : 1) * AFTERMATH) return false;
+    if (change->kind == STV_SLOPE && fabs(change->after) < fabs(change->before)) return false;
     const double so_far = work->totals.bins[fit->boundary].y - self->course.level;
     if (!fit->gradual && fit->alarm.kind != STV_NOISE) return fabs(fit->size) < TAIL * fabs(so_far);
     return fabs(fit->size) < fabs(so_far) || fit->size * so_far > 0;
@@ -94,6 +95,14 @@ static void prolong(stv_detector *self, stv_workspace *work, const stv_fit *fit)
     cut_history(self, work, fit->boundary, STV_SLOPE);
 }
 
+/* Whether the signal is still moving the way that the transition went. */
+static bool is_under_way(const stv_detector *self, stv_workspace *work, int32_t stop) {
+    stv_stretch_of(self, &work->stretch, 0, stop, self->history.prior);
+    const stv_prior line = stv_prior_after(&work->stretch);
+    const bool moves = line.xx > 0 && line.xy / line.xx * line.xy > STV_EVIDENCE * line.variance;
+    return moves && line.xy * self->course.size > 0 && self->base.n_seen - self->change.position < 3 * AFTERMATH;
+}
+
 /* At the level of the bins just before `stop`. If that is most of the way back, it was a burst. */
 static void end_transition(stv_detector *self, const stv_workspace *work, int32_t stop, stv_output *out) {
     int32_t start = stop - 1;
@@ -104,6 +113,7 @@ static void end_transition(stv_detector *self, const stv_workspace *work, int32_
     const bool real = (change->after - change->before) / self->course.size > 0.5;
     conclude(self, real && stv_has_lasted(self, (double)(self->base.n_seen - change->position)),
              real ? CONFIRMED_WEIGHT : WITHDRAWN_WEIGHT, out);
+    if (real) self->last_change = self->base.n_seen;
 }
 
 /* ---- Confirming and withdrawing ---- */
@@ -116,21 +126,29 @@ static double persistence(const stv_detector *self, const stv_fit *fit) {
 /* In a signal that wanders, the evidence for a step fades with age though the step stays. That for a slope fades as
  * the side after outgrows the side before. */
 static bool holds(const stv_detector *self, const stv_fit *fit) {
-    const bool stays = fit->alarm.kind == STV_STEP && !fit->faint && persistence(self, fit) >= 0.8;
+    const bool stays = fit->alarm.kind == STV_STEP && !fit->faint && persistence(self, fit) >= 0.7;
     const bool goes_on = fit->alarm.kind == STV_SLOPE && persistence(self, fit) >= 1.5;
-    return fit->alarm.score >= (stays || goes_on ? 0.6 : 1);
+    return fit->alarm.score >= (stays ? 0.35 : goes_on ? 0.6 : 1);
 }
 
 static bool has_faded(const stv_detector *self, const stv_fit *fit) {
     return (fit->alarm.score < 0.5 && persistence(self, fit) < 0.6) || fit->age > 8 * self->course.age + 60;
 }
 
-/* Early on, a modest change may be this feed's usual way, and a smooth one part of a cycle that has yet to come round.
- */
-static bool may_be_usual(const stv_detector *self, const stv_fit *fit) {
-    if (fit->restless && self->history.count < CYCLE_SEARCH / 3 && fit->alarm.score < 2.5) return true;
+/* Early on, a smooth change may be part of a cycle that has yet to come round. */
+static bool may_be_cycle(const stv_detector *self, const stv_fit *fit) {
     return fit->gradual && fit->restless && stv_has_cycle(&self->settings) && !self->cycle->phases &&
            self->history.count < CYCLE_SEARCH;
+}
+
+/* And a modest one may be this feed's usual way. */
+static bool may_be_usual(const stv_detector *self, const stv_fit *fit) {
+    return may_be_cycle(self, fit) ||
+           (fit->restless && self->history.count < CYCLE_SEARCH / 3 && fit->alarm.score < 2.5);
+}
+
+static void raise_if_due(stv_detector *self, const stv_fit *fit, stv_output *out) {
+    if (stv_has_lasted(self, fit->age) && !may_be_cycle(self, fit)) stv_announce(self, &self->change, out);
 }
 
 /* The samples that a change needs before it is confirmed. A faint step takes longer to tell from a slope. */
@@ -161,14 +179,22 @@ static void confirm(stv_detector *self, stv_workspace *work, const stv_fit *fit,
     accept(self, work, reported, clean ? CLEAN_STEP_WEIGHT : reported ? CONFIRMED_WEIGHT : WITHDRAWN_WEIGHT, out);
 }
 
+/* A later change that is larger must not draw a sharp step to itself. */
+static double latest_place(const stv_detector *self) {
+    const stv_alarm *change = &self->change;
+    return change->kind == STV_STEP ? 3.0 * (double)change->latest - 2.0 * (double)change->position + 12 : INFINITY;
+}
+
 void stv_review(stv_detector *self, stv_workspace *work, int32_t stop, bool final, stv_output *out) {
     if (self->course.settles_at) {
         const bool lasted = stv_has_lasted(self, (double)(self->base.n_seen - self->change.position));
-        if (final || (lasted && self->history.count >= self->course.settles_at)) end_transition(self, work, stop, out);
+        if (final || (lasted && self->history.count >= self->course.settles_at && !is_under_way(self, work, stop)))
+            end_transition(self, work, stop, out);
         return;
     }
     stv_stretch_of(self, &work->stretch, 0, stop, self->history.prior);
-    const stv_fit fit = stv_refit(&work->stretch, stv_followed_bin(self), stv_shortest(self), stv_bars_of(self));
+    const stv_fit fit =
+        stv_refit(&work->stretch, stv_followed_bin(self), latest_place(self), stv_shortest(self), stv_bars_of(self));
     if (!holds(self, &fit)) {
         if (final || has_faded(self, &fit)) conclude(self, false, WITHDRAWN_WEIGHT, out);
         return;
@@ -178,8 +204,8 @@ void stv_review(stv_detector *self, stv_workspace *work, int32_t stop, bool fina
     const bool sure = (fit.clear && fit.alarm.score >= COMFORTABLE) || fit.age >= 3 * self->course.age + 20;
     if (final || (lasted && patient && sure))
         confirm(self, work, &fit, stop < self->history.n_bins && !patient, out);
-    else if (lasted && !self->course.on_probation)
-        stv_announce(self, &self->change, out);
+    else
+        raise_if_due(self, &fit, out);
 }
 
 /* ---- Taking up a new change ---- */
@@ -215,7 +241,9 @@ void stv_follow(stv_detector *self, stv_workspace *work, const stv_fit *fit, stv
     if (self->spike_end + STV_LOOK_AHEAD >= fit->alarm.earliest) stv_conclude(self, &self->spike, false, out);
     if (boundary && first.kind == STV_STEP && !first.announced && !stv_has_lasted(self, gap))
         join_to_brief_step(self, work, first, out);
-    if (self->change.active && is_tail(self, fit)) accept(self, work, false, 0, out);
-    if (self->change.active && !self->course.on_probation && stv_has_lasted(self, fit->age))
-        stv_announce(self, &self->change, out);
+    if (self->change.active && is_tail(self, fit)) {
+        accept(self, work, false, 0, out);
+        if (fit->gradual) self->last_change = self->base.n_seen;
+    }
+    if (self->change.active) raise_if_due(self, fit, out);
 }

@@ -22,7 +22,7 @@ void stv_factors_of(const stv_scale *scales, double oldest, stv_factors *factors
         const double error = sqrt(share);
         doubt = (GUESS_ERROR + doubt) * GUESS_WEIGHT * share;
         factors->usual[k] = usual;
-        factors->safe[k] = stv_max(usual, 1) * (1 + doubt) + stv_max(usual - 1, 0) * 1.5 * error;
+        factors->safe[k] = stv_max(usual, 1) * (1 + doubt) + stv_max(usual - 1, 0) * error;
         growth = stv_max(usual - stv_max(below, 1) * (1 + 2 * error), 0);
         below = usual;
     }

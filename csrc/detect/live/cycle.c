@@ -79,7 +79,8 @@ static double calendar_period(const stv_ring *ring, const float *row, int32_t n)
 /* A period that the slots repeat with, to the very end, or 0. */
 static double fine_period(const float *row, int32_t n) {
     const int32_t period = stv_find_period(row, n), last = (int32_t)stv_min_int(n, 2 * period + 60);
-    return period && stv_dissimilarity(row + n - last, last, period) < 0.85 ? period : 0;
+    return period && stv_dissimilarity(row + n - last, last, period) < 0.85 && !stv_is_steps(row, n, period) ? period
+                                                                                                             : 0;
 }
 
 /* The period that is to replace the one in use, or 0. */

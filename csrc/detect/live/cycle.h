@@ -90,6 +90,8 @@ double stv_dissimilarity(const float *slots, int32_t n, double lag);
 bool stv_shows_cycle(double dissimilarity, int32_t n, double lag, bool in_use);
 /* The shortest period that the slots repeat with, or 0. */
 int32_t stv_find_period(const float *slots, int32_t n);
+/* Whether what repeats is better told as steps: stairs, or jumps that have not repeated often and exactly. */
+bool stv_is_steps(const float *slots, int32_t n, int32_t period);
 /* Sets the cycle's shape, with phase 0 in the middle of the last slot. With `free_period` it refines the period too. */
 void stv_fit_shape(stv_cycle *cycle, const float *slots, int32_t n, bool free_period);
 

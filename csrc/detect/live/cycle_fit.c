@@ -6,7 +6,7 @@
  */
 #include "cycle.h"
 
-enum { LANES = 8, EVERY_LAG = 180, SHORTER_LAGS = 12, SHAPE_PASSES = 3 };
+enum { LANES = 8, LEAST_JUMPING_PERIODS = 6, EVERY_LAG = 180, SHORTER_LAGS = 12, SHAPE_PASSES = 3 };
 
 typedef float floats __attribute__((vector_size(16), aligned(4), may_alias));
 typedef int32_t masks __attribute__((vector_size(16)));
@@ -85,6 +85,31 @@ int32_t stv_find_period(const float *slots, int32_t n) {
         return best + best / 50 < longest ? best : 0;
     }
     return 0;
+}
+
+/* The largest jump in the mean of the last few periods, if it makes up much of their range. Otherwise 0. */
+static double usual_jump(const float *slots, int32_t n, int32_t period, int32_t most, double noise) {
+    const int32_t reach = 1 + period / 60, periods = (int32_t)stv_min_int((n - reach) / period, most);
+    double low = INFINITY, high = -INFINITY, jump = 0;
+    for (int32_t last = n - period; last < n; last++) {
+        double level = 0, rise = 0, count = 0;
+        for (int32_t i = last; i > last - periods * period; i -= period)
+            if (!isnan(slots[i] - slots[i - reach])) level += slots[i], rise += slots[i] - slots[i - reach], count++;
+        if (count < periods) continue;
+        low = stv_min(low, level / count), high = stv_max(high, level / count);
+        jump = stv_max(jump, fabs(rise / count));
+    }
+    return jump > 0.45 * (high - low) && jump > (1.5 + 2.5 / periods) * noise ? jump : 0;
+}
+
+bool stv_is_steps(const float *slots, int32_t n, int32_t period) {
+    const double neighbours = mean_difference(slots, n, 1);
+    /* The mean of several periods shows a faint jump, and the last alone one that does not keep time. */
+    const double jump =
+        stv_max(usual_jump(slots, n, period, 4, neighbours), usual_jump(slots, n, period, 1, neighbours));
+    if (jump == 0) return false;
+    const bool stairs = fabs(trend_over(slots, n, period)) > 0.4 * jump;
+    return stairs || n < LEAST_JUMPING_PERIODS * period || mean_difference(slots, n, period) > 1.2 * neighbours;
 }
 
 /* The slots less their moving average over one period. Near the ends that goes on along the mean trend. */

@@ -82,7 +82,7 @@ typedef struct {
     double level;     /* just before it */
     /* For a transition, the count of the history at which it is over. Otherwise 0. */
     int64_t settles_at;
-    bool on_probation; /* it came too early to tell whether it is usual, so it is not raised yet */
+    bool on_probation; /* it came too early to tell whether it is usual */
 } stv_course;
 
 typedef struct {
@@ -296,8 +296,8 @@ typedef struct {
     double level, noise;
 } stv_bars;
 
-/* The one change that best explains the bins around `boundary`. */
-stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest, stv_bars bars);
+/* The one change that best explains the bins around `boundary`, and lies no later than the position `latest`. */
+stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double latest, double shortest, stv_bars bars);
 
 /* ---- scans.c ---- */
 

@@ -137,8 +137,11 @@ STV_INLINE void compare_levels(const stv_stretch *stretch, int32_t boundary, con
     const double usual = stv_factor_at(stretch->level_factors->usual, two->at);
     result->level_ratio = sloped * safe / usual;
     /* Where the signal drifts, the calibration is least sure, and a move within the noise matters least. */
-    if (STV_RARELY(usual > 1.5) && stv_square(result->size) < STV_FAINT * variance)
-        result->level /= stv_min(usual - 0.5, 3);
+    if (usual > 1.2 && stv_square(result->size) < STV_FAINT * variance) {
+        /* Drift shows at half the scale too, with a quarter of the excess. Chance seldom does. */
+        const double at_half = stv_factor_at(stretch->level_factors->usual, stv_scale_of(after->weight / 2));
+        result->level /= stv_min(1 + 2.5 * stv_max(stv_min(usual - 1, 4 * (at_half - 1.1)) - 0.2, 0), 3.5);
+    }
 
     /* In a signal that wanders, one jump says more than the means do. It counts as far as it has lasted. */
     const double jump = stretch->totals->bins[boundary].jump * (result->size > 0 ? 1 : -1);

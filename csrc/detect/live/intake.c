@@ -75,7 +75,7 @@ static double advance(stv_intake *intake, int64_t position, int64_t time) {
 static void seed(stv_intake *intake) {
     double values[SEED];
     memcpy(values, intake->recent, sizeof values);
-    intake->level = stv_median(values, SEED);
+    intake->level = stv_median(values + SEED - STV_LOOK_AHEAD, STV_LOOK_AHEAD);
     intake->spread = 1.5 * stv_square(median_move(intake));
     intake->spread_count = SEED / 2;
 }
@@ -90,7 +90,9 @@ static verdict judge_first(const stv_detector *self, bool ended, double *varianc
     double lasted = 0;
     for (int32_t i = 0; i < intake->n_waiting; i++) {
         if (!((intake->waiting[i].value - intake->level) / gap > 0.25)) return SPIKE;
-        if ((lasted += intake->waiting[i].weight) >= stv_shortest(self) || i + 1 == STV_LOOK_AHEAD) return LASTING;
+        if ((lasted += intake->waiting[i].weight) >= stv_shortest(self)) return LASTING;
+        /* Held readings can fill the queue sooner. */
+        if (i + 1 == STV_LOOK_AHEAD) return lasted >= stv_shortest(self) / 3 ? LASTING : SPIKE;
     }
     /* At the very end there is no telling, and a spike is the smaller claim. */
     return ended ? SPIKE : UNDECIDED;

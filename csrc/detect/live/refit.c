@@ -80,7 +80,7 @@ static void keep_best(best *so_far, int32_t boundary, double gain) {
 /* The error in the place of a step has 95% of its mass within 11 / (evidence a sample) (Yao, 1987). More is allowed
  * here, since a change is raised just when chance has made it look large, and bins blur its place. */
 static void set_interval(stv_alarm *alarm, double evidence_a_sample) {
-    const double reach = stv_min(14 / evidence_a_sample + 0.7, 1000);
+    const double reach = stv_min(17 / evidence_a_sample + 0.7, 1000);
     alarm->earliest = alarm->position - (int64_t)reach;
     alarm->latest = alarm->position + (int64_t)reach;
 }
@@ -93,7 +93,7 @@ static void set_bend_interval(stv_alarm *alarm, const frame *window, const doubl
     alarm->latest = window->stretch->totals->bins[stv_min_int(high + 1, window->stop - 1)].position;
 }
 
-stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest, stv_bars bars) {
+stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double latest, double shortest, stv_bars bars) {
     const stv_totals *totals = stretch->totals;
     const stv_comparison first = stv_compare(stretch, boundary);
     const double factor = stv_factor_at(stretch->level_factors->usual, stv_scale_of(first.age));
@@ -103,7 +103,8 @@ stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest,
     double bends[STV_MOST_BINS], plain_step = 0;
     int32_t last = window.start;
     for (int32_t i = window.start + 1; i < window.stop; last = i++) {
-        if (i > boundary && totals->from[i].weight - totals->from[window.stop].weight < shortest) break;
+        const double age = totals->from[i].weight - totals->from[window.stop].weight;
+        if (i > boundary && (age < shortest || (double)totals->bins[i].position > latest)) break;
         const gains each = gains_at(&window, i);
         const double jump = totals->bins[i].jump * (each.after > each.before ? 1 : -1);
         /* The more the signal wanders, the more the one jump says about a step. */
@@ -118,7 +119,7 @@ stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest,
     }
     const bool with_slope = both.gain > stv_max(plain_step, bend.gain) + SECOND_PARAMETER + 0.02 * both.gain;
     const double lead = with_slope ? both.gain - bend.gain : plain_step - bend.gain;
-    stv_fit fit = {.alarm.kind = lead > -1 ? STV_STEP : STV_SLOPE, .clear = fabs(lead) > CLEAR_LEAD};
+    stv_fit fit = {.alarm.kind = lead > -3 ? STV_STEP : STV_SLOPE, .clear = fabs(lead) > CLEAR_LEAD};
     fit.boundary = fit.alarm.kind == STV_SLOPE ? bend.boundary : with_slope ? both.boundary : step.boundary;
     stv_comparison sides = stv_compare(stretch, fit.boundary);
     const double here = stv_max(sides.level, sides.jump), there = stv_max(first.level, first.jump);
@@ -150,7 +151,7 @@ stv_fit stv_refit(const stv_stretch *stretch, int32_t boundary, double shortest,
     fit.gradual = alarm->kind == STV_SLOPE ||
                   (alarm->kind == STV_STEP && rest > stv_max(fabs(sides.size) / 2, 3.5 * sqrt(stretch->variance)));
     const double at_rest = totals->from[stretch->start].weight - totals->from[fit.boundary].weight;
-    fit.restless = sides.slope != 0 || factor > 2 || at_rest < 60;
+    fit.restless = sides.slope != 0 || factor > 2 || (at_rest < 60 && stretch->prior.count < 100);
     if (alarm->kind == STV_STEP) {
         alarm->before = chosen.before;
         alarm->after = with_slope ? chosen.after_with_slope : chosen.after;

@@ -22,15 +22,19 @@ static void prepare(const stv_detector *self, stv_workspace *work, double oldest
     work->stretch.noise_factors = &work->noise_factors;
 }
 
-static stv_scan scan(stv_detector *self, stv_reach reach, stv_output *out) {
-    if (reach.oldest == YOUNG && !self->change.active) {
+static stv_scan scan(stv_detector *self, stv_reach reach, bool sudden, stv_output *out) {
+    if (reach.oldest == YOUNG && !sudden && !self->change.active) {
         /* The error in the expected level adds a third to the noise's own variance. */
         const uint64_t old = stv_history_calm(&self->history, YOUNG, 0.75 * self->intake.spread);
         if (old) return (stv_scan){.kept = old};
     }
     stv_workspace work;
     prepare(self, &work, self->change.active ? STV_OLDEST : reach.oldest);
-    if (self->change.active) stv_review(self, &work, self->history.n_bins, false, out);
+    /* A sudden move that is too young to judge would pass for noise, or blur the change before it. */
+    const bool waits = self->history.scan_in > 0;
+    /* Once it can be judged, it may be the end of that change, which must then be fitted only up to there. */
+    const bool reviews = self->change.active && !waits;
+    if (reviews && !sudden) stv_review(self, &work, self->history.n_bins, false, out);
     const int32_t start = stv_followed_bin(self);
     const stv_prior prior =
         start ? stv_prior_across(self, &work, start, (stv_change_kind)self->change.kind) : self->history.prior;
@@ -38,11 +42,15 @@ static stv_scan scan(stv_detector *self, stv_reach reach, stv_output *out) {
     const stv_scan found = stv_scan_of(self, &work.stretch, reach);
     const stv_bars bars = stv_bars_of(self);
     const bool of_level = found.level >= bars.level;
-    if (!STV_RARELY(of_level || found.noise >= bars.noise)) return found;
-    /* A sudden move that is too young to judge would pass for noise. */
-    if (self->history.count < WARM_UP || self->history.scan_in) return found;
+    if (!STV_RARELY(of_level || found.noise >= bars.noise) || self->history.count < WARM_UP || waits) {
+        if (!(reviews && sudden)) return found;
+        stv_review(self, &work, self->history.n_bins, false, out);
+        /* The bins may have moved. */
+        return (stv_scan){.level = found.level, .noise = found.noise};
+    }
     prepare(self, &work, STV_OLDEST);
-    const stv_fit fit = stv_refit(&work.stretch, of_level ? found.level_at : found.noise_at, stv_shortest(self), bars);
+    const stv_fit fit =
+        stv_refit(&work.stretch, of_level ? found.level_at : found.noise_at, INFINITY, stv_shortest(self), bars);
     stv_follow(self, &work, &fit, out);
     return (stv_scan){0};
 }
@@ -83,7 +91,7 @@ void stv_scans_add(stv_detector *self, const stv_reading *reading, bool sudden, 
     const bool due = turn || (history->count % 2 == 0 && learning_interval(self) == 2);
     if (!due && !hurried) return;
     stv_scan found =
-        scan(self, due ? reach_at(history->count, learning_interval(self)) : (stv_reach){STV_OLDEST, 0}, out);
+        scan(self, due ? reach_at(history->count, learning_interval(self)) : (stv_reach){STV_OLDEST, 0}, hurried, out);
     if (!turn) return;
     const int32_t followed = stv_followed_bin(self);
     /* The change may yet move to a neighbour. */
