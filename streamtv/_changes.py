@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast, overload
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._inputs import Floats, Numbers
 from streamtv._records import Column, Columns, Role, Schema, short_repr
-from streamtv._times import TimesLike, Timestamps
+from streamtv._times import TimesLike
 
 if TYPE_CHECKING:
     import os
@@ -76,24 +76,13 @@ class Change:
         return short_repr(self)
 
 
-class Trace(NamedTuple):
-    """One signal, as `Changes.plot` draws it."""
-
-    key: object
-    values: Floats
-    fit: Floats | None
-    times: Timestamps | None
-
-
 class Changes(Columns[Change]):
     """A sequence of `Change`, held as read-only arrays: `.kind`, `.position`, `.before` and so on.
 
     It can be indexed, sliced, filtered by a mask such as `changes.kind == "step"`, compared, and joined with `+`.
     """
 
-    # Set only on the results of `detect`.
-    __slots__ = ("_traces",)
-    _traces: Sequence[Trace]
+    __slots__ = ()
     _noun = "change"
 
     kind = Column[NDArray[np.object_]]()
@@ -112,14 +101,6 @@ class Changes(Columns[Change]):
     @classmethod
     def _schema_for(cls, state: Mapping[str, object]) -> Schema[Changes]:
         return CHANGE_SCHEMA
-
-    @overload
-    def __getitem__(self, index: int | np.integer) -> Change: ...
-    @overload
-    def __getitem__(self, index: slice | NDArray[np.integer | np.bool_] | list[int]) -> Self: ...
-    def __getitem__(self, index: Any) -> Change | Changes:
-        chosen: Change | Changes = super().__getitem__(index)
-        return with_traces(chosen, traces_of(self)) if isinstance(chosen, Changes) else chosen
 
     def plot(
         self,
@@ -150,16 +131,6 @@ class Changes(Columns[Change]):
         """
         # By name, since pictures are a higher layer that is loaded only when one is drawn.
         return cast("Figure", import_module("streamtv._plot.changes").plot_changes(self, y, times, ax, file))
-
-
-def traces_of(changes: Changes) -> Sequence[Trace]:
-    return getattr(changes, "_traces", ())
-
-
-def with_traces(changes: Changes, traces: Sequence[Trace]) -> Changes:
-    """Gives new `changes` the signals that they came from."""
-    changes._traces = traces  # noqa: SLF001
-    return changes
 
 
 CHANGE_SCHEMA = Schema(Changes, Change, _LAYOUT, channels=1)

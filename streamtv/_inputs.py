@@ -6,16 +6,25 @@ import math
 import operator
 import sys
 from collections.abc import Iterable
-from typing import SupportsFloat, TypeGuard, TypeVar, cast, overload
+from typing import Protocol, SupportsFloat, TypeGuard, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamtv import _frames
 from streamtv._errors import InputError, InputTypeError, bad_setting
 
+
+class Table(Protocol):
+    """A frame of polars or Arrow, which may be lazy and so not iterable."""
+
+    @property
+    def schema(self) -> object: ...
+
+
 Floats = NDArray[np.float64]
-# An array, a pandas object, or any iterable of numbers or rows, with None for a missing one.
-Numbers = ArrayLike | Iterable[object]
+# An array, a series or a frame, or any iterable of numbers or rows, with None for a missing one.
+Numbers = ArrayLike | Iterable[object] | Table
 # One number, or one for each channel.
 Sample = SupportsFloat | Numbers | None
 
@@ -25,16 +34,6 @@ LARGEST = 1e150
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 _FLOAT64 = np.dtype(np.float64)
 _LARGEST_COUNT = 2**62
-
-
-def pandas_kind(data: object) -> str | None:
-    """ "Series", "DataFrame" or "Index". If pandas is not loaded, `data` cannot be one of them."""
-    pandas = sys.modules.get("pandas")
-    if pandas is not None:
-        for kind in ("Series", "DataFrame", "Index"):
-            if isinstance(data, getattr(pandas, kind)):
-                return kind
-    return None
 
 
 def as_number(item: object, name: str, position: int | None = None) -> float:
@@ -52,6 +51,8 @@ def as_number(item: object, name: str, position: int | None = None) -> float:
         raise InputError(f"{name} is too large for a float", position) from None
     except (TypeError, ValueError):
         pass
+    if (inner := _frames.unboxed(item)) is not item:
+        return as_number(inner, name, position)
     raise InputTypeError(f"{name} must be a real number, not {type(item).__name__} {item!r:.40}", position)
 
 
@@ -59,6 +60,8 @@ def as_floats(data: object, name: str) -> Floats:
     """`data` as an array of native float64 with NaN for missing. Its memory layout is left as it is."""
     if type(data) is np.ndarray and data.dtype == np.float64:
         return data
+    if frame := _frames.opened(data):
+        return frame.numbers(name, as_floats)
     if isinstance(data, str | bytes | bytearray | dict | set | frozenset):
         raise InputTypeError(f"{name} must be a sequence of numbers, not {type(data).__name__}")
     if isinstance(data, Iterable) and not hasattr(data, "__getitem__") and not hasattr(data, "__array__"):
@@ -109,6 +112,8 @@ def as_weights(weights: object, n: int) -> Floats | None:
     array = as_floats(weights, "weights")
     if array.ndim == 0:
         return np.full(n, array)
+    if array.shape == (n, 1) and _frames.has_columns(weights):
+        array = array[:, 0]
     if array.shape != (n,):
         raise InputError(f"weights has shape {array.shape}, but there are {n} samples")
     return packed(array)

@@ -36,6 +36,11 @@ def checked(lam: object, channels: int = 1) -> Lam:
     return lams if channels > 1 else lams[0]
 
 
+def as_given(lam: object) -> float | tuple[float, ...] | None:
+    """A checked `lam` in the form that `lam=` takes back, or None for "auto"."""
+    return tuple(lam) if isinstance(lam, list) else lam if isinstance(lam, float) else None
+
+
 def reported(lams: list[float]) -> float | tuple[float, ...]:
     """Chosen penalties in the form that `lam=` takes back."""
     lams = [lam or UNINFORMED for lam in lams]

@@ -15,12 +15,17 @@ from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, TypeVar, 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import _native, _times
+from streamtv import _native, _origin, _times
 from streamtv._errors import InputError
+from streamtv._origin import Origin
 
 if TYPE_CHECKING:
     import pandas
+    import polars
+    import pyarrow
     from _typeshed import DataclassInstance
+
+    from streamtv._views import View
 
 Item = TypeVar("Item", covariant=True)
 Result = TypeVar("Result", bound="Columns[object]", covariant=True)
@@ -137,13 +142,15 @@ class Records(NamedTuple, Generic[Result]):
 class Columns(Sequence[Item]):
     """A sequence of results, held as read-only arrays. A subclass declares a `Column` for each field."""
 
-    __slots__ = ("_clock", "_data", "_keys", "_schema")
+    __slots__ = ("_clock", "_data", "_keys", "_origin", "_schema")
     _noun: ClassVar[str]
     _schema: Schema[Columns[Item]]
     # Bytes from the core become an array only when they are read, which keeps `push` cheap.
     _data: _Data
     _clock: int
     _keys: Keys | None
+    # Left unset on what a stream gives for plain numbers, which keeps `push` cheap. Read it with `origin_of`.
+    _origin: Origin
 
     def __init__(self) -> None:
         self._schema, self._data, self._clock, self._keys = self._schema_for({}), b"", _times.UNTIMED, None
@@ -181,23 +188,32 @@ class Columns(Sequence[Item]):
         field = self._schema.fields.get(name)
         return self._keys if name == "key" else None if field is None else field.of(self._array())
 
-    def to_pandas(self) -> pandas.DataFrame:
-        """A DataFrame with a row for each, and a column for each field in use."""
-        try:
-            import pandas
-        except ImportError as error:
-            raise ImportError("to_pandas needs pandas: pip install pandas") from error
-        columns: dict[str, object] = {}
-        for name in self._schema.fields:
-            data = self._column(name)
-            if data is not None and data.ndim > 1:
-                columns |= {f"{name}_{channel}": column for channel, column in enumerate(data.T)}
-            elif data is not None:
-                columns[name] = data
-        frame = pandas.DataFrame(columns)
-        for name in self._schema.times if self._clock == _times.UTC else ():
-            frame[name] = frame[name].dt.tz_localize("UTC")
-        return frame
+    def _view(self, named: bool) -> View:
+        from streamtv._views import View  # here, to keep `import streamtv` quick
+
+        fields = {name: data for name in self._schema.fields if (data := self._column(name)) is not None}
+        return View(fields, self._clock, self._schema.times, origin_of(self).names if named else None)
+
+    def to_pandas(self, *, names: bool = False) -> pandas.DataFrame:
+        """A pandas DataFrame with a row for each, and a column for each field in use.
+
+        Parameters
+        ----------
+        names : bool
+            Whether the channels of a frame go by their names, as `value_flow`, or by number, as `value_0`.
+        """
+        return self._view(names).to_pandas()
+
+    def to_polars(self, *, names: bool = True) -> polars.DataFrame:
+        """`to_pandas` for polars. Channels go by their names unless `names` is False."""
+        return cast("polars.DataFrame", self._view(names).to_polars())
+
+    def to_arrow(self, *, names: bool = True) -> pyarrow.Table:
+        """`to_pandas` for Arrow. Channels go by their names unless `names` is False."""
+        return self._view(names).to_arrow()
+
+    def _repr_html_(self) -> str:
+        return self._view(named=True).to_html(self._noun, origin_of(self).lam)
 
     def __len__(self) -> int:
         return len(self._array())
@@ -236,7 +252,8 @@ class Columns(Sequence[Item]):
         if not isinstance(index, slice) and np.ndim(index) != 1:
             raise TypeError(f"{self._noun}s are chosen by number, slice or mask, not by {index!r:.40}")
         schema, array, clock, keys = self._records()
-        return Records(schema, array[index], clock, None if keys is None else keys[index]).wrap()
+        chosen = Records(schema, array[index], clock, None if keys is None else keys[index]).wrap()
+        return with_origin(chosen, origin_of(self))
 
     def __add__(self, other: Self) -> Self:
         return concatenate([self, other]) if isinstance(other, self._schema.container) else NotImplemented
@@ -252,7 +269,10 @@ class Columns(Sequence[Item]):
         # By name, so that a pickle does not depend on the layout of the records.
         schema = self._schema
         columns = {field.name: self._array()[field.name].copy() for field in schema.written(timed=True)}
-        return schema.container, (), {**columns, "key": self._keys, "clock": self._clock, "channels": schema.channels}
+        state = {**columns, "key": self._keys, "clock": self._clock, "channels": schema.channels}
+        # Without the samples, which may be far larger than the results.
+        names, lam, _ = origin_of(self)
+        return schema.container, (), state if names is None and lam is None else {**state, "origin": (names, lam)}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self._schema = self._schema_for(state)
@@ -260,6 +280,14 @@ class Columns(Sequence[Item]):
         columns = {field.name: state[field.name] for field in self._schema.written(timed=True)}
         self._data = self._schema.from_columns(len(cast(Sized, state[self._schema.positions[0]])), columns).array
         self._data.flags.writeable = False
+        self._origin = Origin._make((*cast("tuple[object, object]", state.get("origin", (None, None))), ()))
+
+    def __copy__(self) -> Self:
+        return with_origin(self._records().wrap(), origin_of(self))
+
+    def __deepcopy__(self, memo: object) -> Self:
+        # Nothing that it holds can be changed.
+        return self.__copy__()
 
     def __repr__(self) -> str:
         rows = list(map(repr, self if len(self) <= 8 else self[:4]))
@@ -292,6 +320,19 @@ def records_of(columns: Joined) -> Records[Joined]:
     return columns._records()  # noqa: SLF001
 
 
+def origin_of(columns: Columns[object]) -> Origin:
+    return getattr(columns, "_origin", _origin.UNKNOWN)
+
+
+def with_origin(columns: Joined, origin: Origin) -> Joined:
+    """The same results, as an object of their own that remembers `origin`."""
+    if origin is origin_of(columns):
+        return columns
+    known = cast(Joined, columns._schema.wrap(columns._data, columns._clock, columns._keys))  # noqa: SLF001
+    known._origin = origin  # noqa: SLF001
+    return known
+
+
 def with_keys(columns: Joined, keys: Keys) -> Joined:
     schema, array, clock, _ = records_of(columns)
     keys.setflags(write=False)
@@ -315,7 +356,8 @@ def concatenate(parts: Sequence[Joined]) -> Joined:
     if 0 < len(keys) < len(every):
         raise InputError("segments with keys and segments without cannot be joined")
     array = np.concatenate([records.on_clock(clock) for records in every])
-    return Records(schema, array, clock, np.concatenate(keys) if keys else None).wrap()
+    joined = Records(schema, array, clock, np.concatenate(keys) if keys else None).wrap()
+    return with_origin(joined, _origin.shared([origin_of(part) for part in filled]))
 
 
 def json_rows(records: Records[Columns[object]], keys: list[str]) -> list[dict[str, object]]:

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
+from importlib import import_module
 from itertools import zip_longest
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtv import _records, _times
-from streamtv._inputs import Floats
-from streamtv._records import Column, Columns, Role, Schema, records_of
+from streamtv._inputs import Floats, Numbers
+from streamtv._records import Column, Columns, Role, Schema, origin_of, records_of
+
+if TYPE_CHECKING:
+    import os
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # `stv_segment`, and the levels after it.
 _LAYOUT = ["start", "stop", "start_time", "end_time", "key", "exact", "final", "value", "mean"]
@@ -92,6 +99,48 @@ class Segments(Columns[Segment]):
         """Every start but 0."""
         start = self.start
         return np.compress(start != 0, start)
+
+    @property
+    def names(self) -> tuple[Hashable, ...] | None:
+        """The name of each channel, if the samples came from a frame or a named series. Otherwise None."""
+        return origin_of(self).names
+
+    @property
+    def lam(self) -> Any:  # A number or a tuple, by the channels. A union would make `lam / 2` an error.
+        """The penalty that `segment` used or chose, in the form that `lam=` takes.
+
+        It is None if no penalty decided the changes, as with `n_changes`, and for segments from a stream, which has
+        a `lam` of its own.
+        """
+        return origin_of(self).lam
+
+    def plot(
+        self,
+        y: Numbers | None = None,
+        *,
+        times: _times.TimesLike | None = None,
+        ax: Axes | Iterable[Axes] | None = None,
+        file: str | os.PathLike[str] | None = None,
+    ) -> Figure:
+        """Draws the samples and these segments, in a panel for each channel.
+
+        Parameters
+        ----------
+        y : array_like, optional
+            The samples. The results of `segment` and `segment_group` carry their own, and so do their slices.
+        times : array_like, optional
+            The time of each sample.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, with one for each panel.
+        file : str or path, optional
+            Where to save the picture.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        # By name, since pictures are a higher layer that is loaded only when one is drawn.
+        return cast("Figure", import_module("streamtv._plot.arrays").plot_segments(self, y, times, ax, file))
 
     def to_dense(self) -> Floats:
         """The fitted value of every sample that the segments cover, in their order."""

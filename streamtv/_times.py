@@ -6,17 +6,18 @@ import datetime as dt
 import numbers
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple, SupportsFloat, cast
+from typing import TYPE_CHECKING, NamedTuple, SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamtv import _frames
 from streamtv._errors import InputError, InputTypeError
-from streamtv._inputs import packed, pandas_kind
+from streamtv._inputs import Table, packed
 from streamtv._native import CLOCKS
 
 if TYPE_CHECKING:
-    import pandas
+    from streamtv._frames.base import Frame
 
 UNTIMED, INTEGER, FLOAT, DATETIME64, DATETIME, UTC, DURATION = CLOCKS
 
@@ -40,7 +41,7 @@ _OUT_OF_RANGE = "the time does not fit in 64 bits (dates run from 1678 to 2261);
 
 
 Time = SupportsFloat | dt.date | dt.timedelta | np.datetime64 | np.timedelta64
-TimesLike = ArrayLike | Iterable[object]
+TimesLike = ArrayLike | Iterable[object] | Table
 
 
 class Timestamps(NamedTuple):
@@ -69,6 +70,8 @@ def one_time(time: object, position: int | None = None) -> tuple[int, int | floa
         clock, ticks = DURATION, time // _MICROSECOND * 1000 + getattr(time, "nanoseconds", 0)
     elif isinstance(time, numbers.Real):
         return FLOAT, float(time)
+    elif (inner := _frames.unboxed(time)) is not time:
+        return one_time(inner, position)
     else:
         kinds = "a number, a datetime or a timedelta"
         raise InputTypeError(f"a time must be {kinds}, not {type(time).__name__} {time!r:.40}", position)
@@ -105,11 +108,8 @@ def as_times(times: object, n: int) -> Timestamps:
     if isinstance(times, Timestamps):
         return times
     zoned = False
-    if pandas_kind(times):
-        held = cast("pandas.Series", times).array
-        held = held.to_timestamp() if hasattr(held, "to_timestamp") else held
-        zoned = getattr(held, "tz", None) is not None
-        times = held.tz_convert(None) if zoned else held
+    if frame := _frames.opened(times):
+        times, zoned = frame.items("times")
     array = np.asarray(times if hasattr(times, "__len__") or not np.iterable(times) else list(times))
     if array.shape != (n,):
         raise InputError(f"times has shape {array.shape}, but there are {n} samples")
@@ -124,13 +124,11 @@ def as_times(times: object, n: int) -> Timestamps:
     return _from_objects(array)
 
 
-def index_times(data: object) -> TimesLike | None:
-    """The index of a pandas object if it holds times, else None."""
-    if pandas_kind(data) in ("Series", "DataFrame"):
-        index = cast("pandas.Series", data).index
-        if index.dtype.kind in "Mm" or type(index).__name__ == "PeriodIndex":
-            return cast(TimesLike, index)
-    return None
+def given_or_own(times: object, frame: Frame | None, n: int) -> Timestamps | None:
+    """The `times` of `n` samples, or by default those that their `frame` brings."""
+    if times is None and frame:
+        times = frame.times()
+    return None if times is None else as_times(times, n)
 
 
 def without_overflow(iso: str) -> tuple[str, int]:

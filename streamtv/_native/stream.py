@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Generic, NamedTuple, Protocol, cast
 
 import numpy as np
@@ -23,6 +23,7 @@ class SampleBlock(NamedTuple):
     values: Floats
     weights: Floats | None = None
     times: _times.Timestamps | None = None
+    names: tuple[Hashable, ...] | None = None
 
     def part(self, start: int, stop: int) -> SampleBlock:
         weights = None if self.weights is None else self.weights[start:stop]

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from streamtv import _inputs, _times
-from streamtv._changes import Change, Changes, Trace, traces_of
+from streamtv import _times
+from streamtv._changes import Change, Changes
 from streamtv._errors import InputError
 from streamtv._inputs import Floats, Numbers
+from streamtv._origin import Trace
 from streamtv._plot.canvas import Location, check_path, new_figure, saved
 from streamtv._plot.sketch import MOST_PANELS, Panel, Sketch
+from streamtv._records import origin_of
 from streamtv.batch.arrays import Channels
 
 if TYPE_CHECKING:
@@ -27,15 +29,13 @@ _MOST_MARKS = 2000
 
 def _traces(changes: Changes, y: Numbers | None, times: _times.TimesLike | None) -> Sequence[Trace]:
     if y is None:
-        if not (carried := traces_of(changes)):
+        if not (carried := origin_of(changes).traces):
             raise InputError("these changes do not carry their samples, so pass them: changes.plot(y)")
         if times is None:
             return carried
         return [each._replace(times=_times.as_times(times, len(each.values))) for each in carried]
     signal = Channels(y, None)
-    times = _times.index_times(y) if times is None else times
-    stamps = None if times is None else _times.as_times(times, signal.n)
-    keys = list(getattr(y, "columns", ()) if _inputs.pandas_kind(y) == "DataFrame" else range(signal.channels))
+    stamps, keys = signal.times(times), list(signal.names or range(signal.channels))
     used = [None] if changes.key is None else list(dict.fromkeys(changes.key.tolist()))
     if signal.channels == 1 and len(used) <= 1:
         keys = used or [None]

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamtv import _inputs
 from streamtv._errors import InputError
-from streamtv._inputs import Floats, Numbers
+from streamtv._inputs import Floats, Numbers, Table
 from streamtv._native.group import block_means
 from streamtv._plot.canvas import Location, check_path, new_figure, saved
 from streamtv._segments import Segments, channels_of
@@ -40,7 +39,7 @@ def plot_group(
     Y: Numbers,
     segments: Segments,
     *,
-    keys: ArrayLike | None = None,
+    keys: ArrayLike | Table | None = None,
     names: Collection[object] | None = None,
     file: Location | None = None,
 ) -> Figure:
@@ -49,7 +48,8 @@ def plot_group(
     `segments` is from `segment_group`, and `keys` is what that was given. `names` has one for each profile.
     """
     check_path(file)
-    values = Channels(Y, None).values
+    signal = Channels(Y, None)
+    values = signal.values
     (n, p), parts = values.shape, list(rows_by_key(keys, len(values)))
     fits = isinstance(segments, Segments) and channels_of(segments) == p and (segments.stop - segments.start).sum() == n
     if not (n and fits and (segments.start == 0).sum() == len(parts)):
@@ -71,7 +71,7 @@ def plot_group(
     figure.colorbar(drawn, ax=heat, pad=0.01, label="standard deviations from the median" if standardised else "value")
     heat.vlines(edges[1:-1], -0.5, p - 0.5, color="black", linewidth=0.4 if len(edges) > 40 else 2, linestyle="--")
     heat.vlines(borders[1:-1], -0.5, p - 0.5, color="black", linewidth=1.2)
-    names = getattr(Y, "columns", None) if names is None and _inputs.pandas_kind(Y) == "DataFrame" else names
+    names = signal.names if names is None else names
     if names is not None and p <= _MOST_NAMES:
         heat.set_yticks(range(p), [str(name)[:24] for name in names], parse_math=False)
     else:

@@ -4,36 +4,36 @@ from __future__ import annotations
 
 import math
 import operator
-from typing import Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import _inputs, _loss
+from streamtv import _frames, _inputs, _loss, _times
 from streamtv._errors import InputError, InputTypeError, warn
 from streamtv._inputs import Floats, Numbers
 from streamtv._native.samples import Refused, domain_error, outside_domain
 from streamtv._typing import Labelled
 
+if TYPE_CHECKING:
+    from streamtv._frames.base import Frame
+
 
 class Signals:
     """The signals of `y` along `axis`, as the rows of one C-ordered array."""
 
-    def __init__(self, y: Numbers, axis: int | None) -> None:
-        self._given = y
-        values = _inputs.as_floats(y, "y")
+    def __init__(self, y: Numbers, axis: int | str | None) -> None:
+        self._frame = frame = _frames.opened(y)
+        values = _inputs.as_floats(frame or y, "y")
         if values.ndim == 0:
             raise InputError("y must be a sequence of samples, not a single number")
-        if axis is None and values.ndim == 2 and values.shape[1] == 1 < len(values) and not _inputs.pandas_kind(y):
+        if axis is None and values.ndim == 2 and values.shape[1] == 1 < len(values) and not frame:
             message = (
                 f"y has shape {values.shape}, which is {len(values)} signals of one sample; for a column pass axis=0"
             )
             warn(message, UserWarning)
-        if axis is None:
-            axis = 0 if _inputs.pandas_kind(y) == "DataFrame" else -1
-        if not hasattr(axis, "__index__"):
-            raise InputTypeError(f"axis must be a whole number, not {axis!r:.40}")
-        if not -values.ndim <= operator.index(axis) < values.ndim:
+        axis = checked_axis((frame.axis if frame else -1) if axis is None else axis, frame)
+        if not -values.ndim <= axis < values.ndim:
             raise InputError(f"axis {axis} is out of range for y of shape {values.shape}")
         self._axis = axis % values.ndim
         self._shape = values.shape
@@ -50,7 +50,7 @@ class Signals:
         """`length` numbers for each signal: one row that all share, or a row each."""
         if data is None:
             return None
-        array = _inputs.as_floats(data, name)
+        array = _inputs.as_floats(self._frame.aligned(data) if self._frame else data, name)
         if array.ndim == 0:
             return np.full((1, length), array)
         if array.shape == (length,):
@@ -73,29 +73,42 @@ class Signals:
         return InputError(refused.reason, position, f"position {tuple(index)}" if self._others else None)
 
     def like_input(self, fit: Floats) -> Floats | Labelled:
-        """Rows of results in the shape of `y`, and as a pandas object if it was one."""
+        """Rows of results in the shape of `y`, and of its kind."""
         array = np.moveaxis(fit.reshape(*self._others, self.n), -1, self._axis) if self._others else fit[0]
-        return labelled_like(self._given, array)
+        return labelled_like(self._frame, array)
 
 
-def labelled_like(given: Any, array: Floats) -> Floats | Labelled:
-    """`array`, which has the shape of `given`, as a pandas object if that is one."""
-    if (kind := _inputs.pandas_kind(given)) not in ("Series", "DataFrame"):
-        return array
-    labels = {"name": given.name} if kind == "Series" else {"columns": given.columns}
-    return cast(Labelled, type(given)(array, index=given.index, **labels))
+def checked_axis(axis: int | str, frame: Frame | None) -> int:
+    if not isinstance(axis, str) and hasattr(axis, "__index__"):
+        return operator.index(axis)
+    if frame and isinstance(axis, str) and (named := frame.axis_named(axis)) is not None:
+        return named
+    raise InputTypeError(f"axis must be a whole number, or a dimension of an xarray object, not {axis!r:.40}")
+
+
+def labelled_like(given: object, array: Floats) -> Floats | Labelled:
+    """`array`, which has the shape of the numbers in `given`, with the labels of `given` if it has any."""
+    frame = _frames.opened(given)
+    return cast(Labelled, frame.like(array)) if frame else array
 
 
 class Channels:
     """One signal of one or more channels, as `n` rows in C order, and the weights of the rows."""
 
-    def __init__(self, y: Numbers, weights: Numbers | None) -> None:
-        values = _inputs.as_floats(y, "y")
+    def __init__(self, y: Numbers | Frame, weights: Numbers | None) -> None:
+        self.frame = _frames.opened_by_rows(y)
+        self.names = self.frame.names if self.frame else None
+        values = _inputs.as_floats(self.frame or y, "y")
+        self.is_table = values.ndim == 2
         if values.ndim not in (1, 2) or values.shape[1:] == (0,):
             raise InputError(f"y must have shape (n,) or (n, channels), not {values.shape}")
         self.values: Floats = _inputs.packed(values[:, None] if values.ndim == 1 else values)
         self.n, self.channels = self.values.shape
         self.weights = _inputs.as_weights(weights, self.n)
+
+    def times(self, given: _times.TimesLike | None) -> _times.Timestamps | None:
+        """Those `given`, or by default those that the signal brings."""
+        return _times.given_or_own(given, self.frame, self.n)
 
     def check_domain(self, loss: _loss.Loss) -> None:
         if (at := loss.first_outside(self.values)) is not None:

@@ -36,7 +36,7 @@ def denoise(
     edge_weights: Numbers | None = None,
     lam1: float = 0.0,
     loss: LossLike | Custom = "squared",
-    axis: int | None = None,
+    axis: int | str | None = None,
     workers: int = 1,
     progress: Progress = False,
 ) -> Floats | Labelled:
@@ -47,9 +47,10 @@ def denoise(
     for each signal what `choose_lam(signal, "tv")` gives, and a sequence has one for each signal. `loss` replaces
     the square: see `streamtv.losses`.
 
-    Each signal runs along `axis`: by default the last of an array, and the index of a DataFrame.
-    `workers` threads share the signals; -1 uses every processor. The result is a new float64 array, or
-    a pandas object if `y` is one. `progress` is True for a bar, or a function that is given the share done.
+    Each signal runs along `axis`: by default the last of an array, the rows of a frame, and the time dimension of an
+    xarray object. `workers` threads share the signals; -1 uses every processor. The result is a new float64 array, or
+    for pandas, polars, Arrow and xarray an object like `y`, with its dates as they were. `progress` is True for a bar,
+    or a function that is given the share done.
 
     >>> denoise([0, 0, 10, 10], lam=1)
     array([0.5, 0.5, 9.5, 9.5])

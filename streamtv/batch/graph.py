@@ -6,16 +6,16 @@ from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
-from streamtv import _inputs
+from streamtv import _frames, _inputs
 from streamtv._errors import InputError, warn
 from streamtv._inputs import Floats, Numbers
 from streamtv._loss import LossLike
 from streamtv._native import graph as _core
 from streamtv._native.graph import Edges
 from streamtv._progress import Progress, Report, part_of, reporting, silent
-from streamtv._typing import Labelled, Pandas, keeps_labels
+from streamtv._typing import Labelled, SameKind, keeps_labels
 from streamtv.batch import edges as _edges
-from streamtv.batch.arrays import labelled_like
+from streamtv.batch.arrays import checked_axis, labelled_like
 from streamtv.batch.edges import EdgesLike
 from streamtv.batch.nodes import Nodes
 
@@ -57,12 +57,15 @@ def denoise_graph(
         return labelled_like(nodes.labels, _fit(nodes, links, lam, lam1, report))
 
 
+class _ImageOptions(GraphOptions, total=False):
+    lam1: float
+    channel_axis: int | str | None
+
+
 @overload
-def denoise_image(image: Pandas, lam: float, *, lam1: float = ..., **options: Unpack[GraphOptions]) -> Pandas: ...  # type: ignore[overload-overlap]
+def denoise_image(image: SameKind, lam: float, **options: Unpack[_ImageOptions]) -> SameKind: ...  # type: ignore[overload-overlap]
 @overload
-def denoise_image(
-    image: Numbers, lam: float, *, lam1: float = ..., channel_axis: int | None = ..., **options: Unpack[GraphOptions]
-) -> Floats: ...
+def denoise_image(image: Numbers, lam: float, **options: Unpack[_ImageOptions]) -> Floats: ...
 def denoise_image(
     image: Numbers,
     lam: float,
@@ -71,7 +74,7 @@ def denoise_image(
     edge_weights: Numbers | None = None,
     lam1: float = 0.0,
     loss: LossLike = "squared",
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     progress: Progress = False,
 ) -> Floats | Labelled:
     """`denoise_graph` with an edge from each pixel to the next one down and the next one across.
@@ -83,26 +86,31 @@ def denoise_image(
     array([[1., 1.],
            [1., 5.]])
     """
-    array = _inputs.as_floats(image, "image")
+    frame = _frames.opened(image)
+    array = _inputs.as_floats(frame or image, "image")
     if array.ndim != (2 if channel_axis is None else 3):
         hint = 'name the axis of its colours in channel_axis, or for a volume use denoise_graph(image, "grid", lam)'
         wanted = "(rows, columns)" if channel_axis is None else "rows, columns and channels"
         raise InputError(f"image has shape {array.shape}, but must have {wanted}" + f"; {hint}" * (array.ndim == 3))
+    given = _inputs.penalty(lam, "lam")
     if channel_axis is None:
-        y = image if _inputs.pandas_kind(image) else array
-        return denoise_graph(
-            y, "grid", lam, weights=weights, edge_weights=edge_weights, lam1=lam1, loss=loss, progress=progress
-        )
+        nodes = Nodes(frame or array, weights, loss)
+        links = _edges.checked("grid", edge_weights, nodes.shape)
+        lam1 = nodes.checked_lam1(lam1)
+        with reporting(progress) as report:
+            return labelled_like(frame, _fit(nodes, links, given, lam1, report))
+    if frame and isinstance(channel_axis, str):
+        channel_axis = checked_axis(channel_axis, frame)
     axis = _inputs.count(channel_axis, "channel_axis", -3, 2) % 3
     # Checked whole, so that a bad sample is named by all three of its indices.
     whole, fit = Nodes(array, None, loss, "image"), np.empty(array.shape)
     links = _edges.checked("grid", edge_weights, array.shape[:axis] + array.shape[axis + 1 :])
-    lam, lam1 = _inputs.penalty(lam, "lam"), whole.checked_lam1(lam1)
+    lam1 = whole.checked_lam1(lam1)
     with reporting(progress) as report:
         planes, fits = np.moveaxis(array, axis, 0), np.moveaxis(fit, axis, 0)
         for channel, plane in enumerate(planes):
-            fits[channel] = _fit(Nodes(plane, weights, loss), links, lam, lam1, part_of(report, channel, len(planes)))
-    return fit
+            fits[channel] = _fit(Nodes(plane, weights, loss), links, given, lam1, part_of(report, channel, len(planes)))
+    return labelled_like(frame, fit)
 
 
 def _fit(nodes: Nodes, edges: Edges, lam: float, lam1: float, report: Report) -> Floats:

@@ -8,12 +8,12 @@ from typing import Literal, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import _inputs
+from streamtv import _frames, _inputs
 from streamtv._errors import ConvergenceWarning, InputError, warn, with_advice
 from streamtv._inputs import Floats, Numbers
 from streamtv._native import group as _core
 from streamtv._progress import Progress, Report, part_of, reporting
-from streamtv._typing import Labelled, Pandas
+from streamtv._typing import Labelled, SameKind
 from streamtv.batch import profiles as _profiles
 from streamtv.batch.arrays import labelled_like
 from streamtv.batch.profiles import Profiles
@@ -29,13 +29,13 @@ class _GroupOptions(TypedDict, total=False):
 
 @overload
 def denoise_group(  # type: ignore[overload-overlap]
-    Y: Pandas,
+    Y: SameKind,
     lam: float,
     position_weights: Numbers = ...,
     *,
     max_iterations: int = ...,
     **options: Unpack[_GroupOptions],
-) -> Pandas: ...
+) -> SameKind: ...
 @overload
 def denoise_group(
     Y: Numbers,
@@ -66,7 +66,8 @@ def denoise_group(
     array([[1.5, 2. ],
            [4.5, 6. ]])
     """
-    given = _inputs.as_floats(Y, "Y")
+    frame = _frames.opened_by_rows(Y)
+    given = _inputs.as_floats(frame or Y, "Y")
     profiles = Profiles(_profiles.checked(given, missing), position_weights, scale)
     many = list(lam) if np.iterable(lam) and not isinstance(lam, str) else None
     lams = [_inputs.penalty(each, "lam") for each in ([lam] if many is None else many)]
@@ -81,7 +82,7 @@ def denoise_group(
                 start = np.maximum(start, 0) * (previous / lams[row]) if start.any() else start
                 _solve(profiles, previous := lams[row], rounds, part_of(report, turn, len(lams)), start, fits[row])
             fits[row] = profiles.as_given(fits[row])
-    return labelled_like(Y, fits.reshape(given.shape)) if many is None else fits.reshape(len(lams), *given.shape)
+    return labelled_like(frame, fits.reshape(given.shape)) if many is None else fits.reshape(len(lams), *given.shape)
 
 
 def _solve(profiles: Profiles, lam: float, rounds: int, report: Report, start: Floats, fit: Floats) -> None:

@@ -2,38 +2,39 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamtv import _inputs, _loss
+from streamtv import _frames, _inputs, _loss
 from streamtv._errors import InputError
 from streamtv._inputs import Floats, Numbers
 from streamtv._loss import LossLike
 from streamtv._native.samples import first_refused, outside_domain
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from streamtv._frames.base import Frame
 
 
 class Nodes:
     """`values` and `weights` are flat copies, in which a missing node has weight 0 and an observed node's value."""
 
-    def __init__(self, y: Numbers, weights: Numbers | None, loss: LossLike, name: str = "y") -> None:
-        array = _inputs.as_floats(y, name)
+    def __init__(self, y: Numbers | Frame, weights: Numbers | None, loss: LossLike, name: str = "y") -> None:
+        frame = _frames.opened(y)
+        array = _inputs.as_floats(frame or y, name)
         if array.ndim == 0:
             raise InputError(f"{name} must be a sequence of samples, not a single number")
         self.shape: tuple[int, ...] = array.shape
         self.loss = _loss.checked(loss, "graph")
         self.values: Floats = array.flatten()
-        self.weights = self._broadcast(1.0 if weights is None else weights)
-        self.labels = cast("DataFrame", y).copy(deep=False) if _inputs.pandas_kind(y) else None
+        self.weights = self._broadcast(1.0 if weights is None else frame.aligned(weights) if frame else weights)
+        self.labels = frame.snapshot() if frame else None
         self._check()
         self.weights[np.isnan(self.values)] = 0
         if not (observed := self.weights > 0).all():
             self.values[~observed] = self.values[observed.argmax()] if observed.any() else 0
 
-    def _broadcast(self, weights: Numbers) -> Floats:
+    def _broadcast(self, weights: object) -> Floats:
         array = _inputs.as_floats(weights, "weights")
         if array.ndim and array.shape != self.shape:
             raise InputError(f"weights has shape {array.shape}, but must have {self.shape}")

@@ -14,7 +14,7 @@ from streamtv._errors import InputError, warn
 from streamtv._inputs import Floats, Numbers
 from streamtv._loss import LossLike
 from streamtv._progress import Progress, reporting
-from streamtv._typing import Labelled, Pandas
+from streamtv._typing import Labelled, SameKind
 from streamtv.batch import edges as _edges
 from streamtv.batch import selection
 from streamtv.batch.arrays import labelled_like
@@ -39,8 +39,8 @@ class _PathOptions(GraphOptions, total=False):
 
 @overload
 def solution_path(  # type: ignore[overload-overlap]
-    y: Pandas, edges: EdgesLike | None = ..., max_split_size: int | None = ..., **options: Unpack[_PathOptions]
-) -> SolutionPath[Pandas]: ...
+    y: SameKind, edges: EdgesLike | None = ..., max_split_size: int | None = ..., **options: Unpack[_PathOptions]
+) -> SolutionPath[SameKind]: ...
 @overload
 def solution_path(
     y: Numbers, edges: EdgesLike | None = ..., max_split_size: int | None = ..., **options: Unpack[_PathOptions]

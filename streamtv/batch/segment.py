@@ -8,7 +8,9 @@ from streamtv import _inputs, _l0, _loss, _model, _penalty, _times
 from streamtv._errors import InexactWarning, InputError, warn
 from streamtv._inputs import Numbers
 from streamtv._loss import LossLike
+from streamtv._origin import Origin, remembered
 from streamtv._progress import Progress, Stages, reporting
+from streamtv._records import with_origin
 from streamtv._segments import Segments, with_times
 from streamtv.batch.arrays import Channels
 from streamtv.batch.choose_lam import choose_for
@@ -36,7 +38,8 @@ def segment(
 ) -> Segments:
     """Where `y` changes: the exact minimiser of `sum w (y - x)^2 / 2 + lam * (number of changes)`.
 
-    `y` is one signal, or `(n, channels)` with shared changes. With `n_changes` the result has exactly
+    `y` is one signal, or `(n, channels)` with shared changes. It may be a series or a frame of pandas, polars, Arrow
+    or xarray, whose time index or date column gives the `times`. With `n_changes` the result has exactly
     that many and the least loss, and `lam` only weighs the channels against each other. These are
     Johnson's DpSegPen and DpSegN (2013). The other options are those of `L0Stream`: `model="line"` fits a
     line to each segment, and `model="spread"` also finds changes of variance.
@@ -58,8 +61,7 @@ def segment(
     checked = _loss.checked(loss, "l0")
     signal.check_domain(checked)
     count = None if n_changes is None else _inputs.count(n_changes, "n_changes", least=0)
-    times = _times.index_times(y) if times is None else times
-    stamps = None if times is None else _times.as_times(times, signal.n)
+    stamps = signal.times(times)
     needs_lam = settings["lam"] == _penalty.AUTO and (count is None or signal.channels > 1)
     with reporting(progress) as report:
         stages = Stages(report)
@@ -74,7 +76,9 @@ def segment(
         segments = search.penalised() if count is None else search.with_count(count)
     if search.gave_up:
         warn(_GAVE_UP, InexactWarning)
-    return segments if stamps is None else with_times(segments, stamps)
+    used = _penalty.as_given(settings["lam"]) if count is None else None
+    origin = Origin(signal.names, used, [remembered(signal.values, stamps)])
+    return with_origin(segments if stamps is None else with_times(segments, stamps), origin)
 
 
 def _check_count(signal: Channels, n_changes: int, min_size: int) -> None:

@@ -8,13 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamtv import _inputs, _times
+from streamtv import _frames, _inputs, _times
 from streamtv._errors import InputError, InputTypeError
-from streamtv._inputs import Floats, Numbers
+from streamtv._inputs import Floats, Numbers, Table
 from streamtv._native.group import Problem, block_means, lars, prune
+from streamtv._origin import MOST_DRAWN, Origin, remembered
 from streamtv._progress import Progress, Report, part_of, reporting
+from streamtv._records import with_origin
 from streamtv._segments import Segments, channels_of, concatenate, from_columns, no_segments, with_times
 from streamtv.batch import profiles as _profiles
+from streamtv.batch.arrays import Channels
 from streamtv.batch.profiles import Profiles
 
 _CANDIDATES = 100
@@ -30,7 +33,7 @@ def segment_group(
     position_weights: Numbers = "balanced",
     scale: bool | None = None,
     missing: str = "warn",
-    keys: ArrayLike | None = None,
+    keys: ArrayLike | Table | None = None,
     times: _times.TimesLike | None = None,
     progress: Progress = False,
 ) -> Segments:
@@ -45,11 +48,11 @@ def segment_group(
     >>> segment_group(noise + np.repeat([0, 1, 0], 100)[:, None]).changes
     array([100, 200])
     """
-    values = _profiles.checked(Y, missing)
+    signal = Channels(Y, None)
+    values = _profiles.checked(signal.values, missing)
     count = _inputs.limit(n_changes, "n_changes", least=0)
     candidates = _inputs.limit(n_candidates, "n_candidates", least=count or 1)
-    times = _times.index_times(Y) if times is None else times
-    stamps = None if times is None else _times.as_times(times, len(values))
+    stamps = signal.times(times)
     if keys is not None and not isinstance(position_weights, str):
         raise InputError('with keys, position_weights must be "balanced" or "uniform"')
     noise = None
@@ -57,14 +60,18 @@ def segment_group(
         noise = _profiles.noise_levels(values)
         scale = bool(noise.any() and noise.max() > _UNLIKE * noise[noise > 0].min())
     parts, found = list(rows_by_key(keys, len(values))), [no_segments(values.shape[1])]
+    traces = []
     with reporting(progress) as report:
         for index, (key, rows) in enumerate(parts):
             profiles = Profiles(values[rows], position_weights, scale, noise if keys is None else None)
             starts, exact = _best_starts(profiles, count, candidates, part_of(report, index, len(parts)))
             means = profiles.means(starts)
             own = from_columns(np.append(starts[1:], profiles.n), means, means, exact, key)
-            found.append(own if stamps is None else with_times(own, stamps._replace(ticks=stamps.ticks[rows])))
-    return concatenate(found)
+            own_times = stamps and stamps._replace(ticks=stamps.ticks[rows])
+            found.append(own if own_times is None else with_times(own, own_times))
+            if index * min(signal.channels, MOST_DRAWN) < MOST_DRAWN:
+                traces.append(remembered(profiles.given, own_times, key))
+    return with_origin(concatenate(found), Origin(signal.names, None, traces))
 
 
 def segments_of_fit(fit: Floats, values: Floats, exact: bool = True, key: str | int | None = None) -> Segments:
@@ -74,12 +81,13 @@ def segments_of_fit(fit: Floats, values: Floats, exact: bool = True, key: str | 
     return from_columns(np.append(starts, len(fit))[1:], fit[starts], block_means(values, starts), exact, key)
 
 
-def rows_by_key(keys: ArrayLike | None, n: int) -> Iterator[tuple[str | int | None, slice | NDArray[np.intp]]]:
+def rows_by_key(keys: ArrayLike | Table | None, n: int) -> Iterator[tuple[str | int | None, slice | NDArray[np.intp]]]:
     """Each key, in order of appearance, and an index of its rows."""
     if keys is None:
         yield from [(None, slice(None))] if n else []
         return
-    labels = np.asarray(keys)
+    frame = _frames.opened(keys)
+    labels = frame.items("keys").array if frame else np.asarray(keys)
     if labels.shape != (n,):
         raise InputError(f"keys has shape {labels.shape}, but there are {n} rows")
     if labels.dtype.kind == "f" and (abs(labels) < 2**53).all() and (labels == labels.round()).all():

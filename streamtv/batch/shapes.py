@@ -23,7 +23,7 @@ def isotonic(
     increasing: bool = True,
     weights: Numbers | None = None,
     loss: LossLike = "squared",
-    axis: int | None = None,
+    axis: int | str | None = None,
     progress: Progress = False,
 ) -> Floats | Labelled:
     """The closest fit that never falls, or with `increasing=False` never rises, in linear time.
@@ -39,7 +39,7 @@ def isotonic(
 
 @keeps_labels
 def unimodal(
-    y: Numbers, *, weights: Numbers | None = None, axis: int | None = None, progress: Progress = False
+    y: Numbers, *, weights: Numbers | None = None, axis: int | str | None = None, progress: Progress = False
 ) -> Floats | Labelled:
     """The closest fit that rises and then falls, in linear time (Stout, 2008).
 
@@ -50,7 +50,7 @@ def unimodal(
 
 
 def _fit(
-    shape: str, y: Numbers, weights: Numbers | None, loss: LossLike, axis: int | None, progress: Progress
+    shape: str, y: Numbers, weights: Numbers | None, loss: LossLike, axis: int | str | None, progress: Progress
 ) -> Floats | Labelled:
     checked, signals = _loss.checked(loss, "isotonic"), Signals(y, axis)
     signals.check_domain(checked)

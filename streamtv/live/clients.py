@@ -11,7 +11,7 @@ from typing import Generic, Self, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamtv import _inputs, _times
+from streamtv import _frames, _inputs, _times
 from streamtv._changes import Change
 from streamtv._errors import InputError, InputTypeError
 from streamtv._records import Columns, Item, Schema
@@ -211,15 +211,18 @@ def samples_message(
     weights: ArrayLike | None,
     epoch: str | int | None,
 ) -> Message:
-    array = np.atleast_1d(_inputs.as_floats(values, "values"))
+    frame = _frames.opened_by_rows(values)
+    array = np.atleast_1d(_inputs.as_floats(frame or values, "values"))
     if np.isinf(array).any():
         raise InputError("the value is infinite; use NaN for a missing sample", int(np.nonzero(np.isinf(array))[0][0]))
     content: dict[str, object] = {} if seq is None else {"seq": _inputs.count(seq, "seq", least=0)}
     content["values"] = _inputs.packed(array)
     if weights is not None:
         content["weights"] = _inputs.as_weights(weights, len(array))
-    if (times := _times.index_times(values) if times is None else times) is not None:
-        clock, ticks = _times.as_times(times if np.iterable(times) else [times], len(array))
+    if (times := frame.times() if frame and times is None else times) is not None:
+        clock, ticks = _times.as_times(
+            times if np.iterable(times) or _frames.is_labelled(times) else [times], len(array)
+        )
         content["times"] = [_plain(time) for time in _times.scalars(ticks, clock)]
     if epoch is not None:
         content["epoch"] = epoch

@@ -8,9 +8,9 @@ from typing import Any, Generic, SupportsFloat, cast
 
 import numpy as np
 
-from streamtv import _inputs, _native, _penalty
+from streamtv import _frames, _native, _penalty
 from streamtv._errors import InputError, InputTypeError
-from streamtv._inputs import Numbers, Sample
+from streamtv._inputs import Numbers, Sample, Table
 from streamtv._progress import Progress
 from streamtv._records import Columns, Item, Result
 from streamtv._segments import Segment, Segments
@@ -43,9 +43,9 @@ class BaseStream(Restorable, Generic[Item, Result]):
 
     def close(self) -> Result:
         """Ends the signal and settles what is open: provisional segments, or alarms. A second call gives none."""
-        return self._core.close()
+        return self._core.named(self._core.close())
 
-    def feed(self, iterable: Iterable[Sample]) -> Iterator[Item]:
+    def feed(self, iterable: Iterable[Sample] | Table) -> Iterator[Item]:
         """Yields the results of numbers or blocks as they come, and closes the stream at the end."""
         return self._feed(self._items(iterable), None)
 
@@ -53,9 +53,9 @@ class BaseStream(Restorable, Generic[Item, Result]):
         """`feed` for `async for`."""
         return self._afeed(aiter(async_iterable), self._take)
 
-    def _items(self, iterable: Iterable[Sample]) -> Iterable[Sample]:
+    def _items(self, iterable: Iterable[Sample] | Table) -> Iterable[Sample]:
         whole = isinstance(iterable, np.ndarray) and iterable.ndim == 1 + (self._core.spec.channels > 1)
-        return [iterable] if whole or _inputs.pandas_kind(iterable) else iter(iterable)
+        return [iterable] if whole or _frames.is_labelled(iterable) else iter(cast("Iterable[Sample]", iterable))
 
     def _feed(self, items: Iterable[Sample], take: Callable[[Sample], Iterable[Item]] | None) -> Iterator[Item]:
         for item in items:
@@ -78,7 +78,11 @@ class BaseStream(Restorable, Generic[Item, Result]):
         return cast("Columns[Item]", self.extend(cast(Numbers, item)) if self._is_block(item) else self.push(item))
 
     def _is_block(self, item: object) -> bool:
-        if isinstance(item, float | int | str | bytes) or not np.iterable(item):
+        if isinstance(item, float | int | str | bytes):
+            return False
+        if _frames.has_columns(item):
+            return True
+        if not np.iterable(item):
             return False
         return self._core.spec.channels == 1 or np.ndim(cast("list[float]", item)) != 1
 
@@ -126,16 +130,16 @@ class Stream(BaseStream[Segment, Segments]):
     ) -> Segments:
         """Adds a block of samples, and returns the segments it made final.
 
-        A pandas Series with a time index brings its own times. `progress` is True for a bar, or a function that is
-        given the share done. If that raises, or Ctrl-C stops a long block, none of the block is taken.
+        A series or a frame brings the times of its time index or date column. `progress` is True for a bar, or a
+        function that is given the share done. If that raises, or Ctrl-C stops a long block, none of the block is taken.
         """
         return self._core.extend(values, weights, times, progress)
 
     def provisional(self) -> Segments:
         """The open segments, as they would be if the signal ended now. Changes nothing."""
-        return self._core.provisional()
+        return self._core.named(self._core.provisional())
 
-    def feed(self, iterable: Iterable[Sample], provisional: int | str | None = None) -> Iterator[Segment]:
+    def feed(self, iterable: Iterable[Sample] | Table, provisional: int | str | None = None) -> Iterator[Segment]:
         """Yields the final segments of numbers or blocks as they come, and closes the stream at the end.
 
         With `provisional=N` it also yields the open segments every N samples, and with "change"
@@ -170,7 +174,7 @@ class Stream(BaseStream[Segment, Segments]):
         """The penalty on changes, in the form that `lam=` takes. Under "auto", None until it is chosen."""
         lam = self._core.spec.settings["lam"]
         if lam != _penalty.AUTO:
-            return tuple(lam) if isinstance(lam, list) else lam
+            return _penalty.as_given(lam)
         chosen = self._core.chosen_lams()
         return chosen and _penalty.reported(chosen)
 

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from typing import cast
 
-from streamtv import _inputs, _times
+import numpy as np
+
+from streamtv import _frames, _inputs, _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._native.stream import NativeStream, SampleBlock
+from streamtv._origin import Origin
 from streamtv._progress import Progress
-from streamtv._records import Result
+from streamtv._records import Joined, Result, with_origin
 from streamtv.streams.spec import StreamSpec
 
 # Blocks up to this many values, times the candidates that each may meet, are done before anyone could ask to stop.
@@ -22,6 +25,8 @@ class CoreStream(NativeStream[Result]):
 
     def __init__(self, spec: StreamSpec[Result]) -> None:
         self.spec = spec
+        # The names of the columns of the last frame that was taken.
+        self._origin: Origin | None = None
         candidates = cast("int | None", spec.settings.get("max_candidates", _LEAST_CANDIDATES)) or _MOST_CANDIDATES
         longest_brief = _BRIEF_WORK // max(min(candidates, _MOST_CANDIDATES), _LEAST_CANDIDATES)
         held = cast(int, spec.settings.get("warmup", 0)) * spec.channels
@@ -42,17 +47,29 @@ class CoreStream(NativeStream[Result]):
         plain = weights is None and times is None and progress is False
         if plain and _inputs.is_packed_signal(values) and (results := self.add_plain(values)) is not None:
             return results
-        return self.add(self.block(values, weights, times), progress)
+        block = self.block(values, weights, times)
+        return self.named(self.add(block, progress), block)
 
-    def block(self, values: object, weights: object = None, times: object = None) -> SampleBlock:
-        """Converts samples as users give them, and checks their shapes."""
-        array = _inputs.packed(self._shaped(_inputs.as_floats(values, "values")))
-        if times is None and array is not values:
+    def named(self, results: Joined, taken: SampleBlock | None = None) -> Joined:
+        """`results` with the names of the channels, which are those of the block just `taken` if it has any."""
+        if taken and taken.names:
+            self._origin = Origin(taken.names)
+        return results if self._origin is None else with_origin(results, self._origin)
+
+    def block(self, values: object, weights: object = None, times: object = None, timed: bool = True) -> SampleBlock:
+        """Converts samples as users give them, and checks their shapes.
+
+        A frame brings its times, unless earlier samples had none or `timed` is False.
+        """
+        frame = None if type(values) is np.ndarray else _frames.opened_by_rows(values)
+        array = _inputs.packed(self._shaped(_inputs.as_floats(frame or values, "values")))
+        if frame and timed and times is None:
             info = self.info()
             if info.clock != _times.UNTIMED or not info.n_seen:
-                times = _times.index_times(values)
+                times = frame.times()
         n = len(array)
-        return SampleBlock(array, _inputs.as_weights(weights, n), None if times is None else _times.as_times(times, n))
+        checked, stamps = _inputs.as_weights(weights, n), None if times is None else _times.as_times(times, n)
+        return SampleBlock(array, checked, stamps, frame.names if frame else None)
 
     def _shaped(self, values: Floats) -> Floats:
         channels = self._channels

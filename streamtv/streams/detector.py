@@ -82,8 +82,8 @@ class Detector(BaseStream[Change, Changes], kind="detect"):
     def extend(self, values: Numbers, times: TimesLike | None = None, *, progress: Progress = False) -> Changes:
         """Adds a block of samples, and returns the same reports as pushing them one by one would.
 
-        A pandas Series with a time index brings its own times. `progress` is True for a bar, or a function that is
-        given the share done. If that raises, or Ctrl-C stops a long block, none of the block is taken.
+        A series or a frame brings the times of its time index or date column. `progress` is True for a bar, or a
+        function that is given the share done. If that raises, or Ctrl-C stops a long block, none of the block is taken.
         """
         return self._core.extend(values, None, times, progress)
 

@@ -14,6 +14,7 @@ from streamtv import _inputs, _penalty, _times
 from streamtv._errors import InputError, warn
 from streamtv._inputs import Numbers, Sample
 from streamtv._native.keyed import Ids, busy_error
+from streamtv._native.stream import SampleBlock
 from streamtv._progress import Progress
 from streamtv._records import Columns, Joined, Result, records_of
 from streamtv._segments import Segments
@@ -93,9 +94,8 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
 
         Each key's segments are together and in order. `progress` is as for a stream.
         """
-        if times is None and self._core.clock == _times.UNTIMED and self._core.count:
-            values = _inputs.as_floats(values, "values")  # keys without times take none from an index
-        block, single = self._core.template.block(values, weights, times), is_one_key(keys)
+        timed = self._core.clock != _times.UNTIMED or not self._core.count
+        block, single = self._core.template.block(values, weights, times, timed), is_one_key(keys)
         ids, text, new = self._table.number([keys] if single else keys)
         try:
             if not single and len(ids) != len(block.values):
@@ -113,13 +113,13 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
                 self._watches_noise = False
                 (key,) = self._table.keys_of(np.array([number])).tolist()
                 warn(f"key {key!r:.80}: {_penalty.noise_has_grown(position)}. This is not said again for other keys")
-        return self._named(results)
+        return self._named(results, block)
 
-    def _named(self, results: Joined) -> Joined:
-        if not self._table.text:
-            return results
-        schema, array, clock, _ = records_of(results)
-        return schema.wrap(array, clock, self._table.keys_of(array["key"]))
+    def _named(self, results: Joined, taken: SampleBlock | None = None) -> Joined:
+        if self._table.text:
+            schema, array, clock, _ = records_of(results)
+            results = schema.wrap(array, clock, self._table.keys_of(array["key"]))
+        return self._core.template.named(results, taken)
 
     def _chosen(self, keys: KeysLike | None) -> Ids:
         return self._core.ids() if keys is None else self._table.known(keys)

@@ -7,17 +7,18 @@ from typing import cast
 
 import numpy as np
 
+from streamtv import _frames
 from streamtv._errors import InputError, InputTypeError, StateError
-from streamtv._inputs import packed, pandas_kind
+from streamtv._inputs import Table, packed
 from streamtv._native.keyed import Ids
 from streamtv._records import Keys
 
 Key = str | int | np.integer
-KeysLike = Key | Iterable[object]
+KeysLike = Key | Iterable[object] | Table
 
 
 def is_one_key(keys: object) -> bool:
-    return isinstance(keys, str | bytes) or not np.iterable(keys)
+    return isinstance(keys, str | bytes) or not (np.iterable(keys) or _frames.has_columns(keys))
 
 
 class KeyTable:
@@ -69,7 +70,8 @@ class KeyTable:
 
     def _as_items(self, given: KeysLike) -> Ids | list[str]:
         """An array for integer keys, and otherwise a list that starts with text."""
-        keys = np.asarray(given) if pandas_kind(given) or isinstance(given, range) else given
+        frame = _frames.opened(given)
+        keys = frame.items("keys").array if frame else np.asarray(given) if isinstance(given, range) else given
         if isinstance(keys, np.ndarray) and keys.ndim != 1:
             raise InputError(f"keys must be one-dimensional, not of shape {keys.shape}")
         if not (isinstance(keys, np.ndarray) and keys.dtype.kind == "i"):

@@ -6,13 +6,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamtv import _detection, _inputs, _times
-from streamtv._changes import CHANGE_SCHEMA, Changes, Trace, with_traces
+from streamtv import _detection, _times
+from streamtv._changes import CHANGE_SCHEMA, Changes
 from streamtv._errors import bad_setting
 from streamtv._inputs import Numbers
 from streamtv._native.samples import check_rows
+from streamtv._origin import Origin, Trace
 from streamtv._progress import Progress, part_of, reporting
-from streamtv._records import Keys, Records
+from streamtv._records import Keys, Records, with_origin
 from streamtv.batch.arrays import Channels
 from streamtv.batch.detection.signal import changes_of
 
@@ -40,7 +41,7 @@ def detect(
     y : array_like
         One signal, or a table with a signal in each column. NaN is a missing sample.
     times : array_like, optional
-        A number, date or duration for each sample. By default, the index of a pandas object if that holds times.
+        A number, date or duration for each sample. By default, the time index or the date column of a frame.
         Where they increase, lines are fitted against them.
     sensitivity : float
         Higher reports more. Halving it doubles the evidence required.
@@ -73,18 +74,16 @@ def detect(
     ('step', 200, 20, 26)
     """
     options = _detection.checked(sensitivity, min_change, min_duration, direction, kinds, period, held)
-    values = _inputs.as_floats(y, "y")
-    table = Channels(values, None)
+    table = Channels(y, None)
     check_rows(table.values)
-    times = _times.index_times(y) if times is None else times
-    stamps = None if times is None else _times.as_times(times, table.n)
+    stamps = table.times(times)
     if stamps is None and options.needs_times:
         need = (
             "needs times, to tell how long each reading holds" if options.held else "is a duration, so it needs times"
         )
         raise bad_setting("held" if options.held else "period", need)
 
-    keys = _keys(y, table.channels) if values.ndim == 2 else None
+    keys = _keys(table) if table.is_table else None
     names = [None] if keys is None else keys.tolist()
     parts, traces = [], []
     with reporting(progress) as report:
@@ -97,11 +96,11 @@ def detect(
     order = np.argsort(array["position"], kind="stable")
     keys = None if keys is None else np.repeat(keys, [len(part) for part in parts])[order]
     clock = _times.UNTIMED if stamps is None else stamps.clock
-    return with_traces(Records(CHANGE_SCHEMA, array[order], clock, keys).wrap(), traces)
+    return with_origin(Records(CHANGE_SCHEMA, array[order], clock, keys).wrap(), Origin(traces=traces))
 
 
-def _keys(y: object, count: int) -> Keys:
-    names = list(getattr(y, "columns", ())) if _inputs.pandas_kind(y) == "DataFrame" else list(range(count))
+def _keys(table: Channels) -> Keys:
+    names = list(table.names or range(table.channels))
     if all(type(name) is int and abs(name) < 2**63 for name in names):
         return np.array(names, np.int64)
-    return np.fromiter(names, object, count)
+    return np.fromiter(names, object, len(names))

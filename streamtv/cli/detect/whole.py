@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv import Changes, detect
-from streamtv._changes import Trace, traces_of
-from streamtv._records import concatenate, with_keys
+from streamtv._origin import Trace
+from streamtv._records import concatenate, origin_of, with_keys
 from streamtv.cli import detector_flags, options
 from streamtv.cli.detect.signals import Signals
 from streamtv.cli.detect.writing import ChangeWriter
@@ -43,7 +43,7 @@ def _detect_each(args: argparse.Namespace, whole: ParsedRows) -> tuple[Changes, 
                 done = int(share * n)
 
             found = detect(values, None if whole.times is None else whole.times[rows], progress=report, **settings)
-            traces += [trace._replace(key=key) for trace in traces_of(found) if args.plot is not None]
+            traces += [trace._replace(key=key) for trace in origin_of(found).traces if args.plot is not None]
             parts.append(found if key is None else with_keys(found, np.full(len(found), key, object)))
     return concatenate(parts), traces
 
