@@ -30,7 +30,7 @@ _MOST_UNREPORTED = 2**15
 @keeps_labels
 def denoise(
     y: Numbers,
-    lam: float | str | Iterable[float],
+    lam: float | str | Iterable[float] = "auto",
     *,
     weights: Numbers | None = None,
     edge_weights: Numbers | None = None,

@@ -6,17 +6,18 @@ from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
-from streamtv import _frames, _inputs
+from streamtv import _frames, _inputs, _penalty
 from streamtv._errors import InputError, warn
 from streamtv._inputs import Floats, Numbers
 from streamtv._loss import LossLike
 from streamtv._native import graph as _core
 from streamtv._native.graph import Edges
-from streamtv._progress import Progress, Report, part_of, reporting, silent
+from streamtv._progress import Progress, Report, Stages, part_of, reporting, silent
 from streamtv._typing import Labelled, SameKind, keeps_labels
 from streamtv.batch import edges as _edges
 from streamtv.batch.arrays import checked_axis, labelled_like
 from streamtv.batch.edges import EdgesLike
+from streamtv.batch.image_lam import chosen_lam
 from streamtv.batch.nodes import Nodes
 
 _WIDEST_WEIGHTS = 1e12
@@ -63,12 +64,12 @@ class _ImageOptions(GraphOptions, total=False):
 
 
 @overload
-def denoise_image(image: SameKind, lam: float, **options: Unpack[_ImageOptions]) -> SameKind: ...  # type: ignore[overload-overlap]
+def denoise_image(image: SameKind, lam: float | str = ..., **options: Unpack[_ImageOptions]) -> SameKind: ...  # type: ignore[overload-overlap]
 @overload
-def denoise_image(image: Numbers, lam: float, **options: Unpack[_ImageOptions]) -> Floats: ...
+def denoise_image(image: Numbers, lam: float | str = ..., **options: Unpack[_ImageOptions]) -> Floats: ...
 def denoise_image(
     image: Numbers,
-    lam: float,
+    lam: float | str = "auto",
     *,
     weights: Numbers | None = None,
     edge_weights: Numbers | None = None,
@@ -81,6 +82,7 @@ def denoise_image(
 
     `weights` has one for each pixel. `edge_weights` is a pair: those down, of shape `(rows - 1, columns)`, and those
     across, `(rows, columns - 1)`; either may be one number. The colours along `channel_axis` are fitted one by one.
+    `lam="auto"` chooses for each colour the penalty with the least estimated error, which takes a few more fits.
 
     >>> denoise_image([[0, 0], [0, 8]], lam=1.5)
     array([[1., 1.],
@@ -92,7 +94,7 @@ def denoise_image(
         hint = 'name the axis of its colours in channel_axis, or for a volume use denoise_graph(image, "grid", lam)'
         wanted = "(rows, columns)" if channel_axis is None else "rows, columns and channels"
         raise InputError(f"image has shape {array.shape}, but must have {wanted}" + f"; {hint}" * (array.ndim == 3))
-    given = _inputs.penalty(lam, "lam")
+    given = None if _penalty.is_auto(lam) else _inputs.penalty(lam, "lam")
     if channel_axis is None:
         nodes = Nodes(frame or array, weights, loss)
         links = _edges.checked("grid", edge_weights, nodes.shape)
@@ -113,7 +115,11 @@ def denoise_image(
     return labelled_like(frame, fit)
 
 
-def _fit(nodes: Nodes, edges: Edges, lam: float, lam1: float, report: Report) -> Floats:
+def _fit(nodes: Nodes, edges: Edges, lam: float | None, lam1: float, report: Report) -> Floats:
+    """`lam` is None for the one that suits an image."""
+    if lam is None:
+        stages = Stages(report)
+        lam, report = chosen_lam(nodes, edges, stages.next(0.8)), stages.next(1)
     fit = solve(nodes.values, nodes.weights, edges, lam, report)
     if span := _inputs.span_beyond(nodes.weights, _WIDEST_WEIGHTS):
         warn(f"the weights run {span}, so rounding may misplace the lightest nodes", UserWarning)

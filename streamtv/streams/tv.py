@@ -32,7 +32,7 @@ class TVStream(Stream, kind="tv"):
 
     def __init__(
         self,
-        lam: float | str,
+        lam: float | str = "auto",
         *,
         lam1: float = 0.0,
         loss: object = "squared",
