@@ -1,9 +1,11 @@
 """Ordinary calls, with the types that they give. mypy checks this file, and nothing runs it."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import assert_type
 
 import numpy as np
+import polars as pl
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -15,12 +17,24 @@ Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
 
 
-# pandas and SciPy ship no types, so their own classes would pass any check. These have what tells them apart.
+# pandas, Arrow and SciPy are checked without types, so their classes would pass any check.
+# These have what tells them apart.
 class Series:
     iloc: object
 
     def __iter__(self) -> Iterator[float]:
         yield 0.0
+
+
+class ArrowArray:
+    null_count: int
+
+    def __iter__(self) -> Iterator[object]:
+        yield 0.0
+
+
+class ArrowTable:
+    schema: object
 
 
 class Sparse:
@@ -38,6 +52,30 @@ def arrays(y: Floats, counts: Counts, series: Series) -> None:
     assert_type(streamtv.segment([[1, None], [2, 3]], streamtv.choose_lam(y) / 2, times=range(2)), Segments)
     streamtv.segment(y, loss=losses.Custom(np.hypot))  # type: ignore[arg-type]
     streamtv.denoise(y, 1, wieghts=y)  # type: ignore[call-overload]
+
+
+def frames(frame: pl.DataFrame, lazy: pl.LazyFrame, column: pl.Series, array: ArrowArray, table: ArrowTable) -> None:
+    assert_type(streamtv.denoise(frame, weights=column), pl.DataFrame)
+    assert_type(streamtv.denoise(lazy), pl.LazyFrame)
+    assert_type(streamtv.isotonic(column), pl.Series)
+    assert_type(streamtv.unimodal(array), ArrowArray)
+    assert_type(streamtv.denoise_group(table, 1), ArrowTable)
+    assert_type(streamtv.denoise_graph(column, frame, 1), pl.Series)
+    assert_type(streamtv.solution_path(column).at(1), pl.Series)
+    assert_type(streamtv.segment(lazy, weights=array, times=lazy).to_polars(), pl.DataFrame)
+    assert_type(streamtv.segment_group(table, keys=column).plot(), Figure)
+    assert_type(streamtv.detect(table).plot(lazy), Figure)
+    assert_type(streamtv.TVStream().feed(lazy), Iterator[streamtv.Segment])
+    assert_type(streamtv.KeyedStreams(streamtv.Detector()).extend(column, lazy), streamtv.Changes)
+    assert_type(streamtv.segment(frame).names, tuple[Hashable, ...] | None)
+
+
+def labelled_arrays(y: Floats, array: xr.DataArray, dataset: xr.Dataset) -> None:
+    assert_type(streamtv.denoise(array, axis="time"), xr.DataArray)
+    assert_type(streamtv.denoise(dataset), xr.Dataset)
+    assert_type(streamtv.denoise_image(array, channel_axis="band"), xr.DataArray)
+    assert_type(streamtv.denoise_image(y, "auto"), Floats)
+    assert_type(streamtv.segment(dataset, times=array), Segments)
 
 
 def graphs(y: Floats, series: Series, matrix: Sparse) -> None:
