@@ -8,6 +8,7 @@ from typing import NamedTuple
 try:
     from pyspark.sql import Column, DataFrame, Observation, functions, types
 
+    from streamtv._spark.available_now import STEP_NAME, let_queries_end
     from streamtv._spark.grouped import COUNTS_ROW, Job
     from streamtv._spark.packing import pack
 except ModuleNotFoundError as error:
@@ -116,10 +117,13 @@ def _results(rows: DataFrame, job: Job, results: Schema[Columns[object]]) -> Dat
     )
     if not rows.isStreaming:
         return groups.applyInPandas(lambda frame: job.whole(frame), schema)
-    timeouts = "NoTimeout" if job.idle_ms is None else "ProcessingTimeTimeout"
-    return groups.applyInPandasWithState(
-        lambda key, frames, state: job.next_batch(key, frames, state), schema, "state binary", "append", timeouts
-    )
+    timeouts = "NoTimeout"
+    if job.idle_ms is not None:
+        timeouts = "ProcessingTimeTimeout"
+        let_queries_end(rows.sparkSession)
+    step = lambda key, frames, state: job.next_batch(key, frames, state)  # noqa: E731
+    step.__name__ = STEP_NAME
+    return groups.applyInPandasWithState(step, schema, "state binary", "append", timeouts)
 
 
 def build(

@@ -124,6 +124,18 @@ def test_an_idle_key_is_closed_and_goes_on_where_it_was(spark, tmp_path):
     assert output(spark, tmp_path, "start", "stop", "value", "final") == [(0, 3, 1, True), (3, 4, 5, True)]
 
 
+def test_with_idle_a_query_of_what_is_available_ends_and_the_next_closes_the_idle_keys(spark, tmp_path):
+    for key in "ab":
+        arrive(tmp_path, [(key, 0, 1)])
+        query = start_query(spark, tmp_path, TVStream(1.0), idle=0.01, buckets=2)
+        try:
+            assert query.awaitTermination(90)
+        finally:
+            query.stop()
+    assert output(spark, tmp_path, "key", "stop", "final") == [("a", 1, True)]
+    assert spark.conf.get("spark.sql.streaming.noDataMicroBatches.enabled") == "true"
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
