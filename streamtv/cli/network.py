@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from streamtv.cli.options import UsageError, number
+from streamtv.cli.messages import say
+from streamtv.cli.options import UsageError, number, whole_number
 
 if TYPE_CHECKING:
     from streamtv.live.intake import IntakeOptions
@@ -20,6 +21,8 @@ ADDRESSES = (
     "ADDR is a port on this machine, host:port, or any ZeroMQ address. "
     "Put bind: or connect: before it to turn it round."
 )
+# The flags that name a socket, and whether it binds unless it is turned round.
+_BINDS = {"sub": False, "pull": True, "pub": True, "push": False, "address": False}
 
 
 def seconds(text: str) -> float:
@@ -27,6 +30,11 @@ def seconds(text: str) -> float:
     if not 0 < value < float("inf"):
         raise argparse.ArgumentTypeError(f"must be above 0, not {text}")
     return value
+
+
+def queue_limit(text: str) -> int | str:
+    """A number of messages, or a size with its unit, which the socket checks."""
+    return text if text[-1:] in ("b", "B") else whole_number(text)
 
 
 def add_curve(parser: argparse.ArgumentParser) -> None:
@@ -46,28 +54,46 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
+def _direction(text: str, binds: bool) -> tuple[str, bool]:
+    word, _, rest = text.partition(":")
+    return (rest, word == "bind") if word in ("bind", "connect") else (text, binds)
+
+
+def check_curve(args: argparse.Namespace) -> None:
+    """Refuses CURVE flags that would secure none of the command's sockets, which would then talk in plain text."""
+    if bool(args.curve_key) != bool(args.curve_client or args.curve_server):
+        raise UsageError("--curve-key goes with --curve-client or --curve-server, and they with it")
+    sockets = [_direction(text, binds) for name, binds in _BINDS.items() if (text := getattr(args, name, None))]
+    # inproc has no handshake, and so no encryption.
+    directions = {binds for address, binds in sockets if not address.startswith("inproc://")}
+    if args.curve_client and True not in directions:
+        raise UsageError("--curve-client secures a socket that binds, and none does; to connect, give --curve-server")
+    if args.curve_server and False not in directions:
+        raise UsageError("--curve-server secures a socket that connects, and none does; to bind, give --curve-client")
+
+
 def _endpoint(args: argparse.Namespace, text: str, binds: bool) -> tuple[str, bool, Curve | None]:
     """The address, direction and security of a socket."""
     from streamtv.live.transports.curve import Curve
 
-    if bool(args.curve_key) != bool(args.curve_client or args.curve_server):
-        raise UsageError("--curve-key goes with --curve-client or --curve-server, and they with it")
-    word, _, rest = text.partition(":")
-    if word in ("bind", "connect"):
-        binds, text = word == "bind", rest
+    text, binds = _direction(text, binds)
     secured = args.curve_client if binds else args.curve_server
     curve = Curve(args.curve_key, args.curve_client or (), args.curve_server) if secured else None
+    if args.curve_key and not secured:
+        say(f"{text} is not encrypted; {'--curve-client' if binds else '--curve-server'} would secure it")
     return text, binds, curve
 
 
-def open_source(args: argparse.Namespace, text: str, subscribes: bool, options: IntakeOptions, **limits: int) -> Source:
+def open_source(
+    args: argparse.Namespace, text: str, subscribes: bool, options: IntakeOptions, **limits: int | str
+) -> Source:
     from streamtv.live.transports.zmq_source import ZmqReceiver
 
     address, binds, curve = _endpoint(args, text, binds=not subscribes)
     return ZmqReceiver(address, binds, curve, subscribes=subscribes, options=options, **limits)
 
 
-def open_sink(args: argparse.Namespace, lossless: bool, **limits: int) -> ZmqSender:
+def open_sink(args: argparse.Namespace, lossless: bool, **limits: int | str) -> ZmqSender:
     from streamtv.live.transports.zmq_sink import ZmqSender
 
     address, binds, curve = _endpoint(args, args.pub or args.push, binds=bool(args.pub))

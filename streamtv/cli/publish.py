@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from streamtv import _times as clocks
+from streamtv._errors import StreamTVError
 from streamtv._interrupt import Interrupt
 from streamtv.cli import network, options
 from streamtv.cli.messages import say
@@ -37,37 +38,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from streamtv.live.clients import SinkClient
+    from streamtv.live.clients import samples_message
 
+    network.check_curve(args)
     if args.key is not None and args.key_column:
         raise options.UsageError("give --key or --key-column, not both")
     key = args.key if args.key is not None else "" if args.file == "-" else Path(args.file).name.split(".")[0]
     size = _DEFAULT_BLOCK if args.rate is None else max(1, min(int(args.rate / _MESSAGES_A_SECOND), _LARGEST_BLOCK))
+    read: Counter[str] = Counter()
     sent: Counter[str] = Counter()
     with ExitStack() as stack:
         source = Input(args, Interrupt(), stack)
-        sink, table = stack.enter_context(closing(network.open_sink(args, lossless=True, queue=16))), source.table
+        sink = stack.enter_context(closing(network.open_sink(args, lossless=True, queue=16)))
+        sink.give_up_at_a_refusal()
+        table = source.table
         if table is None:
             say("the input has no samples")
             return
         if not sink.wait_for_subscriber(timeout=0.5):
             say(f"waiting for a subscriber on {sink.address}")
-            sink.wait_for_subscriber()
+            while not sink.wait_for_subscriber(timeout=0.1):
+                sink.raise_if_refused()
         elif args.push:
             say(f"pushing to {sink.address}; this ends when a reader has taken everything")
-        client, began, rows = SinkClient(sink), time.monotonic(), 0
+        began, rows = time.monotonic(), 0
         for block in _parts(source.blocks(), size):
             if args.rate:
                 time.sleep(max(0.0, began + rows / args.rate - time.monotonic()))
             for name, where in _by_key(block, key).items():
                 values, times = block.values[where], _times(table, block, where)
                 weights = None if block.weights is None else block.weights[where]
-                client.send_samples(name, values, seq=sent[name], times=times, weights=weights, epoch=args.epoch)
-                sent[name] += len(values)
+                message = samples_message(name, values, read[name], times, weights, args.epoch)
+                read[name] += len(values)
+                sink.raise_if_refused()
+                if sink.is_wanted(message[0]):
+                    while not sink.offer(*message, wait=True):
+                        sink.raise_if_refused()
+                    sent[name] += len(values)
             rows += len(block)
-        # The reader may be slow, or not there yet.
-        sink.linger_for_ever()
-    say(f"sent {rows} samples of {len(sent)} key{'s' * (len(sent) != 1)}")
+        if not sink.finish():
+            raise StreamTVError(
+                f"the reader left before the end, so some of the {rows} samples may not have arrived; "
+                "run this again to replay them"
+            )
+    if not sent and rows:
+        raise StreamTVError(f"none of the {rows} samples was sent: nobody subscribed to their keys")
+    unwanted = f"; nobody subscribed to the other {rows - sent.total()}" if rows > sent.total() else ""
+    say(f"sent {sent.total()} samples of {len(sent)} key{'s' * (len(sent) != 1)}{unwanted}")
 
 
 def _parts(blocks: Iterator[ParsedRows], size: int) -> Iterator[ParsedRows]:

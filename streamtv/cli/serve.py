@@ -52,9 +52,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--max-keys", "open keys (default: 1000000)"),
         ("--max-gap", "samples that a seq may skip (default: 2^40)"),
         ("--max-message", "bytes in a payload (default: 1 MiB)"),
-        ("--queue", "messages waiting in each socket (default: 10000)"),
     ):
         group.add_argument(flag, metavar="N", type=whole_number, help=f"the most {meaning}")
+    group.add_argument(
+        "--queue",
+        metavar="SIZE",
+        type=network.queue_limit,
+        help="the most that waits for each peer: a size, or a number of messages (default: 128MiB)",
+    )
     network.add_curve(parser)
 
 
@@ -62,6 +67,7 @@ def run(args: argparse.Namespace) -> None:
     from streamtv.cli.serving import serve
 
     options.refuse_other_methods_flags(args)
+    network.check_curve(args)
     if (args.checkpoint or args.sync) and not args.state:
         raise UsageError(f"{'--checkpoint' if args.checkpoint else '--sync'} goes with --state")
     if args.output == "-":

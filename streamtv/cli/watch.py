@@ -33,6 +33,7 @@ def run(args: argparse.Namespace) -> None:
     from streamtv.cli.board import Board
     from streamtv.live.intake import IntakeOptions
 
+    network.check_curve(args)
     output, board, stop = Output(1), Board(args.key), network.Stop()
     terminal = output.is_terminal()
     with stop.on_signals(), closing(network.open_source(args, args.address, True, IntakeOptions(args.key))) as source:

@@ -172,5 +172,15 @@ def dumps(content: object) -> bytes:
     return orjson.dumps(content, option=_OPTIONS)
 
 
+def result_payloads(rows: list[Row], size: int) -> list[bytes]:
+    """The rows as JSON arrays of about `size` bytes. A provisional tail stays whole, in the last of them."""
+    payload = dumps(rows)
+    if len(payload) <= size:
+        return [payload]
+    step, finals = max(1, len(rows) * size // len(payload)), sum(row.get("final", True) for row in rows)
+    starts = range(0, max(finals, 1), step)
+    return [dumps(rows[start:stop]) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
+
+
 def json_lines(rows: list[Row]) -> bytes:
     return b"".join([orjson.dumps(row, option=_OPTIONS | orjson.OPT_APPEND_NEWLINE) for row in rows])

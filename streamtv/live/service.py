@@ -12,9 +12,9 @@ from streamtv import _inputs
 from streamtv.live.catching_up import CatchingUp
 from streamtv.live.feeds import Counts, Feeds, Results
 from streamtv.live.intake import Intake, IntakeOptions
-from streamtv.live.messages import dumps
+from streamtv.live.messages import result_payloads
 from streamtv.live.state.checkpoints import Checkpoints
-from streamtv.live.transports import AcknowledgingSource, Backlog, Batch, BufferedSource, Sink, Source
+from streamtv.live.transports import RESULTS_BYTES, AcknowledgingSource, Backlog, Batch, BufferedSource, Sink, Source
 
 _log = logging.getLogger("streamtv")
 
@@ -143,7 +143,7 @@ class Service:
 
 
 class SinkWriter:
-    """Sends each key's results as one message. A full sink holds it up, though a stop gives up on one that is stuck."""
+    """Sends each key's results. A full sink holds it up, though a stop gives up on one that is stuck."""
 
     def __init__(self, sink: Sink, stopping: Callable[[], bool]) -> None:
         self._sink, self._stopping = sink, stopping
@@ -151,12 +151,16 @@ class SinkWriter:
 
     def write(self, results: Results) -> None:
         for key, rows in results.items():
-            payload, waits = dumps(rows), 0
-            while not self._sink.offer(key.encode(), payload, wait=not self.unsent):
-                waits += self._stopping()
-                if self.unsent or waits >= _WAITS_WHILE_STOPPING:
-                    self.unsent += 1
-                    break
+            for payload in result_payloads(rows, RESULTS_BYTES):
+                self._send(key.encode(), payload)
+
+    def _send(self, key: bytes, payload: bytes) -> None:
+        waits = 0
+        while not self._sink.offer(key, payload, wait=not self.unsent):
+            waits += self._stopping()
+            if self.unsent or waits >= _WAITS_WHILE_STOPPING:
+                self.unsent += 1
+                break
 
 
 class Reporter:

@@ -41,8 +41,6 @@ SERVE = [
     ANY_PORT,
     "--method",
     "tv",
-    "--queue",
-    "1000",
 ]
 # A jump for a key of its own ends a segment at once, which tells that all before it has been taken.
 END = 1e9
@@ -133,8 +131,28 @@ def latency(report: Report, repeats: int) -> None:
     report.figure("median", median / bare_median, detail, at_most=2)
 
 
-def _resident(process: int | str = "self") -> int:
-    return int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[0]) * 1024
+def _resident(process: int | str = "self", measure: str = "VmRSS") -> int:
+    return int(re.findall(rf"{measure}:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[0]) * 1024
+
+
+def queue(report: Report, repeats: int) -> None:
+    report.heading("the default queue: memory under a flood of 1 MiB messages, and the rate of single samples")
+    y = WORKLOADS["steps-1000"].signal(200_000)
+    with running([*SERVE, "--lam", "30", "--dtype", "float64"], b"end") as (push, sub, process):
+        flood = zmq.Frame(y[: 2**17].tobytes())
+        for _ in range(1500):
+            push.send_multipart([b"k", flood], copy=False)
+        push.send_multipart([b"end", np.array([0, END]).tobytes()])
+        sub.recv_multipart()
+        report.figure("peak", _resident(process, "VmHWM") / 2**20, "1,500 messages", at_most=500, unit=" MiB")
+    messages, end = [[b"k", b"%.4f" % value] for value in y.tolist()], json.dumps([0, END]).encode()
+    runs = [
+        [_rate([*SERVE, "--lam", "30", *flags], messages, 400_000, end) for flags in ([], ["--queue", "10000"])]
+        for _ in range(min(repeats, 3))
+    ]
+    default, long = np.max(runs, axis=0).tolist()
+    detail = f"{default:,.0f} a second against {long:,.0f} with --queue 10000; 5% is allowed for noise"
+    report.figure("single samples", 100 * default / long, detail, at_least=95, unit="%")
 
 
 def _extend_in_blocks(sensors: streamtv.KeyedStreams, keys: np.ndarray, y: np.ndarray, size: int) -> None:
@@ -182,4 +200,4 @@ def soak(report: Report, repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [blocks, singles, latency, keys], optional=[soak]))
+    sys.exit(run_sections(__doc__, [blocks, singles, latency, queue, keys], optional=[soak]))

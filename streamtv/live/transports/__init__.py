@@ -10,6 +10,8 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 # No call of a transport blocks for longer, so that signals and timers are served.
 WAIT_SECONDS = 0.1
+# The service splits results into messages of about this size, so that a limit on their number also limits memory.
+RESULTS_BYTES = 2**13
 
 
 class Batch(NamedTuple):

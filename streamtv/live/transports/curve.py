@@ -9,7 +9,6 @@ from pathlib import Path
 
 import zmq
 import zmq.auth
-from zmq.auth.thread import ThreadAuthenticator
 
 from streamtv._errors import InputError
 
@@ -39,20 +38,16 @@ def _certificate(path: Location) -> tuple[bytes, bytes | None]:
     return public, secret
 
 
-class _Admitted:
-    def __init__(self, clients: Location | Iterable[Location]) -> None:
-        paths = [Path(each) for each in ([clients] if isinstance(clients, str | os.PathLike) else clients)]
-        files = [file for path in paths for file in (sorted(path.glob("*.key")) if path.is_dir() else [path])]
-        self._keys = {_certificate(file)[0] for file in files}
-        if not self._keys:
-            raise InputError("a CURVE listener needs the keys of its clients, or it would admit anyone")
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key in self._keys
+def _client_keys(clients: Location | Iterable[Location]) -> frozenset[bytes]:
+    paths = [Path(each) for each in ([clients] if isinstance(clients, str | os.PathLike) else clients)]
+    files = [file for path in paths for file in (sorted(path.glob("*.key")) if path.is_dir() else [path])]
+    if not files:
+        raise InputError("a CURVE listener needs the keys of its clients, or it would admit anyone")
+    return frozenset(_certificate(file)[0] for file in files)
 
 
-def secure(socket: zmq.Socket[bytes], curve: Curve, binds: bool) -> ThreadAuthenticator | None:
-    """Returns the authenticator of a socket that binds, which must be stopped after it."""
+def secure(socket: zmq.Socket[bytes], curve: Curve, binds: bool) -> frozenset[bytes]:
+    """Returns the public keys that a socket that binds may admit. Its `Watcher` holds clients to them."""
     public, secret = _certificate(curve.key)
     if secret is None:
         raise InputError(f"{curve.key} has no secret key; give the .key_secret file")
@@ -61,10 +56,7 @@ def secure(socket: zmq.Socket[bytes], curve: Curve, binds: bool) -> ThreadAuthen
         if curve.server is None:
             raise InputError("to connect with CURVE, give the server's public certificate")
         socket.curve_serverkey = _certificate(curve.server)[0]
-        return None
-    admitted = _Admitted(curve.clients)
+        return frozenset()
+    admitted = _client_keys(curve.clients)
     socket.curve_server, socket.zap_domain = True, b"streamtv"
-    authenticator = ThreadAuthenticator(socket.context)
-    authenticator.start()
-    authenticator.configure_curve_callback("streamtv", admitted)
-    return authenticator
+    return admitted

@@ -10,22 +10,42 @@ from contextlib import suppress
 
 import zmq
 
-from streamtv._errors import ClosedError, InputError, StreamTVError
+from streamtv import _inputs
+from streamtv._errors import ClosedError, InputError, StreamTVError, bad_setting
 from streamtv.live.transports import WAIT_SECONDS
 from streamtv.live.transports.curve import Curve, secure
+from streamtv.live.transports.zmq_watcher import Watcher
 
-DEFAULT_QUEUE = 10_000
+_DEFAULT_QUEUE_MESSAGES = 10_000
+_DEFAULT_QUEUE_BYTES = 128 * 2**20
+_UNITS = {"b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
 # The largest frame that ZeroMQ will buffer. It drops the connection over a larger one.
 LARGEST_FRAME = 16 * 2**20
 _LINGER_MS = 3000
 # A dead link is silent, so the system probes it. ZeroMQ's own heartbeats are not used: when one times out
 # behind a full queue it drops a live connection, and can abort the process (libzmq issue 3937).
+# The system does not probe a link that has data on its way; `Link.is_dead` covers those.
 _KEEPALIVE: dict[int, int] = {
     zmq.TCP_KEEPALIVE: 1,
     zmq.TCP_KEEPALIVE_IDLE: 10,
     zmq.TCP_KEEPALIVE_INTVL: 5,
     zmq.TCP_KEEPALIVE_CNT: 4,
 }
+
+
+def queue_length(queue: int | str | None, largest: int) -> int:
+    """How many messages of up to `largest` bytes may wait. `queue` is that number, or a size such as "64MiB".
+
+    ZeroMQ counts only messages. The count is fixed, since lowering it on a live connection can block that for good.
+    """
+    if queue is None:
+        return max(1, min(_DEFAULT_QUEUE_MESSAGES, _DEFAULT_QUEUE_BYTES // largest))
+    if not isinstance(queue, str):
+        return _inputs.count(queue, "queue", most=2**30)
+    match = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([a-z]+)", queue.lower())
+    if not match or match[2] not in _UNITS or not float(match[1]):
+        raise bad_setting("queue", f"must be a number of messages, or a size such as 64MiB, not {queue!r:.40}")
+    return max(1, min(int(float(match[1]) * _UNITS[match[2]]) // largest, 2**30))
 
 
 def full_address(address: str | int) -> str:
@@ -58,7 +78,7 @@ class Endpoint:
         self._shared = self._address.startswith("inproc://")
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance() if self._shared else zmq.Context()
         self._socket: zmq.Socket[bytes] = self._context.socket(kind)
-        self._authenticator = None
+        self._watcher = Watcher(self._address, bind, secured=curve is not None)
         wait = int(1000 * WAIT_SECONDS)
         common: dict[int, int] = {
             zmq.LINGER: _LINGER_MS,
@@ -69,8 +89,9 @@ class Endpoint:
         try:
             for option, value in (common | _KEEPALIVE | options).items():
                 self._socket.set(option, value)
-            if curve is not None:
-                self._authenticator = secure(self._socket, curve, bind)
+            admitted = frozenset() if curve is None else secure(self._socket, curve, bind)
+            if not self._shared:
+                self._watcher.start(self._socket, admitted, receives=kind in (zmq.SUB, zmq.PULL))
             self._before_attaching()
             self._attach()
         except BaseException:
@@ -90,6 +111,13 @@ class Endpoint:
         except zmq.ZMQError as error:
             verb = "listen on" if self._binds else "connect to"
             raise StreamTVError(f"cannot {verb} {self._address}: {zmq.strerror(error.errno or 0)}") from None
+
+    def _attach_again(self) -> None:
+        """ZeroMQ retries a lost connection, but never one that was refused, or dropped over an oversized frame."""
+        self._watcher.retry_at = None
+        with suppress(zmq.ZMQError):
+            self._socket.disconnect(self._address)
+        self._attach()
 
     @property
     def address(self) -> str:
@@ -118,10 +146,7 @@ class Endpoint:
 
     def close(self) -> None:
         """Waits up to three seconds for queued messages to leave."""
-        if self._socket.closed:
-            return
         self._socket.close()
-        if self._authenticator is not None:
-            self._authenticator.stop()
-        if not self._shared:
+        self._watcher.wait()
+        if not (self._shared or self._context.closed):
             self._context.term()

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import asyncio
+import logging
 import math
+import threading
 import time
+import weakref
 from contextlib import suppress
 
 import zmq
 
 from streamtv import _inputs
-from streamtv.live.clients import SinkClient
+from streamtv._errors import StreamTVError
+from streamtv.live.clients import Message, SinkClient
+from streamtv.live.transports import RESULTS_BYTES
 from streamtv.live.transports.curve import Curve
-from streamtv.live.transports.zmq_endpoint import DEFAULT_QUEUE, Endpoint
+from streamtv.live.transports.zmq_endpoint import Endpoint, queue_length
 
 _MORE, _NO_WAIT = int(zmq.SNDMORE), int(zmq.DONTWAIT)
 _LARGEST_SUBSCRIPTION = 4096
+_SETTLING_SECONDS = 0.02
 
 
 class ZmqSender(Endpoint):
@@ -28,13 +35,19 @@ class ZmqSender(Endpoint):
         *,
         publishes: bool,
         lossless: bool,
-        queue: int = DEFAULT_QUEUE,
+        queue: int | str | None = None,
     ) -> None:
         self._publishes = publishes
         self._subscribed = not self._publishes
+        self._prefixes: set[bytes] = set()
         self._listened_at = time.monotonic()
+        # A refusal makes ZeroMQ throw its queue away, so what is queued without a connection is also kept here.
+        self._copies: list[Message] = []
+        self._copied_after = 0  # the number of connections that there had been by then
+        # The watcher's thread connects again while the owner has nothing to send.
+        self._lock = threading.RLock()
         options: dict[int, int] = {
-            zmq.SNDHWM: _inputs.count(queue, "queue", most=2**30),
+            zmq.SNDHWM: queue_length(queue, RESULTS_BYTES),
             zmq.MAXMSGSIZE: _LARGEST_SUBSCRIPTION,
         }
         if self._publishes:
@@ -42,45 +55,116 @@ class ZmqSender(Endpoint):
         binds = self._publishes if bind is None else bind
         super().__init__(zmq.XPUB if self._publishes else zmq.PUSH, address, binds, curve, options)
 
+        self._keeps_copies = not (publishes or binds or self._shared)
+        self._watcher.retry = weakref.WeakMethod(self._retry)
+
+    def _retry(self) -> None:
+        with self._lock:
+            if self._socket.closed or not self._watcher.retry_is_due():
+                return
+            self._attach_again()
+            with suppress(zmq.Again):
+                for message in self._unsent():
+                    self._socket.send_multipart(message, _NO_WAIT)
+
+    def _unsent(self) -> list[Message]:
+        """The messages queued since the last connection."""
+        if self._copied_after != self._watcher.admissions:
+            self._copies, self._copied_after = [], self._watcher.admissions
+        return self._copies
+
     def _listen(self) -> bool:
         """Takes in subscriptions, which would otherwise pile up. True once there has been one."""
         self._listened_at = time.monotonic()
-        while self._publishes and self._open_socket().poll(0):
-            self._subscribed |= self._socket.recv()[:1] == b"\1"
+        with self._lock:
+            while self._publishes and self._open_socket().poll(0):
+                notice = self._socket.recv()
+                if notice[:1] == b"\1":
+                    self._subscribed = True
+                    self._prefixes.add(notice[1:])
+                elif notice[:1] == b"\0":
+                    self._prefixes.discard(notice[1:])
         return self._subscribed
+
+    def is_wanted(self, key: bytes) -> bool:
+        """False if a message with this key would be dropped because nobody has subscribed to it."""
+        self._listen()
+        return not self._publishes or any(key[:length] in self._prefixes for length in range(len(key) + 1))
 
     def wait_for_subscriber(self, timeout: float | None = None) -> bool:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while not self._listen() and time.monotonic() < deadline:
-            self._socket.poll(100)
+            with self._lock:
+                self._socket.poll(100)
+            self._retry()
         return self._subscribed
 
     async def await_subscriber(self, timeout: float | None = None) -> bool:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while not self._listen() and time.monotonic() < deadline:
-            await self.until_readable()
+            await asyncio.sleep(_SETTLING_SECONDS)
         return self._subscribed
 
     def offer(self, key: bytes, payload: bytes, wait: bool) -> bool:
         socket = self._open_socket()
-        with suppress(zmq.Again):
+        if self._watcher.retry_at is not None:
+            self._retry()
+        with self._lock, suppress(zmq.Again):
+            copies = self._unsent() if self._keeps_copies and not self._watcher.peers else None
             socket.send(key, _MORE if wait else _MORE | _NO_WAIT)
             socket.send(payload)
+            if copies is not None:
+                copies.append((key, payload))
             if time.monotonic() - self._listened_at > 1:
                 self._listen()
             return True
         return False
 
-    def linger_for_ever(self) -> None:
-        """Makes `close` wait until every queued message has left."""
-        self._socket.set(zmq.LINGER, -1)
+    def give_up_at_a_refusal(self) -> None:
+        """A refusal is then not logged, and is left to `raise_if_refused`."""
+        self._watcher.gives_up = True
+
+    def raise_if_refused(self) -> None:
+        if refusal := self._watcher.refusal:
+            with self._lock:
+                self._copies = []
+                self._socket.close(0)
+            raise StreamTVError(refusal)
+
+    def finish(self) -> bool:
+        """Waits, however long it takes, until all that was queued has reached the reader's machine, and closes.
+
+        False if a reader left while messages were on their way. Raises `StreamTVError` at a refusal.
+        """
+        watcher, left_early, calm = self._watcher, self._watcher.departures, 0
+        # ZeroMQ does not tell when its queue is empty. It is once the system's own has stayed so for a moment.
+        while calm < 3:
+            self.raise_if_refused()
+            waiting = self._unsent() or (self._binds and not self._publishes and not watcher.admissions)
+            calm = 0 if (waiting and not self._shared) or watcher.has_data_on_its_way() else calm + 1
+            time.sleep(_SETTLING_SECONDS)
+        with self._lock:
+            self._socket.set(zmq.LINGER, -1)
+        self.close()
+        self.raise_if_refused()
+        return not (left_early or watcher.resets)
+
+    def close(self) -> None:
+        with self._lock:
+            was_open = not self._socket.closed
+            self._socket.close()
+        super().close()
+        if was_open and (unsent := len(self._unsent())):
+            cause = self._watcher.refusal or f"there was no reader at {self._address}"
+            logging.getLogger("streamtv").warning("%d messages were not sent: %s", unsent, cause)
 
 
 class ZmqSink(SinkClient[ZmqSender]):
     """Sends on a PUB socket, which binds, or with `kind="push"` on a PUSH socket, which connects.
 
     `bind` turns that round. PUB drops what a subscriber is too slow for, unless `lossless`; then, as with
-    PUSH, sending waits. Either way at most `queue` messages are held for each peer.
+    PUSH, sending waits. Either way at most `queue` messages are held for each peer. If the peer refuses the
+    connection, that is logged, and it tries again every second.
     """
 
     def __init__(
@@ -90,7 +174,7 @@ class ZmqSink(SinkClient[ZmqSender]):
         kind: str = "pub",
         bind: bool | None = None,
         lossless: bool = False,
-        queue: int = DEFAULT_QUEUE,
+        queue: int | str | None = None,
         curve: Curve | None = None,
     ) -> None:
         publishes = _inputs.choice(kind, "kind", ("pub", "push")) == "pub"

@@ -6,17 +6,18 @@ import time
 from collections.abc import Iterable
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from streamtv import _inputs
 from streamtv.live.clients import SourceClient
 from streamtv.live.intake import DEFAULT_MAX_MESSAGE, IntakeOptions
-from streamtv.live.transports import WAIT_SECONDS, Batch
+from streamtv.live.transports import Backlog, Batch
 from streamtv.live.transports.curve import Curve
-from streamtv.live.transports.zmq_endpoint import DEFAULT_QUEUE, LARGEST_FRAME, Endpoint
+from streamtv.live.transports.zmq_endpoint import LARGEST_FRAME, Endpoint, queue_length
 
 _BATCH_MESSAGES = 1024
 _BATCH_BYTES = 2**20
+# The most that Linux buffers for one connection, by default.
+_SYSTEM_BYTES = 32 * 2**20
 _NO_WAIT = int(zmq.DONTWAIT)
 
 
@@ -31,37 +32,36 @@ class ZmqReceiver(Endpoint):
         *,
         subscribes: bool,
         options: IntakeOptions,
-        queue: int = DEFAULT_QUEUE,
+        queue: int | str | None = None,
     ) -> None:
         self._subscriptions = (options.keys or [b""]) if subscribes else []
-        self._monitor: zmq.Socket[bytes] | None = None
-        self._dropped_at: float | None = None
-        self._caught_up_at = self._watched_at = time.monotonic()
+        self._caught_up_at = time.monotonic()
+        self._largest_frame = max(LARGEST_FRAME, 2 * options.max_message)
         self._behind = False
+        self._queue_length = queue_length(queue, options.max_message)
         limits: dict[int, int] = {
-            zmq.RCVHWM: _inputs.count(queue, "queue", most=2**30),
+            zmq.RCVHWM: self._queue_length,
             # Subscriptions count against the send mark.
             zmq.SNDHWM: 0,
-            zmq.MAXMSGSIZE: max(LARGEST_FRAME, 2 * options.max_message),
+            zmq.MAXMSGSIZE: self._largest_frame,
             zmq.LINGER: 0,
         }
         binds = not subscribes if bind is None else bind
         super().__init__(zmq.SUB if subscribes else zmq.PULL, address, binds, curve, limits)
 
     def _before_attaching(self) -> None:
-        self._monitor = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
         for key in self._subscriptions:
             self._socket.subscribe(key)
-
-    def close(self) -> None:
-        if self._monitor is not None and not self._monitor.closed:
-            self._socket.disable_monitor()
-            self._monitor.close(0)
-        super().close()
 
     @property
     def lag(self) -> float:
         return time.monotonic() - self._caught_up_at if self._behind else 0.0
+
+    @property
+    def backlog(self) -> Backlog:
+        # A peer that has left keeps its queue until that has been read.
+        peers = max(1, self._watcher.admissions)
+        return Backlog(peers * self._queue_length, peers * _SYSTEM_BYTES)
 
     def receive(self, wait: bool) -> Batch:
         receive, messages, size = self._open_socket().recv_multipart, [], 0
@@ -75,23 +75,14 @@ class ZmqReceiver(Endpoint):
             self._behind = True
         except zmq.Again:
             self._behind = False
-        if time.monotonic() - self._watched_at > WAIT_SECONDS and self._reconnect_if_dropped():
-            return Batch(messages, [f"{self._address} sent an oversized frame or was refused; connecting again"])
-        return Batch(messages)
+        # Connecting again throws the queue away, so it waits until that is empty.
+        if self._watcher.retry_is_due() and not self._socket.poll(0):
+            self._attach_again()
+        return Batch(messages, self._oversized()) if self._watcher.oversized else Batch(messages)
 
-    def _reconnect_if_dropped(self) -> bool:
-        """ZeroMQ retries a lost connection at once, but never one that it dropped over an oversized frame."""
-        self._watched_at = now = time.monotonic()
-        while self._monitor is not None and self._monitor.poll(0):
-            lost = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
-            self._dropped_at = now if lost and not self._binds else None
-        # Reconnecting throws the queue away, so it waits until that is empty.
-        if self._dropped_at is None or now - self._dropped_at <= WAIT_SECONDS or self._socket.poll(0):
-            return False
-        self._dropped_at = None
-        self._socket.disconnect(self._address)
-        self._attach()
-        return True
+    def _oversized(self) -> list[str]:
+        senders, fault = self._watcher.oversized, f"an oversized frame (over {self._largest_frame} bytes)"
+        return [f"{senders.popleft()} sent {fault}, so its connection was dropped" for _ in range(len(senders))]
 
 
 class ZmqSource(SourceClient):
@@ -114,7 +105,7 @@ class ZmqSource(SourceClient):
         keys: Iterable[str | int] = (),
         dtype: str | None = None,
         max_message: int = DEFAULT_MAX_MESSAGE,
-        queue: int = DEFAULT_QUEUE,
+        queue: int | str | None = None,
         curve: Curve | None = None,
     ) -> None:
         subscribes = _inputs.choice(kind, "kind", ("sub", "pull")) == "sub"
