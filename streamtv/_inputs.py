@@ -105,15 +105,20 @@ def is_packed_signal(data: object) -> TypeGuard[Floats]:
     return data.flags.aligned
 
 
+def as_series(array: Floats, given: object) -> Floats:
+    """The `array` of `given`, which is flat if that is a frame of one column: a lazy frame has no other series."""
+    return array[:, 0] if array.shape[1:] == (1,) and _frames.has_columns(given) else array
+
+
 def as_weights(weights: object, n: int) -> Floats | None:
     """One weight for each of `n` samples. A single number stands for all of them."""
     if weights is None:
         return None
     array = as_floats(weights, "weights")
+    if array.ndim > 1:
+        array = as_series(array, weights)
     if array.ndim == 0:
         return np.full(n, array)
-    if array.shape == (n, 1) and _frames.has_columns(weights):
-        array = array[:, 0]
     if array.shape != (n,):
         raise InputError(f"weights has shape {array.shape}, but there are {n} samples")
     return packed(array)

@@ -107,6 +107,8 @@ def as_times(times: object, n: int) -> Timestamps:
     """One timestamp for each of `n` samples."""
     if isinstance(times, Timestamps):
         return times
+    if isinstance(times, str):
+        raise InputTypeError(f"times must have one for each sample; for a column, pass frame[{times!r:.40}]")
     zoned = False
     if frame := _frames.opened(times):
         times, zoned = frame.items("times")

@@ -179,6 +179,28 @@ def test_nulls_booleans_decimals_and_integers(given):
     assert st.segment(given, 1).start_time[0] == np.datetime64("2024-01-01")
 
 
+def test_a_table_of_one_signal_stands_for_a_series(table, tmp_path):
+    y, weights = Y[:, 0], Y[:, 1]
+    for call in (st.denoise, lambda y, **more: st.solution_path(y, edge_weights=Y[1:, 1], **more).at(0.1)):
+        expected = call(y, weights=weights)
+        np.testing.assert_array_equal(call(y, weights=table(weight=weights)), expected)
+        np.testing.assert_array_equal(as_pandas(call(table(when=TIMES, y=y), weights=weights))["y"], expected)
+    figures = [st.plot_path(st.solution_path(each), file=tmp_path / "path.svg") for each in (table(y=y[:7]), y[:7])]
+    np.testing.assert_array_equal(*(figure.axes[0].collections[0].get_segments() for figure in figures))
+    assert st.denoise_graph([0, 0, 9], table(a=[0, 1], b=[1, 2]), 2).tolist() == [1, 1, 7]
+
+
+def test_other_columns_are_read_or_named(series):
+    days = pa.table({"day": ODD["day"].cast(pa.date64()), "y": [1, 1, 5, 5]})
+    assert st.segment(days, 1).start_time[1] == np.datetime64("2024-01-03")
+    with pytest.raises(st.InputTypeError, match=r'column "tags" of y, row 0: .* not list'):
+        st.denoise(pl.DataFrame({"y": [1, 2], "tags": [[], [1]]}))
+    with pytest.raises(st.InputTypeError, match="position 1: keys must be"):
+        st.KeyedStreams(st.TVStream()).extend(series(pd.array([1, None, 2], "Int64")), [1, 2, 3])
+    with pytest.raises(st.InputTypeError, match=r"pass frame\['day'\]"):
+        st.segment(days, times="day")
+
+
 def test_a_fit_that_is_missing_is_null():
     assert st.denoise(pl.Series("x", [None, None], pl.Float64), 1).to_list() == [None, None]
     assert st.denoise(pa.array([None, None], pa.int8()), 1).to_pylist() == [None, None]

@@ -93,14 +93,14 @@ def check_has_numbers(argument: str, times: Sequence[Hashable], others: int) -> 
         raise InputError(f"{argument} has no column of numbers, only the times in {shown(times[0])}")
 
 
-def column_numbers(items: NDArray[Any] | list[object], name: Hashable, argument: str, convert: Convert) -> Floats:
+def column_numbers(items: NDArray[Any], name: Hashable, argument: str, convert: Convert) -> Floats:
     """One column as floats, or an error that names it."""
     place = f"column {shown(name)} of {argument}"
     try:
         return convert(items, "its values")
     except InputError as error:
         row = error.position
-        item = None if row is None else np.asarray(items[row], object).flat[0]
+        item = None if row is None else items[row : row + 1].flat[0]
         if isinstance(item, str):
             raise InputTypeError(f"{quoted(item)} is text; {_TEXT_ADVICE}", row, f"{place}, row {row}") from None
         place += "" if row is None else f", row {row}"

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import sys
 from collections.abc import Callable
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from numpy.typing import NDArray
 
-from streamtv._errors import InputError, InputTypeError
+from streamtv._errors import InputError
 from streamtv._frames import base
 from streamtv._frames.base import Convert, Floats, Frame, Items
 
@@ -56,11 +58,20 @@ def _numeric(column: nw.Series[Any]) -> Floats | None:
     return column.to_numpy() if dtype.is_numeric() else None
 
 
+def _objects(column: nw.Series[Any]) -> NDArray[np.object_]:
+    return np.fromiter(column.to_list(), object, len(column))
+
+
+def _is_dates(column: nw.Series[Any]) -> bool:
+    if column.dtype == nw.Unknown:  # as Arrow's date64 is
+        return any(isinstance(item, dt.date) for item in column.drop_nulls().head(1).to_list())
+    return column.dtype == nw.Datetime or column.dtype == nw.Date
+
+
 def _numbers(column: nw.Series[Any], argument: str, convert: Convert) -> Floats:
     if (array := _numeric(column)) is not None:
         return convert(array, argument)
-    items = column.to_list()
-    return base.column_numbers(items, column.name, argument, convert) if column.name else convert(items, argument)
+    return base.column_numbers(_objects(column), column.name, argument, convert)
 
 
 def _filled(model: nw.Series[Any], values: Floats) -> nw.Series[Any]:
@@ -77,7 +88,11 @@ class _Series(Frame):
         self.names = (column.name,) if column.name else None
 
     def numbers(self, argument: str, convert: Convert) -> Floats:
-        return _numbers(self._column, argument, convert)
+        column = self._column
+        # A series of lists is an array of two dimensions.
+        if column.dtype == nw.Array or column.dtype == nw.List or not (column.name or column.dtype.is_numeric()):
+            return convert(array if (array := _numeric(column)) is not None else column.to_list(), argument)
+        return _numbers(column, argument, convert)
 
     def times(self) -> None:
         return None
@@ -90,7 +105,7 @@ class _Series(Frame):
             return Items(column.to_numpy())
         if dtype != nw.Boolean and (array := _numeric(column)) is not None:
             return Items(array)
-        return Items(np.fromiter(column.to_list(), object, len(column)))
+        return Items(_objects(column))
 
     def like(self, array: Floats) -> object:
         return self._restore(_filled(self._column, array).to_native())
@@ -103,7 +118,7 @@ class _Table(Frame):
     def __init__(self, table: nw.DataFrame[Any], restore: _Restore) -> None:
         self._table, self._restore = table, restore
         self._columns = [table.get_column(name) for name in table.columns]
-        dates = [i for i, each in enumerate(self._columns) if each.dtype == nw.Datetime or each.dtype == nw.Date]
+        dates = [i for i, each in enumerate(self._columns) if _is_dates(each)]
         timed = base.time_columns(dates, [i for i, each in enumerate(self._columns) if each.dtype == nw.Duration])
         self._timed = [self._columns[i] for i in timed]
         self._kept = [column for i, column in enumerate(self._columns) if i not in timed]
@@ -112,10 +127,6 @@ class _Table(Frame):
     def numbers(self, argument: str, convert: Convert) -> Floats:
         base.check_has_numbers(argument, [column.name for column in self._timed], len(self._kept))
         arrays = [_numbers(column, argument, convert) for column in self._kept]
-        for column, array in zip(self._kept, arrays, strict=True):
-            if array.ndim > 1:
-                place = f"column {base.shown(column.name)} of {argument}"
-                raise InputTypeError("it holds lists; give each of their numbers a column of its own", None, place)
         return base.side_by_side(arrays, (len(self._table),))
 
     def times(self) -> object | None:

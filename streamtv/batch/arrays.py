@@ -51,6 +51,8 @@ class Signals:
         if data is None:
             return None
         array = _inputs.as_floats(self._frame.aligned(data) if self._frame else data, name)
+        if len(self._shape) == 1:
+            array = _inputs.as_series(array, data)
         if array.ndim == 0:
             return np.full((1, length), array)
         if array.shape == (length,):

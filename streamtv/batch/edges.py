@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import _inputs
+from streamtv import _frames, _inputs
 from streamtv._errors import InputError, InputTypeError
 from streamtv._inputs import Floats, Numbers
 from streamtv._native.graph import Edges
@@ -79,7 +79,8 @@ def _pairs(edges: object, n: int) -> _Pairs:
     if type(edges) is np.ndarray and edges.dtype.kind in "iu":
         ends: _Pairs = np.asarray(edges)
     else:
-        ends = _inputs.as_floats(edges if hasattr(edges, "__array__") or not np.iterable(edges) else [*edges], "edges")
+        whole = hasattr(edges, "__array__") or _frames.is_labelled(edges)
+        ends = _inputs.as_floats([*edges] if not whole and np.iterable(edges) else edges, "edges")
     if ends.shape == (0,):
         ends = ends.reshape(0, 2)
     if ends.ndim != 2 or ends.shape[1] != 2:

@@ -25,6 +25,7 @@ class Nodes:
         if array.ndim == 0:
             raise InputError(f"{name} must be a sequence of samples, not a single number")
         self.shape: tuple[int, ...] = array.shape
+        self.is_column = _inputs.as_series(array, y).ndim < array.ndim
         self.loss = _loss.checked(loss, "graph")
         self.values: Floats = array.flatten()
         self.weights = self._broadcast(1.0 if weights is None else frame.aligned(weights) if frame else weights)
@@ -36,6 +37,10 @@ class Nodes:
 
     def _broadcast(self, weights: object) -> Floats:
         array = _inputs.as_floats(weights, "weights")
+        if len(self.shape) == 1:
+            array = _inputs.as_series(array, weights)
+        elif self.is_column and array.shape == self.shape[:1]:
+            array = array[:, None]
         if array.ndim and array.shape != self.shape:
             raise InputError(f"weights has shape {array.shape}, but must have {self.shape}")
         return np.broadcast_to(array, self.shape).flatten()

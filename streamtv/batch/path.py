@@ -70,10 +70,11 @@ def solution_path(
     nodes = Nodes(y, weights, loss)
     size = _inputs.limit(max_split_size, "max_split_size")
     last = math.inf if max_lam is None or max_lam == math.inf else _inputs.penalty(max_lam, "max_lam")
-    if edges is None and len(nodes.shape) > 1:
+    if edges is None and len(nodes.shape) > 1 and not nodes.is_column:
         raise InputError(f'y has shape {nodes.shape}, but a chain is one signal; for an image pass edges="grid"')
     plain = edges is None and edge_weights is None
-    links = None if plain else _edges.checked("grid" if edges is None else edges, edge_weights, nodes.shape)
+    shape = nodes.shape[:1] if edges is None else nodes.shape
+    links = None if plain else _edges.checked("grid" if edges is None else edges, edge_weights, shape)
     with reporting(progress) as report:
         if links is None or not len(nodes.values) or _edges.is_plain_chain(links, len(nodes.values)):
             return SolutionPath(ChainTrace(nodes, last, report))

@@ -48,7 +48,8 @@ class CoreStream(NativeStream[Result]):
         if plain and _inputs.is_packed_signal(values) and (results := self.add_plain(values)) is not None:
             return results
         block = self.block(values, weights, times)
-        return self.named(self.add(block, progress), block)
+        results = self.add(block, progress)
+        return self.named(results, block) if block.names or self._origin else results
 
     def named(self, results: Joined, taken: SampleBlock | None = None) -> Joined:
         """`results` with the names of the channels, which are those of the block just `taken` if it has any."""

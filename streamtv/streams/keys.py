@@ -70,7 +70,7 @@ class KeyTable:
 
     def _as_items(self, given: KeysLike) -> Ids | list[str]:
         """An array for integer keys, and otherwise a list that starts with text."""
-        frame = _frames.opened(given)
+        frame = None if type(given) is np.ndarray else _frames.opened(given)
         keys = frame.items("keys").array if frame else np.asarray(given) if isinstance(given, range) else given
         if isinstance(keys, np.ndarray) and keys.ndim != 1:
             raise InputError(f"keys must be one-dimensional, not of shape {keys.shape}")
@@ -80,6 +80,10 @@ class KeyTable:
                 self._check_kind(text=True)
                 return cast("list[str]", items)
             if not set(map(type, items)) <= {int}:
+                # One missing key makes floats of a column of integers, so it is named before them.
+                for position, key in enumerate(items):
+                    if isinstance(key, float) and key != key:
+                        raise _wrong_key(key, position)
                 for position, key in enumerate(items):
                     if isinstance(key, bool) or not isinstance(key, int | np.integer):
                         raise _wrong_key(key, position)
