@@ -21,6 +21,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--dtype", metavar="TYPE", help="payloads are raw little-endian samples, such as float32 or int16"
     )
+    group.add_argument(
+        "--payload",
+        choices=["json", "influx", "msgpack", "gnuradio"],
+        help="the form of payloads: influx is line protocol, gnuradio is samples after tags (default: json)",
+    )
+    group.add_argument(
+        "--field", metavar="NAME", action="append", help="read only this field of each object; may be repeated"
+    )
+    group.add_argument("--key-field", metavar="NAME", help="the field that holds the key (default: the topic)")
+    group.add_argument("--time-field", metavar="NAME", help="the field that holds the time (default: one named so)")
     group.add_argument("--channels", metavar="N", type=whole_number, help="l0: values in each sample (default: 1)")
     group.add_argument("--replays", choices=["drop", "restart"], help="what a seq seen before means (default: drop)")
     group.add_argument(
@@ -74,6 +84,8 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError("--output takes a file; without it, results go to standard output")
     if args.provisional and args.output and not (args.pub or args.push):
         raise UsageError("--provisional needs --pub or --push, since --output gets only final segments")
+    if args.field and (args.dtype or args.payload == "gnuradio"):
+        raise UsageError("--field does not go with raw samples, which have no fields")
     if args.lossless and not args.pub:
         raise UsageError("--lossless goes with --pub")
     with options.as_usage_errors(args):

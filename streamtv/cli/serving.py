@@ -29,8 +29,10 @@ _DEFAULT_CHECKPOINT_SECONDS = 10
 
 def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]]) -> None:
     spec = template_spec(template)
-    if spec.needs_times and args.dtype:
+    if spec.needs_times and (args.dtype or args.payload == "gnuradio"):
         raise UsageError(f"{flag(spec.needs_times)} needs times, which the raw samples of --dtype do not have")
+    reading = network.given(args, "dtype", "max_message", "payload", "key_field", "time_field")
+    options = IntakeOptions(args.key, fields=args.field or (), **reading)
     noun = spec.schema.container.__name__.lower()
     stop = network.Stop()
     with stop.on_signals(), ExitStack() as stack:
@@ -62,7 +64,6 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             checkpoints.restore(resend)
         elif output:
             output.finish_line()
-        options = IntakeOptions(args.key, **network.given(args, "dtype", "max_message"))
         source = network.open_source(
             args, args.sub or args.pull, bool(args.sub), options, **network.given(args, "queue")
         )

@@ -96,6 +96,29 @@ class Feeds(FeedStreams):
         else:
             self._place(samples, self._restarts)
 
+    def add_all(self, signals: list[Samples]) -> None:
+        """One message's samples, of any keys and without `seq`. Raises InputError and adds none if one is unfit."""
+        opening: dict[bytes, int] = {}
+        for index, samples in enumerate(signals):
+            if feed := self.open.get(samples.key):
+                clock = feed.clock
+            else:
+                self._find(samples.key)
+                clock = opening.setdefault(samples.key, samples.clock)
+            if self._needs_times:
+                self._check_times(samples)
+            if clock and samples.clock not in (clock, _times.UNTIMED):
+                # A device's clock may be set only some time after it starts, and its readings are good all the same.
+                fault = f"{samples.key.decode()!r} has a time of another kind than its earlier ones"
+                if self._needs_times:
+                    raise InputError(fault)
+                self._notify("times", f"{fault}, which is left out")
+                signals[index] = samples._replace(clock=_times.UNTIMED, ticks=None)
+        if opening and len(self.open) + len(opening) > self._max_keys:
+            raise InputError(f"it would open {len(opening)} keys, and only {self._max_keys} may be open (--max-keys)")
+        for samples in signals:
+            self.add(samples)
+
     def _add_in_order(self, samples: Samples) -> None:
         key, waiting = samples.key, self.waiting
         if (first := waiting.first(key)) is not None and self._ends_the_count(samples, first):
@@ -170,7 +193,9 @@ class Feeds(FeedStreams):
             offset, seen = offset + seen, 0
         if gap > self._max_gap or expected + gap - seen > 2**61:
             ahead = gap - seen
-            raise InputError(f"seq {seq} is {ahead} ahead of the next expected, more than the largest gap allowed")
+            raise InputError(
+                f"seq {seq} is {ahead} ahead of the next expected, more than the largest gap allowed (--max-gap)"
+            )
         if (new := n - seen) > 0:
             if opened is None:
                 dated = self._reads_times and clock == _times.FLOAT and unix_seconds.are_plain(ticks or [])
@@ -218,7 +243,7 @@ class Feeds(FeedStreams):
 
     def _open(self, key: bytes, feed: Feed, clock: int) -> Feed:
         if len(self.open) >= self._max_keys:
-            raise InputError(f"there are {len(self.open)} open keys already, the most allowed")
+            raise InputError(f"there are {len(self.open)} open keys already, the most allowed (--max-keys)")
         self.open_feed(key, feed, clock)
         return feed
 

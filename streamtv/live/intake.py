@@ -3,50 +3,96 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from streamtv import _inputs
-from streamtv._errors import InputError
+from streamtv import _inputs, _times
+from streamtv._errors import InputError, InputTypeError, bad_setting
 from streamtv._text import quoted
-from streamtv.live.feeds import Feeds
-from streamtv.live.messages import DTYPES, Allowed, raw_samples, split, text_samples
+from streamtv.live.feeds import LONGEST_KEY, Feeds, Samples
+from streamtv.live.messages import DTYPES, Allowed, content_samples, raw_samples, read_json, split
 from streamtv.live.notices import Notices
+from streamtv.live.payloads import device_times, fields, gnuradio, hints, influx, message_pack
 
 DEFAULT_MAX_MESSAGE = 2**20
+PAYLOADS = ("json", "influx", "msgpack", "gnuradio")
+
+_FULL_FORM = frozenset(["value", "values", "time", "times", "key", "seq", "epoch", "weights"])
+_NAMES_REMEMBERED = 1000
 
 
 class IntakeOptions:
     """Which messages to take (those of all keys, if none is named), and how to read their payloads."""
 
     def __init__(
-        self, keys: Iterable[str | int] = (), dtype: str | None = None, max_message: int = DEFAULT_MAX_MESSAGE
+        self,
+        keys: Iterable[str | int] = (),
+        dtype: str | None = None,
+        max_message: int = DEFAULT_MAX_MESSAGE,
+        *,
+        payload: str = "json",
+        fields: str | Iterable[str] = (),
+        key_field: str | None = None,
+        time_field: str | None = None,
     ) -> None:
         self.keys = frozenset(str(key).encode() for key in ([keys] if isinstance(keys, str | int) else keys))
+        self.payload = _inputs.choice(payload, "payload", PAYLOADS)
+        if dtype is not None and payload in ("influx", "msgpack"):
+            raise bad_setting("dtype", f"is for raw samples, and does not go with the payload {payload}")
+        dtype = "float32" if dtype is None and payload == "gnuradio" else dtype
         self.dtype = None if dtype is None else np.dtype(_inputs.choice(dtype, "dtype", DTYPES)).newbyteorder("<")
         self.max_message = _inputs.count(max_message, "max_message", most=2**30)
+        self.fields = tuple(fields) if np.iterable(fields) and not isinstance(fields, str) else (str(fields),)
+        self.key_field, self.time_field = key_field, time_field
+        for setting, name in [("key_field", key_field), ("time_field", time_field)] + [
+            ("fields", name) for name in self.fields
+        ]:
+            if name is not None and not isinstance(name, str):
+                raise bad_setting(setting, f"must name a field, not {name!r:.40}", InputTypeError)
+            if name is not None and dtype is not None:
+                raise bad_setting(setting, "does not go with raw samples, which have no fields")
+        self.unpack = message_pack.decoder() if payload == "msgpack" else None
+
+    @property
+    def topics(self) -> frozenset[bytes] | None:
+        """The topics that can bring the wanted keys, or None if any can. A message without a topic always can."""
+        if not self.keys or self.key_field is not None or self.payload == "influx":
+            return None
+        if self.dtype is not None:
+            return self.keys
+        # "plant/boiler/temperature" may be a field of the topic "plant/boiler".
+        return self.keys | {key[:at] for key in self.keys for at, byte in enumerate(key) if byte == ord("/") and at}
 
 
 class Intake:
     def __init__(self, feeds: Feeds, options: IntakeOptions) -> None:
-        self._feeds, self._notify = feeds, Notices()
-        self._keys, self._dtype, self._max_message = options.keys, options.dtype, options.max_message
-        self._channels = feeds.spec.channels
+        self._feeds, self._notify, self._options = feeds, Notices(), options
+        self._keys, self._topics, self._dtype = options.keys, options.topics, options.dtype
+        self._form = "raw" if options.payload == "json" and options.dtype is not None else options.payload
+        self._channels, self._wants_dates = feeds.spec.channels, feeds.spec.reads_times
         self._allowed = Allowed(*feeds.spec.accepted, not feeds.spec.refuses_missing)
-        self._plain = self._dtype is None and self._channels == 1
+        self._reader = fields.FieldReader(
+            options.fields, options.key_field, options.time_field, options.keys, self._allowed
+        )
+        self._chooses = options.key_field is not None or options.time_field is not None
+        self._known_names = set(_FULL_FORM)
+        if self._channels > 1 and (options.fields or self._form == "influx"):
+            raise bad_setting("channels", "must be 1 to read fields, since each field is a signal of its own")
 
     def take(self, messages: Iterable[Sequence[bytes]]) -> None:
-        raw, keys, plain, add_number = self._dtype is not None, self._keys, self._plain, self._feeds.add_number
+        whole, keys, add_number = self._form != "json", self._keys, self._feeds.add_number
+        plain = not whole and self._channels == 1
         low, high, _ = self._allowed
         for frames in messages:
             key = b""
             try:
-                key, payload = frames if len(frames) == 2 else split(frames, raw)
-                # Subscriptions match by prefix: asking for "s1" also brings "s10".
-                # A message without a key may yet name one in its payload.
-                if keys and key not in keys and (key or raw or payload.lstrip()[:1] != b"{"):
-                    continue
-                if plain and len(payload) < 32 and payload[-1:].isdigit():
+                key, payload = frames if len(frames) == 2 else split(frames, whole)
+                if keys and key not in keys:
+                    # Subscriptions match by prefix: asking for "s1" also brings "s10".
+                    if not self._may_be_wanted(key, payload):
+                        continue
+                elif plain and len(payload) < 32 and payload[-1:].isdigit():
                     try:
                         value = float(payload)
                     except ValueError:
@@ -56,18 +102,107 @@ class Intake:
                         continue
                 self._take_one(key, payload)
             except InputError as error:
-                name = f" for {quoted(key[:80].decode(errors='replace'))}" if key else ""
-                self.reject(f"skipped a message{name}: {error}")
+                self._skip(key, frames, str(error))
+            except RecursionError:
+                self._skip(key, frames, "it is nested too deeply")
+
+    def _may_be_wanted(self, topic: bytes, payload: bytes) -> bool:
+        """Whether a message under another topic may hold a wanted key."""
+        if self._dtype is not None or (self._form == "json" and payload.lstrip()[:1] not in (b"{", b"[")):
+            return False
+        return not topic or self._topics is None or topic in self._topics
 
     def _take_one(self, key: bytes, payload: bytes) -> None:
-        if len(payload) > self._max_message:
-            raise InputError(f"it has {len(payload)} bytes, and the most allowed is {self._max_message}")
-        if self._dtype is None:
-            samples = text_samples(key, payload, self._channels, self._allowed)
-            if not self._keys or samples.key in self._keys:
-                self._feeds.add(samples)
-        elif payload:
-            self._feeds.add_block(key, raw_samples(payload, self._dtype, self._channels))
+        if len(payload) > (most := self._options.max_message):
+            raise InputError(f"it has {len(payload)} bytes, and the most allowed is {most} (--max-message)")
+        if self._form == "json":
+            self._take_content(key, read_json(payload))
+        elif self._dtype is not None:
+            if self._form == "gnuradio":
+                payload = payload[gnuradio.header_length(payload) :]
+            elif gnuradio.has_header(payload):
+                raise InputError("it is not raw samples alone")
+            if payload:
+                self._feeds.add_block(key, raw_samples(payload, self._dtype, self._channels))
+        elif self._options.unpack:
+            self._take_content(key, self._options.unpack(payload))
+        else:
+            self._feeds.add_all(influx.read(payload, self._reader))
+
+    def _take_content(self, key: bytes, content: Any) -> None:
+        if type(content) is dict:
+            if self._reader.fields or not ("values" in content or "value" in content):
+                self._take_objects(key, [content])
+                return
+            if self._chooses:
+                samples = self._with_chosen_fields(key, content)
+            else:
+                samples = content_samples(key, content, self._channels, self._allowed)
+            if not self._known_names.issuperset(content):
+                self._mention_ignored(content, samples)
+        elif type(content) is list and content and type(content[0]) is dict:
+            self._take_objects(key, content)
+            return
+        else:
+            samples = content_samples(key, content, self._channels, self._allowed)
+        if not self._keys or samples.key in self._keys:
+            self._feeds.add(self._dated(samples) if self._wants_dates else samples)
+
+    def _take_objects(self, key: bytes, objects: list[Any]) -> None:
+        if self._channels > 1:
+            raise InputError(f'samples of {self._channels} channels need "values", since a field is one channel')
+        if any(type(each) is not dict for each in objects):
+            raise InputError("it mixes objects with other values")
+        if len(key) > LONGEST_KEY:
+            raise InputError(f"the key has {len(key)} bytes, and the most is {LONGEST_KEY}")
+        self._feeds.add_all([samples for each in objects for samples in self._reader.read_object(key, each)])
+
+    def _with_chosen_fields(self, key: bytes, content: dict[Any, Any]) -> Samples:
+        """The full form, with its key or its time from another field."""
+        found = fields.flatten({name: value for name, value in content.items() if name not in ("values", "weights")})
+        key, time, name = self._reader.take_key(found) or key, None, self._reader.time_field
+        if name is not None and isinstance(content.get(name), list):
+            content = content | {"times": content[name]}
+        elif (time := self._reader.take_time(found)) is not None:
+            content = content | {"times": None}
+        samples = content_samples(key, content, self._channels, self._allowed)
+        if time is None or time.ticks is None:
+            return samples
+        if len(samples.values) != 1:
+            raise InputError(f"it has 1 time for {len(samples.values)} values (--time-field)")
+        return samples._replace(clock=time.clock, ticks=time.ticks)
+
+    def _mention_ignored(self, content: dict[Any, Any], samples: Samples) -> None:
+        """Says once of each field that the full form ignores, if it looks like the key or the time that is lacking."""
+        for name in content.keys() - self._known_names:
+            if len(self._known_names) > _NAMES_REMEMBERED or not isinstance(name, str) or len(name) > LONGEST_KEY:
+                return
+            self._known_names.add(name)
+            meaning = fields.meaning_of(name)
+            if meaning.key_rank is not None and self._reader.key_field is None:
+                role = "key"
+            elif meaning.may_be_time and samples.ticks is None:
+                role = "time"
+            else:
+                continue
+            advice = f"to take it as the {role}, give --{role}-field {name}"
+            self._notify("ignored", f'the field {quoted(name)} is ignored in a message with "value"; {advice}')
+
+    def _dated(self, samples: Samples) -> Samples:
+        """A detector needs dates to find a daily cycle and slopes per second. `Feeds` sees to Unix seconds."""
+        if samples.ticks is None or samples.clock not in (_times.FLOAT, _times.INTEGER):
+            return samples
+        feed = self._feeds.open.get(samples.key)
+        dates = device_times.as_dates(samples.ticks) if feed is None or feed.clock == _times.UTC else None
+        return samples if dates is None else samples._replace(clock=_times.UTC, ticks=dates)
+
+    def _skip(self, key: bytes, frames: Sequence[bytes], fault: str) -> None:
+        frame = frames[-1] if frames else b""
+        name = f" for {quoted(key[:80].decode(errors='replace'))}" if key and len(frames) > 1 else ""
+        advice = hints.way_out(frame, self._form)
+        self.reject(
+            f"skipped a message{name} that starts {hints.start_of(frame)}: {fault}{'; ' + advice if advice else ''}"
+        )
 
     def reject(self, reason: str) -> None:
         self._feeds.counts.rejects += 1

@@ -1,4 +1,4 @@
-"""The forms of messages: samples in, segments out. docs/live.md describes them."""
+"""The forms of messages: samples in, segments out. docs/messages.md describes them."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from streamtv import _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats, is_weight, packed
 from streamtv._numbers import may_be_rounded
-from streamtv._text import quoted
 from streamtv._times import without_overflow
 from streamtv.live.buffers import Sample
 from streamtv.live.feeds import Row, Samples
@@ -33,13 +32,13 @@ class Allowed(NamedTuple):
     missing: bool
 
 
-def split(frames: Sequence[bytes], raw: bool) -> tuple[bytes, bytes]:
-    """The key, which may be empty, and the payload."""
+def split(frames: Sequence[bytes], whole: bool) -> tuple[bytes, bytes]:
+    """The key, which may be empty, and the payload. If `whole`, a single frame is all payload."""
     if len(frames) == 2:
         return frames[0], frames[1]
     if len(frames) != 1:
         raise InputError(f"it has {len(frames)} frames, and a message has 1 or 2")
-    if raw or frames[0].lstrip()[:1] in b"[{":
+    if whole or frames[0].lstrip()[:1] in b"[{":
         return b"", frames[0]
     *key, payload = frames[0].split(None, 1)
     return key[0] if key else b"", payload
@@ -54,11 +53,14 @@ def raw_samples(payload: bytes, dtype: np.dtype[np.generic], channels: int) -> F
     return values if channels == 1 else values.reshape(-1, channels)
 
 
-def _json(payload: bytes) -> object:
+def read_json(payload: bytes) -> object:
     try:
-        return orjson.loads(payload)
+        content = orjson.loads(payload)
     except orjson.JSONDecodeError:
         return _pythons_json(payload)
+    if type(content) is dict and (may_be_rounded(content.get("key")) or may_be_rounded(content.get("epoch"))):
+        return _pythons_json(payload)
+    return content
 
 
 def _pythons_json(payload: bytes) -> Any:
@@ -66,20 +68,24 @@ def _pythons_json(payload: bytes) -> Any:
         # Python's own module writes NaN, which is not JSON, and people send "nan" and "+5" as text.
         return json.loads(payload) if payload.lstrip()[:1] in b"[{" else float(payload)
     except (ValueError, RecursionError):
-        raise InputError(f"{quoted(payload[:80].decode(errors='replace'))} is not a number or JSON") from None
+        raise InputError("it is not a number or JSON") from None
 
 
 def text_samples(key: bytes, payload: bytes, channels: int, allowed: Allowed) -> Samples:
+    return content_samples(key, read_json(payload), channels, allowed)
+
+
+def content_samples(key: bytes, content: object, channels: int, allowed: Allowed) -> Samples:
     """A number, an array or the full form."""
-    content = _json(payload)
     if not isinstance(content, dict):
         return Samples(key, _values(content, channels, allowed))
     if ("values" in content) == ("value" in content):
-        raise InputError('an object needs either "values" or "value"')
-    values = _values(content.get("values", content.get("value")), channels, allowed)
+        raise InputError('it has both "values" and "value"; --field chooses one')
+    name = "values" if "values" in content else "value"
+    if type(content[name]) in (dict, str):
+        raise InputError(f'"{name}" is not a number or an array; --field {name} reads numbers in quotes and in objects')
+    values = _values(content[name], channels, allowed)
     seq, epoch, named = content.get("seq"), content.get("epoch"), content.get("key")
-    if may_be_rounded(named) or may_be_rounded(epoch):
-        epoch, named = map(_pythons_json(payload).get, ("epoch", "key"))
     if isinstance(named, float) and named.is_integer() and abs(named) < 2**53:
         named = int(named)
     if isinstance(seq, float) and seq.is_integer():
@@ -95,7 +101,9 @@ def text_samples(key: bytes, payload: bytes, channels: int, allowed: Allowed) ->
         key = str(named).encode(errors="surrogatepass")
     times = content.get("times", content.get("time"))
     clock, ticks = (
-        (_times.UNTIMED, None) if times is None else _ticks(times if isinstance(times, list) else [times], len(values))
+        (_times.UNTIMED, None)
+        if times is None
+        else read_times(times if isinstance(times, list) else [times], len(values))
     )
     weights = content.get("weights")
     return Samples(key, values, seq, epoch, clock, ticks, None if weights is None else _weights(weights, len(values)))
@@ -137,9 +145,11 @@ def _numbers(items: list[Any], allowed: Allowed) -> list[float]:
     return items
 
 
-def _ticks(times: list[Any], n: int) -> tuple[int, list[float] | None]:
+def read_times(times: list[Any], n: int) -> tuple[int, list[float] | None]:
     if len(times) != n:
         raise InputError(f"it has {len(times)} times for {n} values")
+    if n == 1 and type(times[0]) in (int, float) and abs(times[0]) <= 2**53:
+        return _times.FLOAT, [float(times[0])]
     kinds = set(map(type, times)) - {type(None)}
     if not kinds:
         return _times.UNTIMED, None

@@ -13,13 +13,13 @@ from streamtv._records import Records, Result
 CLOCK = _times.DATETIME64
 
 # From 1998 to 2096, as in tables.
-_RECENT = (9e8, 4e9)
+RECENT = (9e8, 4e9)
 _LATEST = 9e9
 
 
 def are_plain(seconds: list[float]) -> bool:
     """Whether all that are known would be recent dates."""
-    return not any(each < _RECENT[0] or each > _RECENT[1] for each in seconds)
+    return not any(each < RECENT[0] or each > RECENT[1] for each in seconds)
 
 
 def as_ticks(seconds: list[float]) -> list[float]:

@@ -10,10 +10,10 @@ import logging
 import random
 import time
 
-from tools.fuzz import detectors, messages, states, tables
+from tools.fuzz import detectors, messages, payloads, states, tables
 
 TARGETS = {
-    "messages": [messages.fuzz_messages],
+    "messages": [messages.fuzz_messages, payloads.fuzz_payloads],
     "states": [states.fuzz_state, states.fuzz_bucket, detectors.fuzz_detector],
     "tables": [tables.fuzz_cells, tables.fuzz_bytes],
 }

@@ -34,7 +34,11 @@ class ZmqReceiver(Endpoint):
         options: IntakeOptions,
         queue: int | str | None = None,
     ) -> None:
-        self._subscriptions = (options.keys or [b""]) if subscribes else []
+        # An object in a single frame has no topic to subscribe to, and may name a wanted key.
+        topics = (
+            [b""] if options.topics is None or options.unpack else [*options.topics, *[b"{"] * (options.dtype is None)]
+        )
+        self._subscriptions = topics if subscribes else []
         self._caught_up_at = time.monotonic()
         self._largest_frame = max(LARGEST_FRAME, 2 * options.max_message)
         self._behind = False
@@ -88,10 +92,38 @@ class ZmqReceiver(Endpoint):
 class ZmqSource(SourceClient):
     """Receives samples on a SUB socket, which connects, or with `kind="pull"` on a PULL socket, which binds.
 
-    `bind` turns that round. `keys` limits it to those keys. With a `dtype`, payloads are raw little-endian
-    samples; otherwise they are numbers or JSON. A bad message is counted in `counts`, logged, and skipped.
+    A bad message is counted in `counts`, logged, and skipped. docs/messages.md describes the forms of messages.
 
-        with streamtv.ZmqSource("tcp://127.0.0.1:5555") as source:
+    Parameters
+    ----------
+    address
+        A port on this machine, "host:port", or any ZeroMQ address.
+    kind
+        "sub" or "pull".
+    bind
+        Whether to bind, if not as usual for the kind.
+    keys
+        Take only these keys. A device's key brings all of its fields.
+    dtype
+        Payloads are raw little-endian samples of this type, such as "float32".
+    payload
+        "json" (numbers, arrays and objects), "influx" (line protocol), "msgpack" or "gnuradio" (samples after tags).
+    fields
+        Read only these fields of each object, each as a signal. By default, all that are numeric.
+    key_field, time_field
+        The fields that hold the key and the time. By default they are found by their names.
+    max_message
+        The most bytes in a payload.
+    queue
+        What may wait for each sender: a size such as "64MiB", or a number of messages. By default 128 MiB.
+    curve
+        Certificates, to encrypt the connection.
+
+    Examples
+    --------
+    ::
+
+        with streamtv.ZmqSource("tcp://127.0.0.1:5555", fields=["temperature"]) as source:
             for segment in source.segments(streamtv.L0Stream()):
                 print(segment)
     """
@@ -104,12 +136,18 @@ class ZmqSource(SourceClient):
         bind: bool | None = None,
         keys: Iterable[str | int] = (),
         dtype: str | None = None,
+        payload: str = "json",
+        fields: str | Iterable[str] = (),
+        key_field: str | None = None,
+        time_field: str | None = None,
         max_message: int = DEFAULT_MAX_MESSAGE,
         queue: int | str | None = None,
         curve: Curve | None = None,
     ) -> None:
         subscribes = _inputs.choice(kind, "kind", ("sub", "pull")) == "sub"
-        options = IntakeOptions(keys, dtype, max_message)
+        options = IntakeOptions(
+            keys, dtype, max_message, payload=payload, fields=fields, key_field=key_field, time_field=time_field
+        )
         super().__init__(
             ZmqReceiver(address, bind, curve, subscribes=subscribes, options=options, queue=queue), options
         )
