@@ -24,6 +24,8 @@ _USUAL_BACKLOG = Backlog(messages=1024, nbytes=16 * 2**20)
 _FRAMING_BYTES = 4
 # While senders go on, a stop is sure of its queue only after keeping up with them for this long.
 _SECONDS_TO_BE_SURE = 0.5
+# Senders that are ahead of it get this long to finish, since what is on its way when it ends is lost.
+_SECONDS_TO_FINISH = 5
 # A stop gives a full sink this many waits, of a tenth of a second, to take one more message.
 _WAITS_WHILE_STOPPING = 20
 
@@ -88,7 +90,7 @@ class Service:
 
         Senders may never stop, so this also ends once it has read more than the transport could have held.
         """
-        sure_at = time.monotonic() + _SECONDS_TO_BE_SURE
+        began = time.monotonic()
         messages, nbytes = self._source.backlog if isinstance(self._source, BufferedSource) else _USUAL_BACKLOG
         while True:
             taken = self._take_batch(wait).messages
@@ -99,7 +101,8 @@ class Service:
                 messages -= len(taken)
             else:
                 nbytes -= sum(_FRAMING_BYTES + sum(map(len, frames)) for frames in taken)
-            if nbytes <= 0 or self._queue.horizon > sure_at:
+            has_read_enough = nbytes <= 0 and time.monotonic() > began + _SECONDS_TO_FINISH
+            if has_read_enough or self._queue.horizon > began + _SECONDS_TO_BE_SURE:
                 _log.warning("messages are still coming; all that had arrived before the stop are taken, but no more")
                 return
 

@@ -9,6 +9,7 @@ import threading
 import time
 import weakref
 from contextlib import suppress
+from typing import cast
 
 import zmq
 
@@ -152,11 +153,17 @@ class ZmqSender(Endpoint):
     def close(self) -> None:
         with self._lock:
             was_open = not self._socket.closed
+            linger, began = cast(int, self._socket.get(zmq.LINGER)) / 1000 if was_open else 0, time.monotonic()
             self._socket.close()
         super().close()
         if was_open and (unsent := len(self._unsent())):
             cause = self._watcher.refusal or f"there was no reader at {self._address}"
             logging.getLogger("streamtv").warning("%d messages were not sent: %s", unsent, cause)
+        elif 0 < 0.99 * linger < time.monotonic() - began:
+            # ZeroMQ does not tell how many it threw away.
+            logging.getLogger("streamtv").warning(
+                "the last messages for %s were not sent: their reader did not take them in time", self._address
+            )
 
 
 class ZmqSink(SinkClient[ZmqSender]):

@@ -41,6 +41,7 @@ class ZmqReceiver(Endpoint):
         self._subscriptions = topics if subscribes else []
         self._caught_up_at = time.monotonic()
         self._largest_frame = max(LARGEST_FRAME, 2 * options.max_message)
+        self._peers_gone = 0  # by the time the queue was last empty
         self._behind = False
         self._queue_length = queue_length(queue, options.max_message)
         limits: dict[int, int] = {
@@ -64,7 +65,7 @@ class ZmqReceiver(Endpoint):
     @property
     def backlog(self) -> Backlog:
         # A peer that has left keeps its queue until that has been read.
-        peers = max(1, self._watcher.admissions)
+        peers = max(1, self._watcher.admissions - self._peers_gone)
         return Backlog(peers * self._queue_length, peers * _SYSTEM_BYTES)
 
     def receive(self, wait: bool) -> Batch:
@@ -78,7 +79,7 @@ class ZmqReceiver(Endpoint):
                 size += len(frames[-1])
             self._behind = True
         except zmq.Again:
-            self._behind = False
+            self._behind, self._peers_gone = False, self._watcher.admissions - self._watcher.peers
         # Connecting again throws the queue away, so it waits until that is empty.
         if self._watcher.retry_is_due() and not self._socket.poll(0):
             self._attach_again()
