@@ -113,14 +113,17 @@ class OutputRepair:
         self._offset = offset + len(lines)
 
     def _settle_doubt(self, record: Record, lines: bytes) -> None:
-        offset, path = record.fields.get("output"), self._point and self._output.renamed(self._point)
+        point = self._point
+        # An earlier recovery may have put these lines in a newer file than the one that the record speaks of.
+        offset = point["size"] if point and record.number == self._first else record.fields.get("output")
+        path = point and self._output.renamed(point)
         if path and isinstance(offset, int):
             with suppress(StreamTVError), closing(OutputFile(path)) as old:
                 if (found := old.read(offset, len(lines) + 1)) and lines.startswith(found):
                     old.write(lines[len(found) :])
                     old.sync()
                     return
-        elif self._point:
+        elif point:
             doubt = "the last run was killed while writing %d results, which may be in its output and in this one"
             _log.warning(doubt, lines.count(b"\n"))
         self._output.finish_line()
