@@ -37,11 +37,6 @@ def send(address, messages, pause=0.0):
             time.sleep(pause)
 
 
-@pytest.fixture
-def durable(tmp_path):
-    return ["--pull", ANY_PORT, "--state", tmp_path / "state", "--output", tmp_path / "out.jsonl"]
-
-
 @pytest.mark.parametrize("method", FITS)
 def test_kills_at_random_moments_and_replays_leave_every_segment_once(durable, tmp_path, method):
     (flags, make), chance = FITS[method], random.Random(method)

@@ -114,6 +114,29 @@ def singles(report: Report, repeats: int) -> None:
         )
 
 
+def journal(report: Report, repeats: int) -> None:
+    report.heading("with --state, and so the journal, against the same service without")
+
+    def rates(flags: list[str], messages: list[list[bytes]], count: int, end: bytes) -> tuple[float, float]:
+        kept = plain = 0.0
+        for _ in range(min(repeats, 3)):
+            with tempfile.TemporaryDirectory() as folder:
+                kept = max(kept, _rate([*SERVE, *flags, "--state", folder], messages, count, end))
+            plain = max(plain, _rate([*SERVE, *flags], messages, count, end))
+        return kept, plain
+
+    y, lam = WORKLOADS["steps-1000"].signal(2**20), WORKLOADS["steps-1000"].lam(10**6)
+    for keys in (1, KEYS):
+        messages = [[b"s%d" % (i % keys), b"%.4f" % value] for i, value in enumerate(y[:200_000].tolist())]
+        kept, plain = rates(["--lam", "30"], messages, 600_000, json.dumps([0, END]).encode())
+        detail = f"one sample a message: {kept:,.0f} a second against {plain:,.0f}"
+        report.figure(f"{keys} keys", 100 * kept / plain, detail, at_least=70, unit="%")
+    messages = [[b"k", block.tobytes()] for block in y.reshape(-1, 4096)]
+    kept, plain = rates(["--lam", str(lam), "--dtype", "float64"], messages, 25_000, np.array([0, END]).tobytes())
+    detail = f"4,096 float64 samples a message: {kept / plain:.0%} of {plain * 4096e-6:.0f} M/s"
+    report.figure("blocks", kept * 4096e-6, detail, at_least=30, unit=" M/s")
+
+
 def latency(report: Report, repeats: int) -> None:
     report.heading("from the deciding sample in to its segment out: median over that of a bare forwarder")
     with running([*SERVE, "--lam", "1"], b"") as ours, running([*BARE, "forward"], b"") as bare:
@@ -200,4 +223,4 @@ def soak(report: Report, repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [blocks, singles, latency, queue, keys], optional=[soak]))
+    sys.exit(run_sections(__doc__, [blocks, singles, journal, latency, queue, keys], optional=[soak]))
