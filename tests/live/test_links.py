@@ -78,6 +78,23 @@ def test_publish_fails_if_its_subscriber_leaves(keys):
         assert (publisher.wait(), "the reader left" in publisher.said) == (1, True)
 
 
+@on_linux
+@pytest.mark.parametrize("stays", [True, False])
+def test_publish_waits_for_a_slow_reader_and_fails_if_that_leaves_data_unread(tmp_path, stays):
+    (tmp_path / "long.csv").write_text("value\n" + "1.234567\n" * 15_000)
+    with (
+        socket(zmq.PULL, bind=ANY_PORT, rcvhwm=1, rcvbuf=4096) as reader,
+        Program("publish", tmp_path / "long.csv", "--push", reader.last_endpoint.decode()) as publisher,
+    ):
+        reader.poll()
+        time.sleep(0.5)
+        assert publisher.process.poll() is None
+        if stays:
+            assert [json.loads(reader.recv_multipart()[1])["seq"] for _ in range(15)] == list(range(0, 15_000, 1000))
+        reader.close()
+        assert (publisher.wait(), "sent 15000" in publisher.said) == ((0, True) if stays else (1, False))
+
+
 def test_a_refused_service_logs_it_and_delivers_everything_once_it_is_admitted(keys):
     flags = ["--curve-key", "stranger.key_secret", "--curve-server", "server.key", "--lam", 0.1]
     with listener() as strict, serving("--pull", ANY_PORT, "--push", address := strict.address, *flags) as server:
@@ -142,10 +159,9 @@ def test_a_source_closes_after_thousands_of_failed_attempts_to_connect():
     # The port is ours, and refuses connections since nothing listens on it.
     with sockets.socket() as down:
         down.bind(("127.0.0.1", 0))
-        source = ZmqSource(down.getsockname()[1])
+        source = ZmqSource(down.getsockname()[1], kind="pull", bind=False)
         for _ in range(500):  # as many attempts in a second as one connection makes in eight minutes
-            source._transport._socket.connect(f"tcp://127.0.0.1:0;127.0.0.1:{down.getsockname()[1]}")
-        source._transport._socket.reconnect_ivl = 1
+            source._transport._socket.connect(source.address)
         time.sleep(1)
         closing = threading.Thread(target=source.close, daemon=True)
         closing.start()
