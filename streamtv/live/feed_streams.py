@@ -56,6 +56,18 @@ class UnfinishedSnapshot(Protocol):
     def keep_streams(self, clock: int, numbers: Ids | int) -> None: ...
 
 
+class Observer(Protocol):
+    """Is told what has gone into the streams, so that it can show it. It may keep the arrays, but not change them."""
+
+    def opened(self, feed: Feed) -> None: ...
+
+    def extended(self, numbers: Ids | int, block: SampleBlock) -> None: ...
+
+    def skipped(self, feed: Feed, gap: int) -> None: ...
+
+    def forgotten(self, feeds: list[Feed]) -> None: ...
+
+
 class FeedStreams:
     def __init__(
         self, spec: StreamSpec[Columns[object]], notify: Callable[[str, str], None], provisional: int | str | None
@@ -64,6 +76,7 @@ class FeedStreams:
         self.spec = spec
         self.log = StepLog()
         self.snapshot: UnfinishedSnapshot | None = None
+        self.observer: Observer | None = None
         self.waiting = WaitingRoom(self.log)
         self.sequencer: Sequencer[bytes] = Sequencer()
         self.by_slot: dict[int, Feed] = {}
@@ -95,6 +108,8 @@ class FeedStreams:
         feed.number = self.sequencer.number[feed.slot]
         self.open[key] = self.by_slot[feed.slot] = self.by_number[feed.number] = feed
         self.log.note("open", feed.name, feed.number, clock)
+        if self.observer:
+            self.observer.opened(feed)
 
     def recount(self, feed: Feed, offset: int, epochs: tuple[str, ...]) -> None:
         """Its publisher has started to count again."""
@@ -108,6 +123,8 @@ class FeedStreams:
             self.snapshot.keep_streams(clock, numbers)
         self._collect(self.buffers[clock].streams.add(numbers, block))
         self.log.note_samples(clock, numbers, block)
+        if self.observer:
+            self.observer.extended(numbers, block)
         if self._tails.active:
             self._touched.update([numbers] if isinstance(numbers, int) else numbers.tolist())
 
@@ -120,6 +137,8 @@ class FeedStreams:
         self._collect(self.sequencer.skip(buffer.streams, feed.slot, gap))
         feed.gaps = (*feed.gaps[1 - _GAPS_REMEMBERED :], (position, position + gap))
         self.log.note("skip", feed.number, gap)
+        if self.observer:
+            self.observer.skipped(feed, gap)
 
     def close_keys(self, clock: int, numbers: list[int]) -> None:
         if self.snapshot:
@@ -136,6 +155,8 @@ class FeedStreams:
 
     def forget_closed(self, most: int) -> None:
         if slots := self.sequencer.forget_closed(most):
+            if self.observer:
+                self.observer.forgotten([self.by_slot[slot] for slot in slots])
             for slot in slots:
                 del self.by_slot[slot]
             self.log.note("forget", most)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtv import _times
 from streamtv._records import Records, Result
@@ -30,11 +31,15 @@ def as_ticks(seconds: list[float]) -> list[float]:
     ]
 
 
+def as_seconds(ticks: NDArray[np.int64]) -> NDArray[np.float64]:
+    whole, fraction = np.divmod(ticks, 10**9)
+    return np.where(ticks == _times.NO_TIME, np.nan, whole + fraction / 1e9)
+
+
 def as_sent(records: Records[Result]) -> Records[Result]:
     if records.clock != CLOCK:
         return records
     array = records.array.copy()
     for name in records.schema.times:
-        whole, fraction = np.divmod(array[name], 10**9)
-        array[name] = np.where(array[name] == _times.NO_TIME, np.nan, whole + fraction / 1e9).view(np.int64)
+        array[name] = as_seconds(array[name]).view(np.int64)
     return records._replace(array=array, clock=_times.FLOAT)
