@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from streamtv import StreamTVError, __version__
 from streamtv._interrupt import Interrupted
-from streamtv.cli import denoise, detect, publish, segment, serve, watch
+from streamtv.cli import demo, denoise, detect, publish, segment, serve, watch
 from streamtv.cli.messages import log_to_stderr, say
 from streamtv.cli.options import UsageError
 
@@ -18,6 +18,7 @@ _COMMANDS = {
     "serve": serve,
     "publish": publish,
     "watch": watch,
+    "demo": demo,
 }
 
 _FAILED = 1

@@ -45,9 +45,8 @@ def _report(row: dict[str, Any]) -> _Report:
     kind, status, time = row["kind"], row["status"], row.get("time")
     if kind not in KINDS or status not in STATUSES:
         raise ValueError("it is no change")
-    per = "sample" if time is None else "second" if isinstance(time, str) else "unit of time"
     when = words.when(int(row["position"]), None if time is None else str(time)[:32])
-    what = words.what(kind, float(row["before"]), float(row["after"]), per)
+    what = words.what(kind, float(row["before"]), float(row["after"]), words.slope_unit(time))
     return _Report(int(row["id"]), status, when, kind, what)
 
 
@@ -109,6 +108,7 @@ class Board:
         title += f", {self._unread} messages that are not segments or changes" if self._unread else ""
         if not keys:
             rows = ["waiting for segments or alarms; serve --provisional N sends open segments too"]
+            rows.append("with serve --http PORT, watch --http PORT starts from the present state")
         else:
             rows = self._alarm_rows(keys) if self._alarms else self._fit_rows(keys, width)
         return [line[:width] for line in (title, *rows)]

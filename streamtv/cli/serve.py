@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from streamtv.cli import detector_flags, network, options
+from streamtv.cli import detector_flags, network, options, web_flags
 from streamtv.cli.network import seconds
 from streamtv.cli.options import UsageError, whole_number
 
@@ -71,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the most that waits for each peer: a size, or a number of messages (default: 128MiB)",
     )
     network.add_curve(parser)
+    web_flags.add_server(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -78,6 +79,7 @@ def run(args: argparse.Namespace) -> None:
 
     options.refuse_other_methods_flags(args)
     network.check_curve(args)
+    web_flags.check(args)
     if (args.checkpoint or args.sync) and not args.state:
         raise UsageError(f"{'--checkpoint' if args.checkpoint else '--sync'} goes with --state")
     if args.output == "-":

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from streamtv._records import Columns
-from streamtv.cli import network
+from streamtv.cli import network, web_flags
 from streamtv.cli.options import UsageError, flag
 from streamtv.live.feeds import Feeds, Results
 from streamtv.live.intake import IntakeOptions
@@ -41,6 +41,7 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
         output = stack.enter_context(closing(OutputFile(args.output))) if args.output else None
         if folder and output and not output.is_file:
             raise UsageError("with --state, --output must be an ordinary file")
+        web = stack.enter_context(closing(web_flags.Web(args))) if args.http is not None else None
         limits = network.given(args, "provisional", "max_keys", "max_gap", "replays", "wait")
         feeds = Feeds(template, Notices(), **limits)
         writers: list[Callable[[Results], None]] = [output.write_final] if output else []
@@ -69,6 +70,7 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
         )
         stack.callback(source.close)
         _log.info("serving %s%s", source.address, f", {noun} to {sink.address}" if sink else "")
+        show = web.follow(feeds, source, checkpoints) if web else None
         reporter = Reporter(source, feeds, args.report)
         service = Service(
             source,
@@ -84,6 +86,8 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
                 output.follow()
             for write in writers if results else ():
                 write(results)
+            if show:
+                show(results)
         if sender and sender.unsent:
             _log.warning("%d messages of %s were not sent: their reader did not take them", sender.unsent, noun)
 

@@ -6,8 +6,9 @@ import argparse
 import shutil
 import time
 from contextlib import closing
+from functools import partial
 
-from streamtv.cli import network
+from streamtv.cli import network, web_flags
 from streamtv.output.descriptor import Output
 
 SUMMARY = "a live view of what serve publishes"
@@ -24,9 +25,12 @@ _ENTER, _HOME, _CLEAR_LINE, _CLEAR_BELOW, _LEAVE = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = network.ADDRESSES
-    parser.add_argument("address", metavar="ADDR", help="the address given to serve's --pub (connects)")
+    parser.add_argument(
+        "address", metavar="ADDR", help="the address given to serve's --pub (connects), or the URL of its page"
+    )
     parser.add_argument("--key", action="append", default=[], help="show only this key; may be repeated")
     network.add_curve(parser)
+    web_flags.add_client(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -36,7 +40,8 @@ def run(args: argparse.Namespace) -> None:
     network.check_curve(args)
     output, board, stop = Output(1), Board(args.key), network.Stop()
     terminal = output.is_terminal()
-    with stop.on_signals(), closing(network.open_source(args, args.address, True, IntakeOptions(args.key))) as source:
+    open_feed = partial(network.open_source, args, args.address, True, IntakeOptions(args.key))
+    with stop.on_signals(), closing(web_flags.results_source(args, open_feed)) as source:
         output.write(_ENTER * terminal)
         drawn_at, changed = 0.0, True
         try:

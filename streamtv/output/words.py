@@ -39,6 +39,11 @@ def what(kind: str, before: float, after: float, per: str) -> str:
     return f"a brief {'jump' if up else 'dip'} from {old} to {new} ({size})"
 
 
+def slope_unit(time: object) -> str:
+    """What the slope of a change is measured against, given its time as JSON has it."""
+    return "sample" if time is None else "second" if isinstance(time, str) else "unit of time"
+
+
 def when(position: int, time: str | None) -> str:
     """`time` is an ISO date or a number, as the other formats spell it."""
     if not time:

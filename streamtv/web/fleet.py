@@ -1,0 +1,155 @@
+"""What the page knows of the keys. It follows the feeds and their results, in the thread of the service's loop."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+import orjson
+
+from streamtv._changes import KINDS, STATUSES
+from streamtv._native.keyed import Ids
+from streamtv._native.stream import SampleBlock
+from streamtv._records import json_rows, records_of
+from streamtv.live import unix_seconds
+from streamtv.live.feed_streams import Feed, FeedStreams, Results, Row
+from streamtv.live.messages import dumps
+from streamtv.web.history import History
+from streamtv.web.ranking import Ranking
+from streamtv.web.recent import RecentSamples
+
+# The results get this share of the memory for samples, on top of it.
+_HISTORY_SHARE = 0.5
+_KEYS_AT_ONCE = 32
+
+
+class Fleet:
+    """The `Observer` of `feeds`. It starts from the keys that they have already."""
+
+    def __init__(self, feeds: FeedStreams, nbytes: int) -> None:
+        self.feeds, self.has_segments = feeds, feeds.spec.has_tails
+        self.samples, self.ranking = RecentSamples(feeds, nbytes), Ranking()
+        self.history = History(int(nbytes * _HISTORY_SHARE))
+        self.n_segments = self.n_raised = 0
+        self.n_reports = Counter(dict.fromkeys(product(KINDS, STATUSES), 0))
+        self._raised: Counter[int] = Counter()  # by slot
+        self._confirmed: dict[int, bytes] = {}  # the latest, which withdrawn alarms may have pushed out of the history
+        # The provisional segments of TV follow the noise of the latest samples, so they tell of no change.
+        self.trusts_tails = feeds.spec.kind == "l0"
+        self._swept = np.zeros(0, np.int64)  # by slot, the position at which its tail was last looked at
+        for feed in feeds.by_slot.values():
+            self.ranking.add(feed.slot, feed.name)
+        if not self.has_segments:
+            for key, rows in self.open_results(list(feeds.open.values())).items():
+                for _ in rows:
+                    self._raise(feeds.open[key.encode()].slot)
+
+    def opened(self, feed: Feed) -> None:
+        self.samples.opened(feed)
+        self.ranking.add(feed.slot, feed.name)
+
+    def extended(self, numbers: Ids | int, block: SampleBlock) -> None:
+        self.samples.extended(numbers, block)
+
+    def skipped(self, feed: Feed, gap: int) -> None:
+        self.samples.skipped(feed, gap)
+
+    def forgotten(self, feeds: list[Feed]) -> None:
+        self.samples.forgotten([feed.slot for feed in feeds])
+        for feed in feeds:
+            self.ranking.remove(feed.slot)
+            self.history.forget(feed.name)
+            self._confirmed.pop(feed.slot, None)
+            self.n_raised -= self._raised.pop(feed.slot, 0)
+
+    def take(self, results: Results) -> None:
+        for key, rows in results.items():
+            # A key may be closed and forgotten in one step.
+            feed = self.feeds.known(key.encode())
+            if self.has_segments:
+                final = rows if rows[-1]["final"] else [row for row in rows if row["final"]]
+                self.n_segments += len(final)
+                if feed and final:
+                    self._take_segments(feed, final)
+            else:
+                self.n_reports.update((row["kind"], row["status"]) for row in rows)
+                for row in rows if feed else ():
+                    assert feed is not None
+                    self._take_report(feed, row)
+
+    def _take_segments(self, feed: Feed, rows: list[Row]) -> None:
+        self.history.add(feed.name, rows)
+        seen, last = self.feeds.sequencer.expected[feed.slot], rows[-1]
+        # The end of a key that was closed is no change.
+        boundary = last["stop"] if last["stop"] < seen else last["start"]
+        if boundary > self.feeds.sequencer.origin[feed.slot] and boundary >= self.ranking.latest.item(feed.slot)[2]:
+            self.ranking.changed(feed.slot, seen if self.trusts_tails else boundary + 1)
+            if self.trusts_tails:
+                self.ranking.keep(feed.slot)
+
+    def _raise(self, slot: int) -> None:
+        self._raised[slot] += 1
+        self.n_raised += 1
+        self.ranking.changed(slot)
+
+    def _take_report(self, feed: Feed, row: Row) -> None:
+        slot = feed.slot
+        if row["status"] == "raised":
+            self._raise(slot)
+            return
+        self.history.add(feed.name, [row])
+        if row["status"] == "confirmed":
+            self._confirmed[slot] = bytes(memoryview(dumps(row)))  # a copy, without orjson's spare room
+            self.ranking.keep(slot)
+        self.n_raised -= 1
+        self._raised[slot] -= 1
+        if not self._raised[slot]:
+            del self._raised[slot]
+            self.ranking.take_back(slot)
+
+    def last_confirmed(self, feed: Feed) -> list[Row]:
+        return [orjson.loads(self._confirmed[feed.slot])] if feed.slot in self._confirmed else []
+
+    def is_open(self, feed: Feed) -> bool:
+        return self.feeds.by_number.get(feed.number) is feed
+
+    def open_results(self, chosen: list[Feed]) -> Results:
+        """The provisional segments of some keys, or their alarms that are still raised."""
+        results: Results = {}
+        for clock, buffer in self.feeds.buffers.items():
+            numbers = [feed.number for feed in chosen if feed.clock == clock and self.is_open(feed)]
+            if found := buffer.streams.provisional(numbers):
+                records = unix_seconds.as_sent(records_of(found))
+                owners = [self.feeds.by_number[number] for number in records.array["key"].tolist()]
+                records = self.feeds.sequencer.shifted(records, [feed.slot for feed in owners])
+                # Through JSON, so that times are spelt as in the history.
+                for row in orjson.loads(dumps(json_rows(records, [feed.name for feed in owners]))):
+                    results.setdefault(row["key"], []).append(row)
+        return results
+
+    def sweep(self) -> Iterator[None]:
+        """Looks for changes in the provisional segments, a few keys at each step. A final one can take long to come."""
+        expected = self.feeds.sequencer.states["expected"].copy()
+        moved = np.flatnonzero(expected != np.pad(self._swept, (0, len(expected) - len(self._swept))))
+        self._swept = expected
+        for start in range(0, len(moved), _KEYS_AT_ONCE):
+            feeds = map(self.feeds.by_slot.get, moved[start : start + _KEYS_AT_ONCE].tolist())
+            slots = {feed.number: feed.slot for feed in feeds if feed}
+            for buffer in self.feeds.buffers.values():
+                if len(tails := records_of(buffer.streams.provisional(list(slots))).array):
+                    last = tails[np.diff(tails["key"], append=-1) != 0]
+                    self._note_tails(np.array([slots[number] for number in last["key"].tolist()]), last["start"])
+            yield
+
+    def _note_tails(self, slots: Ids, starts: Ids) -> None:
+        """`starts` are those of the keys' last segments, as their streams count."""
+        states, ranking = self.feeds.sequencer.states, self.ranking
+        boundaries = starts + states["origin"][slots]
+        is_first = (starts == 0) & (ranking.latest["upto"][slots] > boundaries)
+        ranking.take_back(slots[is_first | (boundaries < ranking.previous["upto"][slots])])
+        new = slots[(starts > 0) & (boundaries >= ranking.latest["upto"][slots])]
+        ranking.keep(new)
+        for slot in new.tolist():
+            ranking.changed(slot, self.feeds.sequencer.expected[slot])

@@ -1,0 +1,56 @@
+"""The service's status as Prometheus metrics. None has a label for the key, of which there may be a million."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streamtv.live.feeds import Row
+
+_COUNTS = {
+    "samples": "Samples taken.",
+    "gaps": "Stretches of samples that never came.",
+    "lost": "Samples in those gaps.",
+    "replays": "Samples dropped because they had been seen before.",
+    "rejects": "Messages that were rejected.",
+    "late": "Samples dropped because they came after their gap.",
+}
+_GAUGES = {
+    "keys": ("keys", "Open keys."),
+    "waiting": ("waiting_samples", "Samples that wait for earlier ones."),
+    "raised": ("raised_alarms", "Alarms that are not yet confirmed or withdrawn."),
+    "lag": ("lag_seconds", "For how long messages have been waiting without a break."),
+    "loop_age": ("loop_age_seconds", "Time since the service's loop last turned."),
+    "checkpoint_age": ("checkpoint_age_seconds", "Time since the moment that the last checkpoint shows."),
+}
+
+
+class _Status(Collector):
+    def __init__(self, status: Callable[[], Row]) -> None:
+        self._status = status
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status()
+        about = {name: status[name] for name in ("version", "method")}
+        yield InfoMetricFamily("streamtv", "The release and the method.", value=about)
+        for name, count in status["counts"].items():
+            yield CounterMetricFamily(f"streamtv_{name}", _COUNTS.get(name, f"The reports' count of {name}."), count)
+        yield CounterMetricFamily("streamtv_segments", "Segments that became final.", status["segments"])
+        changes = CounterMetricFamily("streamtv_changes", "The detector's reports.", labels=["kind", "status"])
+        for kind, counts in status["changes"].items():
+            for word, count in counts.items():
+                changes.add_metric([kind, word], count)
+        yield changes
+        for field, (name, meaning) in _GAUGES.items():
+            if status[field] is not None:
+                yield GaugeMetricFamily(f"streamtv_{name}", meaning, status[field])
+
+
+def registry(status: Callable[[], Row]) -> CollectorRegistry:
+    made = CollectorRegistry()
+    made.register(_Status(status))
+    ProcessCollector(registry=made)
+    return made

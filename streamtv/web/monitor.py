@@ -1,0 +1,126 @@
+"""Where the service's loop and the server's thread meet."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from dataclasses import asdict
+
+from streamtv.live.feeds import Feeds, Results, Row
+from streamtv.live.messages import dumps
+from streamtv.live.state.checkpoints import Checkpoints
+from streamtv.live.transports import Source
+from streamtv.web.fleet import Fleet
+
+DEFAULT_MEMORY = 128 * 2**20
+# The loop turns ten times a second even when nothing comes.
+STUCK_SECONDS = 5.0
+# While the service is behind, these are the shares of its time for answers, and for sweeping the provisional segments.
+_ANSWERS_SHARE, _SWEEP_SHARE = 0.02, 0.01
+_CALM_SWEEP_SHARE = 0.1
+_SWEEP_SLICE_SECONDS, _SWEEP_EVERY_SECONDS = 0.002, 0.5
+_BEHIND_FOR_SECONDS = 1.0
+_MOST_QUESTIONS = 256
+
+Question = Callable[[Fleet], Row | None]
+
+
+class Allowance:
+    """Keeps some work to a share of the time. A little may be saved up, so that a click is answered at once."""
+
+    _SAVED_SECONDS = 1.0
+
+    def __init__(self, share: float) -> None:
+        self._share, self.ready_at = share, 0.0
+
+    def spend(self, seconds: float, now: float) -> None:
+        self.ready_at = max(self.ready_at, now - self._SAVED_SECONDS) + seconds / self._share
+
+
+class Monitor:
+    """The loop calls `turn` after every batch, even an empty one. Any thread may call the rest."""
+
+    def __init__(
+        self, feeds: Feeds, source: Source, checkpoints: Checkpoints | None, nbytes: int, version: str
+    ) -> None:
+        self._feeds, self._source, self._checkpoints, self._version = feeds, source, checkpoints, version
+        self._fleet = feeds.observer = Fleet(feeds, nbytes)
+        self._questions: deque[tuple[Question, Future[bytes | None]]] = deque()
+        self._allowance = Allowance(_ANSWERS_SHARE)
+        self._turned_at, self._behind_until, self._lag = time.monotonic(), 0.0, 0.0
+        self._sweep: Iterator[None] | None = None
+        self._sweep_at = 0.0 if self._fleet.trusts_tails else float("inf")
+
+    def turn(self, results: Results) -> None:
+        self._turned_at = now = time.monotonic()
+        self._lag = self._source.lag
+        if self._lag:
+            self._behind_until = now + _BEHIND_FOR_SECONDS
+        if results:
+            self._fleet.take(results)
+        if now >= self._sweep_at:
+            self._sweep_on(now)
+        for _ in range(len(self._questions)):
+            if self.is_behind and now < self._allowance.ready_at:
+                break
+            self._answer(*self._questions.popleft())
+
+    def _sweep_on(self, began: float) -> None:
+        self._sweep = self._sweep or self._fleet.sweep()
+        for _ in self._sweep:
+            if time.monotonic() - began > _SWEEP_SLICE_SECONDS:
+                break
+        else:
+            self._sweep = None
+        pause = (time.monotonic() - began) / (_SWEEP_SHARE if self.is_behind else _CALM_SWEEP_SHARE)
+        self._sweep_at = began + max(pause, 0 if self._sweep else _SWEEP_EVERY_SECONDS)
+
+    def _answer(self, question: Question, future: Future[bytes | None]) -> None:
+        if not future.set_running_or_notify_cancel():
+            return
+        began = time.thread_time()
+        try:
+            answer = question(self._fleet)
+            future.set_result(None if answer is None else dumps(answer))
+        except Exception as error:  # A question fails alone, and the service goes on.
+            future.set_exception(error)
+        if self.is_behind:
+            self._allowance.spend(time.thread_time() - began, time.monotonic())
+
+    def ask(self, question: Question) -> Future[bytes | None]:
+        """The answer will be JSON. Raises TimeoutError if too many questions wait."""
+        if len(self._questions) >= _MOST_QUESTIONS:
+            raise TimeoutError
+        future: Future[bytes | None] = Future()
+        self._questions.append((question, future))
+        return future
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether messages have had to wait lately. If not, there is time to spare."""
+        return time.monotonic() < self._behind_until
+
+    def status(self) -> Row:
+        """Reads only numbers, and so needs no turn of the loop."""
+        feeds, fleet, now = self._feeds, self._fleet, time.monotonic()
+        changes: dict[str, dict[str, int]] = {}
+        for (kind, status), count in fleet.n_reports.items():
+            changes.setdefault(kind, {})[status] = count
+        return {
+            "version": self._version,
+            "method": feeds.spec.kind if fleet.has_segments else "detect",
+            "healthy": now - self._turned_at < STUCK_SECONDS,
+            "now": time.time(),
+            "keys": len(feeds.open),
+            "counts": asdict(feeds.counts),
+            "waiting": feeds.waiting.n_samples,
+            "segments": fleet.n_segments,
+            "changes": changes,
+            "raised": fleet.n_raised,
+            "lag": self._lag and self._lag + now - self._turned_at,
+            "loop_age": now - self._turned_at,
+            "checkpoint_age": now - self._checkpoints.saved_at if self._checkpoints else None,
+            "depth": fleet.samples.rings.depth,
+        }

@@ -1,0 +1,127 @@
+// Draws one sensor. Readings are evenly spaced, by their position, and the axis is labelled with their times.
+
+import * as words from "./words.js";
+
+const TOP = 24, RIGHT = 10, BOTTOM = 24;
+const LETTER_WIDTH = 7.5, LABEL_SPACING = 120, MOST_DOTS = 120;
+
+function shape(tag, attributes, text = "") {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.textContent = text;
+  return made;
+}
+
+const path = (kind, d) => shape("path", { class: kind, d });
+export const inChannel = (value, channel) => (Array.isArray(value) ? value[channel] : value);
+
+/** About `count` round numbers between the two. */
+function roundNumbers(low, high, count, least = 0) {
+  const rough = Math.max((high - low) / count, least), power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999), first = Math.ceil(low / step);
+  return Array.from({ length: 2 * count }, (_, i) => (first + i) * step).filter((number) => number <= high);
+}
+
+function range(levels) {
+  const low = Math.min(...levels), high = Math.max(...levels);
+  const margin = Math.max((high - low) * 0.08, Math.abs(high) * 1e-12) * (high > low) || Math.abs(high) * 0.05 || 1;
+  return [low - margin, high + margin];
+}
+
+/** The ends of each segment's line, cut to the positions that are shown. */
+function fitted(segments, start, stop, channel) {
+  const shown = segments.filter((each) => each.stop > start && each.start < stop && inChannel(each.value, channel) !== null);
+  return shown.map((each) => {
+    const height = (at) => inChannel(each.value, channel) + (each.slope ?? 0) * (at - (each.start + each.stop - 1) / 2);
+    const from = Math.max(each.start, start) - 0.5, to = Math.min(each.stop, stop) - 0.5;
+    return { from, to, left: height(from), right: height(to), final: each.final };
+  });
+}
+
+function timeLabel({ start, times }, position) {
+  const time = times?.[position - start];
+  if (!times) return words.whole(position);
+  if (time === null || time === undefined) return "";
+  const moment = words.date(time), earliest = words.date(times.find((each) => each !== null));
+  if (!moment) return words.figure(time, 10);
+  const isLong = words.date(times.findLast((each) => each !== null)) - earliest > 43200e3;
+  return isLong ? `${words.day(moment)} ${words.clock(moment).slice(0, 5)}` : words.clock(moment);
+}
+
+function alarms(changes, x, y, { start, stop, width, bottom }) {
+  const parts = [];
+  let labelledFrom = Infinity;
+  for (const change of changes.toSorted((a, b) => b.position - a.position)) {
+    if (!["raised", "confirmed"].includes(change.status) || change.position < start || change.position >= stop) continue;
+    // A step lies between two readings, and a spike on one.
+    const at = x(change.position - (change.kind === "spike" ? 0 : 0.5)), label = words.KINDS[change.kind];
+    const from = x(Math.max(change.earliest, start) - 0.5), to = x(Math.min(change.latest, stop) - 0.5);
+    const span = change.kind === "spike" ? 0 : Math.max(to - from, 0);
+    parts.push(shape("rect", { class: "range", x: from, y: TOP, width: span, height: bottom - TOP }));
+    // A line through a spike would hide it, so its peak gets a ring.
+    const ring = `M${at - 7} ${y(change.after)}a7 7 0 1 0 14 0a7 7 0 1 0 -14 0`;
+    parts.push(path(change.status, change.kind === "spike" ? ring : `M${at} ${TOP - 4}V${bottom}`));
+    const half = (label.length * LETTER_WIDTH) / 2, middle = Math.min(at, width - half);
+    if (middle + half < labelledFrom) {
+      parts.push(shape("text", { class: "label", x: middle, y: TOP - 9, "text-anchor": "middle" }, label));
+      labelledFrom = middle - half - 6;
+    }
+  }
+  return parts;
+}
+
+/** `onPoint` gets a description of the reading under the pointer. */
+export function draw(svg, { recent, segments, changes }, channel, onPoint) {
+  const { width, height } = svg.getBoundingClientRect(), bottom = height - BOTTOM;
+  const values = recent.values.map((value) => inChannel(value, channel)), known = values.filter((value) => value !== null);
+  if (!width || !known.length) {
+    const place = { x: width / 2, y: height / 2, "text-anchor": "middle" };
+    svg.onpointermove = null;
+    return svg.replaceChildren(shape("text", place, "No recent readings"));
+  }
+  const start = recent.start, stop = start + values.length, lines = fitted(segments, start, stop, channel);
+  const [low, high] = range([...known, ...lines.flatMap((line) => [line.left, line.right])]);
+  const digits = Math.min(Math.ceil(Math.log10(Math.max(-low, high) / (high - low))) + 3, 16);
+  const levels = roundNumbers(low, high, 6).map((level) => [level, words.figure(level, digits)]);
+  const left = 12 + LETTER_WIDTH * Math.max(3, ...levels.map(([, label]) => label.length)), across = width - left - RIGHT;
+  const x = (position) => left + ((position - start + 0.5) / values.length) * across;
+  const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - TOP);
+
+  const parts = [];
+  for (const [level, label] of levels) {
+    parts.push(path("grid", `M${left} ${y(level)}h${across}`));
+    parts.push(shape("text", { x: left - 8, y: y(level) + 4, "text-anchor": "end" }, label));
+  }
+  for (const position of roundNumbers(start, stop - 1, Math.max(Math.round(across / LABEL_SPACING), 3), 1)) {
+    const label = timeLabel(recent, position), half = (label.length * LETTER_WIDTH) / 2;
+    if (x(position) + half > width || x(position) < half) continue;
+    parts.push(path("grid", `M${x(position)} ${TOP}V${bottom + 4}`));
+    parts.push(shape("text", { x: x(position), y: height - 6, "text-anchor": "middle" }, label));
+  }
+  parts.push(...alarms(changes, x, y, { start, stop, width, bottom }));
+
+  let line = "", dots = "";
+  values.forEach((value, i) => {
+    if (value === null) return;
+    const point = `${x(start + i).toFixed(1)} ${y(value).toFixed(1)}`, follows = i > 0 && values[i - 1] !== null;
+    line += (follows ? "L" : "M") + point;
+    if (values.length <= MOST_DOTS || (!follows && (values[i + 1] ?? null) === null)) dots += `M${point}h0`;
+  });
+  parts.push(path("readings", line), path("dots", dots));
+  for (const each of lines) {
+    parts.push(path(each.final ? "final" : "provisional", `M${x(each.from)} ${y(each.left)}L${x(each.to)} ${y(each.right)}`));
+  }
+
+  const pointer = path("pointer", "");
+  svg.replaceChildren(...parts, pointer);
+  svg.onpointermove = (event) => {
+    const share = (event.clientX - svg.getBoundingClientRect().left - left) / across;
+    const i = Math.min(Math.max(Math.floor(share * values.length), 0), values.length - 1);
+    pointer.setAttribute("d", `M${x(start + i)} ${TOP}V${bottom}`);
+    onPoint(`${words.sentence(words.when(start + i, recent.times?.[i]))}: ${words.figure(values[i], 10)}`);
+  };
+  svg.onpointerleave = () => {
+    pointer.setAttribute("d", "");
+    onPoint("");
+  };
+}
