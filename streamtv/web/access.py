@@ -23,7 +23,7 @@ _HOST = r"(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<name>[a-z0-9_.-]+))"
 def read_token(file: str | None) -> str | None:
     """From the file, or else the environment. A flag would show it to everyone who lists the processes."""
     try:
-        token = Path(file).read_text("latin-1") if file else os.environ.get(TOKEN_VARIABLE) or None
+        token = Path(file).read_text("utf-8-sig", "replace") if file else os.environ.get(TOKEN_VARIABLE) or None
     except OSError as error:
         raise StreamTVError(f"cannot read the token in {file}: {error.strerror}") from None
     if token is not None and not re.fullmatch(rf"[!-~]{{{_SHORTEST_TOKEN},1024}}", token := token.strip()):
