@@ -41,7 +41,12 @@ def _steep_part(differences: Floats, gaps: Floats) -> Floats:
     """The differences that the local slope accounts for, where that is plain from single differences."""
     slopes = differences / np.maximum(gaps, 1e-9)
     usual = running_median(slopes, 12)
-    return np.where(np.abs(usual) > 2 * running_median(np.abs(slopes - usual), 12), usual * gaps, 0)
+    is_steep = np.abs(usual) > 2 * running_median(np.abs(slopes - usual), 12)
+    if is_steep.any() and len(slopes) > 1:
+        # A signal that goes up and down in turn has a usual slope too, but it gets nowhere in two samples.
+        of_pairs = running_median((differences[1:] + differences[:-1]) / np.maximum(gaps[1:] + gaps[:-1], 1e-9), 12)
+        is_steep &= np.append(of_pairs, of_pairs[-1]) * np.sign(usual) > np.abs(usual) / 2
+    return np.where(is_steep, usual * gaps, 0)
 
 
 def _clipped(sizes: Floats, floor: Floats) -> Floats:
