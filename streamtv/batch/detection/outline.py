@@ -21,6 +21,9 @@ SHORT = 1200
 _WANDERING = 3
 # If the noise from sample to sample is more of the variance than this, the eye sees a band and not a line.
 _MOST_FUZZ = 0.12
+# In correlated noise that share is how much it forgets in a sample. If it forgets this fast, and this many times over,
+# it is seen to keep returning to its mean.
+_RETURNING_FUZZ, _FEWEST_RETURNS = 0.05, 5
 _MOST_MEMORY = 0.85
 # A change must explain this share of the signal's sum of squares.
 _LEAST_SHARE = 0.006
@@ -31,7 +34,11 @@ MOST_CORNERS = 12
 def needs_outline(samples: Samples, noise: Noise) -> bool:
     n = len(samples.values)
     wanders = noise.long_run + noise.drift * n > _WANDERING
-    return n <= SHORT and wanders and float(np.median(samples.scales)) ** 2 < _MOST_FUZZ * float(samples.values.var())
+    if n > SHORT or not wanders:
+        return False
+    fuzz = float(np.median(samples.scales)) ** 2 / (float(samples.values.var()) + 1e-300)
+    keeps_returning = noise.white < 0.5 and fuzz > max(_RETURNING_FUZZ, _FEWEST_RETURNS / n)
+    return fuzz < _MOST_FUZZ and not keeps_returning
 
 
 def outlined(
