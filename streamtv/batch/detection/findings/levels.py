@@ -8,6 +8,7 @@ from streamtv._inputs import Floats
 from streamtv._native.whole import Split
 from streamtv.batch.detection.analysis import Analysis
 from streamtv.batch.detection.findings.finding import MARGIN, Finding, is_bend
+from streamtv.batch.detection.findings.settling import settling_steps
 from streamtv.batch.detection.smoothing import runs
 
 # A ramp from one level to another is a step if it takes at most this many samples.
@@ -78,6 +79,10 @@ def steps_and_slopes(analysis: Analysis) -> list[Finding]:
             kind, sides, position = "step", (split.before, split.after), _first_after(analysis, split, start, stop)
         place = min(int(kept[split.earliest - 1]) + 1, position), max(int(kept[split.latest]), position)
         found.append(Finding(position, kind, *place, *sides, max(search.score(split), 1)))
+
+    for first, (last, settling) in reversed(settling_steps(analysis, found, splits).items()):
+        found[first : last + 1] = [settling]
+        splits[first : last + 1] = [splits[first]._replace(before=settling.before, after=settling.after)]
 
     # A step that takes a few samples is fitted as a steep line, but it is one change.
     brief = np.diff([each.position for each in found]) <= min(_LONGEST_PASSAGE, len(kept) / 25)
