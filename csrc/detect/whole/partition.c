@@ -19,6 +19,8 @@ STV_INLINE double add_to_line(candidate *piece, double x, double y, double weigh
     const double both = xx * piece->xx;
     if (both > 0) piece->line_cost += kept * miss * miss / both;
     piece->level_cost += kept * dy * dy;
+    /* Samples at one x have no slope. So an x that never changes asks for levels only. */
+    if (xx == 0) piece->line_cost = piece->level_cost;
     piece->weight += weight;
     piece->mean_x += share * dx;
     piece->mean_y += share * dy;

@@ -14,14 +14,19 @@ from streamtv._progress import Report
 from streamtv.batch.detection import cycles
 from streamtv.batch.detection.axis import Axis, holds_of
 from streamtv.batch.detection.outline import needs_outline, outlined
+from streamtv.batch.detection.plateaus import are_steps, penalty_among, plateaus
 from streamtv.batch.detection.samples import Samples, proposed, without_outliers
 from streamtv.batch.detection.scale import Scale, least_scale, scale_of
 from streamtv.batch.detection.search import Search, explained
+from streamtv.batch.detection.shocks import without_shocks
 from streamtv.batch.detection.smoothing import fitted_lines, moving_mean, spread
+from streamtv.batch.detection.switching import Switched, switched
 
 _DAY = 86400
 # A signal this long has so many repeats that the proposed changes are good enough to fit its cycles by.
 _LONG = 50_000
+# This many samples are enough to tell plateaus by.
+_EXCERPT = 6000
 
 
 class Analysis(NamedTuple):
@@ -33,6 +38,17 @@ class Analysis(NamedTuple):
     bounds: Indices  # among the samples of `search`
     fit: Floats  # of `values`
     is_outline: bool
+    switches: tuple[Switched, ...] = ()
+
+    def cost(self) -> float:
+        """Twice the negative log-likelihood of the values, with a penalty for each change of level or scale."""
+        samples, penalty = self.search.samples, penalty_for(len(self.values))
+        pieces = samples.under(self.search.noise).cost_of_pieces(self.bounds[:-1], self.bounds[1:], penalty / 2)
+        squares, log_determinant, slopes = pieces
+        # An outlier is rare, and could have had any size up to its own.
+        outliers = np.delete(np.abs(self.values - self.fit) + self.scale.of_sample, samples.kept)
+        sizes = 2 * float(np.log(samples.scales).sum() + np.log(outliers).sum()) + 10 * len(outliers)
+        return squares + log_determinant + sizes + penalty * (len(self.bounds) + len(self.scale.bounds) + slopes / 2)
 
     @property
     def least_visible(self) -> float:
@@ -72,6 +88,32 @@ def _slower_than(period: float, analysis: Analysis) -> Floats:
     return np.where(spread(np.diff(bounds) < period, bounds), medians[index // stride], fit)
 
 
+def _is_false_cycle(values: Floats, cycle: Floats, floor: Floats, x: Floats, period: float) -> bool:
+    """Judged by the middle of a long signal."""
+    reach = max(_EXCERPT, int(12 * period)) // 2
+    values, cycle, floor, x = (each[max(len(x) // 2 - reach, 0) :][: 2 * reach] for each in (values, cycle, floor, x))
+    scale = scale_of(values, x, np.maximum(floor, 0.02 * cycle.std()))
+    samples, rest = (without_outliers(each, x, np.ones(len(x)), scale, 5) for each in (values, values - cycle))
+    return are_steps(samples, rest, cycle[samples.kept], penalty_for(len(x)))
+
+
+def _settled(lasting: Samples, cycle: Floats, penalty: float, sensitivity: float) -> tuple[Search, Indices, bool]:
+    """The search and the bounds that explain the samples, and whether they are an outline."""
+    samples, bounds = proposed(lasting, penalty)
+    search, bounds = explained(samples, bounds, penalty, sensitivity)
+    is_outline = needs_outline(lasting, search.noise)
+    flat = plateaus(samples, penalty) if len(samples.values) <= _EXCERPT else None
+    # One more level may be just a line that was cut in two.
+    if flat is not None and (is_outline or len(flat) > len(bounds) + (search.noise.long_run < 1.5)):
+        search = Search(samples, Noise(), penalty_among(len(flat) - 2, penalty) / sensitivity)
+        return search, np.array(search.pruned(flat.tolist())) if sensitivity < 1 else flat, False
+    if is_outline:
+        return *outlined(lasting, cycle, penalty, sensitivity, search.noise), True
+    if calmer := without_shocks(search, bounds):
+        search, bounds = explained(*calmer, penalty, sensitivity)
+    return search, bounds, False
+
+
 def _without_cycle(
     values: Floats, cycle: Floats, floor: Floats, axis: Axis, options: Options, rough: bool = False
 ) -> Analysis:
@@ -81,23 +123,33 @@ def _without_cycle(
     scale = scale_of(level, x, np.maximum(floor, 0.02 * cycle.std()))
     holds = holds_of(axis) if options.held else np.ones(len(x))
     lasting = without_outliers(level, x, holds, scale, options.min_duration)
-    samples, bounds = proposed(lasting, penalty)
-    search, is_outline = Search(samples, Noise(), penalty), False
-    if not rough:
-        search, bounds = explained(samples, bounds, penalty, options.sensitivity)
-        if is_outline := needs_outline(lasting, search.noise):
-            search, bounds = outlined(lasting, cycle, penalty, options.sensitivity, search.noise)
+    if rough:
+        samples, bounds = proposed(lasting, penalty)
+        search, is_outline = Search(samples, Noise(), penalty), False
+    else:
+        search, bounds, is_outline = _settled(lasting, cycle, penalty, options.sensitivity)
     fit = _fit(search.samples, search.noise, bounds, penalty, x)
     return Analysis(level, x, cycle, scale, search, bounds, fit, is_outline)
 
 
 def analysed(values: Floats, axis: Axis, options: Options, report: Report) -> Analysis:
     along = axis.positions if options.period_samples else axis.x
-    floor, rest, parts = least_scale(values), cycles.despiked(values), []
+    floor, rest = least_scale(values), cycles.despiked(values)
     periods = _periods(rest, along, axis, options)
-    for period in periods:
-        parts.append(cycles.steady_cycle(cycles.detrended(rest, along, period), along, period))
+    penalty, is_exact = penalty_for(len(values)), not options.finds_period
+    parts: list[Floats] = []
+    switches: list[Switched | None] = []
+    while len(parts) < len(periods):
+        period = periods[len(parts)]
+        swings = cycles.detrended(rest, along, period)
+        switches.append(switch := switched(swings, along, period, penalty, is_exact))
+        parts.append(switch.cycle if switch else cycles.steady_cycle(swings, along, period))
         rest = rest - parts[-1]
+        if switch and len(parts) < len(periods):
+            # The weaker lines in the spectrum may have been made by the switching.
+            periods[len(parts) :] = _periods(rest, along, axis, options)[: len(periods) - len(parts)]
+    if periods and not is_exact and _is_false_cycle(values, np.sum(parts, axis=0), floor, along, max(periods)):
+        periods, parts, switches = [], [], []
     report(0.2)
     rough = bool(periods) and len(values) > _LONG
     analysis = _without_cycle(values, sum(parts, np.zeros(len(values))), floor, axis, options, rough)
@@ -109,11 +161,15 @@ def analysed(values: Floats, axis: Axis, options: Options, report: Report) -> An
         rest = analysis.values - level
         for i, period in enumerate(periods):
             rest += parts[i]
-            if options.finds_period and period != round(period):
-                periods[i] = cycles.refined(rest, along, period, [])
-            parts[i] = cycles.fitted_cycle(rest, along, periods[i], level)
+            if switch := switches[i]:
+                switches[i] = switch = switched(rest, along, switch.period, penalty, is_exact) or switch
+                parts[i] = switch.cycle
+            else:
+                if not is_exact and period != round(period):
+                    periods[i] = cycles.refined(rest, along, period, [])
+                parts[i] = cycles.fitted_cycle(rest, along, periods[i], level)
             rest -= parts[i]
         analysis = _without_cycle(values, sum(parts, np.zeros(len(values))), floor, axis, options)
         if np.mean(((analysis.cycle - earlier) / analysis.scale.of_sample) ** 2) < 0.1:
             break
-    return analysis
+    return analysis._replace(switches=tuple(filter(None, switches)))

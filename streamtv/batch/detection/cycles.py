@@ -65,7 +65,7 @@ def _strongest_period(grid: Floats, refused: list[float], expected: list[float])
         harmonic = repeats * period / n
         stands &= np.abs(harmonic - np.round(harmonic)) * n / period > 1.5
     lines = np.flatnonzero(stands[1:-1] & (power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:])) + 1
-    lines = lines if len(lines) or not stands[-1] else np.array([size // 2])
+    lines = np.append(lines, size // 2) if stands[-1] and power[-1] >= power[-2] else lines
 
     def is_alone(line: int) -> bool:
         """A smooth signal has much power at all low frequencies, and a cycle has a dip below its own."""
@@ -158,9 +158,10 @@ def _gains(values: Floats, cycle: Floats, x: Floats, period: float) -> Floats | 
     return np.asarray(np.interp(x, [x[0], *places[2:-2], x[-1]], [ends[0], *smooth[2:-2], ends[1]]))
 
 
-def steady_cycle(values: Floats, x: Floats, period: float) -> Floats:
-    """The cycle in values that have no trend or steps."""
-    return _at(*_shape(values, x, period))
+def steady_cycle(values: Floats, x: Floats, period: float, at: Floats | None = None) -> Floats:
+    """The cycle in values that have no trend or steps, at their own x or else `at` others."""
+    shape, phases = _shape(values, x, period)
+    return _at(shape, phases if at is None else at * (len(shape) / period) % len(shape))
 
 
 def fitted_cycle(values: Floats, x: Floats, period: float, level: Floats) -> Floats:

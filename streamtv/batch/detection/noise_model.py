@@ -54,7 +54,7 @@ def _fit(samples: Samples, starts: Indices, stops: Indices, penalty: float, choi
     return Fit(_noise(choice, variance), squares / variance + n * math.log(variance) + log_determinant + penalties)
 
 
-def fitted_noise(samples: Samples, bounds: Indices, penalty: float) -> Fit:
+def fitted_noise(samples: Samples, bounds: Indices, penalty: float, may_drift: bool = True) -> Fit:
     """The likeliest noise around the levels and lines between `bounds`."""
     n, (starts, stops) = int(bounds[-1]), _excerpts(bounds)
 
@@ -64,7 +64,7 @@ def fitted_noise(samples: Samples, bounds: Indices, penalty: float) -> Fit:
 
     def descend(choice: _Choice) -> _Choice:
         moves = [move for move in product((0, -1, 1), repeat=3) if move[1] == 0 or move[2] == 0]
-        sizes = len(_MEMORIES), len(_SHARES), len(_DRIFTS)
+        sizes = len(_MEMORIES), len(_SHARES), len(_DRIFTS) if may_drift else 1
         while True:
             around = [(choice[0] + a, choice[1] + b, choice[2] + c) for a, b, c in moves]
             around = [each for each in around if all(0 <= i < size for i, size in zip(each, sizes, strict=True))]
@@ -75,10 +75,10 @@ def fitted_noise(samples: Samples, bounds: Indices, penalty: float) -> Fit:
             choice = best
 
     # Drift that adds up to less than the error of the mean cannot be seen.
-    drifts = [i for i in range(1, len(_DRIFTS), 2) if _DRIFTS[i] * n * n > 3]
+    drifts = [i for i in range(1, len(_DRIFTS), 2) if may_drift and _DRIFTS[i] * n * n > 3]
     of_memory = [(0, 0, 0), (2, 0, 0), (5, 0, 0), (9, 0, 0), (13, 0, 0), (12, 2, 0), (12, 5, 0)]
     of_drift = [(0, 0, drift) for drift in drifts]
-    best = min((descend(min(each, key=cost)) for each in (of_memory, of_drift)), key=cost)
+    best = min((descend(min(each, key=cost)) for each in (of_memory, of_drift) if each), key=cost)
     # Slow drift shows only in the whole of a long signal.
     slower = [i for i in drifts[::2] if _DRIFTS[i] < 1e-5] if n > _EXCERPTS * _EXCERPT and best[2] < 8 else []
     fits = [_fit(samples, bounds[:-1], bounds[1:], penalty, (*best[:2], drift)) for drift in (best[2], *slower)]

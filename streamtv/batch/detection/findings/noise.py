@@ -58,6 +58,20 @@ def _deviation(values: Floats) -> float:
     return float(values[sizes <= 3.6 * np.quantile(sizes, 0.9)].std())
 
 
+def swing_changes(analysis: Analysis, others: list[Finding], sensitivity: float) -> list[Finding]:
+    """Where a cycle starts, stops or jumps in height, except at another change. It counts as part of the noise."""
+    found: list[Finding] = []
+    for switch in analysis.switches:
+        swings, bounds = analysis.values - analysis.fit + analysis.cycle, switch.bounds.tolist()
+        # The place is in doubt while the cycle is near its middle.
+        doubt, score = math.ceil(switch.period / 8), switch.score * sensitivity
+        for start, at, stop in zip(bounds, bounds[1:], bounds[2:], strict=False):
+            if score >= 1 and all(abs(each.position - at) > MARGIN + doubt for each in others + found):
+                sides = _deviation(swings[start:at]), _deviation(swings[at:stop])
+                found.append(Finding(at, "noise", max(at - doubt, start + 1), min(at + doubt, stop - 1), *sides, score))
+    return found
+
+
 def noise_changes(analysis: Analysis, others: list[Finding], sensitivity: float) -> list[Finding]:
     """Where the scale jumps, except at another change."""
     scale, n = analysis.scale, len(analysis.values)
