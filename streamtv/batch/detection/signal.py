@@ -9,15 +9,11 @@ from streamtv import _times
 from streamtv._changes import CHANGE_SCHEMA, KINDS, STATUSES
 from streamtv._detection import Options
 from streamtv._inputs import Floats
-from streamtv._native.whole import running_median
 from streamtv._progress import Report
-from streamtv.batch.detection.analysis import analysed
 from streamtv.batch.detection.axis import axis_of
 from streamtv.batch.detection.findings import findings_of
 from streamtv.batch.detection.findings.finding import Finding
-
-# In usual moves. Within this, no sum of squares overflows.
-_LARGEST = 1e50
+from streamtv.batch.detection.view import LARGEST, best_view
 
 
 def _is_wanted(change: Finding, options: Options) -> bool:
@@ -46,34 +42,32 @@ def changes_of(
     """The records of the changes, and the fit."""
     observed = np.flatnonzero(~np.isnan(signal))
     values, fit = signal[observed], signal.copy()
-    moves = np.abs(np.diff(values))
-    if len(values) < 4 or not moves.any():
+    if len(values) < 4 or not np.diff(values).any():
         return _records([], len(signal), stamps), fit
 
-    # Everything is worked out in usual moves from the median, so that units and offset do not matter.
-    centre = float(np.median(values))
-    values = values - centre
-    unit = float(np.quantile(moves[moves > 0], 0.4))
-    if np.abs(values).max() > _LARGEST * unit:
-        unit = max(unit, np.abs(running_median(values, 4)).max() / _LARGEST)
     axis = axis_of(stamps, observed)
-    analysis = analysed(np.clip(values, -_LARGEST * unit, _LARGEST * unit) / unit, axis, options, report)
-    fit[observed] = centre + unit * (analysis.fit + analysis.cycle)
+    view = best_view(values, axis, options, report)
+    fit[observed] = view.restored(view.analysis.fit + view.analysis.cycle)
 
     def as_given(change: Finding) -> Finding:
-        factor = unit / axis.unit if change.kind == "slope" else unit
-        offset = centre if change.kind in ("step", "spike") else 0
-        after = offset + factor * change.after
-        if change.kind == "spike" and abs(change.after) > _LARGEST / 2:
-            after = centre + max(values[change.position :][: options.min_duration].tolist(), key=abs)
+        sides = np.array([change.before, change.after])
+        if change.kind in ("step", "spike"):
+            before, after = view.restored(sides).tolist()
+        else:
+            before, after = (
+                sides * view.unit_at(change.position) / (axis.unit if change.kind == "slope" else 1)
+            ).tolist()
+        if change.kind == "spike" and abs(change.after) > LARGEST / 2:
+            after = max(values[change.position :][: options.min_duration].tolist(), key=lambda peak: abs(peak - before))
         return change._replace(
             position=int(observed[change.position]),
             # It may have happened while samples were missing.
             earliest=int(observed[change.earliest - 1]) + 1 if change.earliest > 0 else 0,
             latest=int(observed[change.latest]),
-            before=offset + factor * change.before,
+            before=before,
             after=after,
         )
 
-    changes = [each for each in map(as_given, findings_of(analysis, options.sensitivity)) if _is_wanted(each, options)]
+    findings = findings_of(view.analysis, options.sensitivity)
+    changes = [each for each in map(as_given, findings) if _is_wanted(each, options)]
     return _records(changes, len(signal), stamps), fit
