@@ -215,6 +215,22 @@ def test_long_results_are_split_but_for_their_tail(finals):
     assert len(payloads) > finals // 20
 
 
+@on_linux
+def test_a_source_with_a_short_queue_lags_while_the_system_holds_messages():
+    with ZmqSource(ANY_PORT, kind="pull", queue=4) as source:
+        with socket(zmq.PUSH, connect=source.address, linger=1000 * PATIENCE) as push:
+            for _ in range(400):
+                push.send(bytes(100))
+        time.sleep(0.1)
+        taken = 0
+        # The last 8 KiB are in a buffer of ZeroMQ's, where they cannot be seen.
+        while (taken := taken + len(source._transport.receive(wait=True).messages)) < 300:
+            assert source.lag > 0
+        while source._transport.receive(wait=True).messages:
+            pass
+        assert source.lag == 0
+
+
 def test_a_queue_is_a_size_or_a_number_of_messages():
     assert [queue_length(each, 2**20) for each in (None, 5000, "8MiB", "1.5 GB", "1kB")] == [128, 5000, 8, 1430, 1]
     for wrong in ("8", "lots", "0MiB", "5TB", 0):

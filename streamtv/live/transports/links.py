@@ -60,8 +60,14 @@ class Link:
 
     def has_data_on_its_way(self) -> bool:
         """Whether the peer's machine has yet to acknowledge something. False where the system does not say."""
+        return self._holds_bytes(termios.TIOCOUTQ)
+
+    def has_unread_data(self) -> bool:
+        return self._holds_bytes(termios.FIONREAD)
+
+    def _holds_bytes(self, request: int) -> bool:
         with suppress(OSError, ValueError):
-            return any(fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)))
+            return any(fcntl.ioctl(self._socket, request, bytes(4)))
         return False
 
     def is_dead(self) -> bool:

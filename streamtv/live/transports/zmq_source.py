@@ -79,11 +79,19 @@ class ZmqReceiver(Endpoint):
                 size += len(frames[-1])
             self._behind = True
         except zmq.Again:
-            self._behind, self._peers_gone = False, self._watcher.admissions - self._watcher.peers
+            self._behind = self._more_is_waiting(len(messages))
+            if not self._behind:
+                self._peers_gone = self._watcher.admissions - self._watcher.peers
         # Connecting again throws the queue away, so it waits until that is empty.
         if self._watcher.retry_is_due() and not self._socket.poll(0):
             self._attach_again()
         return Batch(messages, self._oversized()) if self._watcher.oversized else Batch(messages)
+
+    def _more_is_waiting(self, taken: int) -> bool:
+        """A short queue runs empty while the system still holds many messages, which ZeroMQ has yet to fetch."""
+        if taken >= max(2, self._queue_length):
+            return True
+        return (self._behind or 2 * taken >= self._queue_length) and self._watcher.has_unread_data()
 
     def _oversized(self) -> list[str]:
         senders, fault = self._watcher.oversized, f"an oversized frame (over {self._largest_frame} bytes)"

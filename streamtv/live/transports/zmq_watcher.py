@@ -78,6 +78,9 @@ class Watcher:
     def has_data_on_its_way(self) -> bool:
         return any(link and link.has_data_on_its_way() for link in list(self._links.values()))
 
+    def has_unread_data(self) -> bool:
+        return any(link and link.has_unread_data() for link in list(self._links.values()))
+
     def _run(self, events: zmq.Socket[bytes], requests: zmq.Socket[bytes] | None, admitted: frozenset[bytes]) -> None:
         poller, checked_at = zmq.Poller(), time.monotonic()
         sockets = [each for each in (events, requests) if each is not None]
