@@ -35,6 +35,9 @@ if _TYPE_CHECKING:
     from streamtv.batch.path import SolutionPath, solution_path
     from streamtv.batch.segment_group import gain_loss, segment_group
     from streamtv.live.transports.curve import Curve
+    from streamtv.live.transports.mqtt_broker import MqttBroker
+    from streamtv.live.transports.mqtt_sink import MqttSink
+    from streamtv.live.transports.mqtt_source import MqttSource
     from streamtv.live.transports.zmq_sink import ZmqSink
     from streamtv.live.transports.zmq_source import ZmqSource
 
@@ -49,6 +52,9 @@ _LAZY = {
         "batch.path": "SolutionPath solution_path",
         "batch.segment_group": "gain_loss segment_group",
         "live.transports.curve": "Curve",
+        "live.transports.mqtt_broker": "MqttBroker",
+        "live.transports.mqtt_sink": "MqttSink",
+        "live.transports.mqtt_source": "MqttSource",
         "live.transports.zmq_sink": "ZmqSink",
         "live.transports.zmq_source": "ZmqSource",
     }.items()
@@ -71,6 +77,9 @@ __all__ = [
     "KeyedStreams",
     "L0Stream",
     "MissingValuesWarning",
+    "MqttBroker",
+    "MqttSink",
+    "MqttSource",
     "Segment",
     "Segments",
     "SolutionPath",
@@ -102,7 +111,7 @@ __all__ = [
 
 # Pickles and tracebacks name these as `streamtv.X`, so that the modules behind are free to move. A class with such
 # a name loses `inspect.getsource`, so those that no pickle names keep their own module.
-_NEVER_PICKLED = {"Detector", "KeyedStreams", "L0Stream", "TVStream", "ZmqSink", "ZmqSource"}
+_NEVER_PICKLED = {"Detector", "KeyedStreams", "L0Stream", "MqttSink", "MqttSource", "TVStream", "ZmqSink", "ZmqSource"}
 for _name in set(__all__) - {"losses", "spark", *_LAZY, *_NEVER_PICKLED}:
     globals()[_name].__module__ = __name__
 

@@ -1,22 +1,23 @@
-"""Segments the sensors of a ZeroMQ feed as they send, or raises alarms on them, until it is stopped."""
+"""Segments the sensors of an MQTT or ZeroMQ feed as they send, or raises alarms on them, until it is stopped."""
 
 from __future__ import annotations
 
 import argparse
 
-from streamtv.cli import detector_flags, network, options, web_flags
+from streamtv.cli import detector_flags, mqtt_flags, network, options, web_flags
 from streamtv.cli.network import seconds
 from streamtv.cli.options import UsageError, whole_number
 
-SUMMARY = "segments or alarms for a live ZeroMQ feed of many sensors"
+SUMMARY = "segments or alarms for a live MQTT or ZeroMQ feed of many sensors"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = network.ADDRESSES
     group = parser.add_argument_group("input")
-    source = group.add_mutually_exclusive_group(required=True)
+    source = group.add_mutually_exclusive_group()
     source.add_argument("--sub", metavar="ADDR", help="subscribe to a publisher (connects)")
     source.add_argument("--pull", metavar="ADDR", help="take what is pushed, without loss (binds)")
+    group.add_argument("--mqtt", metavar="URL", help=f"read --topic from this broker: {mqtt_flags.URL}")
     group.add_argument("--key", action="append", default=[], help="take only this key; may be repeated")
     group.add_argument(
         "--dtype", metavar="TYPE", help="payloads are raw little-endian samples, such as float32 or int16"
@@ -70,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=network.queue_limit,
         help="the most that waits for each peer: a size, or a number of messages (default: 128MiB)",
     )
+    mqtt_flags.add_to_serve(parser)
     network.add_curve(parser)
     web_flags.add_server(parser)
 
@@ -77,6 +79,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from streamtv.cli.serving import serve
 
+    if not (args.sub or args.pull or args.mqtt):
+        raise UsageError("one of the arguments --sub --pull --mqtt is required")
     options.refuse_other_methods_flags(args)
     network.check_curve(args)
     web_flags.check(args)
@@ -84,7 +88,7 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError(f"{'--checkpoint' if args.checkpoint else '--sync'} goes with --state")
     if args.output == "-":
         raise UsageError("--output takes a file; without it, results go to standard output")
-    if args.provisional and args.output and not (args.pub or args.push):
+    if args.provisional and args.output and not (args.pub or args.push or args.results_topic):
         raise UsageError("--provisional needs --pub or --push, since --output gets only final segments")
     if args.field and (args.dtype or args.payload == "gnuradio"):
         raise UsageError("--field does not go with raw samples, which have no fields")

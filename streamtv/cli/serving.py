@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from streamtv._records import Columns
-from streamtv.cli import network, web_flags
+from streamtv.cli import mqtt_flags, network, web_flags
 from streamtv.cli.options import UsageError, flag
 from streamtv.live.feeds import Feeds, Results
 from streamtv.live.intake import IntakeOptions
@@ -18,6 +18,7 @@ from streamtv.live.service import Reporter, Service, SinkWriter
 from streamtv.live.state.checkpoints import Checkpoints
 from streamtv.live.state.folder import StateFolder
 from streamtv.live.state.output_file import OutputFile
+from streamtv.live.transports import Sink
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import TableWriter
 from streamtv.streams.base import BaseStream, template_spec
@@ -33,6 +34,7 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
         raise UsageError(f"{flag(spec.needs_times)} needs times, which the raw samples of --dtype do not have")
     reading = network.given(args, "dtype", "max_message", "payload", "key_field", "time_field")
     options = IntakeOptions(args.key, fields=args.field or (), **reading)
+    broker = mqtt_flags.broker_of_serve(args)
     noun = spec.schema.container.__name__.lower()
     stop = network.Stop()
     with stop.on_signals(), ExitStack() as stack:
@@ -45,9 +47,13 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
         limits = network.given(args, "provisional", "max_keys", "max_gap", "replays", "wait")
         feeds = Feeds(template, Notices(), **limits)
         writers: list[Callable[[Results], None]] = [output.write_final] if output else []
-        sink = sender = None
+        sink: Sink | None = None
+        sender = None
         if args.pub or args.push:
             sink = stack.enter_context(closing(network.open_sink(args, args.lossless, **network.given(args, "queue"))))
+        elif broker and args.results_topic:
+            sink = stack.enter_context(closing(mqtt_flags.open_sink(args, broker)))
+        if sink:
             sender = SinkWriter(sink, stop.is_requested)
             writers.append(sender.write)
         writers = writers or [_Printer(feeds.spec.schema.summary()).write]
@@ -65,9 +71,12 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             checkpoints.restore(resend)
         elif output:
             output.finish_line()
-        source = network.open_source(
-            args, args.sub or args.pull, bool(args.sub), options, **network.given(args, "queue")
-        )
+        if broker and not (args.sub or args.pull):
+            source = mqtt_flags.open_source(args, broker, options)
+        else:
+            source = network.open_source(
+                args, args.sub or args.pull, bool(args.sub), options, **network.given(args, "queue")
+            )
         stack.callback(source.close)
         _log.info("serving %s%s", source.address, f", {noun} to {sink.address}" if sink else "")
         show = web.follow(feeds, source, checkpoints) if web else None

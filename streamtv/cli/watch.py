@@ -8,7 +8,7 @@ import time
 from contextlib import closing
 from functools import partial
 
-from streamtv.cli import network, web_flags
+from streamtv.cli import mqtt_flags, network, web_flags
 from streamtv.output.descriptor import Output
 
 SUMMARY = "a live view of what serve publishes"
@@ -26,9 +26,12 @@ _ENTER, _HOME, _CLEAR_LINE, _CLEAR_BELOW, _LEAVE = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = network.ADDRESSES
     parser.add_argument(
-        "address", metavar="ADDR", help="the address given to serve's --pub (connects), or the URL of its page"
+        "address",
+        metavar="ADDR",
+        help="the address given to serve's --pub (connects) or --mqtt, or the URL of its page",
     )
     parser.add_argument("--key", action="append", default=[], help="show only this key; may be repeated")
+    mqtt_flags.add_login(parser).add_argument("--topic", help="serve's --results-topic (default: look in all topics)")
     network.add_curve(parser)
     web_flags.add_client(parser)
 
@@ -41,6 +44,8 @@ def run(args: argparse.Namespace) -> None:
     output, board, stop = Output(1), Board(args.key), network.Stop()
     terminal = output.is_terminal()
     open_feed = partial(network.open_source, args, args.address, True, IntakeOptions(args.key))
+    if broker := mqtt_flags.broker(args, args.address if mqtt_flags.is_url(args.address) else None):
+        open_feed = partial(mqtt_flags.open_results, args, broker)
     with stop.on_signals(), closing(web_flags.results_source(args, open_feed)) as source:
         output.write(_ENTER * terminal)
         drawn_at, changed = 0.0, True
