@@ -32,8 +32,7 @@ SEEDS = range(1000, 1020)
 
 
 def whole(y: Floats, times: Times = None) -> streamtv.Changes:
-    found: streamtv.Changes = streamtv.detect(y, times)
-    return found
+    return streamtv.detect(y, times)
 
 
 def alarms(y: Floats, times: Times = None) -> streamtv.Changes:
@@ -43,7 +42,7 @@ def alarms(y: Floats, times: Times = None) -> streamtv.Changes:
 
 def live(y: Floats, times: Times = None) -> streamtv.Changes:
     found = alarms(y, times)
-    return found[found.status == "confirmed"]
+    return found[np.flatnonzero(found.status == "confirmed")]
 
 
 OURS: dict[str, Method] = {"detect": whole, "Detector": live}
