@@ -393,6 +393,21 @@ typedef struct {
 stv_pieces_cost stv_cost_of_pieces(const stv_noisy_signal *signal, const int64_t *starts, const int64_t *stops,
                                    int64_t count, double slope_cost);
 
+/* ---- A table's text. Each routine that answers false has declined the block, and its output is undefined. ---- */
+
+/* Where each of `rows` times `width` cells ends. Declines other counts, blank rows and a space before a cell. */
+bool stv_split_cells(const uint8_t *text, int64_t size, uint8_t delimiter, int64_t rows, int64_t width, int64_t *ends);
+
+/* Copies one column's cells, each with a line feed, and returns their size. `cells` has room for the whole text. */
+int64_t stv_column_text(const uint8_t *text, const int64_t *ends, int64_t rows, int64_t width, int64_t column,
+                        uint8_t *cells);
+
+/* `n` cells that each end in a line feed. An empty one is NaN. */
+bool stv_parse_numbers(const uint8_t *cells, int64_t size, int64_t n, uint8_t decimal, double *numbers);
+
+/* Nanoseconds since 1970, of `n` cells of `width` bytes. The first cell's first `length` bytes are an ISO date. */
+bool stv_parse_dates(const uint8_t *cells, int64_t n, int64_t width, int64_t length, int64_t *ticks);
+
 /* ---- Choosing lam ---- */
 
 typedef enum { STV_TV, STV_L0 } stv_method;

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import struct
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -11,6 +12,7 @@ import numpy as np
 import orjson
 
 from streamtv._inputs import Floats
+from streamtv._native import cells as bulk
 
 MISSING = frozenset([
     "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nat", "null", "none", "nil", "missing",
@@ -84,6 +86,15 @@ def plain_numbers(lines: bytes, decimal: str) -> list[float] | None:
         numbers: list[float] = orjson.loads(b"".join((b"[", memoryview(lines.translate(_TO_JSON[decimal]))[:-1], b"]")))
         return numbers or None
     return None
+
+
+def in_bulk(lines: bytes, n: int, decimal: str) -> Floats | None:
+    """`n` cells that each end in a line feed, if all are plain numbers. The core takes short ones, orjson long ones."""
+    numbers = bulk.numbers(lines, n, decimal)
+    if numbers is None and (plain := plain_numbers(lines, decimal)):
+        # Three times as quick as numpy at unboxing.
+        struct.pack_into(f"{len(plain)}d", (numbers := np.empty(len(plain))).data, 0, *plain)
+    return numbers
 
 
 def may_be_rounded(value: object) -> bool:

@@ -9,6 +9,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtv._native.cells import split
 from streamtv.tables import dialect, header
 from streamtv.tables.errors import TableError
 from streamtv.tables.options import ReadOptions
@@ -122,22 +123,14 @@ class _Splitter:
     def _split_plain(self, block: Lines) -> Rows | None:
         """The whole block in one go, if it has only full rows and no quotes, padding or comments."""
         text, width = block.text, self._width
-        if any(mark[0] in text and mark in text for mark in self._unusual):
+        if any(_has(text, mark) for mark in self._unusual):
             return None
         data = text.encode()
-        array = np.frombuffer(data, np.uint8)
+        feeds = np.frombuffer(data, np.uint8) == 10
         if width == 1 and " " not in text:
-            return None if self._delimiter in text else _single_column(block.first, data, array == 10)
-        ends = np.flatnonzero((array == 10) | (array == ord(self._delimiter)))
-        if len(ends) % width:
-            return None
-        grid = ends.reshape(-1, width)
-        if ((array[grid] == 10) != (np.arange(width) == width - 1)).any():
-            return None
-        padded = " " in text and (data[0] == 32 or (array[ends[:-1] + 1] == 32).any())
-        if padded or np.diff(grid[:, -1], prepend=-1).min() <= width:
-            return None
-        return TextRows(range(block.first, block.first + len(grid)), data, grid)
+            return None if self._delimiter in text else _single_column(block.first, data, feeds)
+        ends = split(data, self._delimiter, int(np.count_nonzero(feeds)), width)
+        return None if ends is None else TextRows(range(block.first, block.first + len(ends)), data, ends)
 
     def _records(self, block: Lines) -> Iterator[NumberedRow]:
         lines, done, ran_out = [line + "\n" for line in block.text[:-1].split("\n")], 0, False
@@ -198,6 +191,11 @@ class _Splitter:
         if len(row.text) > MAX_LINE_BYTES:
             raise _unclosed(row.first)
         self._open_quote = row
+
+
+def _has(text: str, mark: str) -> bool:
+    """One character is found many times as fast as several, and most marks have one that samples lack."""
+    return all(char in text for char in mark) and mark in text
 
 
 def _single_column(first: int, data: bytes, feeds: NDArray[np.bool_]) -> Rows | None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._inputs import Floats
+from streamtv._native.cells import column_text
 from streamtv.tables.errors import TableError
 
 # What Python spends on a block and on a cell, besides the text.
@@ -74,12 +75,12 @@ class CellRows(Rows):
 class TextRows(Rows):
     """Lines without quotes. `ends` holds where each cell's delimiter or line feed is; None stands for one column."""
 
-    def __init__(self, lines: NDArray[np.int64] | range, data: bytes, ends: NDArray[np.intp] | None) -> None:
+    def __init__(self, lines: NDArray[np.int64] | range, data: bytes, ends: NDArray[np.int64] | None) -> None:
         super().__init__(lines, 1 if ends is None else ends.shape[1])
         self._data, self._known_ends = data, ends
 
     @property
-    def _ends(self) -> NDArray[np.intp]:
+    def _ends(self) -> NDArray[np.int64]:
         if self._known_ends is None:
             self._known_ends = np.flatnonzero(np.frombuffer(self._data, np.uint8) == 10)[:, None]
         return self._known_ends
@@ -92,13 +93,7 @@ class TextRows(Rows):
     def text(self, index: int) -> bytes:
         if self.width == 1 or not len(self):
             return self._data
-        ends = self._ends[:, index]
-        starts = self._ends[:, index - 1] + 1 if index else np.concatenate([[0], self._ends[:-1, -1] + 1])
-        edges = np.concatenate([[0], np.column_stack([starts, ends + 1]).ravel(), [len(self._data)]])
-        inside = np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
-        cells = np.frombuffer(self._data, np.uint8)[inside]
-        cells[np.cumsum(ends + 1 - starts) - 1] = ord("\n")
-        return bytes(cells)
+        return column_text(self._data, self._ends, index)
 
     def column(self, index: int) -> list[str]:
         return self.text(index).decode().split("\n")[:-1]

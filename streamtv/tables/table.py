@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from streamtv._errors import InputError, subject_of
 from streamtv._inputs import LARGEST, Floats
-from streamtv._numbers import find_decimal, is_missing, parse_numbers, plain_numbers, trimmed
+from streamtv._numbers import find_decimal, in_bulk, is_missing, parse_numbers, trimmed
 from streamtv._text import quoted
 from streamtv._times import NO_TIME
 from streamtv.tables import dates, header, times
@@ -173,9 +172,8 @@ class Table:
 
     def _numbers(self, rows: Rows, column: int, faults: list[BadCell]) -> Floats:
         decimal, numbers = self._decimal or ".", rows.numbers(column)
-        if numbers is None and (text := rows.text(column)) and (plain := plain_numbers(text, decimal)):
-            # Three times as quick as numpy at unboxing.
-            struct.pack_into(f"{len(plain)}d", (numbers := np.empty(len(plain))).data, 0, *plain)
+        if numbers is None and (text := rows.text(column)):
+            numbers = in_bulk(text, len(rows), decimal)
         if numbers is None:
             cells = rows.column(column)
             numbers, bad = parse_numbers(cells, decimal)

@@ -9,6 +9,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtv._native import cells as bulk
 from streamtv._numbers import is_missing, is_number, parse_number, plain_numbers, trimmed
 from streamtv._text import quoted
 from streamtv._times import NO_TIME, without_overflow
@@ -25,10 +26,6 @@ _ISO = re.compile(
 )
 # Beyond these years nanoseconds overflow, and numpy wraps around without a word.
 _FIRST_YEAR, _LAST_YEAR = 1678, 2261
-# In days since 1970, for every month of those years and the one after.
-_MONTH_STARTS = (
-    np.arange(f"{_FIRST_YEAR}-01", f"{_LAST_YEAR + 1}-02", dtype="datetime64[M]").astype("datetime64[D]").view(np.int64)
-)
 # Numbers that fall from 1998 to 2096 in one of these units, given in nanoseconds, are taken for dates.
 _EPOCH_RANGE = (9e17, 4e18)
 _UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -85,12 +82,7 @@ class TimeColumn:
         first = _ISO.fullmatch(lines[: width - 1].decode())
         if first is None or len(lines) != n * width or bool(first["zone"]) != (self.clock is Clock.UTC):
             return None
-        grid, end = np.frombuffer(lines, np.uint8).reshape(n, width), first.end("local")
-        # Where the first cell has a digit any digit will do. All else, the offset too, must be the same.
-        digit = (grid[0] - np.uint8(48) < 10) & (np.arange(width) < end)
-        if (grid - np.where(digit, np.uint8(48), grid[0]) > np.uint8(9) * digit).any():
-            return None
-        local = _from_digits(grid[:, :end])
+        local = bulk.dates(lines, n, first.end("local"))
         return None if local is None else np.asarray(local - _offset(first))
 
     def _scaled(self, numbers: NDArray[np.int64 | np.float64]) -> TimeArray | None:
@@ -148,35 +140,6 @@ class TimeColumn:
         except ValueError:
             return "is not on the calendar or the clock" + (f", read as {self.order}" if self.order else "")
         return date
-
-
-def _from_digits(grid: NDArray[np.uint8]) -> NDArray[np.datetime64] | None:
-    """ISO dates of one length, a row of characters each. None if any is not an ordinary time on the calendar.
-
-    numpy can cast bytes to dates, but in a long array one impossible date crashes the process.
-    """
-    digits = np.ascontiguousarray(grid.T) - np.uint8(48)
-
-    def field(start: int, stop: int) -> NDArray[np.int64]:
-        """Digits that the text leaves out are zeros."""
-        number = np.zeros(len(grid), np.int64)
-        for digit in digits[start:stop]:
-            number *= 10
-            number += digit
-        return np.asarray(number * 10 ** (stop - start - len(digits[start:stop])))
-
-    year, month, day = field(0, 4), field(5, 7), field(8, 10)
-    hour, minute, second = field(11, 13), field(14, 16), field(17, 19)
-    if year.min() < _FIRST_YEAR or year.max() > _LAST_YEAR or month.min() < 1 or month.max() > 12:
-        return None
-    months = 12 * (year - _FIRST_YEAR) + month - 1
-    days = _MONTH_STARTS[months] + day - 1
-    if day.min() < 1 or (days >= _MONTH_STARTS[months + 1]).any():
-        return None
-    if hour.max() > 23 or minute.max() > 59 or second.max() > 59:
-        return None
-    seconds = ((days * 24 + hour) * 60 + minute) * 60 + second
-    return np.asarray((seconds * 10**9 + field(20, 29)).view("datetime64[ns]"))
 
 
 def _offset(match: re.Match[str]) -> np.timedelta64:

@@ -56,7 +56,7 @@ def csv(report: Report, repeats: int) -> None:
             best = race({"ours": partial(_segment, path), "pandas": partial(read_csv, path)}, min(repeats, 2))
             memory = f"{_segment(path)} MiB, and {smaller} for a fifth of it"
             detail = f"{best['ours']:.2f} s against {best['pandas']:.2f}; {memory}"
-            report.figure(name, best["ours"] / best["pandas"], detail, at_most=1.5)
+            report.figure(name, best["ours"] / best["pandas"], detail, at_most=0.5 if dated else 1.5)
 
 
 def importing(report: Report, repeats: int) -> None:

@@ -77,7 +77,7 @@ def _cell_by_cell() -> Iterator[None]:
     with (
         patch.object(delimited._Splitter, "_split_plain", return_value=None),
         patch.object(times.TimeColumn, "parse_plain", return_value=None),
-        patch.object(table, "plain_numbers", return_value=None),
+        patch.object(table, "in_bulk", return_value=None),
     ):
         yield
 
