@@ -13,7 +13,8 @@ from streamtv._errors import InputError
 from streamtv._inputs import Floats, Numbers
 from streamtv._origin import Trace
 from streamtv._plot.canvas import Location, check_path, new_figure, saved
-from streamtv._plot.sketch import MOST_PANELS, Panel, Sketch
+from streamtv._plot.choice import MOST_PANELS, Tell, choose
+from streamtv._plot.sketch import Panel, Sketch
 from streamtv._records import origin_of
 from streamtv.batch.arrays import Channels
 
@@ -52,6 +53,15 @@ def _standing(changes: Changes, key: object) -> list[Change]:
     return [change for change in last.values() if change.status != "withdrawn"]
 
 
+def _sizes(changes: Iterable[Change]) -> dict[object, float]:
+    """The score of each key's surest change."""
+    sizes: dict[object, float] = {}
+    for change in {(change.key, change.id): change for change in changes}.values():
+        if change.status != "withdrawn":
+            sizes[change.key] = max(sizes.get(change.key, 1e-9), change.score)
+    return sizes
+
+
 def _panel(trace: Trace, name: str) -> Panel:
     panel = Panel(name if trace.key is None else str(trace.key), "fit")
     panel.add_samples(trace.values, trace.times and _times.column(trace.times.ticks, trace.times.clock))
@@ -84,11 +94,16 @@ def draw_changes(
     given: Axes | Iterable[Axes] | None,
     shown: bool,
     name: str = "",
+    tell: Tell | None = None,
 ) -> Figure:
     """`name` labels a signal that has no key."""
-    drawn = traces[:MOST_PANELS] or [Trace(None, np.empty(0), None, None)]
+    # A caller that brings axes has counted on the first signals.
+    kept, sizes = traces if given is None else traces[:MOST_PANELS], _sizes(changes)
+    names = [str(trace.key) for trace in kept]
+    chosen = choose(names, [sizes.get(trace.key, 0) for trace in kept], len(kept) < len(traces), tell)
+    drawn = [traces[index] for index in chosen.shown] or [Trace(None, np.empty(0), None, None)]
     marked = [(_panel(trace, name), _standing(changes, trace.key)) for trace in drawn]
-    title += f" (the first {len(drawn)})" * (len(traces) > len(drawn))
+    title = (title + chosen.caption).strip()
     return _figure(marked, title, given, shown, same_axis=all(each.times is drawn[0].times for each in drawn))
 
 
@@ -135,16 +150,18 @@ def plot_changes(
     return saved(draw_changes(changes, _traces(changes, y, times), "", ax, shown=file is None), file)
 
 
-def save_changes(file: Location, changes: Changes, title: str, traces: Sequence[Trace], name: str) -> None:
+def save_changes(
+    file: Location, changes: Changes, title: str, traces: Sequence[Trace], name: str, tell: Tell | None = None
+) -> None:
     """Saves the picture without touching a display. Each trace shows the changes that have its key."""
-    saved(draw_changes(changes, traces, title, None, shown=False, name=name), file)
+    saved(draw_changes(changes, traces, title, None, shown=False, name=name, tell=tell), file)
 
 
 class ChangeSketch:
     """The same picture of a feed of any length, in bounded memory. `name` labels a signal that has no key."""
 
-    def __init__(self, name: str) -> None:
-        self._sketch = Sketch([name])
+    def __init__(self, name: str, tell: Tell | None = None) -> None:
+        self._sketch = Sketch([name], tell)
         self._standing: dict[str | None, dict[int, Change]] = {}
 
     def add_samples(self, values: Floats, times: NDArray[np.generic] | None, keys: list[str] | None) -> None:
@@ -166,5 +183,15 @@ class ChangeSketch:
     def save(self, file: Location, title: str) -> None:
         panels = self._sketch.panels or {None: [Panel("")]}
         marked = [(panel, list(self._standing.get(key, {}).values())) for key, (panel,) in panels.items()]
-        title += f" (the first {len(marked)})" * self._sketch.left_out
-        saved(_figure(marked, title, None, shown=False, same_axis=False), file)
+        sizes = [max(_sizes(changes).values(), default=0) for _, changes in marked]
+        chosen = choose([panel.name for panel, _ in marked], sizes, self._sketch.left_out, self._sketch.tell)
+        saved(
+            _figure(
+                [marked[index] for index in chosen.shown],
+                (title + chosen.caption).strip(),
+                None,
+                shown=False,
+                same_axis=False,
+            ),
+            file,
+        )

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamtv import _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats, Numbers, Table
 from streamtv._native.group import block_means
 from streamtv._plot.canvas import Location, check_path, new_figure, saved
+from streamtv._plot.sketch import Panel
 from streamtv._segments import Segments, channels_of
 from streamtv.batch.arrays import Channels
 from streamtv.batch.segment_group import rows_by_key, scores
 
 if TYPE_CHECKING:
+    from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
 _MOST_COLUMNS = 4000
@@ -41,11 +44,13 @@ def plot_group(
     *,
     keys: ArrayLike | Table | None = None,
     names: Collection[object] | None = None,
+    times: _times.TimesLike | None = None,
     file: Location | None = None,
 ) -> Figure:
     """Draws a heat map of the profiles with their shared changes, above the gains and losses. Returns the Figure.
 
     `segments` is from `segment_group`, and `keys` is what that was given. `names` has one for each profile.
+    With `times`, or a frame that has them, and without keys, the axis is the time.
     """
     check_path(file)
     signal = Channels(Y, None)
@@ -60,14 +65,30 @@ def plot_group(
     centre, spread, standardised = _baseline(values)
     columns = np.unique(np.linspace(0, n, _MOST_COLUMNS, endpoint=False).astype(np.int64))
     image = ((block_means(values, columns) - centre) / spread).T[:: -(-p // _MOST_ROWS)]
-    edges = np.append(0, np.cumsum(segments.stop - segments.start))
-    borders = np.append(edges[:-1][segments.start == 0], n)
+    bounds = np.append(0, np.cumsum(segments.stop - segments.start))
+    borders = np.append(bounds[:-1][segments.start == 0], n)
+
+    clock, stamps = Panel(""), signal.times(times) if len(parts) == 1 else None
+    if stamps is not None:
+        clock.add_samples(np.zeros(n), _times.column(stamps.ticks, stamps.clock))
+    # Times that never advance would leave the picture no width.
+    ends = clock.axis(np.array([0.0, n]))
+    clock = clock if ends[0] < ends[1] else Panel("")
+    timed, edges = clock.axis_name != "sample", clock.axis(bounds.astype(float))
 
     figure = new_figure(12, 6.5, shown=file is None)
     heat, below = figure.subplots(2, sharex=True, height_ratios=[3, 1.3])
     limit = np.quantile(abs(np.nan_to_num(image)), 0.99) or 1
-    extent = (0, n, p - 0.5, -0.5)
-    drawn = heat.imshow(image, "RdBu_r", aspect="auto", vmin=-limit, vmax=limit, extent=extent, interpolation="nearest")
+    drawn: ScalarMappable
+    if timed:
+        sides = clock.axis(np.append(columns, n).astype(float)), np.linspace(-0.5, p - 0.5, len(image) + 1)
+        drawn = heat.pcolormesh(*sides, image, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+        heat.invert_yaxis()
+    else:
+        extent = (0, n, p - 0.5, -0.5)
+        drawn = heat.imshow(
+            image, "RdBu_r", aspect="auto", vmin=-limit, vmax=limit, extent=extent, interpolation="nearest"
+        )
     figure.colorbar(drawn, ax=heat, pad=0.01, label="standard deviations from the median" if standardised else "value")
     heat.vlines(edges[1:-1], -0.5, p - 0.5, color="black", linewidth=0.4 if len(edges) > 40 else 2, linestyle="--")
     heat.vlines(borders[1:-1], -0.5, p - 0.5, color="black", linewidth=1.2)
@@ -82,8 +103,9 @@ def plot_group(
         below.stairs(score, edges, fill=True, facecolor=colour, edgecolor=colour, linewidth=0.8, label=label)
     below.vlines(borders[1:-1], 0, 1, transform=below.get_xaxis_transform(), color="gray", linewidth=0.5, zorder=0)
     below.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
-    below.set(ylabel="score", xlabel="row" if keys is None else "")
-    if keys is not None and len(parts) <= 2 * _MOST_NAMES:
+    below.set(ylabel="score", xlabel=clock.axis_name if timed else "row" if keys is None else "")
+    clock.label_dates(below)
+    if keys is not None and not timed and len(parts) <= 2 * _MOST_NAMES:
         middles = (borders[1:] + borders[:-1]) / 2
         below.set_xticks(middles, [str(key)[:12] for key, _ in parts], parse_math=False, fontsize="small")
     return saved(figure, file)

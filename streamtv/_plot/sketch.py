@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, cast
@@ -12,14 +13,16 @@ from numpy.typing import NDArray
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._plot.canvas import Location, new_figure, require_matplotlib, saved
-from streamtv._plot.line import DecimatedLine, envelope
+from streamtv._plot.choice import MOST_PANELS, Tell, choose
+from streamtv._plot.line import COLUMNS, DecimatedLine, envelope
 from streamtv._segments import Segments, fit_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_PANELS = 8
+# Any signal may turn out to be one that changed. Beyond the first few they are kept more coarsely, to save memory.
+_MOST_FINE, _COARSE_COLUMNS, _MOST_KEPT = 32, 256, 2000
 _SAMPLES, _FIT = "#9db4c8", "#c2410c"
 
 
@@ -31,9 +34,9 @@ def steps(start: NDArray[np.int64], stop: NDArray[np.int64], value: Floats) -> t
 class Panel:
     """One channel of one signal. Everything is held by position, and put on the time axis when drawn."""
 
-    def __init__(self, name: str, fit_label: str = "final") -> None:
+    def __init__(self, name: str, fit_label: str = "final", columns: int = COLUMNS) -> None:
         self.name, self.n, self._fit_label = name, 0, fit_label
-        self.samples, self.final, self._clock = DecimatedLine(), DecimatedLine(), DecimatedLine()
+        self.samples, self.final, self._clock = (DecimatedLine(columns) for _ in range(3))
         self.tail: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
         self._dated, self._latest = False, -np.inf
 
@@ -56,6 +59,16 @@ class Panel:
         fit = fit_at(segments, np.arange(len(ends)) // 2, ends).reshape(len(ends), -1)[:, channel]
         self.final.add(ends[final].astype(float), fit[final])
         self.tail = envelope(ends[~final].astype(float), fit[~final])
+
+    @property
+    def movement(self) -> float:
+        """How much of the samples' spread the fit follows: 0 if it is level, and about 1 if it is all changes."""
+        (x, y), (fit_x, fit) = self.samples.points(), np.hstack([self.final.points(), self.tail])
+        seen, known = ~np.isnan(y), ~np.isnan(fit)
+        if not seen.any() or not known.any() or fit[known].min() == fit[known].max():
+            return 0.0
+        followed = np.interp(x[seen], fit_x[known], fit[known])
+        return max(float(followed.std() / (y[seen].std() or 1)), 1e-9)
 
     def axis(self, positions: Floats) -> Floats | NDArray[np.datetime64]:
         known, seconds = self._clock.points()
@@ -81,9 +94,12 @@ class Panel:
             grid = np.union1d(low_x, high_x)
             band = np.interp(grid, low_x, low), np.interp(grid, high_x, high)
             ax.fill_between(self.axis(grid), *band, color=_FIT, alpha=0.25, linewidth=0, label="bounds")
-        ax.set_ylabel(self.name[:30], parse_math=False)
+        ax.set_ylabel("\n".join(textwrap.wrap(self.name, 18, max_lines=3, placeholder="...")), parse_math=False)
         ax.margins(x=0.01)
         ax.spines[["top", "right"]].set_visible(False)
+        self.label_dates(ax)
+
+    def label_dates(self, ax: Axes) -> None:
         if self._dated:
             dates = import_module("matplotlib.dates")
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
@@ -93,35 +109,45 @@ class Panel:
         return "" if self._dated else "time" if self._latest > -np.inf else "sample"
 
 
-class Sketch:
-    """A panel for each channel, and with keys for each key, up to MOST_PANELS."""
+def _rows_by_key(keys: list[str] | None) -> dict[str | None, slice | NDArray[np.intp]]:
+    rows: dict[str, list[int]] = {}
+    for index, key in enumerate(keys or ()):
+        rows.setdefault(key, []).append(index)
+    return {None: slice(None)} if keys is None else {key: np.array(own) for key, own in rows.items()}
 
-    def __init__(self, names: Sequence[str]) -> None:
+
+class Sketch:
+    """A panel for each channel, and with keys for each key. `tell` hears which of too many are left out."""
+
+    def __init__(self, names: Sequence[str], tell: Tell | None = None) -> None:
         require_matplotlib()
-        self._names, self.left_out = names[:MOST_PANELS], len(names) > MOST_PANELS
+        self._names, self.left_out, self.tell = names[:_MOST_KEPT], len(names) > _MOST_KEPT, tell
         self.panels: dict[str | None, list[Panel]] = {}
 
     def add_samples(self, values: Floats, times: NDArray[Any] | None = None, keys: list[str] | None = None) -> None:
-        columns, labels = values if values.ndim > 1 else values[:, None], np.array(keys, dtype=object)
-        for key in [None] if keys is None else dict.fromkeys(keys):
-            if key not in self.panels and (len(self.panels) + 1) * len(self._names) > MOST_PANELS:
+        columns = values if values.ndim > 1 else values[:, None]
+        for key, rows in _rows_by_key(keys).items():
+            kept = len(self.panels) * len(self._names)
+            if key not in self.panels and kept + len(self._names) > _MOST_KEPT:
                 self.left_out = True
                 continue
             if key not in self.panels:
                 titles = [
                     name if key is None else f"{key} {name}" if len(self._names) > 1 else key for name in self._names
                 ]
-                self.panels[key] = list(map(Panel, titles))
-            rows = slice(None) if key is None else labels == key
+                self.panels[key] = [
+                    Panel(title, columns=COLUMNS if number < _MOST_FINE else _COARSE_COLUMNS)
+                    for number, title in enumerate(titles, kept)
+                ]
             for channel, panel in enumerate(self.panels[key]):
                 panel.add_samples(columns[rows, channel], None if times is None else times[rows])
 
     def add_segments(self, segments: Segments) -> None:
         """After their samples. Provisional ones replace the earlier provisional ones of their key."""
-        for key, panels in self.panels.items():
-            if own := segments if key is None else segments[np.asarray(segments.key == key)]:
-                for channel, panel in enumerate(panels):
-                    panel.add_segments(own, channel)
+        keys = None if segments.key is None or None in self.panels else segments.key.tolist()
+        for key, rows in _rows_by_key(keys).items() if segments else ():
+            for channel, panel in enumerate(self.panels.get(key, ())):
+                panel.add_segments(segments[rows], channel)
 
     def draw(
         self,
@@ -132,6 +158,11 @@ class Sketch:
     ) -> Figure:
         """`shown` makes a figure that pyplot knows. Otherwise no display is touched."""
         panels = [panel for each in self.panels.values() for panel in each] or [Panel("")]
+        # A caller that brings axes has counted on the first signals.
+        kept = panels if given is None else panels[:MOST_PANELS]
+        sizes = [panel.movement if len(kept) > MOST_PANELS else 0 for panel in kept]
+        chosen = choose([panel.name for panel in kept], sizes, self.left_out or len(kept) < len(panels), self.tell)
+        panels = [panels[index] for index in chosen.shown]
         if given is None:
             figure = new_figure(10, 1.6 + 1.5 * len(panels), shown)
             given = figure.subplots(len(panels), sharex=len(self.panels) == 1, squeeze=False)
@@ -143,7 +174,7 @@ class Sketch:
         axes[0].legend(
             loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0
         )
-        axes[0].set_title(title + f" (the first {len(panels)})" * self.left_out, loc="left", parse_math=False)
+        axes[0].set_title((title + chosen.caption).strip(), loc="left", parse_math=False)
         axes[-1].set_xlabel(panels[-1].axis_name)
         return cast("Figure", axes[0].figure)
 
