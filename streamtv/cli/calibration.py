@@ -19,6 +19,7 @@ from streamtv.batch.choose_lam import Choice, choose_for
 from streamtv.cli.by_key import SamplesByKey
 from streamtv.streams.keyed import DEFAULT_MAX_KEYS
 from streamtv.tables.backlog import Backlog
+from streamtv.tables.columns import Layout
 from streamtv.tables.errors import TableError
 from streamtv.tables.rows import CellRows
 from streamtv.tables.table import ParsedRows
@@ -111,15 +112,16 @@ def _with_values(blocks: Iterator[ParsedRows], file: BufferedRandom, channels: i
 
 
 def read_keys_ahead(
-    blocks: Iterator[ParsedRows], channels: int, weighted: bool, adopt: Callable[[str, Choice], None], **options: str
+    blocks: Iterator[ParsedRows], layout: Layout, keep_cells: bool, adopt: Callable[[str, Choice], None], **options: str
 ) -> Iterator[ParsedRows]:
-    """Gives `adopt` each key and its penalty, and returns the same blocks again, without their cells."""
+    """Gives `adopt` each key and its penalty, and returns the same blocks again."""
     passes = _TwoPasses()
-    with ExitStack() as stack, closing(SamplesByKey(channels, weighted)) as samples:
+    with ExitStack() as stack, closing(SamplesByKey(layout.channels, layout.weight is not None)) as samples:
         stack.callback(passes.kept.close)
         for block in passes.first(blocks):
-            passes.kept.append(replace(block, rows=CellRows(block.rows.lines, [])))
-            samples.add(block.keys or [], block.values, block.weights)
+            passes.kept.append(block if keep_cells else replace(block, rows=CellRows(block.rows.lines, [])))
+            signals = block.as_signals(layout)
+            samples.add(signals.keys or [], signals.values, signals.weights)
             # The fit stops at the first key too many, and reports it.
             if samples.n_keys > DEFAULT_MAX_KEYS:
                 break

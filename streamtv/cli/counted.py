@@ -18,23 +18,24 @@ from streamtv.batch.segment_group import rows_by_key
 from streamtv.cli import options, results
 from streamtv.cli.messages import progress, say
 from streamtv.cli.reading import read_all
+from streamtv.output.descriptor import Output
 from streamtv.tables.errors import TableError
-from streamtv.tables.table import ParsedRows, joined
+from streamtv.tables.parsed import ParsedRows, joined
 
 
-def run(args: argparse.Namespace, make_writer: results.MakeWriter) -> None:
+def run(args: argparse.Namespace, make_writer: results.MakeWriter, output: Output) -> None:
     _check_flags(args)
     model = options.make_stream(args)
     results.check_plot(args)
     if not (read := read_all(args, model)):
         return
     table, blocks = read
-    whole = joined(blocks)
+    whole = joined(blocks).as_signals(table.layout)
     segments = _fit(args, whole)
     if not segments.exact.all():
         say("a limit on candidates has acted, so the fit may not be the best; a large --max-candidates lifts it")
-    results.write_all(args, make_writer, table, blocks, segments)
-    if sketch := results.make_sketch(args, table.layout.value_names):
+    results.write_all(make_writer(args, table, output), blocks, segments)
+    if sketch := results.make_sketch(args, table.layout):
         sketch.add_samples(whole.values, whole.times, whole.keys)
         sketch.add_segments(segments)
         sketch.save(args.plot, results.plot_title(args))

@@ -19,11 +19,13 @@ from streamtv.batch.segment_group import rows_by_key, segments_of_fit
 from streamtv.cli import options, results
 from streamtv.cli.messages import say
 from streamtv.cli.reading import read_all
-from streamtv.tables.table import Table, joined
+from streamtv.output.descriptor import Output
+from streamtv.tables.parsed import joined
+from streamtv.tables.table import Table
 from streamtv.tables.times import TimeArray
 
 
-def run(args: argparse.Namespace, make_writer: results.MakeWriter) -> None:
+def run(args: argparse.Namespace, make_writer: results.MakeWriter, output: Output) -> None:
     _check_flags(args)
     if not (read := read_all(args)):
         return
@@ -38,11 +40,11 @@ def run(args: argparse.Namespace, make_writer: results.MakeWriter) -> None:
         say(f"{missing} missing value(s) each take the value before it in its column; means leave them out")
     keys = None if whole.keys is None else np.array(whole.keys)
     segments = _fit(args, values, keys, whole.times)
-    results.write_all(args, make_writer, table, blocks, segments)
+    results.write_all(make_writer(args, table, output), blocks, segments)
     if args.plot is not None:
         from streamtv._plot import plot_group
 
-        plot_group(values, segments, keys=keys, names=table.layout.value_names, file=args.plot)
+        plot_group(values, segments, keys=keys, names=table.layout.value_names, times=whole.times, file=args.plot)
 
 
 def _check_flags(args: argparse.Namespace) -> None:
@@ -77,7 +79,7 @@ def _choose_profiles(table: Table, values: Floats) -> list[int]:
     left_out = ", ".join(layout.label(layout.values[i]) for i in sorted({*every} - {*kept}))
     note = f"; left out as positions or labels: {left_out}" if left_out else ""
     say(f"{len(kept)} profile(s), from {first} to {last}{note}; --column chooses others")
-    for column in (layout.values[i] for i in every if layout.key is None and i not in kept and _has_runs(values[:, i])):
+    for column in (layout.values[i] for i in every if not layout.keys and i not in kept and _has_runs(values[:, i])):
         say(f"to fit the rows of each value of {layout.label(column)} alone, pass --key-column {column + 1}")
     return kept
 

@@ -6,6 +6,7 @@ import argparse
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from streamtv import InputError, L0Stream, TVStream
 from streamtv._detection import DEFAULT_MAX_DELAY
@@ -19,7 +20,8 @@ from streamtv.output.descriptor import Output
 from streamtv.output.writers import WRITERS, Writer
 from streamtv.streams.base import Stream
 from streamtv.streams.tv import DEFAULT_MAX_BYTES
-from streamtv.tables import dialect, times
+from streamtv.tables import times
+from streamtv.tables.formats import dialect
 from streamtv.tables.options import ReadOptions
 
 # Each method's stream, and the settings that only it has.
@@ -28,6 +30,7 @@ _METHODS: dict[str, tuple[Callable[..., Stream], tuple[str, ...]]] = {
     "tv": (TVStream, ("lam1", "max_bytes")),
 }
 DETECTOR_SETTINGS = ("sensitivity", "min_change", "min_duration", "direction", "kinds", "period", "held")
+FORMAT_OF_ENDING = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".txt": "table"}
 _DECIMALS = {".": "point", ",": "comma"}
 
 
@@ -74,13 +77,11 @@ def _columns(text: str) -> list[str]:
     return list(map(str, range(int(span[1]), int(span[2]) + 1)))
 
 
-def add_input(
-    parser: argparse.ArgumentParser, keys: bool = False, several: str = "channels that share their changes"
-) -> None:
+def add_input(parser: argparse.ArgumentParser, several: str = "channels that share their changes") -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="a table: CSV or other text, JSON Lines, .npy, Parquet or xlsx, also gzipped; - for standard input",
+        help="a table: CSV or other text, JSON, .npy, Parquet or xlsx, also compressed; - for standard input",
     )
     parser.add_argument(
         "--follow", action="store_true", default=None, help="wait for more rows at the end of FILE, through rotation"
@@ -91,12 +92,14 @@ def add_input(
         metavar="C",
         action="extend",
         type=_columns,
-        help=f"the values (default: found, when that is plain); repeat it, or give a range such as 2..9, for {several}",
+        help=f"the values (default: each sensor found); repeat it, or give a range such as 2..9, for {several}",
     )
     group.add_argument("--time-column", metavar="C", help="the times, or none (default: found, likewise)")
     group.add_argument("--weight-column", metavar="C", help="the weights (default: all 1)")
-    if keys:
-        group.add_argument("--key-column", metavar="C", help="the sensor that each row belongs to")
+    group.add_argument("--key-column", metavar="C", help="the sensor of each row, or none (default: found, likewise)")
+    group.add_argument(
+        "--each", action="store_true", default=None, help="take each column of values as a signal of its own"
+    )
     group = parser.add_argument_group("how the table is written (default: found)")
     group.add_argument(
         "--delimiter", metavar="D", type=_delimiter, help=f"{', '.join(dialect.BY_NAME)}, or a character"
@@ -105,14 +108,16 @@ def add_input(
         "--decimal", type=lambda text: _DECIMALS.get(text, text), choices=["point", "comma"], help="the decimal mark"
     )
     group.add_argument(
-        "--time-format", choices=times.FORMATS, help="the order in dates, or that times are plain numbers"
+        "--time-format",
+        choices=times.FORMATS,
+        help="the order in dates, or that times are plain numbers or a spreadsheet's dates",
     )
     group.add_argument("--encoding", metavar="NAME", type=_encoding, help="such as cp1251 or shift_jis")
-    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook, or the file in a zip archive")
     group.add_argument(
         "--on-error", choices=["stop", "skip"], default="stop", help="skip treats a bad cell as missing (default: stop)"
     )
-    parser.set_defaults(key_column=None, channels=None)
+    parser.set_defaults(channels=None)
 
 
 def _penalty(text: str) -> str | float | list[float]:
@@ -199,7 +204,9 @@ def refuse_other_methods_flags(args: argparse.Namespace) -> None:
     if args.method == "tv":
         owners["n_changes"] = "group or l0"
     if args.method == "group":
-        owners |= dict.fromkeys(("loss", "warmup", "max_delay", "provisional", "weight_column", "follow"), "l0 or tv")
+        owners |= dict.fromkeys(
+            ("loss", "warmup", "max_delay", "provisional", "weight_column", "follow", "each"), "l0 or tv"
+        )
     for name, method in owners.items():
         if method != args.method and getattr(args, name, None) is not None:
             raise UsageError(f"{flag(name)} goes with --method {method}, not {args.method}")
@@ -222,7 +229,12 @@ def add_provisional(parser: argparse._ActionsContainer) -> None:
 
 
 def add_format(parser: argparse.ArgumentParser, drawn: str = "the fit") -> None:
-    parser.add_argument("--format", choices=list(WRITERS), help="default: table on a terminal, else jsonl")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the results to this file")
+    parser.add_argument(
+        "--format",
+        choices=list(WRITERS),
+        help="default: by the ending of -o, else table on a terminal, else jsonl",
+    )
     parser.add_argument(
         "--plot", metavar="FILE", help=f"also draw the samples and {drawn}, as .png, .jpg, .svg or .pdf"
     )
@@ -243,10 +255,11 @@ def make_stream(args: argparse.Namespace, chosen: Choice | None = None) -> Strea
         name: value for name in (*own, "loss", "max_delay", "warmup") if (value := getattr(args, name)) is not None
     }
     channels = len(getattr(args, "column", None) or [0]) if args.channels is None else args.channels
-    if channels != 1:
+    if channels != 1 and not getattr(args, "each", None):
         if kind is not L0Stream:
             raise UsageError(
                 f"--method {args.method} fits one column or channel, not {channels}; --method l0 takes several"
+                + ", and --each fits them one by one" * ("each" in args)
             )
         settings["channels"] = channels
     if chosen:
@@ -284,8 +297,13 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         sheet=args.sheet,
         skip_errors=args.on_error == "skip",
         every_value=getattr(args, "method", None) == "group",
+        sensors=True,
+        each=bool(args.each),
     )
 
 
-def writer_type(args: argparse.Namespace, output: Output) -> type[Writer]:
-    return WRITERS[args.format or ("table" if output.is_terminal() else "jsonl")]
+def writer_type(args: argparse.Namespace, output: Output) -> type[Writer] | None:
+    """None stands for a table that a person reads."""
+    by_name = FORMAT_OF_ENDING.get(Path(args.output or "").suffix.lower())
+    form = args.format or by_name or ("table" if output.is_terminal() else "jsonl")
+    return None if form == "table" else WRITERS[form]

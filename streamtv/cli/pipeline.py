@@ -18,7 +18,7 @@ from streamtv.cli.calibration import read_ahead, read_keys_ahead
 from streamtv.cli.fits import ManySignals, OneSignal
 from streamtv.cli.messages import Once, clear_progress, say
 from streamtv.cli.reading import Input
-from streamtv.cli.results import STANDARD_OUTPUT, MakeWriter, ResultWriter, check_plot, make_sketch, plot_title
+from streamtv.cli.results import MakeWriter, ResultWriter, check_plot, make_sketch, open_output, plot_title
 from streamtv.output.descriptor import Output
 from streamtv.streams.tails import TailSchedule
 from streamtv.tables.table import ParsedRows, Table
@@ -28,18 +28,21 @@ if TYPE_CHECKING:
 
 
 def run(args: argparse.Namespace, make_writer: MakeWriter, provisional: int | str | None = None) -> None:
-    if args.method == "group":
-        group.run(args, make_writer)
-    elif args.n_changes is not None:
-        counted.run(args, make_writer)
-    else:
-        _run_stream(args, make_writer, provisional)
+    with open_output(args) as output:
+        if args.method == "group":
+            group.run(args, make_writer, output)
+        elif args.n_changes is not None:
+            counted.run(args, make_writer, output)
+        else:
+            _run_stream(args, make_writer, output, provisional)
 
 
-def _run_stream(args: argparse.Namespace, make_writer: MakeWriter, provisional: int | str | None) -> None:
+def _run_stream(
+    args: argparse.Namespace, make_writer: MakeWriter, output: Output, provisional: int | str | None
+) -> None:
     with options.as_usage_errors(args):
         TailSchedule(provisional)
-    stream, output, interrupt = options.make_stream(args), Output(STANDARD_OUTPUT), Interrupt()
+    stream, interrupt = options.make_stream(args), Interrupt()
     check_plot(args)
     with ExitStack() as stack, interrupt.installed():
         source = Input(args, interrupt, stack)
@@ -50,12 +53,11 @@ def _run_stream(args: argparse.Namespace, make_writer: MakeWriter, provisional: 
         writer = stack.enter_context(closing(make_writer(args, table, output)))
         layout = table.layout
         fit: OneSignal | ManySignals
-        names = layout.value_names
         whole = options.chooses(args) and args.warmup is None and source.finite
         choice = {"method": args.method, "loss": args.loss or "squared", "model": args.model or "mean"}
-        if layout.key is None:
+        if not layout.keyed:
             if whole:
-                chosen, blocks = read_ahead(blocks, len(names), writer.needs_cells, **choice)
+                chosen, blocks = read_ahead(blocks, layout.channels, writer.needs_cells, **choice)
                 stream = options.make_stream(args, chosen)
                 if args.loss in SELF_SCALING:
                     say(f"chose --loss {chosen.loss} from the size of the noise")
@@ -70,8 +72,8 @@ def _run_stream(args: argparse.Namespace, make_writer: MakeWriter, provisional: 
                 interrupt.check()
 
             if whole:
-                blocks = read_keys_ahead(blocks, len(names), layout.weight is not None, adopt, **choice)
-        _FitLoop(args, table, fit, writer, output, make_sketch(args, names)).run(blocks, interrupt)
+                blocks = read_keys_ahead(blocks, layout, writer.needs_cells, adopt, **choice)
+        _FitLoop(args, table, fit, writer, output, make_sketch(args, layout)).run(blocks, interrupt)
 
 
 @dataclass
@@ -88,9 +90,10 @@ class _FitLoop:
         try:
             for block in blocks:
                 self._writer.expect(block)
+                samples = block.as_signals(self._table.layout)
                 if self._sketch:
-                    self._sketch.add_samples(block.values, block.times, block.keys)
-                self._extend(block)
+                    self._sketch.add_samples(samples.values, samples.times, samples.keys)
+                self._extend(samples)
                 self._output.flush()
                 interrupt.check()
         except Interrupted:
@@ -120,7 +123,9 @@ class _FitLoop:
             if error.position:
                 self._extend(block[: error.position])
             self._output.flush()
-            raise self._table.sample_refusal(block.rows, error.position, error) from None
+            layout = self._table.layout
+            channel = error.position % len(layout.values) if layout.each else None
+            raise self._table.sample_refusal(block.rows, error.position, error, channel) from None
 
     def _write(self, segments: Segments) -> None:
         if not segments:

@@ -16,6 +16,7 @@ from streamtv._interrupt import Interrupt
 from streamtv.cli import mqtt_flags, network, options
 from streamtv.cli.messages import say
 from streamtv.cli.reading import Input
+from streamtv.tables.keys import rows_of_each
 from streamtv.tables.table import ParsedRows, Table
 from streamtv.tables.times import Clock
 
@@ -32,12 +33,14 @@ _NOTHING = "the input has no samples"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = network.ADDRESSES
-    options.add_input(parser, keys=True)
+    options.add_input(parser)
     sink = parser.add_mutually_exclusive_group(required=True)
     sink.add_argument("--pub", metavar="ADDR", help="publish, once there is a subscriber (binds)")
     sink.add_argument("--push", metavar="ADDR", help="push (connects)")
     sink.add_argument("--mqtt", metavar="URL", help=f"publish through this broker: {mqtt_flags.URL}")
-    parser.add_argument("--key", help="the key, without --key-column (default: the file's name)")
+    parser.add_argument(
+        "--key", help="the key, or what goes before each sensor's name (default: that name, or the file's)"
+    )
     parser.add_argument("--rate", metavar="N", type=network.seconds, help="rows a second (default: as fast as taken)")
     parser.add_argument("--epoch", help="marks a new run, whose samples continue the keys instead of replaying them")
     mqtt_flags.add_login(parser).add_argument("--topic", help="publish to TOPIC/KEY (default: the key is the topic)")
@@ -87,7 +90,7 @@ def _to_socket(args: argparse.Namespace, source: Input, stack: ExitStack) -> str
 def _to_broker(args: argparse.Namespace, broker: MqttBroker, source: Input, stack: ExitStack) -> str:
     from streamtv.live.transports.mqtt_sink import MqttSender
 
-    if not (args.topic or args.key_column or _key(args)):
+    if not (args.topic or args.key_column or _key(args) or (source.table and source.table.layout.keyed)):
         raise options.UsageError("a message needs a topic; give --key or --topic")
     with options.as_usage_errors(args):
         sink = MqttSender(broker, args.topic or "", client_id=args.client_id, queue=256, strict=True)
@@ -121,12 +124,19 @@ def _messages(args: argparse.Namespace, source: Input, table: Table) -> Iterator
 
     size = _DEFAULT_BLOCK if args.rate is None else max(1, min(int(args.rate / _MESSAGES_A_SECOND), _LARGEST_BLOCK))
     key, began, rows, read = _key(args), time.monotonic(), 0, Counter[str]()
+    first: str | None = None
     for block in _parts(source.blocks(), size):
         if args.rate:
             time.sleep(max(0.0, began + rows / args.rate - time.monotonic()))
-        for name, where in _by_key(block, key).items():
-            values, times = block.values[where], _times(table, block, where)
-            weights = None if block.weights is None else block.weights[where]
+        samples = block.as_signals(table.layout)
+        for name, where in rows_of_each(samples.keys or [key] * len(samples)).items():
+            if args.key is not None and table.layout.keyed:
+                first = name if first is None else first
+                # A feed that began with one sensor may never have another.
+                alone = name == first and table.layout.key_in_doubt and not table.layout.each
+                name = key if alone else f"{key}/{name}"
+            values, times = samples.values[where], _times(table, samples, where)
+            weights = None if samples.weights is None else samples.weights[where]
             yield *samples_message(name, values, read[name], times, weights, args.epoch), len(values)
             read[name] += len(values)
         rows += len(block)
@@ -136,13 +146,6 @@ def _parts(blocks: Iterator[ParsedRows], size: int) -> Iterator[ParsedRows]:
     for block in blocks:
         for start in range(0, len(block), size):
             yield block[start : start + size]
-
-
-def _by_key(block: ParsedRows, key: str) -> dict[str, list[int]]:
-    groups: dict[str, list[int]] = {}
-    for index, name in enumerate(block.keys or [key] * len(block)):
-        groups.setdefault(name, []).append(index)
-    return groups
 
 
 def _times(table: Table, block: ParsedRows, where: list[int]) -> object:

@@ -1,10 +1,16 @@
-"""A change in plain words."""
+"""Changes, times and numbers as a person reads them."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from streamtv._text import printable
+from streamtv._times import NO_TIME
+from streamtv.output import cells
 
 _SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 
@@ -51,3 +57,37 @@ def when(position: int, time: str | None) -> str:
     if "T" not in time:
         return f"time {printable(time)}"
     return printable(time).replace("T", " ").replace("Z", " UTC")
+
+
+def rounded(number: float) -> str:
+    # On a large offset the last digits are the signal.
+    return f"{number:.7g}" if abs(number) < 1e4 else f"{number:.3f}" if abs(number) < 1e15 else repr(number)
+
+
+def signed(number: float) -> str:
+    return f"{number:+.4g}" if abs(number) < 1e3 or abs(number) >= 1e15 else f"{number:+.0f}"
+
+
+def moments(times: NDArray[Any], utc: bool) -> list[str]:
+    return [cell.replace("T", " ") for cell in cells.times(times, "-", utc, "")]
+
+
+def durations(first: NDArray[Any], last: NDArray[Any]) -> list[str]:
+    """Between dates, in their two largest units. Times that are plain numbers have no unit."""
+    if first.dtype.kind == "f":
+        return cells.floats(last - first, "-", lambda span: f"{span:.6g}")
+    pairs = zip(first.view(np.int64).tolist(), last.view(np.int64).tolist(), strict=True)
+    spell = _duration if first.dtype.kind == "M" else str
+    return ["-" if NO_TIME in pair else spell(pair[1] - pair[0]) for pair in pairs]
+
+
+def _duration(nanoseconds: int) -> str:
+    if abs(nanoseconds) < 60 * 10**9:
+        return f"{nanoseconds / 1e9:.4g} s"
+    minutes, seconds = divmod(round(abs(nanoseconds) / 10**9), 60)
+    hours, minutes = divmod(minutes, 60)
+    parts = list(zip((*divmod(hours, 24), minutes, seconds), ("d", "h", "min", "s"), strict=True))
+    largest = next(place for place, (count, _) in enumerate(parts) if count)
+    return "-" * (nanoseconds < 0) + " ".join(
+        f"{count} {unit}" for count, unit in parts[largest : largest + 2] if count
+    )

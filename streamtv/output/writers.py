@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from streamtv._inputs import Floats
 from streamtv._numbers import parse_number
 from streamtv._text import printable
-from streamtv.output import cells
+from streamtv.output import cells, words
 
 _CSV_SPECIAL = re.compile(r'[",\r\n]')
 # What a spreadsheet would run, after the NUL that stands for the start of a cell, and what a terminal would obey.
@@ -127,7 +127,7 @@ class TableWriter(Writer):
         self._heading = [tuple(self._names)]
 
     def _floats(self, column: Floats) -> list[str]:
-        return cells.floats(column, self._missing, _rounded)
+        return cells.floats(column, self._missing, words.rounded)
 
     def _texts(self, texts: list[str]) -> list[str]:
         return texts if "".join(texts).isprintable() else list(map(printable, texts))
@@ -138,11 +138,6 @@ class TableWriter(Writer):
         template = "  ".join(f"%{width}s" for width in self._widths)
         heading, self._heading = self._heading, []
         return list(map(template.__mod__, [*heading, *zip(*columns, strict=True)]))
-
-
-def _rounded(number: float) -> str:
-    # On a large offset the last digits are the signal.
-    return f"{number:.7g}" if abs(number) < 1e4 else f"{number:.3f}" if abs(number) < 1e15 else repr(number)
 
 
 WRITERS: dict[str, type[Writer]] = {"table": TableWriter, "jsonl": JsonLinesWriter, "csv": CsvWriter}

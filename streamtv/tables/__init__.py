@@ -2,8 +2,8 @@
 
 Reading is a chain of generators, each of which passes on at once whatever is complete:
 
-    source, follow (bytes) -> formats -> text (lines) -> delimited, jsonl, binary (rows) -> table (arrays)
+    source, follow (bytes) -> text (lines) -> formats (rows) -> table (arrays) -> order
 
-`dialect` and `header` find where the cells and the samples are, `columns` which of them matter, and
-`streamtv._numbers` and `times` what they mean. A stage that meets a fault first yields everything before it.
+`header` finds where the samples begin, `columns` which cells matter, and `values`, `times` and `keys` what they mean.
+A stage that meets a fault first yields everything before it.
 """

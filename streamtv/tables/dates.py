@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from streamtv._numbers import trimmed
+from streamtv.tables import zones
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -18,7 +19,9 @@ _MONTHS = {spelling: number for number, name in enumerate(_NAMES, start=1) for s
 _FLAGS = re.ASCII | re.IGNORECASE
 _TIME = re.compile(
     r"(?<![\d:+])(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9})\d*)?)?(?: ?([ap])\.?m\.?)?"
-    r"( ?(?:Z|(?:UTC|GMT)(?![-+])|(?:UTC|GMT)?[-+](?:[01]\d|2[0-3])(?::?[0-5]\d)?(?!\d)))?",
+    r"( ?(?:Z|(?:UTC|GMT)(?![-+])|(?:UTC|GMT)?[-+](?:[01]\d|2[0-3])(?::?[0-5]\d)?(?!\d)))?"
+    # After an offset, a name adds nothing.
+    rf"(?: ?[(\[]?(?-i:({zones.PATTERN}))[)\]]?|(?(6) (?:\([a-z ]+\)|UTC)|(?!)))?",
     _FLAGS,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -](\d\d)(\d\d)(\d\d)(?!\d)", re.ASCII)
@@ -84,7 +87,15 @@ def as_iso(cell: str, order: str) -> str | None:
     if day is None or time is None:
         return day
     zone = (time[6] or "").strip().upper().removeprefix("UTC").removeprefix("GMT") or ("Z" if time[6] else "")
-    return f"{day}T{_hour(time):02d}:{time[2]}:{time[3] or '00'}{'.' + time[4] if time[4] else ''}{zone}"
+    local = f"{day}T{_hour(time):02d}:{time[2]}:{time[3] or '00'}{'.' + time[4] if time[4] else ''}"
+    offset = zones.offset(time[7], local) if time[7] and not zone else zone
+    return None if offset is None else local + offset
+
+
+def zone_name(cell: str) -> str:
+    """Empty if the time has none, or has an offset as well."""
+    time = _split(cell)[1]
+    return time[7] if time and time[7] and not time[6] else ""
 
 
 def seconds_of_day(cell: str) -> float | None:

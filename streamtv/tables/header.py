@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from streamtv._numbers import is_missing, is_number, trimmed
-from streamtv.tables import dates
+from streamtv.tables import dates, words
 from streamtv.tables.times import is_date
 
 # Rows looked at, and how many of the last of them show what the samples are like.
@@ -42,7 +42,15 @@ def kind_of(cell: str) -> str:
         return EMPTY
     if is_number(cell) or is_date(cell) or dates.seconds_of_day(cell) is not None:
         return TYPED
-    return MALFORMED if _SAMPLE_LIKE.fullmatch(trimmed(cell)) else WORD
+    return MALFORMED if _SAMPLE_LIKE.fullmatch(trimmed(cell)) or words.is_failure(cell) else WORD
+
+
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(trimmed(cell)) is not None
+
+
+def _stands_for_number(cell: str) -> bool:
+    return words.is_reading(cell) or words.state_of(cell) is not None
 
 
 def _is_units(row: list[str], above: list[str]) -> bool:
@@ -78,20 +86,41 @@ def is_unsettled(rows: Sequence[list[str]]) -> bool:
     """Whether all the rows so far may be titles and names, as both "time,1,2" and "pump,1,2" may."""
     kinds = set(map(kind_of, rows[-1])) if rows else {WORD}
     alone = len(rows) < 2 or len(rows[-2]) != len(rows[-1])
+    if not alone and all(map(_stands_for_number, (rows[-1][-1], rows[-2][-1]))):
+        return False
     return len(rows) < HEAD and (TYPED not in kinds or (alone and bool(kinds & {WORD, EMPTY})))
 
 
-def find_top(rows: Sequence[list[str]]) -> Top:
-    """From the first rows of a table, at least one, without blank ones."""
+def _wider_header(rows: Sequence[list[str]], first: int, typed: list[int]) -> int | None:
+    """The row of names above samples most of which leave out their last cells, if there is one."""
+    for index in range(first - 1, -1, -1):
+        row, kinds = rows[index], list(map(kind_of, rows[index]))
+        if WORD in (kinds[c] for c in typed if c < len(row)):
+            named = len(row) > len(rows[first]) and kinds[-1] == WORD and TYPED not in kinds
+            return index if named and EMPTY not in kinds[1:] else None
+    return None
+
+
+def find_top(rows: Sequence[list[str]], short_rows: bool = False) -> Top:
+    """From the first rows of a table, at least one, without blank ones. With `short_rows`, samples may lack cells."""
     kinds = [list(map(kind_of, row)) for row in rows]
     body = [each for each in kinds if TYPED in each][-BODY:]
     if not body:
-        named = WORD in kinds[0]
+        named = WORD in kinds[0] and not (len(rows) > 1 and all(_stands_for_number(row[-1]) for row in rows[:2]))
         return Top(rows[0] if named else None, int(named), 0, len(rows[0]))
     width = Counter(map(len, body)).most_common(1)[0][0]
     typed = [c for c in range(width) if any(len(each) == width and each[c] == TYPED for each in body)]
     fits = [i for i, each in enumerate(kinds) if len(each) == width and TYPED in each]
     first = next((i for i in fits if all(kinds[i][c] != WORD for c in typed)), fits[0])
+    # Where the samples leave their first cell empty, rows of a name and a number above the header are no samples.
+    if all(each[0] == EMPTY for each in body[-3:]) and kinds[first][0] == WORD:
+        headers = [
+            i for i in range(first, fits[-1]) if all(kind == WORD for kind in kinds[i]) and len(kinds[i]) >= width
+        ]
+        first = next(i for i in fits if i > headers[-1]) if headers else first
+    if short_rows and (above := _wider_header(rows, first, typed)) is not None:
+        full = len(rows[above])
+        return find_top([*rows[:above], *(row + [""] * (full - len(row)) for row in rows[above:])])
 
     def names_at(index: int) -> list[str] | None:
         names = fit_names(rows[index], rows[first])

@@ -10,6 +10,14 @@ from streamtv.tables.rows import WholeFloat
 _SCIENTIFIC = re.compile(r"-?[0-9]\.[0-9]+e\+0[0-9]")
 
 
+def rows_of_each(keys: list[str]) -> dict[str, list[int]]:
+    """In order of first appearance."""
+    rows: dict[str, list[int]] = {}
+    for index, key in enumerate(keys):
+        rows.setdefault(key, []).append(index)
+    return rows
+
+
 class KeyColumn:
     """Text is taken as it is. A whole number that is stored both as 7 and as 7.0 keeps its first spelling."""
 

@@ -25,6 +25,9 @@ class ReadOptions:
     sheet: str | None = None
     skip_errors: bool = False
     every_value: bool = False  # with no `values`, take all the columns of numbers
+    sensors: bool = False  # find the columns that name the sensor, and take several columns as a sensor each
+    each: bool = False  # fit each column on its own, even those in `values`
+    finite: bool = False  # the input is sure to end, so rows may be held back until it has
     note: Callable[[str], None] = _quiet
     waiting: Callable[[str], None] = _quiet  # rows are being held back, for this reason
     skipped: Callable[[str], None] = _quiet  # something was treated as missing, for this reason

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._inputs import Floats
-from streamtv._native.cells import column_text
+from streamtv._native.cells import column_text, split
 from streamtv.tables.errors import TableError
 
 # What Python spends on a block and on a cell, besides the text.
@@ -50,6 +50,9 @@ class Rows(ABC):
         """The column's cells, each ending in a line feed, if none has one inside."""
         text = "\n".join(self.column(index)) + "\n"
         return text.encode(errors="replace") if text.count("\n") == len(self) else None
+
+    def reversed(self) -> Rows:
+        return CellRows(self.lines[::-1], [column[::-1] for column in self.columns])
 
     @property
     def columns(self) -> list[list[str]]:
@@ -95,6 +98,14 @@ class TextRows(Rows):
             return self._data
         return column_text(self._data, self._ends, index)
 
+    def reversed(self) -> Rows:
+        data = b"\n".join(self._data[:-1].split(b"\n")[::-1]) + b"\n"
+        if self.width == 1 or not len(self):
+            return TextRows(self.lines[::-1], data, None)
+        delimiter = chr(self._data[self._ends[0, 0]])
+        ends = split(data, delimiter, len(self), self.width)
+        return super().reversed() if ends is None else TextRows(self.lines[::-1], data, ends)
+
     def column(self, index: int) -> list[str]:
         return self.text(index).decode().split("\n")[:-1]
 
@@ -114,6 +125,9 @@ class ArrayRows(Rows):
 
     def __getitem__(self, part: slice) -> Self:
         return type(self)(self.lines[part], [array[part] for array in self._arrays], self._utc)
+
+    def reversed(self) -> Rows:
+        return self[::-1]
 
     def numbers(self, index: int) -> Floats | None:
         array = self._arrays[index]
@@ -179,3 +193,5 @@ class Sheet(NamedTuple):
     place: str = "line"
     decimal: str | None = None  # where the format settles it
     points_are_decimal: bool = True  # unless something shows otherwise
+    keys: tuple[int, ...] = ()  # the columns that name the series, where the format says which
+    finite: bool = False  # it is sure to end, so rows may be held back until it has

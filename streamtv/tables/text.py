@@ -38,7 +38,7 @@ def peek_bytes(chunks: Iterator[bytes], marks: list[bytes]) -> tuple[bytes, Iter
     return start, chain([start], chunks)
 
 
-def _as_utf8(chunks: Iterator[bytes], given: str | None) -> Iterator[bytes]:
+def as_utf8(chunks: Iterator[bytes], given: str | None) -> Iterator[bytes]:
     start, chunks = peek_bytes(chunks, list(_WIDE))
     encoding = next((name for mark, name in _WIDE.items() if start.startswith(mark)), given)
     if encoding is None and len(start) > 3 and (b"\0\0" in (start[0:4:2], start[1:4:2])) and b"\0\0" not in start[:4]:
@@ -56,8 +56,9 @@ def _as_utf8(chunks: Iterator[bytes], given: str | None) -> Iterator[bytes]:
 
 
 def read_lines(chunks: Iterator[bytes], options: ReadOptions) -> Iterator[Lines]:
+    """Of chunks that have been through `as_utf8`."""
     number, unfinished = 1, b""
-    for chunk in _with_line_feeds(_no_longer_than_a_line(_as_utf8(chunks, options.encoding))):
+    for chunk in _with_line_feeds(_no_longer_than_a_line(chunks)):
         data = unfinished + chunk
         # No chunk is longer than the limit, so only a line that began earlier can pass it.
         if len(data) > MAX_LINE_BYTES and data.find(b"\n", 0, MAX_LINE_BYTES + 1) < 0:

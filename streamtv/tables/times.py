@@ -15,7 +15,7 @@ from streamtv._text import quoted
 from streamtv._times import NO_TIME, without_overflow
 from streamtv.tables import dates
 
-FORMATS = (*dates.ORDERS, "number")
+FORMATS = (*dates.ORDERS, "number", "excel")
 ADVICE = "write times like 2024-03-01T12:30:00 or as numbers, or pass --time-column none"
 
 # numpy alone is too lenient: it takes "2024" and "today" for dates.
@@ -30,6 +30,7 @@ _FIRST_YEAR, _LAST_YEAR = 1678, 2261
 _EPOCH_RANGE = (9e17, 4e18)
 _UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _NAMED_UNIT = re.compile(r"[ _(\[](ms|us|ns)[)\]]?$", re.IGNORECASE)
+_SERIAL_ORIGIN, _LAST_SERIAL, _DAY = np.datetime64("1899-12-30", "ms"), 132_219, 86_400_000
 
 TimeArray = NDArray[np.int64 | np.float64 | np.datetime64]
 # The index of a cell that is no time, and why.
@@ -60,11 +61,12 @@ class TimeColumn:
     """Its first time settles its kind. `clock` is None if that is no time."""
 
     def __init__(self, first: str, name: str, form: str | None) -> None:
+        self._serial = form == "excel" and is_number(first)
         self.order = form if form in dates.ORDERS else None
-        self._unit = None if form == "number" else epoch_unit(first, name)
+        self._unit = None if form in ("number", "excel") else epoch_unit(first, name)
         self._of_day = dates.seconds_of_day(first) is not None
         self.numeric = is_number(first)
-        self.clock: Clock | None = Clock.UTC if self._unit else Clock.NUMBER
+        self.clock: Clock | None = Clock.UTC if self._unit else Clock.LOCAL if self._serial else Clock.NUMBER
         if not self.numeric and not self._of_day:
             match = _ISO.fullmatch(dates.as_iso(first, "dmy") or "")
             self.clock = None if match is None else Clock.UTC if match["zone"] else Clock.LOCAL
@@ -72,6 +74,8 @@ class TimeColumn:
 
     def parse_plain(self, lines: bytes, n: int, decimal: str) -> TimeArray | None:
         """`n` cells that each end in a line feed, all at once, if they are of the plainest kind."""
+        if self._serial:
+            return None
         if self.numeric:
             numbers = np.array(plain_numbers(lines, decimal) or ())
             plain = len(numbers) == n and numbers.dtype.kind in "if" and numbers.min() != NO_TIME
@@ -100,13 +104,13 @@ class TimeColumn:
 
     def parse(self, cells: list[str], decimal: str) -> tuple[TimeArray, list[BadTime]]:
         """int64, float64 or datetime64[ns], with no time where a cell is missing or at fault. Offsets give UTC."""
-        read = self._number if self.numeric or self._of_day else self._date
+        read = _serial_date if self._serial else self._number if self.numeric or self._of_day else self._date
         found: list[int | float | np.datetime64 | str | None] = [
             None if is_missing(cell) else read(cell, decimal) for cell in cells
         ]
         faults = [(i, f"{quoted(cells[i])} {each}") for i, each in enumerate(found) if isinstance(each, str)]
         found = [None if isinstance(each, str) else each for each in found]
-        if not (self.numeric or self._of_day):
+        if self._serial or not (self.numeric or self._of_day):
             return np.array(found, "datetime64[ns]"), faults
         # Integers stay integers, since a float would round nanoseconds since 1970.
         whole = np.array([each if type(each) is int else NO_TIME for each in found], np.int64)
@@ -140,6 +144,18 @@ class TimeColumn:
         except ValueError:
             return "is not on the calendar or the clock" + (f", read as {self.order}" if self.order else "")
         return date
+
+
+def _serial_date(cell: str, decimal: str) -> np.datetime64 | str:
+    """A spreadsheet's count of days, as the roundest time that would be written with these digits."""
+    days = parse_number(cell, decimal)
+    if days is None or not 0 <= days < _LAST_SERIAL:
+        return f"is not a spreadsheet's date, which counts the days since 1900 up to {_LAST_YEAR}"
+    # Spreadsheets count a 29 February 1900, which never was.
+    milliseconds = (days + (days < 60)) * _DAY
+    doubt = 0.501 * _DAY / 10 ** min(len(trimmed(cell).partition(decimal)[2]), 12)
+    unit = next((unit for unit in (60_000, 1000) if abs(math.remainder(milliseconds, unit)) <= doubt), 1)
+    return _SERIAL_ORIGIN + np.timedelta64(round(milliseconds / unit) * unit, "ms")
 
 
 def _offset(match: re.Match[str]) -> np.timedelta64:

@@ -21,8 +21,8 @@ def assert_fails(done, cause):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_cell_skipped(command, tmp_path):
-    (path := tmp_path / "units.csv").write_text("t,x\n1,5 V\n2,6 V\n")
-    assert_fails(run(*command.split(), path, "--on-error", "skip"), 'line 2, column "x": "5 V" is not a number')
+    (path := tmp_path / "units.csv").write_text("t,x\n1,5?V\n2,6?V\n")
+    assert_fails(run(*command.split(), path, "--on-error", "skip"), 'line 2, column "x": "5?V" is not a number')
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def test_every_cell_skipped(command, tmp_path):
         ("x\n-1\n-2\n", "--loss poisson", "line 2"),
         ("x,w\n1,-1\n2,-1\n", "--weight-column w", "negative"),
         ("x,w\n1,\n2,\n", "--weight-column w", "the weight is missing"),
-        ("k,t,x\na,1,5 V\nb,2,6 V\n", "--key-column k", "not a number"),
+        ("k,t,x\na,1,5?V\nb,2,6?V\n", "--key-column k", "not a number"),
     ],
 )
 def test_every_sample_skipped_for_any_reason(text, flags, cause):
@@ -44,12 +44,12 @@ def test_publish_fails_too(tmp_path):
     zmq = pytest.importorskip("zmq")
     with zmq.Context() as context, context.socket(zmq.PULL) as reader:
         address = f"tcp://127.0.0.1:{reader.bind_to_random_port('tcp://127.0.0.1')}"
-        done = run("publish", "-", "--push", address, "--on-error", "skip", text="t,x\n1,5 V\n")
+        done = run("publish", "-", "--push", address, "--on-error", "skip", text="t,x\n1,5?V\n")
     assert_fails(done, "not a number")
 
 
 def test_one_sample_is_enough():
-    done = run("segment", "-", "--on-error", "skip", text="t,x\n1,5 V\n2,6\n")
+    done = run("segment", "-", "--on-error", "skip", text="t,x\n1,5?V\n2,6\n")
     assert (done.returncode, [(s["stop"], s["value"]) for s in records(done.stdout)]) == (0, [(2, 6)])
 
 

@@ -56,5 +56,5 @@ def test_a_terminal_gets_a_table():
     ):
         os.close(terminal)
         process.stdin.write(b"0\n10\n")
-        assert shown.readline().split() == [b"start", b"stop", b"value", b"mean", b"final", b"exact"]
-        assert shown.readline().split() == [b"0", b"1", b"1", b"0", b"true", b"true"]
+        assert shown.readline().split() == [b"start", b"samples", b"value", b"change", b"mean"]
+        assert shown.readline().split() == [b"0", b"1", b"1", b"0"]

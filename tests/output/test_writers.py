@@ -7,6 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamtv.output import words
+from streamtv.output.alignment import Alignment, Heading
 from streamtv.output.writers import WRITERS, TimeCells
 
 
@@ -51,3 +53,22 @@ def test_a_table_has_one_heading_and_no_escape_codes():
         ["0.3333333", "a"],
         ["1000000000000.250", r"\u001b[2J"],
     ]
+
+
+def test_decimal_points_and_wide_letters_line_up():
+    alignment = Alignment([Heading("name", False), Heading("x", True)], roomy=False)
+    columns = [["\u6e29\u5ea6", "abcde", "e\u0301"], ["0.25", "1000", "-"]]
+    alignment.measure(columns)
+    assert (alignment.heading("") + alignment.lines(columns, "")).splitlines() == [
+        "name         x",
+        "\u6e29\u5ea6      0.25",
+        "abcde  1000",
+        "e\u0301         -",
+    ]
+
+
+def test_durations_have_their_two_largest_units():
+    spans = np.array([0, 250, 59_000, 60_000, 3_725_000, 90_000_000, -61_000, "NaT"], "timedelta64[ms]")
+    first = np.full(len(spans), np.datetime64("2024-01-01", "ns"))
+    expected = ["0 s", "0.25 s", "59 s", "1 min", "1 h 2 min", "1 d 1 h", "-1 min 1 s", "-"]
+    assert words.durations(first, first + spans) == expected

@@ -1,9 +1,11 @@
 """An ordinary file reads like its clean twin, and an ambiguous one is refused with the flag that settles it."""
 
+import bz2
 import datetime as dt
 import gzip
 import io
 import json
+import lzma
 
 import numpy as np
 import openpyxl
@@ -14,6 +16,7 @@ from streamtv.tables.options import ReadOptions
 from streamtv.tables.source import CHUNK_BYTES
 from streamtv.tables.table import read_table
 from tests.tables.reading import read_chunks
+from tools.fuzz.table_files import zipped, zstd_compress
 
 VALUES = [1234.5, -2.25, None, 1234567.0, 0.125, 7.0, 8.5, 9.5, 1.5]
 TIMES = [dt.datetime(2024, 3, 8, 13, 5, 7) + dt.timedelta(days=k) for k in range(len(VALUES))]
@@ -91,6 +94,38 @@ TWINS = {
     **{f"epoch {unit}": text(time=epoch(unit)) for unit in (1, 10**3, 10**6, 10**9)},
     "epoch without header": text(time=epoch(1), names=()),
     "gzip": gzip.compress(text().encode()[:50], mtime=0) + gzip.compress(text().encode()[50:], mtime=0),
+    **{
+        name: pack(text().encode()[:50]) + pack(text().encode()[50:])
+        for name, pack in {"bzip2": bz2.compress, "xz": lzma.compress, "zstd": zstd_compress}.items()
+    },
+    "zip": zipped({"README.txt": b"hello", "__MACOSX/._a.csv": b"\0", "log/a.csv": text().encode()}),
+    "zipped parquet": zipped({"a.parquet": saved(FRAME.to_parquet)}),
+    "unit": text(number=lambda v: f"{v} l/min"),
+    "unit and decimal comma": text(";", lambda v: grouped(".", ",")(v) + "\xa0m\u00b3/h"),
+    "percent": text(number=lambda v: f"{v}%"),
+    "currency": text(number=lambda v: f"${v}".replace("$-", "-$")),
+    **{f"failed {m}": text(missing=m) for m in ("#DIV/0!", "#WERT!", "#NAME?", "Err:502", "unavailable", "Bad Input")},
+    "short rows": text(names=("time", "flow", "comment")).replace(",\n", "\n").replace("-2.25", "-2.25,odd"),
+    **{f"footer {label}": text() + f"{label},1235825.875\n" for label in ("Total", "Grand total:", "Summe", "")},
+    "several footers": text() + "Average,3\nMax,4\n",
+    "subtotal": text().replace("2024-03-12", "Subtotal,9\n2024-03-12"),
+    **{
+        f"zone {name}": text(time=lambda t, name=name, h=hours: f"{t + dt.timedelta(hours=h)}{name}")
+        for name, hours in {
+            " CET": 1, " EDT": -4, " (JST)": 9, " CST": 0, " Asia/Kolkata": 5.5, "+01:00[Europe/Paris]": 1,
+            " +0100 CET": 1, " +0000 UTC": 0, " GMT+0900 (Japan Standard Time)": 9,
+        }.items()
+    },
+    **{
+        f"json {orient}, indent {indent}": FRAME.set_index("time").to_json(
+            orient=orient, date_format="iso", indent=indent)
+        for orient in ("split", "index", "columns") for indent in (0, 2)
+    },
+    **{f"json {orient}": FRAME.to_json(orient=orient, date_format="iso") for orient in ("records", "table", "values")},
+    "json columns": json.dumps({"lat": 1.5, "bbox": [1, 2], "hourly": {"time": ISO, "flow": VALUES}}),
+    "json by time": json.dumps(dict(zip(ISO, VALUES, strict=True))),
+    "json from jq": "".join(json.dumps({"t": t, "v": v}, indent=2) + "\n" for t, v in zip(ISO, VALUES, strict=True)),
+    "json in utf-16": json.dumps([["time", "flow"], *zip(ISO, VALUES, strict=True)]).encode("utf-16"),
     "json lines": "".join(json.dumps({"time": t, "at": {"flow": v}}) + "\n" for t, v in zip(ISO, VALUES, strict=True)),
     "json arrays": "".join(json.dumps(row) + "\n" for row in zip(ISO, FRAME.flow, strict=True)),
     "npy": saved(lambda file: np.save(file, FRAME.to_records(index=False))),
@@ -170,8 +205,13 @@ def test_a_row_far_down_settles_the_rows_before_it():
         ("x\nabout 2\n3\n", "line 2"),
         ("x\n1\n1e200\n", "line 3"),
         ('{"x": 1}\n{"x": \n', "line 2 is not JSON"),
-        ('[{"x": 1}, {"x": 2}]\n', "one JSON array"),
-        ('[\n  {"x": 1},\n  {"x": 2}\n]\n', "put one whole record on each line"),
+        ('[{"x": 1}, {"x": 2}\n', "is not JSON: it is cut short"),
+        ('[\n  {"x": 1},\n  {"x" 2}\n]\n', "line 3, character 8 is not JSON"),
+        ('{\n"status": "error", "error": "bad query"}', 'no list of samples; it says "bad query"'),
+        *((pack(b"1\n" * 99)[:-9], "cut short") for pack in (bz2.compress, lzma.compress, zstd_compress)),
+        (lzma.compress(b"1\n" * 99)[:30] + b"x" * 99, "xz data is damaged"),
+        (zipped({"a.csv": b"1\n", "b.csv": b"2\n"}), '"a.csv", "b.csv"; choose one file with --sheet'),
+        (gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"1\n")))), "packed 4 times"),
         (gzip.compress(b"1\n" * 99)[:-9], "cut short"),
         (saved(lambda file: np.save(file, np.ones(9)))[:-1], "cut short"),
         (saved(lambda file: np.save(file, np.array([{}]))), "save real numbers"),

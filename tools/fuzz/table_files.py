@@ -1,10 +1,15 @@
 """Random tables whose content is known, saved in every format that the readers take."""
 
+import bz2
 import csv
 import datetime as dt
+import gzip
 import io
 import json
+import lzma
 import random
+import sys
+import zipfile
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -42,7 +47,7 @@ def random_content(chance: random.Random, n: int, kind: str) -> Content:
         times = list(ticks)
     pools: list[list[Cell]] = [["a", "b", "\u00e4"], ["7", "07", "7.0"], [7, 8]]
     pools += [] if kind == "xlsx" else [[2**53, 2**53 + 1], [2**63 - 1, 2**63 - 2]]
-    pools += [[10**20, 10**20 + 1]] if kind in ("csv", "jsonl") else []
+    pools += [[10**20, 10**20 + 1]] if kind in ("csv", "jsonl", "json") else []
     keys, digits = chance.choice(pools), chance.choice([0, 2, 9])
     rows: list[list[Cell]] = [[time, round(chance.gauss(0, 100), digits), chance.choice(keys)] for time in times]
     for _ in range(0 if kind == "npy" else chance.choice([0, 0, 1, 5])):
@@ -62,6 +67,14 @@ def _csv(rows: list[list[Cell]], chance: random.Random) -> bytes:
 
 def _jsonl(rows: list[list[Cell]], chance: random.Random) -> bytes:
     return "".join(json.dumps(dict(zip(NAMES, row, strict=True))) + "\n" for row in rows).encode()
+
+
+def _json(rows: list[list[Cell]], chance: random.Random) -> bytes:
+    records = [dict(zip(NAMES, row, strict=True)) for row in rows]
+    columns = dict(zip(NAMES, zip(*rows, strict=True), strict=True))
+    document = chance.choice([records, columns, [NAMES, *rows], {"columns": NAMES, "data": rows}])
+    wrapped = chance.choice([document, {"status": "ok", "data": {"result": document}}])
+    return json.dumps(wrapped, indent=chance.choice([None, 1])).encode()
 
 
 def _columns(rows: list[list[Cell]]) -> list[list[Any]]:
@@ -102,7 +115,28 @@ def _xlsx(rows: list[list[Cell]], chance: random.Random) -> bytes:
 SAVERS: dict[str, Callable[[list[list[Cell]], random.Random], bytes]] = {
     "csv": _csv,
     "jsonl": _jsonl,
+    "json": _json,
     "npy": _npy,
     "parquet": _parquet,
     "xlsx": _xlsx,
 }
+
+
+def zstd_compress(data: bytes) -> bytes:
+    return bytes(import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd").compress(data))
+
+
+def zipped(files: dict[str, bytes]) -> bytes:
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name, data in files.items():
+            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+    return file.getvalue()
+
+
+PACKERS: list[Callable[[bytes], bytes]] = [
+    lambda data: gzip.compress(data, 1, mtime=0),
+    lambda data: bz2.compress(data, 1),
+    lambda data: lzma.compress(data, preset=0),
+    zstd_compress,
+    lambda data: zipped({"table": data}),
+]

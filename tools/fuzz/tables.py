@@ -4,7 +4,6 @@ Sound cells must read as they were saved, reading in bulk must agree with readin
 exception must be TableError.
 """
 
-import gzip
 import io
 import random
 import re
@@ -19,14 +18,17 @@ from unittest.mock import patch
 import numpy as np
 
 from streamtv._times import NO_TIME
-from streamtv.tables import delimited, header, table, times
+from streamtv.tables import header, table, times
 from streamtv.tables.errors import TableError
+from streamtv.tables.formats import delimited
 from streamtv.tables.options import ReadOptions
-from tools.fuzz.table_files import SAVERS, random_content
+from streamtv.tables.order import in_rising_order
+from tools.fuzz.table_files import PACKERS, SAVERS, random_content
 
-KINDS = ["csv"] * 6 + ["jsonl", "npy", "parquet"] * 2 + ["xlsx"]
+KINDS = ["csv"] * 6 + ["jsonl", "json", "npy", "parquet"] * 2 + ["xlsx"]
 WORDS = [
     *"NaN inf -0 1e999 1e-999 1e151 007 +5 .5 5. 1_0 0x10 1,5 1.2.3 true oops - \u0663 =1+1 12:30".split(),  # noqa: SIM905
+    *("5 V", "7%", "on", "#REF!", "unavailable", "2024-03-01 10:00 CET", "2024-03-01 10:00 No/Where"),
     *(str(number) for number in (2**63 - 1, 2**63, -(2**63), 2**64, 10**30)),
     *("", " ", "1 2", " 3", "2024-02-30", "9999-01-01T00:00:00", "2016-12-31T23:59:60", "2016-12-31T24:00:00"),
 ]
@@ -56,9 +58,10 @@ def read(data: bytes, wanted: ReadOptions, size: int = 2**17) -> Reading:
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
             chunks = (data[i : i + size] for i in range(0, len(data), size))
-            for block in table.read_table(chunks, wanted, io.BytesIO(data)) or ():
+            blocks = iter(table.read_table(chunks, wanted, io.BytesIO(data)) or ())
+            for block in in_rising_order(blocks, wanted) if wanted.finite else blocks:
                 seen.times += [] if block.times is None else _listed(block.times)
-                seen.values += _listed(block.values)
+                seen.values += _listed(block.values.ravel())
                 seen.keys += block.keys or []
                 seen.lines += map(int, block.rows.lines)
                 # `denoise` writes every cell back.
@@ -119,7 +122,7 @@ def fuzz_cells(chance: random.Random) -> None:
     data = SAVERS[kind](rows, chance)
     wanted = ReadOptions(("value",), "time", key="key", decimal=".", skip_errors=chance.random() < 0.5)
     seen = read_both_ways(
-        gzip.compress(data, 1) if chance.random() < 0.1 else data, wanted, chance.choice([999, 2**17])
+        chance.choice(PACKERS)(data) if chance.random() < 0.2 else data, wanted, chance.choice([999, 2**17])
     )
     stops = [row for row, _ in spoilt if not wanted.skip_errors]
     if len(seen.values) not in (stops if seen.error else [n]):
@@ -163,7 +166,8 @@ def fuzz_bytes(chance: random.Random) -> None:
     sound = SAVERS[kind](random_content(chance, n, kind).rows, chance)
     for _ in range(5):
         data = _damaged_inside(chance, sound) if kind == "xlsx" and chance.random() < 0.8 else _damaged(chance, sound)
-        if chance.random() < 0.1:
-            data = _damaged(chance, gzip.compress(data, 1, mtime=0))
+        if chance.random() < 0.2:
+            data = _damaged(chance, chance.choice(PACKERS)(data))
         wanted = chance.choice([ReadOptions(), ReadOptions(("2",), key="3"), ReadOptions(("2",), "1", weight="3")])
+        wanted = replace(wanted, sensors=chance.random() < 0.7, finite=chance.random() < 0.5)
         read_both_ways(data, replace(wanted, skip_errors=chance.random() < 0.5), chance.choice([999, 2**17]))

@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 from contextlib import ExitStack
 
+from streamtv import Detector
 from streamtv._detection import DEFAULT_MAX_DELAY
 from streamtv._interrupt import Interrupt
 from streamtv.cli import detector_flags, options
@@ -18,7 +19,8 @@ from streamtv.cli.detect.whole import find_changes
 from streamtv.cli.detect.writing import ChangeWriter
 from streamtv.cli.messages import say
 from streamtv.cli.reading import Input
-from streamtv.cli.results import check_plot
+from streamtv.cli.results import check_plot, open_output
+from streamtv.output.descriptor import Output
 from streamtv.streams.base import template_spec
 
 SUMMARY = "tell what changed, when and by how much"
@@ -26,7 +28,7 @@ SUMMARY = "tell what changed, when and by how much"
 _EXAMPLES = """examples:
   streamtv detect pump.csv                            the changes in a file
   streamtv detect pump.csv --plot pump.png            and a picture of them
-  streamtv detect plant.csv --key-column sensor       each sensor's own changes
+  streamtv detect plant.csv -o changes.csv            each sensor's own changes, to a file
   streamtv detect load.csv --period 24h --kinds step --min-change 5%
                                                       only steps of 5% or more, beyond the daily cycle
   tail -f latency.log | streamtv detect - --direction up
@@ -35,7 +37,7 @@ _EXAMPLES = """examples:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog, parser.formatter_class = _EXAMPLES, argparse.RawDescriptionHelpFormatter
-    options.add_input(parser, keys=True, several="each column's own changes")
+    options.add_input(parser, several="each column's own changes")
     group = parser.add_argument_group("what to report")
     detector_flags.add(group)
     group.add_argument(
@@ -51,13 +53,18 @@ def run(args: argparse.Namespace) -> None:
     # Making one checks the flags before any input is read, for a file too.
     detector, interrupt = detector_flags.make_detector(args), Interrupt()
     check_plot(args)
+    with open_output(args) as output:
+        _detect(args, detector, interrupt, output)
+
+
+def _detect(args: argparse.Namespace, detector: Detector, interrupt: Interrupt, output: Output) -> None:
     with ExitStack() as stack, interrupt.installed():
         source = Input(args, interrupt, stack)
         if source.table is None:
             say("the input has no samples")
             return
         signals = Signals(args, source, source.table, template_spec(detector).needs_times)
-        writer = ChangeWriter(args, signals, live=not source.finite)
+        writer = ChangeWriter(args, signals, output, live=not source.finite)
         if not source.finite:
             raise_alarms(args, detector, signals, writer)
             return

@@ -61,4 +61,4 @@ def _sketch(args: argparse.Namespace, signals: Signals) -> ChangeSketch | None:
         return None
     from streamtv._plot.changes import ChangeSketch
 
-    return ChangeSketch(signals.names[0])
+    return ChangeSketch(signals.names[0], say)

@@ -16,8 +16,9 @@ from streamtv.cli.options import flag
 from streamtv.cli.reading import Input
 from streamtv.tables.columns import distinct
 from streamtv.tables.errors import TableError
+from streamtv.tables.parsed import ParsedRows, joined
 from streamtv.tables.rows import CellRows
-from streamtv.tables.table import ParsedRows, Table, joined
+from streamtv.tables.table import Table
 from streamtv.tables.times import Clock, TimeArray
 
 
@@ -35,7 +36,7 @@ class Signals:
         self._source, self._table, self._needs_times = source, table, needs_times
         self._skips, self._note = args.on_error == "skip", Once()
         self.names, self.clock = distinct(table.layout.value_names), table.clock
-        self.has_key_column = table.layout.key is not None
+        self.has_key_column = bool(table.layout.keys)
         self.keyed = self.has_key_column or len(self.names) > 1
         self.n_observed = self._rises = self._falls = 0
         self._last_time: TimeArray | None = None
@@ -52,7 +53,7 @@ class Signals:
     def __iter__(self) -> Iterator[ParsedRows]:
         # A detector takes one column, so a stream that takes them all checks the weights.
         weighted = self._table.layout.weight is not None
-        for block in self._source.blocks(L0Stream(1.0, channels=len(self.names)) if weighted else None):
+        for block in self._source.blocks(L0Stream(1.0, channels=self._table.layout.channels) if weighted else None):
             if block.weights is not None:
                 block.values[block.weights == 0] = np.nan
                 if not np.isin(block.weights, (0, 1)).all():
@@ -80,14 +81,9 @@ class Signals:
         self.n_observed += int(np.count_nonzero(~np.isnan(block.values)))
         if block.times is not None:
             self._note_order(block.times[~_absent(block.times)])
-        width, keys = len(self.names), block.keys
         # The cells are let go, since a whole file is held.
-        block = replace(block, rows=CellRows(np.repeat(block.rows.lines, width), []), weights=None)
-        if width == 1:
-            return block
-        keys = self.names * len(block) if keys is None else [f"{key}/{name}" for key in keys for name in self.names]
-        times = None if block.times is None else np.repeat(block.times, width)
-        return replace(block, values=block.values.ravel(), times=times, keys=keys)
+        block = replace(block, rows=CellRows(block.rows.lines, []), weights=None)
+        return block if len(self.names) == 1 else block.one_value_each(self.names)
 
     def _note_order(self, times: TimeArray) -> None:
         times = times if self._last_time is None else np.concatenate([self._last_time, times])

@@ -14,7 +14,7 @@ from streamtv._records import concatenate, origin_of, with_keys
 from streamtv.cli import detector_flags, options
 from streamtv.cli.detect.signals import Signals
 from streamtv.cli.detect.writing import ChangeWriter
-from streamtv.cli.messages import progress
+from streamtv.cli.messages import progress, say
 from streamtv.cli.results import plot_title
 from streamtv.tables.table import ParsedRows
 
@@ -22,12 +22,13 @@ from streamtv.tables.table import ParsedRows
 def find_changes(args: argparse.Namespace, signals: Signals, whole: ParsedRows | None, writer: ChangeWriter) -> None:
     changes, traces = (Changes(), []) if whole is None else _detect_each(args, whole)
     # Columns share their rows, so their changes can be told in order. Each key counts its own.
+    writer.expect(list(dict.fromkeys(whole.keys or ())) if whole else [])
     writer.write(changes if signals.has_key_column else changes[np.argsort(changes.position, kind="stable")])
     writer.finish()
     if args.plot is not None:
         from streamtv._plot.changes import save_changes
 
-        save_changes(args.plot, changes, plot_title(args), traces, signals.names[0])
+        save_changes(args.plot, changes, plot_title(args), traces, signals.names[0], say)
 
 
 def _detect_each(args: argparse.Namespace, whole: ParsedRows) -> tuple[Changes, list[Trace]]:

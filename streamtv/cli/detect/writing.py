@@ -7,17 +7,19 @@ import argparse
 from streamtv import Change, Changes
 from streamtv._changes import CHANGE_SCHEMA, KINDS, STATUSES
 from streamtv._records import Role
-from streamtv._text import printable
 from streamtv.cli import options
 from streamtv.cli.detect.signals import Signals
 from streamtv.cli.messages import clear_progress, say
-from streamtv.cli.results import STANDARD_OUTPUT
+from streamtv.cli.screen import title_of
 from streamtv.output import cells, words
+from streamtv.output.alignment import padded, width_of
 from streamtv.output.descriptor import Output
-from streamtv.output.writers import Column, TableWriter, TimeCells
+from streamtv.output.writers import Column, TimeCells
+from streamtv.tables.keys import rows_of_each
 from streamtv.tables.times import Clock
 
 _FIRST_ALARM = 30
+_MOST_LISTED = 20
 # One long key should not push every later line off the screen.
 _WIDEST_COLUMN = 40
 
@@ -25,15 +27,23 @@ _WIDEST_COLUMN = 40
 class ChangeWriter:
     """Flushes at once, since an alarm that waits in a buffer is no alarm."""
 
-    def __init__(self, args: argparse.Namespace, signals: Signals, live: bool) -> None:
-        self._signals, self._live, self._output = signals, live, Output(STANDARD_OUTPUT)
+    def __init__(self, args: argparse.Namespace, signals: Signals, output: Output, live: bool) -> None:
+        self._signals, self._live, self._output = signals, live, output
         self._fields, self._utc = CHANGE_SCHEMA.written(timed=bool(signals.clock)), signals.clock is Clock.UTC
         writer = options.writer_type(args, self._output)
         names = ["key"] * signals.keyed + [field.name for field in self._fields]
-        self._records = None if writer is TableWriter else writer(self._output, names)
-        self._widths = [0] * signals.keyed + [0] + [max(map(len, STATUSES))] * live + [max(map(len, KINDS))]
+        self._records = None if writer is None else writer(self._output, names)
+        # A feed's columns of values are known before its alarms are.
+        widest = 0 if signals.has_key_column else max(map(width_of, signals.names))
+        self._widths = {"key": min(widest, _WIDEST_COLUMN), "when": 0, "status": max(map(len, STATUSES))}
+        self._widths["kind"] = max(map(len, KINDS))
+        self._sensors: list[str] = []
         self._any_confirmed = False
         self._raised_as: dict[tuple[object, int], str] = {}
+
+    def expect(self, sensors: list[str]) -> None:
+        """All those of a file, whose changes are then written in one go."""
+        self._sensors = sensors
 
     def write(self, changes: Changes) -> None:
         if changes:
@@ -53,7 +63,8 @@ class ChangeWriter:
             say("the input has no samples")
         elif not self._any_confirmed and not self._records:
             early = f" Alarms are possible from about the {_FIRST_ALARM}th." * (self._live and n < _FIRST_ALARM)
-            self._output.write(f"No change found in {n:,} sample{'s' * (n != 1)}.{early}\n")
+            sensors = f" of {len(self._sensors):,} sensors" * (len(self._sensors) > 1)
+            self._output.write(f"No change found in {n:,} sample{'s' * (n != 1)}{sensors}.{early}\n")
         self._output.flush()
 
     def _columns(self, changes: Changes) -> list[Column]:
@@ -67,18 +78,33 @@ class ChangeWriter:
 
     def _lines(self, changes: Changes) -> str:
         times = [""] * len(changes) if changes.time is None else cells.times(changes.time, "", self._utc, "")
-        rows, sentences = [], []
-        for change, time in zip(changes, times, strict=True):
-            key = [printable(change.key) or '""'] if self._signals.keyed else []
-            when = words.when(change.position, time)
-            rows.append([*key, when, *[change.status] * self._live, change.kind])
-            sentences.append(self._sentence(change, when))
-        needed = (min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*rows, strict=True))
-        self._widths = list(map(max, self._widths, needed))
-        return "".join(
-            "  ".join([*map(str.ljust, row, self._widths), sentence]) + "\n"
-            for row, sentence in zip(rows, sentences, strict=True)
-        )
+        whens = [words.when(position, time) for position, time in zip(changes.position.tolist(), times, strict=True)]
+        keys, grouped = [] if changes.key is None else changes.key.tolist(), len(self._sensors) > 1
+        columns = {"when": whens, "key": list(map(title_of, keys)), "status": changes.status.tolist()}
+        columns["kind"] = changes.kind.tolist()
+        named = ["key"] * (self._signals.keyed and not grouped)
+        shown = ["when", *named, "status", "kind"] if self._live else [*named, "when", "kind"]
+        for name in shown:
+            self._widths[name] = max(self._widths[name], min(max(map(width_of, columns[name])), _WIDEST_COLUMN))
+        lines = [
+            "  ".join(
+                [*(padded(columns[name][row], self._widths[name]) for name in shown), self._sentence(change, when)]
+            )
+            for row, (change, when) in enumerate(zip(changes, whens, strict=True))
+        ]
+        return self._grouped(keys, lines) if grouped else "".join(line + "\n" for line in lines)
+
+    def _grouped(self, keys: list[str], lines: list[str]) -> str:
+        rows = rows_of_each(keys)
+        parts = [
+            title_of(key) + "\n" + "".join(f"  {lines[row]}\n" for row in rows[key])
+            for key in self._sensors
+            if key in rows
+        ]
+        if quiet := [title_of(key) for key in self._sensors if key not in rows]:
+            more = f" and {len(quiet) - _MOST_LISTED:,} more" * (len(quiet) > _MOST_LISTED)
+            parts.append(f"No change found in {', '.join(quiet[:_MOST_LISTED])}{more}.\n")
+        return "\n".join(parts)
 
     def _sentence(self, change: Change, when: str) -> str:
         """It says how an alarm was raised if that was revised, since a reader pairs the two lines by kind and time."""

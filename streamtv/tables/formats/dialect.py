@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from streamtv.tables import header
+from streamtv.tables import header, words
 
 SPACE = " "
 # No line has it, so each is one cell.
@@ -22,7 +22,11 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 
 
 def is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
+    return _COMMENT.match(line) is not None and not _is_error(re.split("[,;\t]", line)[0])
+
+
+def _is_error(cell: str) -> bool:
+    return cell.isupper() and " " not in cell and words.is_failure(cell)
 
 
 def declared(line: str) -> str | None:
@@ -57,7 +61,8 @@ def _score(lines: list[str], delimiter: str) -> float:
     widths, overall = Counter(map(len, reversed(body))), Counter(map(len, rows))
     width = max(widths, key=lambda each: (widths[each], overall[each]))
     count = widths[width]
-    kinds = [header.kind_of(cell) for row in body if len(row) == width for cell in row]
+    cells = [cell for row in body if len(row) == width for cell in row]
+    kinds = [header.TYPED if words.is_reading(cell) else header.kind_of(cell) for cell in cells]
     if delimiter != NONE and (width == 1 or 2 * sum(len(row) > 1 for row in body) < len(body)):
         return 0
     names = header.find_top(rows).names

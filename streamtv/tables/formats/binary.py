@@ -41,7 +41,7 @@ def _library(module: str, extra: str) -> ModuleType:
 
 
 @contextmanager
-def _reading(kind: str) -> Iterator[None]:
+def reading(kind: str) -> Iterator[None]:
     """These libraries raise anything at all on a damaged file."""
     try:
         yield
@@ -52,7 +52,7 @@ def _reading(kind: str) -> Iterator[None]:
 
 
 def _guarded(kind: str, blocks: Iterator[Rows]) -> Iterator[Rows]:
-    with _reading(kind):
+    with reading(kind):
         yield from blocks
 
 
@@ -64,7 +64,7 @@ def _has_false_characters(array: NDArray[np.generic]) -> bool:
 
 
 def read_npy(file: IO[bytes], options: ReadOptions) -> Sheet:
-    with _reading("NumPy file"):
+    with reading("NumPy file"):
         version = np.lib.format.read_magic(file)
         read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
         shape, by_column, dtype = read_header(file)
@@ -111,7 +111,7 @@ def _from_arrow(column: pyarrow.Array) -> NDArray[np.generic]:
 
 def read_parquet(file: IO[bytes], options: ReadOptions) -> Sheet:
     parquet = _library("pyarrow.parquet", "parquet")
-    with _reading("Parquet file"):
+    with reading("Parquet file"):
         reader = parquet.ParquetFile(file)
         schema = reader.schema_arrow
     utc = [getattr(field.type, "tz", None) is not None for field in schema]
@@ -172,12 +172,9 @@ def _choose_sheet(
 
 
 def read_xlsx(file: IO[bytes], options: ReadOptions) -> Sheet | None:
-    with _reading("xlsx workbook"):
-        if "[Content_Types].xml" not in import_module("zipfile").ZipFile(file).namelist():
-            raise TableError("the input is a zip archive or .npz, not an xlsx workbook; unpack it")
     openpyxl = _library("openpyxl", "xlsx")
     warnings.filterwarnings("ignore", module="openpyxl")
-    with _reading("xlsx workbook"):
+    with reading("xlsx workbook"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         head, rest = _choose_sheet(book, cache(lambda: openpyxl.load_workbook(file, read_only=True)), options)
     if not head:

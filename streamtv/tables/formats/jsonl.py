@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
@@ -10,8 +11,8 @@ import orjson
 
 from streamtv._numbers import may_be_rounded
 from streamtv.tables import header
-from streamtv.tables.dialect import is_comment
 from streamtv.tables.errors import TableError
+from streamtv.tables.formats.dialect import is_comment
 from streamtv.tables.options import ReadOptions
 from streamtv.tables.rows import NumberedRow, Sheet, from_records, spelled
 from streamtv.tables.text import Lines
@@ -22,26 +23,35 @@ Record = tuple[int, dict[str, object]]
 def looks_like(text: str) -> bool:
     """A title may be in brackets too."""
     start = next((line.lstrip() for line in text.split("\n") if line.strip() and not is_comment(line)), "")
-    return start[:1] == "{" or (start[:1] == "[" and start[1:].lstrip()[:1] in ("", *'{["-0123456789'))
+    return (
+        start[:1] == "{"
+        or (start[:1] == "[" and start[1:].lstrip()[:1] in ("", *'{["-0123456789]'))
+        or bool(re.match(r"\[\s*(null|true|false|NaN)\s*[,\]]", start))
+    )
 
 
-def _fields(content: object, prefix: str = "") -> dict[str, object]:
+def numbered(width: int) -> list[str]:
+    """What the fields of an array are called."""
+    return [str(i) for i in range(1, width + 1)]
+
+
+def fields_of(content: object, prefix: str = "") -> dict[str, object]:
     """Fields of objects within objects are named like outer.inner."""
     if not isinstance(content, dict):
         return {str(i): value for i, value in enumerate(content if isinstance(content, list) else [content], start=1)}
     fields: dict[str, object] = {}
     for name, value in content.items():
-        fields |= _fields(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
+        fields |= fields_of(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
     return fields
 
 
 def _parsed(line: str) -> dict[str, object]:
     try:
-        fields = _fields(orjson.loads(line))
+        fields = fields_of(orjson.loads(line))
     except orjson.JSONDecodeError:
         # Python's own module writes NaN.
-        return _fields(json.loads(line))
-    return _fields(json.loads(line)) if any(map(may_be_rounded, fields.values())) else fields
+        return fields_of(json.loads(line))
+    return fields_of(json.loads(line)) if any(map(may_be_rounded, fields.values())) else fields
 
 
 def _records(block: Lines, options: ReadOptions) -> Iterator[Record]:
@@ -75,11 +85,7 @@ def read_json_lines(blocks: Iterator[Lines], options: ReadOptions) -> Sheet:
     except TableError:
         if not names:
             raise
-    if first.text.lstrip()[:1] == "[" and (
-        len(names) > 1000 or any(isinstance(v, dict | list) for v in names.values())
-    ):
-        raise TableError("the input is one JSON array; put each record on a line of its own")
     listed = list(names) or ["value"]
-    named = listed != [str(i) for i in range(1, len(listed) + 1)]
+    named = listed != numbered(len(listed))
     rows = chain.from_iterable(from_records(_rows(block, listed, options)) for block in chain([first], blocks))
     return Sheet(listed if named else None, rows, decimal=".")

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv._native.cells import split
-from streamtv.tables import dialect, header
+from streamtv.tables import header
 from streamtv.tables.errors import TableError
+from streamtv.tables.formats import dialect
 from streamtv.tables.options import ReadOptions
 from streamtv.tables.rows import NumberedRow, Rows, Sheet, TextRows, from_records
 from streamtv.tables.text import MAX_LINE_BYTES, Lines
+from streamtv.tables.times import is_date
 
 _LONGEST_HEAD = 2**22
 
@@ -63,7 +65,11 @@ def read_delimited(blocks: Iterator[Lines], options: ReadOptions) -> Sheet | Non
         if fault:
             raise fault
         return None
-    names, start, skipped, width = header.find_top(head.rows)
+    names, start, skipped, width = header.find_top(head.rows, short_rows=head.delimiter != dialect.SPACE)
+    # An oscilloscope numbers its channels above their units, which may all be the same.
+    above = head.rows[skipped - 1] if skipped and names and not options.values else []
+    if names and len(set(above)) == len(above) == len(names) > len(set(names)) and all(map(header.is_unit, names)):
+        names, skipped = [f"{name} ({unit})" for name, unit in zip(above, names, strict=True)], skipped - 1
     if skipped:
         top, bottom = head.numbers[0], head.numbers[skipped - 1]
         lines = f"line {top} is" if skipped == 1 else f"lines {top} to {bottom} are"
@@ -74,9 +80,20 @@ def read_delimited(blocks: Iterator[Lines], options: ReadOptions) -> Sheet | Non
         commented = header.fit_names(dialect.cells_of(head.last_comment, head.delimiter), head.rows[0])
         names = commented if commented and header.TYPED not in map(header.kind_of, commented) else None
     first = head.numbers[start] if start < len(head.rows) else head.numbers[-1] + 1
-    splitter = _Splitter(head.delimiter, width, head.rows[skipped:start], options)
+    # Where samples begin with a number or a time, a row that begins like a title is that title again.
+    typed = start < len(head.rows) and header.kind_of(head.rows[start][0]) == header.TYPED
+    titles = {row[0] for row in head.rows[:skipped] if typed and header.kind_of(row[0]) == header.WORD}
+    splitter = _Splitter(head.delimiter, width, head.rows[skipped:start], titles, options)
     rest = chain(_from_line(head.blocks, first), _raising(fault) if fault else blocks)
-    return Sheet(names, splitter.split_all(rest), points_are_decimal=head.delimiter != ";")
+    return Sheet(
+        names, splitter.split_all(rest), points_are_decimal=head.delimiter != ";", keys=_influx_tags(names or [])
+    )
+
+
+def _influx_tags(names: list[str]) -> tuple[int, ...]:
+    """In InfluxDB's CSV, every column but its own names the series."""
+    own = ("", "result", "table", "_start", "_stop", "_time", "_value")
+    return tuple(c for c, name in enumerate(names) if name not in own) if {"_time", "_value"} <= set(names) else ()
 
 
 def _from_line(blocks: list[Lines], first: int) -> Iterator[Lines]:
@@ -92,13 +109,21 @@ def _raising(fault: TableError) -> Iterator[Lines]:
 
 
 class _Splitter:
-    def __init__(self, delimiter: str, width: int, heading: list[list[str]], options: ReadOptions) -> None:
+    def __init__(
+        self, delimiter: str, width: int, heading: list[list[str]], titles: set[str], options: ReadOptions
+    ) -> None:
         self._spaced = delimiter == dialect.SPACE
         self._delimiter = "\t" if self._spaced else delimiter
         self._width, self._options = width, options
         # Logs that were joined, or restarted, have their header again further down.
         self._heading = [[cell.strip("\ufeff") for cell in row] for row in heading]
         self._unusual = ['"', "#", "//", "%", "\x1a", *(self._delimiter.join(row) + "\n" for row in self._heading)]
+        self._names = self._heading[0] if self._heading else []
+        self._unusual += ["_value"] * ("_value" in self._names)
+        self._titles = titles
+        self._unusual += [title + self._delimiter for title in titles]
+        # After a header with other columns, the place in a row of each of the first header's.
+        self._places: list[int | None] | None = None
         self._open_quote: Lines | None = None
         self._blank_line: int | None = None
         self._blank_noted = self._blank_has_cells = False
@@ -123,7 +148,7 @@ class _Splitter:
     def _split_plain(self, block: Lines) -> Rows | None:
         """The whole block in one go, if it has only full rows and no quotes, padding or comments."""
         text, width = block.text, self._width
-        if any(_has(text, mark) for mark in self._unusual):
+        if self._places or any(_has(text, mark) for mark in self._unusual):
             return None
         data = text.encode()
         feeds = np.frombuffer(data, np.uint8) == 10
@@ -174,12 +199,24 @@ class _Splitter:
                 )
 
     def _fitted(self, cells: list[str], number: int) -> list[str] | None:
-        if [cell.strip("\ufeff") for cell in cells] in self._heading:
+        bare = [cell.strip("\ufeff") for cell in cells]
+        if bare in self._heading or bare[0] in self._titles:
+            self._places = None if bare == self._names else self._places
             return None
+        # InfluxDB gives a new header to each table whose tags differ.
+        if "_value" in bare and "_value" in self._names:
+            self._places = [bare.index(name) if name in bare else None for name in self._names]
+            return None
+        if self._places:
+            return ["" if place is None or place >= len(cells) else cells[place] for place in self._places]
         if len(cells) >= self._width and not "".join(cells[self._width :]).strip():
             return cells[: self._width]
-        count = f"{len(cells)} cell{'s' * (len(cells) != 1)}"
-        return self._malformed(f"line {number} has {count}, but the table has {self._width}")
+        count = f"line {number} has {len(cells)} cell{'s' * (len(cells) != 1)}, but the table has {self._width}"
+        # Between spaces any cell may be the one left out, and a lone number may be a value as well as a time.
+        if len(cells) > self._width or self._spaced or (self._width == 2 and not is_date(cells[0])):
+            return self._malformed(count)
+        self._options.note(f"line {number} is short; the last cells of such rows are taken to be empty")
+        return cells + [""] * (self._width - len(cells))
 
     def _malformed(self, message: str) -> list[str]:
         if not self._options.skip_errors:

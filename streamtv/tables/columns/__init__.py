@@ -1,0 +1,183 @@
+"""Which columns hold the values, the times, the weights and the keys."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from streamtv._numbers import parse_number, trimmed
+from streamtv._text import quoted
+from streamtv.tables import header, totals
+from streamtv.tables.columns import content, sensors
+from streamtv.tables.columns import names as naming
+from streamtv.tables.columns.content import Sample, first_filled
+from streamtv.tables.columns.lookup import columns_named, find_column, listing
+from streamtv.tables.columns.measured import (
+    is_counter,
+    is_label,
+    is_measured,
+    numeric_columns,
+    plain_values,
+    require_plain,
+    sensor_columns,
+)
+from streamtv.tables.columns.timing import choose_time, find_axis, is_timelike, rises
+from streamtv.tables.errors import TableError
+from streamtv.tables.options import ReadOptions
+from streamtv.tables.times import epoch_unit, is_date
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """A distinct name for every column, and the index of each one in use."""
+
+    names: list[str]
+    values: tuple[int, ...]
+    time: int | None
+    time_of_day: int | None  # where the date and the time are two columns
+    weight: int | None
+    keys: tuple[int, ...]  # together they name the sensor of a row
+    has_header: bool
+    each: bool = False  # there are several columns of values, and each is a signal of its own
+    key_in_doubt: bool = False  # the keys were not asked for, and have shown only one sensor so far
+
+    @property
+    def value_names(self) -> list[str]:
+        return [self.names[column] for column in self.values]
+
+    @property
+    def keyed(self) -> bool:
+        """Whether there may be several signals, each with a key."""
+        return self.each or bool(self.keys)
+
+    @property
+    def channels(self) -> int:
+        """Of each signal."""
+        return 1 if self.each else len(self.values)
+
+    def label(self, column: int) -> str:
+        return f"column {quoted(self.names[column]) if self.has_header else column + 1}"
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """The names, with _2, _3 and so on after any that came before."""
+    taken: dict[str, int] = {}
+    for name in names:
+        free = name
+        while free in taken:
+            taken[name] += 1
+            free = f"{name}_{taken[name]}"
+        taken[free] = 1
+    return list(taken)
+
+
+def choose_columns(
+    given_names: list[str] | None,
+    sample: Sample,
+    options: ReadOptions,
+    declared_keys: Sequence[int] = (),
+    complete: bool = False,
+) -> Layout:
+    """Decides from the cells that have come, so that a feed is never kept waiting, and says what it guessed.
+
+    A `complete` sample has seen the whole table: beyond the first rows, it has those that `sensors.survey` adds.
+    """
+    names = [trimmed(name) for name in given_names] if given_names else [""] * len(sample)
+    untimed, unkeyed = (given == "none" and "none" not in names for given in (options.time, options.key))
+    values = [column for name in options.values if (column := find_column(names, name, "--column")) is not None]
+    weight = find_column(names, options.weight, "--weight-column")
+    key = None if unkeyed else find_column(names, options.key, "--key-column")
+    time = None if untimed else find_column(names, options.time, "--time-column")
+    given = [column for column in (*values, weight, time, key) if column is not None]
+    if len(set(given)) < len(given):
+        raise TableError("--column, --time-column, --weight-column and --key-column must name different columns")
+
+    head = _without_totals([cells[: header.HEAD] for cells in sample])
+    free = [column for column in range(len(names)) if column not in given]
+    filled = [c for c in free if names[c] or any(map(trimmed, head[c]))] or free
+    others = len(filled) + len(values) > 1
+    indices = [c for c in filled if others and _is_index(names[c], c, head[c], given_names is not None)]
+    timelike = [c for c in filled if others and c not in indices and is_timelike(names[c], head[c])]
+    if not given_names and not timelike and others and rises(head[0]) and 0 in filled and 0 not in indices:
+        timelike = [0] if not values or epoch_unit(head[0][0]) else []
+    time, time_of_day = (None, None) if untimed else choose_time(names, head, time, timelike, options)
+    rest = [c for c in filled if c not in timelike and c not in indices and c != time_of_day]
+
+    keys: tuple[int, ...] = () if key is None else (key,)
+    if options.sensors and options.key is None and sample[0] and len(rest) + len(values) > 1:
+        stamps = None if time is None else sample[time]
+        if stamps and time_of_day is not None:
+            stamps = list(map(joined_time, stamps, sample[time_of_day]))
+        keys = sensors.find_keys(names, sample, rest, stamps, declared_keys, complete)
+        keys = keys if values or set(rest) - set(keys) else ()
+    rest = [c for c in rest if c not in keys]
+    if options.every_value and not values:
+        values = numeric_columns(head, rest)
+    plain = values or plain_values(names, head, rest)
+    chosen_alone = bool(values) or (len(plain) == 1 and not options.each)
+    if options.sensors and time is None and not untimed and not options.every_value:
+        spare = [c for c in rest if c not in plain] if chosen_alone else rest
+        time = find_axis(names, head, spare, keys, by_name=chosen_alone, excel=options.time_format == "excel")
+        time = None if not chosen_alone and len(numeric_columns(head, rest)) < 2 else time
+        rest = [c for c in rest if c != time]
+        if time is not None:
+            options.note(f"the times are those of column {listing(names, [time])}; --time-column chooses others")
+    if not chosen_alone:
+        plain = sensor_columns(names, sample, head, rest, complete) if options.sensors else []
+        if not options.each or not plain:
+            require_plain(names, head, plain)
+    found = not values
+    values = plain
+
+    in_use = {values[0] if len(values) == 1 else -1: "value", time: "time", weight: "weight", key: "key"}
+    roles = {} if given_names else in_use
+    each = len(values) > 1 and not options.every_value and (found or options.each)
+    in_doubt = key is None and bool(keys) and all(len(set(sample[c])) == 1 for c in keys)
+    final_names = distinct(name or roles.get(c, f"column_{c + 1}") for c, name in enumerate(names))
+    layout = Layout(final_names, tuple(values), time, time_of_day, weight, keys, bool(given_names), each, in_doubt)
+    if key is None and keys:
+        options.note(f"each row's sensor is named by {columns_named(names, keys)}; --key-column names another, or none")
+    if found and not options.every_value:
+        _announce(layout, names, [c for c in rest if c not in values], head, options)
+    return layout
+
+
+def joined_time(day: str, time: str) -> str:
+    return "" if not first_filled([day]) else f"{day.removesuffix(' 00:00:00')} {time}"
+
+
+def _announce(layout: Layout, names: list[str], spare: list[int], head: Sample, options: ReadOptions) -> None:
+    if layout.each:
+        options.note(f"{columns_named(names, layout.values)} are each fitted alone; --column chooses among them")
+        if spare:
+            options.note(f"passed over as counters, labels or text: {columns_named(names, spare)}")
+    elif spare:
+        more = any(
+            not is_counter(names[c], head[c]) and not is_label(names[c], head[c]) and is_measured(head[c])
+            for c in spare
+        )
+        advice = "--column chooses another" + ", and --each fits every sensor's" * (more and options.sensors)
+        if not layout.keys and any(content.is_text(head[c]) and len(set(content.filled(head[c]))) > 1 for c in spare):
+            advice += "; if a column names the sensor, pass --key-column"
+        options.note(f"the values are those of {layout.label(layout.values[0])}, not {listing(names, spare)}; {advice}")
+
+
+def _without_totals(head: Sample) -> Sample:
+    """Without the last rows, if their first cell is a label of totals, or blank below numbers."""
+    cells, stop = head[0], len(head[0])
+    while (
+        stop > 2
+        and header.kind_of(cells[0]) == header.TYPED
+        and (totals.is_label(cells[stop - 1]) or not cells[stop - 1])
+    ):
+        stop -= 1
+    return [cells[:stop] for cells in head]
+
+
+def _is_index(name: str, column: int, cells: list[str], has_header: bool) -> bool:
+    if has_header and not name and column == 0:
+        return not is_date(first_filled(cells))
+    numbers = [parse_number(cell) for cell in cells]
+    counts = any(numbers == list(range(first, first + len(cells))) for first in (0, 1))
+    may_count = naming.is_index(name) if has_header else column == 0 and len(cells) > 2
+    return counts and may_count
