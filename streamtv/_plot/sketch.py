@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 
 # Any signal may turn out to be one that changed. Beyond the first few they are kept more coarsely, to save memory.
 _MOST_FINE, _COARSE_COLUMNS, _MOST_KEPT = 32, 256, 2000
-# Changes that make up half of the variance are plain to see. Among such signals the first are shown.
-_CLEAR_MOVEMENT = 0.7
 _SAMPLES, _FIT = "#9db4c8", "#c2410c"
 
 
@@ -64,13 +62,13 @@ class Panel:
 
     @property
     def movement(self) -> float:
-        """How much of the samples' spread the fit follows: 0 if it is level, and at most `_CLEAR_MOVEMENT`."""
+        """How much of the samples' spread the fit follows: 0 if it is level, and about 1 if it is all changes."""
         (x, y), (fit_x, fit) = self.samples.points(), np.hstack([self.final.points(), self.tail])
         seen, known = ~np.isnan(y), ~np.isnan(fit)
         if not seen.any() or not known.any() or fit[known].min() == fit[known].max():
             return 0.0
         followed = np.interp(x[seen], fit_x[known], fit[known])
-        return min(max(float(followed.std() / (y[seen].std() or 1)), 1e-9), _CLEAR_MOVEMENT)
+        return max(float(followed.std() / (y[seen].std() or 1)), 1e-9)
 
     def axis(self, positions: Floats) -> Floats | NDArray[np.datetime64]:
         known, seconds = self._clock.points()

@@ -13,7 +13,7 @@ from streamtv._native import cells as bulk
 from streamtv._numbers import is_missing, is_number, parse_number, plain_numbers, trimmed
 from streamtv._text import quoted
 from streamtv._times import NO_TIME, without_overflow
-from streamtv.tables import dates
+from streamtv.tables import dates, words
 
 FORMATS = (*dates.ORDERS, "number", "excel")
 ADVICE = "write times like 2024-03-01T12:30:00 or as numbers, or pass --time-column none"
@@ -109,6 +109,9 @@ class TimeColumn:
             None if is_missing(cell) else read(cell, decimal) for cell in cells
         ]
         faults = [(i, f"{quoted(cells[i])} {each}") for i, each in enumerate(found) if isinstance(each, str)]
+        faults = [
+            fault for fault in faults if not cells[fault[0]].startswith("#") or not words.is_failure(cells[fault[0]])
+        ]
         found = [None if isinstance(each, str) else each for each in found]
         if self._serial or not (self.numeric or self._of_day):
             return np.array(found, "datetime64[ns]"), faults

@@ -57,7 +57,7 @@ def test_a_long_signal_keeps_its_spike_and_its_hole_in_few_points():
     assert np.ptp(x[np.isnan(drawn)]) == pytest.approx(100_000, abs=5000)
 
 
-def test_each_of_the_first_keys_gets_a_panel():
+def test_keys_that_changed_get_a_panel_each():
     keys, sketch, sensors = (
         [f"k{i % 12}" for i in range(600)],
         Sketch(["y"]),
@@ -66,7 +66,9 @@ def test_each_of_the_first_keys_gets_a_panel():
     sketch.add_samples(Y, keys=keys)
     sketch.add_segments(sensors.extend(keys, Y) + sensors.close())
     axes = sketch.draw("file", None).axes
-    assert [(ax.get_ylabel(), lines(ax)["final"].get_xdata()[-1]) for ax in axes] == [(f"k{i}", 49) for i in range(8)]
+    assert [lines(ax)["final"].get_xdata()[-1] for ax in axes] == [49] * 8
+    assert all(np.ptp(lines(ax)["final"].get_ydata()) > 0 for ax in axes)
+    assert axes[0].get_title("left").endswith("8 of 12 signals; left out: 1 with smaller changes, 3 with no change")
 
 
 def test_what_does_not_fit_is_refused(draw):

@@ -212,8 +212,10 @@ class _Splitter:
         if len(cells) >= self._width and not "".join(cells[self._width :]).strip():
             return cells[: self._width]
         count = f"line {number} has {len(cells)} cell{'s' * (len(cells) != 1)}, but the table has {self._width}"
-        # Between spaces any cell may be the one left out, and a lone number may be a value as well as a time.
-        if len(cells) > self._width or self._spaced or (self._width == 2 and not is_date(cells[0])):
+        # Between spaces any cell may be the one left out. A lone cell must be the time: text may be a stray line, and
+        # in two columns a number may as well be the value.
+        timed = is_date(cells[0]) or (self._width > 2 and header.kind_of(cells[0]) == header.TYPED)
+        if len(cells) > self._width or self._spaced or (len(cells) == 1 and not timed):
             return self._malformed(count)
         self._options.note(f"line {number} is short; the last cells of such rows are taken to be empty")
         return cells + [""] * (self._width - len(cells))

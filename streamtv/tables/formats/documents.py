@@ -19,7 +19,9 @@ from streamtv.tables.text import MAX_LINE_BYTES
 MAX_DOCUMENT_BYTES = 64 * 2**20
 _CELLS_AT_ONCE = 2**16
 _FIRST_LINE = re.compile(rb"([^\r\n]*)[\r\n]")
-_SPACE = re.compile(r"\s*")
+# What may stand above a document: a byte-order mark, blank lines and comments.
+_ABOVE = re.compile(rb"^(\xef\xbb\xbf)*(\s|(#|//)[^\r\n]*)*+")
+_SPACE = re.compile(r"(\s|(#|//)[^\r\n]*)*+")
 
 
 def recognise(chunks: Iterator[bytes], options: ReadOptions) -> tuple[bool, Iterator[bytes]]:
@@ -27,7 +29,7 @@ def recognise(chunks: Iterator[bytes], options: ReadOptions) -> tuple[bool, Iter
     seen = b""
 
     def text() -> bytes:
-        return b"" if codecs.BOM_UTF8.startswith(seen) else seen.removeprefix(codecs.BOM_UTF8).lstrip()
+        return b"" if codecs.BOM_UTF8.startswith(seen) else _ABOVE.sub(b"", seen, count=1)
 
     def read_on() -> bool:
         nonlocal seen
