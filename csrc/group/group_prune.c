@@ -1,5 +1,13 @@
-/* The best subset of each size among candidate changes, by Bellman's recursion over the blocks between them. */
+/* The best subset of each size among candidate changes, by Bellman's recursion over the blocks between them.
+ *
+ * Splitting a segment never adds error. So once a start of the last segment does worse with k changes than the best
+ * does with k - 1, a change at that point beats it for good. Each count keeps the earliest start that is not beaten
+ * so, and looks no further back: a few segments, rather than the whole signal.
+ */
 #include "profiles.h"
+
+/* Last blocks that each count takes in one go, so that the tables are written a few cache lines at a time. */
+enum { TOGETHER = 16 };
 
 static double observed_mean(const double *column, int64_t rows, int64_t p) {
     double level = NAN, sum = 0, count = 0;
@@ -38,26 +46,44 @@ static void pooling_errors(const stv_profiles *blocks, const double *sizes, int6
     }
 }
 
+/* The best start of a segment that ends with block `last`, given the least errors with one change `fewer`. */
+STV_INLINE int64_t best_start(const double *fewer, const double *errors, int64_t last, int64_t *earliest) {
+    while (*earliest < last && fewer[*earliest - 1] + errors[*earliest] > fewer[last]) ++*earliest;
+    double best = INFINITY;
+    int64_t start = last;
+    for (int64_t i = *earliest; i <= last; i++) {
+        const double error = fewer[i - 1] + errors[i];
+        start = error < best ? i : start;
+        best = stv_min(error, best);
+    }
+    return start;
+}
+
 stv_outcome stv_group_prune(const stv_profiles *blocks, const double *sizes, int64_t most, const stv_watch *watch,
                             double *least, int32_t *starts) {
-    const int64_t n = blocks->n;
+    const int64_t n = blocks->n, p = blocks->p;
     stv_progress progress = {.watch = watch};
-    double *errors = stv_resize(NULL, (size_t)(n + 2 * blocks->p), sizeof *errors);
-    if (!errors) return stv_outcome_of(&progress, false);
-    for (int64_t last = 0; last < n && stv_count_work(&progress, last * (blocks->p + most) / 8); last++) {
-        pooling_errors(blocks, sizes, last, errors + n, errors + n + blocks->p, errors);
-        least[last] = errors[0], starts[last] = 0;
-        for (int64_t k = 1; k <= most; k++) {
-            double best = INFINITY;
-            int64_t start = 0;
-            for (int64_t i = k; i <= last; i++) {
-                const double error = least[(k - 1) * n + i - 1] + errors[i];
-                if (error < best) best = error, start = i;
-            }
-            least[k * n + last] = best, starts[k * n + last] = (int32_t)start;
+    double *errors = stv_resize(NULL, (size_t)(TOGETHER * n + 2 * p), sizeof *errors);
+    int64_t *earliest = stv_resize(NULL, (size_t)most + 1, sizeof *earliest);
+    const bool ok = errors && earliest;
+    for (int64_t k = 0; ok && k <= most; k++) earliest[k] = k;
+    for (int64_t first = 0; ok && first < n && !progress.stopped; first += TOGETHER) {
+        const int64_t stop = stv_min_int(first + TOGETHER, n);
+        for (int64_t last = first; last < stop && stv_count_work(&progress, last * (1 + p / 8)); last++) {
+            double *own = errors + (last - first) * n;
+            pooling_errors(blocks, sizes, last, errors + TOGETHER * n, errors + TOGETHER * n + p, own);
+            least[last] = own[0], starts[last] = 0;
         }
-        progress.done = (double)last / (double)n;
+        for (int64_t k = 1; k <= most && stv_count_work(&progress, TOGETHER + stv_max_int(stop - earliest[k], 0)); k++)
+            for (int64_t last = first; last < stop; last++) {
+                const double *fewer = least + (k - 1) * n, *own = errors + (last - first) * n;
+                const int64_t start = last < k ? 0 : best_start(fewer, own, last, earliest + k);
+                least[k * n + last] = start ? fewer[start - 1] + own[start] : INFINITY;
+                starts[k * n + last] = (int32_t)start;
+            }
+        progress.done = (double)(stop * stop) / (double)(n * n);
     }
     stv_free(errors);
-    return stv_outcome_of(&progress, true);
+    stv_free(earliest);
+    return stv_outcome_of(&progress, ok);
 }

@@ -192,6 +192,23 @@ class TestSegments:
             np.testing.assert_allclose(found.value, [part.mean(axis=0) for part in np.split(Y, found.changes)])
             assert not found.exact.any()
 
+    @pytest.mark.parametrize("seed", range(12))
+    def test_among_many_candidates_the_error_is_that_of_the_full_recursion(self, seed):
+        rng = np.random.default_rng(seed)
+        noise = rng.normal(size=(400, 1 + seed % 3))
+        Y = [noise, noise.cumsum(axis=0), noise.round(), noise + 3 * rng.normal(size=(40, 1)).repeat(10, 0)][seed % 4]
+        ends = np.r_[0, np.sort(group_lars(Y, 150)), 400]
+        sums, squares = (np.insert(each.cumsum(axis=0), 0, 0, axis=0)[ends] for each in (Y, (Y**2).sum(axis=1)))
+        lengths = ends - ends[:, None]
+        costs = squares - squares[:, None] - ((sums - sums[:, None]) ** 2).sum(axis=2) / np.maximum(lengths, 1)
+        costs[lengths <= 0] = np.inf
+        least = costs[0]
+        for count in range(1, 150):
+            least = (least[:, None] + costs).min(axis=0)
+            if count in (1, 2, 15, 16, 17, 50, 100, 149):
+                parts = np.split(Y, segment_group(Y, count, n_candidates=150, scale=False).changes)
+                assert sum(len(part) * part.var(axis=0).sum() for part in parts) == pytest.approx(least[-1], rel=1e-9)
+
     @pytest.mark.parametrize("changes", [[], [200], [100, 250], list(range(40, 400, 40))])
     def test_the_kink_gives_the_count(self, changes):
         found = [segment_group(stepped(seed, changes=changes)).changes.tolist() for seed in range(20)]

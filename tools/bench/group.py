@@ -13,7 +13,7 @@ import numpy as np
 from streamtv import denoise_group, group_lars, segment_group
 from tools.bench.harness import Report, race, run_sections
 from tools.bench.peers import load
-from tools.bench.workloads import Signal
+from tools.bench.workloads import Signal, steps
 
 
 def _error(y: Signal, changes: object) -> float:
@@ -57,6 +57,19 @@ def bladder(report: Report, repeats: int) -> None:
     report.figure("denoise_group", best["exact"] / best["lars"], detail, at_most=20)
 
 
+def many_changes(report: Report, repeats: int) -> None:
+    report.heading("segment_group: time for 1,000 changes over that for 100")
+    rng = np.random.default_rng(0)
+    for name, y in (
+        ("steps", np.column_stack([steps(rng, 10**4, 10) for _ in range(10)])),
+        ("few steps", np.column_stack([steps(rng, 10**4, 1000) for _ in range(100)])),
+        ("noise", rng.normal(size=(4000, 2))),
+    ):
+        best = race({"few": partial(segment_group, y, 100), "many": partial(segment_group, y, 1000)}, repeats)
+        detail = f"{len(y)} x {y.shape[1]}: {best['many'] * 1e3:.0f} ms against {best['few'] * 1e3:.1f}"
+        report.figure(name, best["many"] / best["few"], detail, at_most=100)
+
+
 def _times(n: int, p: int, repeats: int) -> dict[str, float]:
     rng = np.random.default_rng(0)
     y = rng.normal(size=(n, p))
@@ -80,4 +93,4 @@ def scaling(report: Report, repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [bladder, scaling]))
+    sys.exit(run_sections(__doc__, [bladder, many_changes, scaling]))
