@@ -185,11 +185,14 @@ class Link:
                         self._admitted(version)
                 if closing:
                     return
-                if not role.has_room:
+                if not (ready or role.has_room):
+                    # The broker sends a resumed session's queue first, and the owner must start to take that.
+                    self._tried.set()
                     deadline = time.monotonic() + _ANSWER_SECONDS
                 if not ready and time.monotonic() > deadline:
                     raise (LostError if self._answer else SilenceError)(f"{address} does not answer in MQTT")
-                self._exchange(client, link)
+                if self._exchange(client, link) and self._answer is not None:
+                    deadline = time.monotonic() + _ANSWER_SECONDS
             raise why_it_ended(self._login, version, self._answer, self._cause)
         finally:
             _hang_up(client)
@@ -203,9 +206,10 @@ class Link:
         self._version, self.trouble = version, None
         self._tried.set()
 
-    def _exchange(self, client: Client, link: socket.socket) -> None:
+    def _exchange(self, client: Client, link: socket.socket) -> bool:
+        """Waits briefly for something to read or write. Returns whether the broker has sent anything."""
         if client.socket() is None:
-            return
+            return False
         reads, watched = self._answer is None or self._role.has_room, select.poll()
         watched.register(link, select.POLLIN * reads | select.POLLOUT * client.want_write())
         watched.register(self._bell[0], select.POLLIN)
@@ -213,8 +217,9 @@ class Link:
         events, own = dict(watched.poll(0 if decrypted else 1000 * WAIT_SECONDS)), link.fileno()
         if self._bell[0] in events:
             os.read(self._bell[0], 256)
+        heard = bool(decrypted or events.get(own, 0) & ~select.POLLOUT)
         try:
-            if decrypted or events.get(own, 0) & ~select.POLLOUT:
+            if heard:
                 client.loop_read() if self._answer is None else self._role.read(client)
             if client.want_write():
                 client.loop_write()
@@ -225,6 +230,7 @@ class Link:
             # paho lets errors of many kinds out of a malformed packet.
             kind = SilenceError if self._answer is None else LostError
             raise kind(f"{self._login.address} sent something that is not MQTT") from error
+        return heard
 
     def _connect(self, version: str) -> Client:
         login, session, is_5 = self._login, self._session, version == "5"

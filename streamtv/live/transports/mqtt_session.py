@@ -23,10 +23,10 @@ from streamtv._errors import StateError, StreamTVError
 from streamtv.live.state.folder import sync_folder
 from streamtv.live.state.records import understood
 
-# The most messages that a broker may send ahead of the acknowledgements. With the receipts that are kept, they are
-# fewer than the 65,535 packet ids, so a broker that counts its ids up never gives a new message that of a receipt.
+# The most messages that a broker may send ahead of the acknowledgements.
 MOST_IN_FLIGHT = 30_000
-_MOST_RECEIPTS = 32_768
+# Fewer than the 65,535 packet ids, so that a broker that counts its ids up never comes round to that of a receipt.
+_MOST_RECEIPTS = 60_000
 
 _RECEIPT = struct.Struct(">HI")
 _BEGUN, _BATCH = "mqtt.session", "mqtt.receipts."
@@ -82,7 +82,8 @@ class Receipts:
         self._number = max(self._batches, default=0)
         self._size = sum(map(len, self._batches.values()))
         self._open: list[bytes] = []
-        self._by_id: dict[bytes, bytes] = {}
+        self._by_id: dict[bytes, tuple[bytes, int]] = {}  # each with its batch
+        self._forgotten = 0
         self._changes: dict[str, str | None] = {}
         self.latest: int | None = None  # the last batch of this connection
 
@@ -93,23 +94,26 @@ class Receipts:
         if not (session_present and had_session):
             self.forget(self._number)
         self._begun = self._changes[_BEGUN] = self._client_id
-        kept, size = b"".join(self._batches.values()), _RECEIPT.size
-        self._by_id = {kept[at : at + 2]: kept[at : at + size] for at in range(0, len(kept), size)}
+        self._by_id = {
+            batch[at : at + 2]: (batch[at : at + _RECEIPT.size], number)
+            for number, batch in self._batches.items()
+            for at in range(0, len(batch), _RECEIPT.size)
+        }
         self.latest = None
         return had_session and not session_present
 
     def is_new(self, packet_id: int, dup: bool, topic: bytes, payload: bytes) -> bool:
         receipt = _RECEIPT.pack(packet_id, zlib.crc32(payload, zlib.crc32(topic)))
-        if dup and self._by_id.get(receipt[:2]) == receipt:
+        if dup and (last := self._by_id.get(receipt[:2])) and last[0] == receipt and last[1] > self._forgotten:
             return False
-        self._by_id[receipt[:2]] = receipt
+        self._by_id[receipt[:2]] = receipt, self._number + 1
         self._open.append(receipt)
         return True
 
     def forget(self, through: int) -> None:
         """The broker has the acknowledgements of that batch. They go in order, so it has all the earlier ones too."""
         while self._batches and (oldest := next(iter(self._batches))) <= through:
-            self._size -= len(self._batches.pop(oldest))
+            self._size, self._forgotten = self._size - len(self._batches.pop(oldest)), oldest
             self._changes[f"{_BATCH}{oldest}"] = None
 
     def take_changes(self) -> Mapping[str, str | None]:

@@ -55,7 +55,7 @@ class MqttReceiver:
         self.address, self._wants_results, self._notify = login.address, results, Notices()
         self._session = session_in(folder, client_id, filters) if folder else Session(client_id or new_client_id())
         self._receipts = Receipts(self._session.client_id, {}) if folder else None
-        self._connection = 0
+        self._connection = self._redelivered = 0
         self._unacknowledged: list[int] = []
         self._warned_of_qos_0 = self._behind = False
         self._caught_up_at = time.monotonic()
@@ -103,6 +103,9 @@ class MqttReceiver:
             left = began + WAIT_SECONDS - time.monotonic()
             if messages or left <= 0 or not (events or (wait and not count and subscriber.has_events.wait(left))):
                 break
+        if self._redelivered and (messages or not count):
+            self._notify("redelivered", f"skipped {self._redelivered} redelivered messages that the journal holds")
+            self._redelivered = 0
         if not self._behind:
             self._caught_up_at = time.monotonic()
         self._behind = bool(count) and (count >= READ_MESSAGES or subscriber.messages_read > subscriber.messages_taken)
@@ -129,7 +132,7 @@ class MqttReceiver:
             self._receipts.forget(batch)
 
     def _sort(self, deliveries: list[Delivery], messages: list[Message], rejected: list[str]) -> None:
-        receipts, wants_results, redelivered = self._receipts, self._wants_results, 0
+        receipts, wants_results = self._receipts, self._wants_results
         for topic, payload, packet_id, dup, retained in deliveries:
             if packet_id:
                 self._unacknowledged.append(packet_id)
@@ -145,12 +148,10 @@ class MqttReceiver:
             elif receipts is None or (packet_id and receipts.is_new(packet_id, dup, topic, payload)):
                 messages.append((topic, payload))
             elif packet_id:
-                redelivered += 1
+                self._redelivered += 1
             else:
                 messages.append((topic, payload))
                 self._warn_of_qos_0(topic)
-        if redelivered:
-            self._notify("redelivered", f"skipped {redelivered} redelivered messages that had been taken already")
 
     def _warn_of_qos_0(self, topic: bytes) -> None:
         if not self._warned_of_qos_0:

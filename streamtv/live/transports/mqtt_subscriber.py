@@ -76,11 +76,9 @@ class Subscriber:
 
     @property
     def has_room(self) -> bool:
-        # The answer to the subscription may come behind a long queue, before the owner has begun to take any.
-        scale = 1 if self.is_ready else 16
         return (
-            self.messages_read - self.messages_taken < scale * _WAITING_MESSAGES
-            and self.bytes_read - self.bytes_taken < scale * _WAITING_BYTES
+            self.messages_read - self.messages_taken < _WAITING_MESSAGES
+            and self.bytes_read - self.bytes_taken < _WAITING_BYTES
         )
 
     def begin(self, client: Client, session_present: bool, limits: object) -> None:
@@ -119,8 +117,8 @@ class Subscriber:
         if self._unconfirmed is not None and self._question is None and silence > _CONFIRM_SECONDS:
             self._question = client.unsubscribe(_NO_TOPIC)[1], self._unconfirmed
             self._unconfirmed, self._asked_at = None, time.monotonic()
-        elif silence > _SIGN_OF_LIFE_SECONDS and not self.has_room:
-            # The link sends no pings while it reads nothing, and the broker would hang up.
+        elif silence > _SIGN_OF_LIFE_SECONDS and self.messages_read > self.messages_taken:
+            # In place of a ping, whose answer would be late behind the messages and so end the connection.
             client.unsubscribe(_NO_TOPIC)
             self._asked_at = time.monotonic()
 

@@ -175,6 +175,26 @@ def test_receipts_and_session_as_they_were_first_stored(tmp_path):
     assert receipts.is_new(0x102, False, b"1234", b"56789")
 
 
+def test_packet_ids_that_come_round_in_one_long_redelivery():
+    receipts = Receipts("c", {})
+    receipts.connected(session_present=True)
+    for number in range(70_000):
+        assert receipts.is_new(number % 65_535 + 1, True, b"a", b"20")
+        if number % 2000 == 0:
+            receipts.take_changes()
+
+
+def test_a_long_queue_does_not_hold_up_the_start(start_broker, tmp_path):
+    broker = start_broker("max_queued_messages 0")
+    MqttReceiver(broker.url, "a", folder=tmp_path).close()
+    with Device(broker) as device:
+        device.send("a", *[b"1" * 2**19] * 24)
+    with closing(MqttReceiver(broker.url, "a", folder=tmp_path)) as source:
+        assert source._link._tried.is_set()
+        sizes = []
+        until(lambda: sizes.extend(len(each[1]) for each in source.receive(True).messages) or len(sizes) == 24)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_receipts_against_a_model_of_a_broker(seed):
     """All readings are equal, and there are only 8 packet ids, each used again once its receipt may be gone."""

@@ -167,6 +167,17 @@ def test_a_broker_that_starts_late(broker, caplog):
         assert next(source.segments(streamtv.TVStream(1e-3))).stop == 2
 
 
+def test_a_silent_link_is_found_and_made_again(broker, caplog, monkeypatch):
+    monkeypatch.setattr("streamtv.live.transports.mqtt_link.KEEPALIVE_SECONDS", 1)
+    caplog.set_level("INFO")
+    with Relay(broker) as relay, MqttSource(relay.url):
+        relay.mute.add("to client")
+        until(lambda: "lost the connection" in caplog.text)
+        relay.cut()
+        until(lambda: "connected to" in caplog.text)
+    assert "keep alive timeout" in caplog.text
+
+
 def test_without_the_extra_only_connecting_fails():
     with socket.create_server(("127.0.0.1", 0)) as unused:
         code = "import sys; sys.modules['paho'] = None; from streamtv import *; from streamtv.cli import main; "
