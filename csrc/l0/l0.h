@@ -23,6 +23,9 @@
 
 enum { STV_NO_NODE = -1 };
 
+/* Progress is told after this much work. With many candidates or channels a whole chunk is too long to wait for. */
+enum { STV_MOST_UNPASSED = 4096 };
+
 /* A segmentation whose last segment ends at `stop`. Node 0 is the end of the final segments. */
 typedef struct {
     int64_t stop;
@@ -99,8 +102,9 @@ typedef struct {
     void (*save_row)(const stv_l0 *l0, const void *row, stv_writer *writer);
     void (*load_row)(const stv_l0 *l0, void *row, stv_reader *reader);
 
-    /* Optional: adds some ordinary samples of weight 1 at once, or none. False when out of memory. */
-    bool (*add_block)(stv_l0 *l0, const double *values, int64_t n, stv_output *out);
+    /* Optional, for DpSegPen: adds any number of the first samples of a checked chunk, in less time than their steps
+     * would take. It returns once `work` is above STV_MOST_UNPASSED. False when out of memory. */
+    bool (*add_block)(stv_l0 *l0, const stv_block *block, stv_output *out);
     /* Optional: the loss's parameter is chosen while all samples have been equal. Pruning follows. */
     void (*set_parameter)(stv_l0 *l0, double parameter);
     /* With a lag_row_size: brings `lag_rows` up to date as a sample starts to lag, and after the ring is loaded. */

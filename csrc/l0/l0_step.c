@@ -3,8 +3,6 @@
 
 /* Blocks shorter than this are not worth the model's `add_block`. */
 enum { SHORTEST_BLOCK = 8 };
-/* With many candidates or channels a whole chunk is too long to wait for. */
-enum { MOST_UNPASSED = 4096 };
 
 bool stv_l0_reserve(stv_l0 *l0) {
     stv_table *nodes = &l0->nodes;
@@ -57,12 +55,17 @@ STV_INLINE stv_candidate advance(stv_l0 *l0, int32_t j, int64_t stop) {
     return (stv_candidate){cost, layer->newest, false, best->discounted};
 }
 
+static bool is_overdue(const stv_l0 *l0) {
+    const int32_t newest = l0->layers->newest;
+    if (newest == STV_NO_NODE) return false;
+    const int32_t first = stv_node_at(l0, newest)->first;
+    return first != newest && l0->base.n_seen - stv_node_at(l0, first)->stop >= l0->max_delay;
+}
+
 static void commit_overdue(stv_l0 *l0, stv_output *out) {
+    if (!is_overdue(l0)) return;
     stv_l0_settle(l0, out);
-    for (const int32_t *newest = &l0->layers->newest; *newest != STV_NO_NODE; stv_l0_commit(l0, out)) {
-        int32_t first = stv_node_at(l0, *newest)->first;
-        if (first == *newest || l0->base.n_seen - stv_node_at(l0, first)->stop < l0->max_delay) return;
-    }
+    while (is_overdue(l0)) stv_l0_commit(l0, out);
 }
 
 /* Two histories can stay tied for ever, as on a ramp. Then the tree too has to be cut back. */
@@ -137,15 +140,18 @@ static bool pass(stv_l0 *l0, stv_progress *progress, int64_t samples) {
 
 /* False when out of memory or stopped. */
 static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out) {
-    const bool plain = l0->penalised && l0->model->add_block && !block->weights && !l0->lag && !l0->max_delay;
+    const bool in_blocks = l0->penalised && l0->model->add_block;
     const int64_t base = l0->base.n_seen - start;
     for (int64_t i = start; i < stop; i = l0->base.n_seen - base) {
-        if (STV_RARELY(l0->work > MOST_UNPASSED)) {
+        if (STV_RARELY(l0->work > STV_MOST_UNPASSED)) {
             if (!pass(l0, out->progress, i - start)) return false;
             start = i;
         }
         const double *values = block->values + i * block->channels;
-        if (plain && stop - i >= SHORTEST_BLOCK && !l0->model->add_block(l0, values, stop - i, out)) return false;
+        if (in_blocks && stop - i >= SHORTEST_BLOCK) {
+            const stv_block rest = stv_part(block, i, stop - i);
+            if (!l0->model->add_block(l0, &rest, out)) return false;
+        }
         if (l0->base.n_seen - base == i && !add_sample(l0, values, block->weights ? block->weights[i] : 1, out))
             return false;
     }

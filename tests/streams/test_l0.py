@@ -85,9 +85,10 @@ class TestOptimality:
         y = signals.steps(30_000, seed=seed, length=int(rng.choice([5, 100, 9000]))) * rng.choice([0.2, 1])
         y = [y, np.round(y), np.round(y / 3) / 10, np.sin(np.arange(30_000) / 500) + y / 50][seed % 4]
         lam = float(rng.choice([1, 4, 14, 300]) * np.var(np.diff(y)) / 2)
-        found, single = (segment(y, lam, weights=w, max_candidates=None) for w in (None, np.ones(len(y))))
+        found = segment(y, lam, max_candidates=None)
+        single = run_by_push(L0Stream(lam, max_candidates=None), y.tolist())
         assert spans(found) == spans(single)
-        np.testing.assert_allclose(found.value, single.value, atol=1e-12)
+        np.testing.assert_allclose(found.value, [s.value for s in single], atol=1e-12)
 
     def test_pruning_waits_for_min_size(self):
         assert spans(segment([0, 1, 0, 0, 1], 0.05, min_size=2)) == [(0, 5)]

@@ -73,10 +73,16 @@ static double find_best(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, do
     return lag ? find_best_with(l0, layer, lag, values) : find_best_with(l0, layer, NULL, values);
 }
 
+/* Another piece of the same candidate, or NULL. */
+STV_INLINE const stv_piece *piece_of(const stv_piece *piece, const stv_piece *from, const stv_piece *end) {
+    while (from != end && from->head.node != piece->head.node) from++;
+    return from != end ? from : NULL;
+}
+
 static void prune(stv_l0 *l0, stv_layer *layer) {
     stv_piece *const rows = (stv_piece *)layer->rows.rows, *to = rows;
     const stv_piece *from = rows + layer->offset, *const end = from + layer->rows.count;
-    const stv_piece *const best = from + layer->best;
+    const stv_piece *best = from + layer->best;
     const double level = layer->next.cost + l0->tie;
     bool gap = false;
     for (; from != end; from++) {
@@ -89,8 +95,14 @@ static void prune(stv_l0 *l0, stv_layer *layer) {
             double nearest = stv_min(stv_max(mean, low), high) - mean;
             if ((!IS_PARABOLA && !(low < high)) || !(rise(&from->moment, nearest) < room)) {
                 gap = true;
-                /* The best is the way back from the newest node, so it stays even with no values. */
+                /* The best is the way back from the newest node, so its last piece stays even with no values. */
                 if (from != best) continue;
+                const stv_piece *kept = piece_of(best, rows, to), *later = piece_of(best, from + 1, end);
+                if (kept) layer->best = kept - rows;
+                if (kept || later) {
+                    best = kept ? NULL : later;
+                    continue;
+                }
                 after_gap = true;
                 low = high = stv_min(stv_max(mean, low), high);
             } else {

@@ -33,5 +33,5 @@ const stv_l0_model STV_MEAN_MODEL = {
     .load_summary = stv_load_moment,
     .save_row = stv_save_piece,
     .load_row = stv_load_piece,
-    .add_block = stv_add_quiet_stretch,
+    .add_block = stv_add_quiet_stretches,
 };

@@ -20,7 +20,7 @@ void stv_load_piece(const stv_l0 *l0, void *row, stv_reader *reader);
 /* Also takes a piece without samples. */
 void stv_load_piece_fields(stv_piece *piece, stv_reader *reader);
 
-/* mean_block.c: the mean model's `add_block`. */
-bool stv_add_quiet_stretch(stv_l0 *l0, const double *values, int64_t n, stv_output *out);
+/* quiet_block.c: the `add_block` of the mean and the Poisson model. */
+bool stv_add_quiet_stretches(stv_l0 *l0, const stv_block *block, stv_output *out);
 
 #endif

@@ -72,4 +72,5 @@ const stv_l0_model STV_POISSON_MODEL = {
     .load_summary = stv_load_moment,
     .save_row = stv_save_piece,
     .load_row = stv_load_piece,
+    .add_block = stv_add_quiet_stretches,
 };
