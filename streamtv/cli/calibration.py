@@ -25,8 +25,6 @@ from streamtv.tables.rows import CellRows
 from streamtv.tables.table import ParsedRows
 
 _MOST_JOINED = 2**18
-# Each join copies the times so far.
-_MOST_TIMES_JOINED = 2**15
 
 
 def _choice(values: Floats, weights: Floats | None, method: str, loss: str, model: str = _model.DEFAULT) -> Choice:
@@ -83,18 +81,13 @@ def read_ahead(
 
 
 def _joined(first: ParsedRows, second: ParsedRows, channels: int) -> ParsedRows | None:
-    """Blocks that are only consecutive line numbers and times, as one. Each costs the second pass a fixed time."""
+    """Blocks that are only consecutive line numbers, as one. Each block costs the second pass a fixed time."""
     a, b = first.rows.lines, second.rows.lines
     if not (isinstance(a, range) and isinstance(b, range) and a.stop == b.start and len(a) * channels < _MOST_JOINED):
         return None
-    if first.weights is not None or first.keys is not None:
+    if first.weights is not None or first.times is not None or first.keys is not None:
         return None
-    times = None
-    if first.times is not None and second.times is not None:
-        if first.times.dtype != second.times.dtype or len(a) >= _MOST_TIMES_JOINED:
-            return None
-        times = np.concatenate([first.times, second.times])
-    return ParsedRows(CellRows(range(a.start, b.stop), []), np.empty((len(a) + len(b), 0)), None, times)
+    return ParsedRows(CellRows(range(a.start, b.stop), []), np.empty((len(a) + len(b), 0)), None, None)
 
 
 def _mapped(file: BufferedRandom, *shape: int) -> Floats:

@@ -86,8 +86,5 @@ def _duration(nanoseconds: int) -> str:
         return f"{nanoseconds / 1e9:.4g} s"
     minutes, seconds = divmod(round(abs(nanoseconds) / 10**9), 60)
     hours, minutes = divmod(minutes, 60)
-    parts = list(zip((*divmod(hours, 24), minutes, seconds), ("d", "h", "min", "s"), strict=True))
-    largest = next(place for place, (count, _) in enumerate(parts) if count)
-    return "-" * (nanoseconds < 0) + " ".join(
-        f"{count} {unit}" for count, unit in parts[largest : largest + 2] if count
-    )
+    counts = zip((*divmod(hours, 24), minutes, seconds), ("d", "h", "min", "s"), strict=True)
+    return "-" * (nanoseconds < 0) + " ".join([f"{count} {unit}" for count, unit in counts if count][:2])

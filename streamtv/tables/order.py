@@ -35,6 +35,10 @@ class TimeSteps:
         if block.times is None:
             return None
         ticks = block.times.view(np.float64) if block.times.dtype.kind == "f" else block.times.view(np.int64)
+        # Most blocks are of one signal, and rise throughout.
+        if block.keys is None and ticks[0] > self._latest.get("", ticks[0]) and (ticks[1:] > ticks[:-1]).all():
+            self.rises, self._latest[""] = self.rises + len(ticks), ticks[-1].item()
+            return None
         known = ticks == ticks if ticks.dtype.kind == "f" else ticks != NO_TIME
         if block.keys is None:
             rows = np.arange(len(block)) if known.all() else np.flatnonzero(known)

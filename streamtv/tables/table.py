@@ -105,7 +105,8 @@ class Table:
                 doubtful.append(block)
                 continue
             for each in (*doubtful, block):
-                self._totals.add(each.values)
+                if self._label_column is not None:
+                    self._totals.add(each.values)
                 yield each
             doubtful.clear()
         if doubtful:

@@ -87,7 +87,7 @@ class TimeColumn:
         if first is None or len(lines) != n * width or bool(first["zone"]) != (self.clock is Clock.UTC):
             return None
         local = bulk.dates(lines, n, first.end("local"))
-        return None if local is None else np.asarray(local - _offset(first))
+        return None if local is None else np.asarray(local - _offset(first)) if first["sign"] else local
 
     def _scaled(self, numbers: NDArray[np.int64 | np.float64]) -> TimeArray | None:
         if self._unit is None:

@@ -29,7 +29,7 @@ class RunningTotals:
         self._counts: Floats | float = 0.0
 
     def add(self, values: Floats) -> None:
-        sums, counts = values.sum(axis=0), np.full(values.shape[1:], float(len(values)))
+        sums, counts = values.sum(axis=0), float(len(values))
         if np.isnan(sums).any():
             sums, counts = np.nansum(values, axis=0), counts - np.isnan(values).sum(axis=0)
         self._sums, self._counts = self._sums + sums, self._counts + counts

@@ -12,7 +12,8 @@ from streamtv._numbers import is_number, trimmed
 _PAIRS = (
     "off/on false/true no/yes n/y closed/open close/opened low/high down/up stopped/running stop/run idle/busy "
     "inactive/active disabled/enabled offline/online disconnected/connected absent/present unoccupied/occupied "
-    "vacant/occupied clear/detected dry/wet locked/unlocked not_home/home away/home normal/alarm ok/fault stop/start "
+    "vacant/occupied clear/detected dry/wet locked/unlocked not_home/home away/home normal/alarm ok/fault "
+    "stop/start manual/auto "
     "aus/ein aus/an falsch/wahr nein/ja zu/auf geschlossen/offen faux/vrai non/oui arr\u00eat/marche "
     "ferm\u00e9/ouvert falso/verdadero falso/vero apagado/encendido uit/aan"
 )

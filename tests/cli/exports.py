@@ -144,6 +144,10 @@ MANY = {
     "prometheus, indented": prometheus("abc", 2),
     "graphite": json.dumps([{"target": name, "datapoints": [pair[::-1] for pair in pairs(name)]} for name in "abc"]),
     "json by name": json.dumps({name: [{"ts": 1000 * t, "value": str(x)} for t, x in pairs(name)] for name in "abc"}),
+    "json by moment": json.dumps(
+        [{"time": ISO[i], "readings": [{"sensor": name, "value": xs[i]} for name, xs in SIGNALS.items()]}
+         for i in range(N)]
+    ),
     "json columns": json.dumps({"time": ISO, **SIGNALS}),
     "json lists": json.dumps(
         [[{"entity_id": name, "state": str(x), "last_changed": t, "last_updated": t} for t, x in pairs(name, ISO)]

@@ -204,6 +204,7 @@ def test_a_row_far_down_settles_the_rows_before_it():
         ("2024-03-01,oops\n2024-03-02,1\n", 'line 1, column 2: "oops"'),
         ("t,x\n1,21.5 C\n2,3\n", "line 2"),
         ("note,t,x\na,1,2\na,2,2\n```\n", "line 4 has 1 cell"),
+        ('{"status":"success","data":{"result":[]}}', "no list of samples"),
         ("x\nabout 2\n3\n", "line 2"),
         ("x\n1\n1e200\n", "line 3"),
         ('{"x": 1}\n{"x": \n', "line 2 is not JSON"),

@@ -10,7 +10,7 @@ from streamtv._text import quoted
 from streamtv.tables.columns import names as naming
 from streamtv.tables.errors import TableError
 
-_MOST_LISTED = 30
+_MOST_LISTED, _MOST_NOTED = 30, 10
 
 
 def find_column(names: list[str], given: str | None, flag: str) -> int | None:
@@ -42,9 +42,9 @@ def inventory(names: list[str]) -> str:
 
 
 def columns_named(names: list[str], columns: Sequence[int]) -> str:
-    return f"column{'s' * (len(columns) > 1)} {listing(names, columns)}"
+    return f"column{'s' * (len(columns) > 1)} {listing(names, columns, _MOST_NOTED)}"
 
 
-def listing(names: list[str], columns: Sequence[int]) -> str:
-    shown = ", ".join(quoted(names[c]) if names[c] else str(c + 1) for c in columns[:_MOST_LISTED])
-    return shown + (f" and {len(columns) - _MOST_LISTED} more" if len(columns) > _MOST_LISTED else "")
+def listing(names: list[str], columns: Sequence[int], most: int = _MOST_LISTED) -> str:
+    shown = ", ".join(quoted(names[c]) if names[c] else str(c + 1) for c in columns[:most])
+    return shown + (f" and {len(columns) - most} more" if len(columns) > most else "")

@@ -67,6 +67,9 @@ def _holds_samples(content: object, options: ReadOptions) -> bool:
     """Rather than being one sample."""
     if isinstance(content, dict):
         fields = jsonl.fields_of(content)
+        # The answer to a query that found nothing.
+        if [] in fields.values() and all(each == [] or str(each).isalpha() for each in fields.values()):
+            return True
         named = any(not isinstance(fields.get(name, []), list) for name in options.values or ("value",))
         return not named and any(
             len(series.rows) > 1 or series.labels for series in find_series(content, ReadOptions())

@@ -60,12 +60,32 @@ def _in_list(items: list[object], options: ReadOptions) -> list[Series]:
         tables = any(not _is_column(each) for each in lists)
         if not tables and (timed or not any(_is_numeric(value) for each in lists for value in each)):
             return _from_records(records)
+        if timed and (moments := _moments(records, options)):
+            return moments
     parts = [find_series(item, options) for item in items]
     found = [series for part in parts for series in part]
     alike = len({tuple(part[0].labels.items()) for part in parts if part}) == 1
     if alike and all(isinstance(item, dict) for item in items) and len(found) > 1 and _overlap(found):
         return [_labelled(series, {"#": str(number)}) for number, part in enumerate(parts, 1) for series in part]
     return found
+
+
+def _moments(records: list[dict[str, object]], options: ReadOptions) -> list[Series]:
+    """Records that each have a time and a list of records without one, such as the readings of several sensors."""
+    rows = []
+    for record in records:
+        own = {name: value for name, value in record.items() if _is_plain(value)}
+        inner = [
+            row if isinstance(row, dict) else None
+            for value in record.values()
+            for series in find_series(value, options)
+            for row in series.rows
+        ]
+        if any(row is None or any(map(_is_time, row.values())) for row in inner):
+            return []
+        # A record with a value of its own is the sample, and its list is an aside.
+        rows += [own] if "value" in own else [own | row for row in inner if row]
+    return _from_records(rows)
 
 
 def _overlap(found: list[Series]) -> bool:
