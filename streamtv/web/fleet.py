@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import Counter
 from collections.abc import Iterator
 from itertools import product
@@ -22,7 +23,8 @@ from streamtv.web.recent import RecentSamples
 
 # The results get this share of the memory for samples, on top of it.
 _HISTORY_SHARE = 0.5
-_KEYS_AT_ONCE = 32
+# A key in its warm-up takes far longer to look at than others, so the steps of a sweep grow only while they are brief.
+_FEWEST_KEYS, _MOST_KEYS, _BRIEF_SECONDS = 16, 512, 0.0005
 
 
 class Fleet:
@@ -134,13 +136,16 @@ class Fleet:
         expected = self.feeds.sequencer.states["expected"].copy()
         moved = np.flatnonzero(expected != np.pad(self._swept, (0, len(expected) - len(self._swept))))
         self._swept = expected
-        for start in range(0, len(moved), _KEYS_AT_ONCE):
-            feeds = map(self.feeds.by_slot.get, moved[start : start + _KEYS_AT_ONCE].tolist())
+        size = _FEWEST_KEYS
+        while len(moved):
+            began, feeds, moved = time.monotonic(), map(self.feeds.by_slot.get, moved[:size].tolist()), moved[size:]
             slots = {feed.number: feed.slot for feed in feeds if feed}
             for buffer in self.feeds.buffers.values():
                 if len(tails := records_of(buffer.streams.provisional(list(slots))).array):
                     last = tails[np.diff(tails["key"], append=-1) != 0]
                     self._note_tails(np.array([slots[number] for number in last["key"].tolist()]), last["start"])
+            is_brief = time.monotonic() - began < _BRIEF_SECONDS
+            size = min(2 * size, _MOST_KEYS) if is_brief else max(size // 2, _FEWEST_KEYS)
             yield
 
     def _note_tails(self, slots: Ids, starts: Ids) -> None:

@@ -17,9 +17,8 @@ from streamtv.web.fleet import Fleet
 DEFAULT_MEMORY = 128 * 2**20
 # The loop turns ten times a second even when nothing comes.
 STUCK_SECONDS = 5.0
-# While the service is behind, these are the shares of its time for answers, and for sweeping the provisional segments.
+# The shares of the loop's time for answers while it is behind, and for sweeping the provisional segments.
 _ANSWERS_SHARE, _SWEEP_SHARE = 0.02, 0.01
-_CALM_SWEEP_SHARE = 0.1
 _SWEEP_SLICE_SECONDS, _SWEEP_EVERY_SECONDS = 0.002, 0.5
 _BEHIND_FOR_SECONDS = 1.0
 _MOST_QUESTIONS = 256
@@ -74,7 +73,7 @@ class Monitor:
                 break
         else:
             self._sweep = None
-        pause = (time.monotonic() - began) / (_SWEEP_SHARE if self.is_behind else _CALM_SWEEP_SHARE)
+        pause = (time.monotonic() - began) / _SWEEP_SHARE
         self._sweep_at = began + max(pause, 0 if self._sweep else _SWEEP_EVERY_SECONDS)
 
     def _answer(self, question: Question, future: Future[bytes | None]) -> None:

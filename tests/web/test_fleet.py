@@ -175,7 +175,9 @@ def test_a_forgotten_key_leaves_nothing_behind():
     local = Local(streamtv.Detector(), max_keys=1)
     for key in "ab":
         add(local, key, steps(0, 5))
+        assert order(local)[0] == key
         local.turn(local.feeds.close_idle(0))
+    assert order(local) == ["b"]
     add(local, "c", [1.0])
     assert order(local) == ["b", "c"] and local.ask(answers.sensor, "a") is None
     shown = local.ask(answers.sensor, "c")

@@ -8,7 +8,6 @@ import sys
 from contextlib import ExitStack, suppress
 
 import pytest
-
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamtv.web.access import TOKEN_VARIABLE
