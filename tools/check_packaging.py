@@ -28,7 +28,8 @@ def check_contents(wheel: Path) -> None:
         sys.exit(f"{wheel.name} is tied to one version of Python")
     with zipfile.ZipFile(wheel) as archive:
         names = set(archive.namelist())
-    if absent := {"streamtv/py.typed", "streamtv/_core.pyi", "streamtv/_core.abi3.so"} - names:
+    page = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("streamtv/web/static/*")}
+    if absent := {"streamtv/py.typed", "streamtv/_core.pyi", "streamtv/_core.abi3.so", *page} - names:
         sys.exit(f"{wheel.name} lacks {sorted(absent)}")
     if strays := [name for name in names if not name.startswith(("streamtv/", "streamtv-"))]:
         sys.exit(f"{wheel.name} would install {sorted(strays)} outside the package")
