@@ -66,7 +66,9 @@ class Table:
         cells = self._time_cells(first[: header.HEAD], column) if first else ["0"]
         if self._options.skip_errors:
             cells = [cell for cell in cells if header.kind_of(cell) == header.TYPED] or cells
-        cell = first_filled([cell for cell in cells if not totals.is_label(cell)] or cells)
+        cell = first_filled(
+            [cell for cell in cells if not totals.is_label(cell) and not words.is_failure(cell)] or cells
+        )
         found = times.TimeColumn(cell, self.layout.names[column], self._options.time_format)
         if first and found.clock is None:
             fault = f"{quoted(cell)} is not a time" if cell else "the first row has no time"

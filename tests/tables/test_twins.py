@@ -124,6 +124,7 @@ TWINS = {
     **{f"json {orient}": FRAME.to_json(orient=orient, date_format="iso") for orient in ("records", "table", "values")},
     "json columns": json.dumps({"lat": 1.5, "bbox": [1, 2], "hourly": {"time": ISO, "flow": VALUES}}),
     "json below a comment": "// export\n" + FRAME.to_json(orient="records", date_format="iso"),
+    "spaces after a quote": text(number=lambda v: f'"{v}"  ', names=("time", '"flow" ')),
     "json by time": json.dumps(dict(zip(ISO, VALUES, strict=True))),
     "json from jq": "".join(json.dumps({"t": t, "v": v}, indent=2) + "\n" for t, v in zip(ISO, VALUES, strict=True)),
     "json in utf-16": json.dumps([["time", "flow"], *zip(ISO, VALUES, strict=True)]).encode("utf-16"),

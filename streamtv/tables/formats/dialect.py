@@ -17,6 +17,7 @@ BY_NAME = {"comma": ",", "semicolon": ";", "tab": "\t", "space": SPACE, "none": 
 
 # Spreadsheets' #N/A and #DIV/0! are cells, and so is a header's first "#".
 _COMMENT = re.compile(r"\s*(#(?!N/?A\b|[A-Z/0]+[!?]|[,;\t])|//|%(?![,;\t]))")
+_AFTER_QUOTE = re.compile(r'(?<=") +$')
 _RUNS = re.compile(r"[ \t]+")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 
@@ -42,6 +43,7 @@ def with_tabs(text: str) -> str:
 
 
 def reader(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[list[str]]:
+    lines = (_AFTER_QUOTE.sub("", line) if line.endswith((" ", " \n")) else line for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
