@@ -37,6 +37,7 @@ class ValueColumn:
     def __init__(self, label: str, options: ReadOptions, mixed: bool) -> None:
         self._label, self._options, self._mixed = label, options, mixed
         self._styles: dict[str, str] = {}
+        self._state_words: dict[tuple[str, float], str] = {}
         self._noted: set[str] = set()
         self.plain = True
 
@@ -101,7 +102,9 @@ class ValueColumn:
     def _read(self, cell: str, key: str, decimal: str) -> float | str:
         """The number in a cell that is no plain one, or what is wrong with it."""
         style, word = self._styles.get(key, _PLAIN), trimmed(cell)
-        if style == _STATES and (state := words.state_of(cell)) is not None:
+        state = words.state_of(cell) if style == _STATES else None
+        # A second word for one state is a third state.
+        if state is not None and self._state_words.setdefault((key, state), word.casefold()) == word.casefold():
             self._note_once(
                 "states", lambda: f"two states are read as 0 and 1: {quoted(word)} in {self._label} is {state:.0f}"
             )
