@@ -82,7 +82,7 @@ def test_a_plot_of_many_signals_shows_those_that_changed(call, tmp_path, command
     y = np.tile([0.1, -0.1, 0, 0.2, -0.2], (40, 24)).T
     y[60:, [11, 39]] += 5
     text = csv(",".join(f"s{i}x" for i in range(40)), y.tolist())
-    done = call(command, text, "--plot", tmp_path / "p.svg", *["--kinds", "step"] * (command == "detect"), piped=piped)
+    done = call(command, text, "--plot", tmp_path / "p.svg", piped=piped)
     picture = (tmp_path / "p.svg").read_text()
     assert [i for i in range(40) if f"s{i}x" in picture] == [11, 39]
     assert "left out: 38 with no change" in picture

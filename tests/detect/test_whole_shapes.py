@@ -114,3 +114,11 @@ def test_a_cycle_that_stops_or_starts_is_one_change(heights, period, seed):
 @pytest.mark.parametrize("memory", [0.8, 0.9])
 def test_short_correlated_noise_has_few_changes(memory):
     assert np.mean([len(detect(lfilter([1], [1, -memory], noise(150, seed))[50:])) for seed in range(40)]) <= 0.5
+
+
+@pytest.mark.parametrize(
+    "pattern", [[0.1, -0.1, 0, 0.2, -0.2], [20, 20.2, 19.9, 20.1], [0, 1, 3], [1, 2, 4, 3, 0, 2, 2]]
+)
+@pytest.mark.parametrize("repeats", [12, 24, 100])
+def test_a_pattern_that_repeats_exactly_has_no_changes(pattern, repeats):
+    assert not detect(np.tile(pattern, repeats))

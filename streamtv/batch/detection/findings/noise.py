@@ -58,6 +58,11 @@ def _deviation(values: Floats) -> float:
     return float(values[sizes <= 3.6 * np.quantile(sizes, 0.9)].std())
 
 
+def _differ(before: float, after: float) -> bool:
+    """Whether the deviations that would be reported bear a change out."""
+    return max(before, after) > math.sqrt(_LEAST_RATIO) * min(before, after)
+
+
 def swing_changes(analysis: Analysis, others: list[Finding], sensitivity: float) -> list[Finding]:
     """Where a cycle starts, stops or jumps in height, except at another change. It counts as part of the noise."""
     found: list[Finding] = []
@@ -66,8 +71,8 @@ def swing_changes(analysis: Analysis, others: list[Finding], sensitivity: float)
         # The place is in doubt while the cycle is near its middle.
         doubt, score = math.ceil(switch.period / 8), switch.score * sensitivity
         for start, at, stop in zip(bounds, bounds[1:], bounds[2:], strict=False):
-            if score >= 1 and all(abs(each.position - at) > MARGIN + doubt for each in others + found):
-                sides = _deviation(swings[start:at]), _deviation(swings[at:stop])
+            sides = _deviation(swings[start:at]), _deviation(swings[at:stop])
+            if score >= 1 and _differ(*sides) and all(abs(e.position - at) > MARGIN + doubt for e in others + found):
                 found.append(Finding(at, "noise", max(at - doubt, start + 1), min(at + doubt, stop - 1), *sides, score))
     return found
 
@@ -95,6 +100,6 @@ def noise_changes(analysis: Analysis, others: list[Finding], sensitivity: float)
             np.ptp(each[1:-1].searchsorted([at - NEARBY, at + NEARBY])) for each in (scale.bounds, taken)
         )
         score = evidence / max(1, (bounds - changes) / 2)
-        if score >= 1 and (sides[1] - sides[0]) * (after - before) > 0:
+        if score >= 1 and _differ(*sides) and (sides[1] - sides[0]) * (after - before) > 0:
             found.append(Finding(at, "noise", earliest, latest, *sides, score))
     return found
