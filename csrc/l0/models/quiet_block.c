@@ -47,7 +47,7 @@ static void gather(const stv_l0 *l0, const stv_block *block, samples *all) {
         count += weight > 0 && !isnan(value);
         all->stops[count - 1] = (uint16_t)(i + 1);
     }
-    double lightest = all->weights[count - 1], heaviest = lightest, total = 0;
+    double lightest = count > 0 ? all->weights[count - 1] : 1, heaviest = lightest, total = 0;
     const int varied = block->weights ? count : lag + 1;
     for (int k = 0; k < varied; k++) {
         lightest = stv_min(all->weights[k], lightest);
