@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 
-def start(master: str, folder: Path, memory: str = "1g") -> Any:
+def start(master: str, folder: Path, memory: str = "1g", connect_port: int | None = None) -> Any:
+    """With `connect_port`, it also serves Spark Connect there."""
     from pyspark.sql import SparkSession
 
     os.environ.update(SPARK_LOCAL_IP="127.0.0.1", SPARK_LOCAL_HOSTNAME="127.0.0.1", PYSPARK_PYTHON=sys.executable)
@@ -23,4 +24,8 @@ def start(master: str, folder: Path, memory: str = "1g") -> Any:
         "spark.sql.shuffle.partitions": "2",
         "spark.sql.session.timeZone": "UTC",
     }
+    if connect_port is not None:
+        options["spark.plugins"] = "org.apache.spark.sql.connect.SparkConnectPlugin"
+        options["spark.connect.grpc.binding.address"] = "127.0.0.1"
+        options["spark.connect.grpc.binding.port"] = str(connect_port)
     return SparkSession.builder.master(master).config(map=options).getOrCreate()
