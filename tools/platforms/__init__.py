@@ -1,0 +1,1 @@
+"""Builds the wheel, and checks the project on other Pythons, older libraries and another processor."""
