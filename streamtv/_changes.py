@@ -30,31 +30,44 @@ _LAYOUT = ["position", "earliest", "latest", "time", "key", "id", "seen", "befor
 
 @dataclass(frozen=True, slots=True)
 class Change:
-    """One report of a change in a signal.
+    """One report of a change in a signal, from `detect` or a `Detector`. It cannot be changed.
 
     Attributes
     ----------
-    kind : str
-        "step", "slope", "noise" or "spike". A step that also alters the slope or the noise is a step.
+    kind : {"step", "slope", "noise", "spike"}
+        What changed: the level, the trend or the scatter, or the level for only a few samples. A step that also alters
+        the slope or the noise is a step.
     position : int
         The first sample after the change, counted from 0.
     earliest, latest : int
-        The positions between which it lies, both included, with 95% confidence.
+        The positions between which the change lies, both included, with 95% confidence.
     before, after : float
-        The level, the slope or the standard deviation on each side, in the signal's units. For a spike, the level
-        and the peak. A slope is per sample, or with times per second or per unit of the times.
+        The level, the slope or the standard deviation on each side, in the signal's units. For a spike they are the
+        level and the peak. A slope is per sample. With times that increase it is per second, or per unit of the times
+        if those are plain numbers.
     score : float
-        The evidence over the evidence required, so 1 or more.
-    status : str
-        A `Detector` reports each change twice: first "raised", and then "confirmed" or "withdrawn".
+        The evidence for the change, divided by the evidence required to report it, so 1 or more. It is not a
+        probability.
+    status : {"raised", "confirmed", "withdrawn"}
+        A `Detector` reports each change twice: first as "raised", and then as "confirmed" or "withdrawn". All the
+        changes of `detect` are "confirmed".
     id : int
-        The same in both reports, even if the position or the kind was revised. Later changes have higher ids.
+        The same in both reports, even if the position or the kind was revised. It is unique within its key, and later
+        changes have higher ids.
     seen : int
         How many samples had arrived when this report was made.
-    time
+    time : number, date, duration or None
         The time of the sample at `position`, or None if the samples had no times.
-    key
-        Its sensor or column, or None.
+    key : str, int or None
+        The sensor or column that changed, or None if there is only one signal.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> readings = [20.0, 20.2, 19.9, 20.1] * 25 + [25.0, 25.1, 24.8, 25.1] * 10
+    >>> change = streamtv.detect(readings)[0]
+    >>> change.kind, change.position, round(change.after - change.before)
+    ('step', 100, 5)
     """
 
     kind: str = field(metadata={"role": Role.WORD, "words": KINDS})
@@ -77,9 +90,33 @@ class Change:
 
 
 class Changes(Columns[Change]):
-    """A sequence of `Change`, held as read-only arrays: `.kind`, `.position`, `.before` and so on.
+    """A sequence of `Change`, which `detect` and a `Detector` return.
 
-    It can be indexed, sliced, filtered by a mask such as `changes.kind == "step"`, compared, and joined with `+`.
+    Loop over it or index it to get single changes. It can also be sliced, filtered by a boolean mask, compared, and
+    joined with `+`. Each field of `Change` is a read-only array here.
+
+    Attributes
+    ----------
+    kind, status : numpy.ndarray of str
+        What changed, and whether each report is "raised", "confirmed" or "withdrawn".
+    position, earliest, latest : numpy.ndarray of int
+        The first sample after each change, and the ends of its 95% confidence interval.
+    before, after, score : numpy.ndarray of float
+        The level, slope or standard deviation on each side, and the strength of the evidence.
+    id, seen : numpy.ndarray of int
+        The number that both reports of an alarm share, and how many samples had arrived at each report.
+    time : numpy.ndarray or None
+        The time of each change, or None without times. Dates with a time zone are given in UTC.
+    key : numpy.ndarray or None
+        The column or sensor of each change. It is None unless they come from a table or from keyed streams.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> readings = [20.0, 20.2, 19.9, 20.1] * 25 + [25.0, 25.1, 24.8, 25.1] * 10
+    >>> changes = streamtv.detect(readings)
+    >>> changes[changes.kind == "step"].position
+    array([100])
     """
 
     __slots__ = ()
@@ -110,24 +147,34 @@ class Changes(Columns[Change]):
         ax: Axes | Iterable[Axes] | None = None,
         file: str | os.PathLike[str] | None = None,
     ) -> Figure:
-        """Draws the samples, the fit, and each change with its interval, in a panel for each key.
+        """Draws the samples, the fit and the changes, in a panel for each key. It needs the extra `plot`.
 
-        A change that is still raised is dashed, and one that was withdrawn is left out.
+        A change is a vertical line with its confidence interval shaded, and a spike is a circle. An alarm that is still
+        raised is dashed, and one that was withdrawn is left out.
 
         Parameters
         ----------
         y : array_like, optional
-            The samples, with a column for each key. The results of `detect` carry their own, and so do their slices.
+            The samples, with a column for each key. The results of `detect` remember theirs, and so do their slices.
+            The reports of a `Detector` do not.
         times : array_like, optional
-            The time of each sample.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, with one for each panel.
+            The time of each sample, for the horizontal axis. Where times run backwards, the axis stands still.
+        ax : matplotlib Axes or sequence of Axes, optional
+            Where to draw, with one for each panel. By default a new figure is made.
         file : str or path, optional
-            Where to save the picture.
+            Where to save the picture, as .png, .jpg, .svg or .pdf. This needs no display. Without it, call
+            `matplotlib.pyplot.show()` to see the picture.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The picture.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> readings = [20.0, 20.2, 19.9, 20.1] * 25 + [25.0, 25.1, 24.8, 25.1] * 10
+        >>> figure = streamtv.detect(readings).plot(file="changes.png")
         """
         # By name, since pictures are a higher layer that is loaded only when one is drawn.
         return cast("Figure", import_module("streamtv._plot.changes").plot_changes(self, y, times, ax, file))

@@ -195,21 +195,74 @@ class Columns(Sequence[Item]):
         return View(fields, self._clock, self._schema.times, origin_of(self).names if named else None)
 
     def to_pandas(self, *, names: bool = False) -> pandas.DataFrame:
-        """A pandas DataFrame with a row for each, and a column for each field in use.
+        """Gives the results as a pandas table. It needs pandas.
 
         Parameters
         ----------
-        names : bool
-            Whether the channels of a frame go by their names, as `value_flow`, or by number, as `value_0`.
+        names : bool, default False
+            Whether the columns of several channels take the channels' names, as in `value_flow`, or their numbers, as
+            in `value_0`. One channel is always `value`. Channels that have no names, or repeated ones, are always
+            numbered.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each segment or change, and a column for each field that is in use.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.segment([1, 1, 5, 5], lam=1).to_pandas()
+           start  stop  value  mean  final  exact
+        0      0     2    1.0   1.0   True   True
+        1      2     4    5.0   5.0   True   True
         """
         return self._view(names).to_pandas()
 
     def to_polars(self, *, names: bool = True) -> polars.DataFrame:
-        """`to_pandas` for polars. Channels go by their names unless `names` is False."""
+        """Gives the results as a polars table. It needs polars.
+
+        Parameters
+        ----------
+        names : bool, default True
+            Whether the columns of several channels take the channels' names, as in `value_flow`, or their numbers, as
+            in `value_0`. One channel is always `value`. Channels that have no names, or repeated ones, are always
+            numbered.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each segment or change, and a column for each field that is in use.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.segment([1, 1, 5, 5], lam=1).to_polars()["value"].to_list()
+        [1.0, 5.0]
+        """
         return cast("polars.DataFrame", self._view(names).to_polars())
 
     def to_arrow(self, *, names: bool = True) -> pyarrow.Table:
-        """`to_pandas` for Arrow. Channels go by their names unless `names` is False."""
+        """Gives the results as an Arrow table. It needs pyarrow.
+
+        Parameters
+        ----------
+        names : bool, default True
+            Whether the columns of several channels take the channels' names, as in `value_flow`, or their numbers, as
+            in `value_0`. One channel is always `value`. Channels that have no names, or repeated ones, are always
+            numbered.
+
+        Returns
+        -------
+        pyarrow.Table
+            A row for each segment or change, and a column for each field that is in use.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.segment([1, 1, 5, 5], lam=1).to_arrow()["value"].to_pylist()
+        [1.0, 5.0]
+        """
         return self._view(names).to_arrow()
 
     def _repr_html_(self) -> str:

@@ -30,16 +30,38 @@ MODEL_FIELDS = ("slope", "spread")
 
 @dataclass(frozen=True, slots=True)
 class Segment:
-    """The samples at positions `start` to `stop - 1`, which share the fitted `value`.
+    """A run of consecutive samples that share one fitted value. It cannot be changed.
 
-    `mean` is their weighted mean, without TV's shrinkage. With several channels both are tuples.
-    A `final` segment never changes. `exact` is
-    False if a limit decided it or one that it rests on. `start_time` and `end_time` are the times of
-    its first and last sample, where samples had times.
+    Attributes
+    ----------
+    start, stop : int
+        The segment covers the samples `y[start:stop]`. Positions count from 0, and may exceed 2**32.
+    value : float or tuple of float
+        The fitted value, or with several channels one for each. Under the model "line" it is the line's height at the
+        middle of the segment, `(start + stop - 1) / 2`.
+    mean : float or tuple of float
+        The weighted mean of the samples. It differs from `value` under total variation, which pulls neighbouring values
+        together, and under robust losses.
+    final : bool
+        True if later samples can no longer change the segment. False if it is provisional.
+    exact : bool
+        False if a limit such as `max_delay` decided this segment, or an earlier one that it depends on. It may then
+        differ from the best fit.
+    start_time, end_time : number, date, duration or None
+        The times of its first and its last sample, or None if the samples had no times.
+    key : str, int or None
+        The sensor that it belongs to, if the samples had keys.
+    slope : float or None
+        Under the model "line", how much the line rises from one sample to the next.
+    spread : float or None
+        Under the model "spread", the standard deviation of the samples.
 
-    Under `model="line"`, `slope` is the rise for each sample and `value` is the line's height at the middle,
-    `(start + stop - 1) / 2`. Under `model="spread"`, `spread` is the samples' standard deviation. Otherwise both
-    are None.
+    Examples
+    --------
+    >>> import streamtv
+    >>> last = streamtv.segment([1.0, 1.0, 5.0, 5.0, 5.0], lam=1)[-1]
+    >>> last.start, last.stop, last.value
+    (2, 5, 5.0)
     """
 
     # The open types are those that follow the user's input, where a union would make `segment.value + 1` an error.
@@ -70,9 +92,36 @@ Segment.__setstate__ = _unpickle  # type: ignore[attr-defined]
 
 
 class Segments(Columns[Segment]):
-    """A sequence of `Segment`, held as read-only arrays: `.start`, `.stop`, `.value` and so on.
+    """A sequence of `Segment`, which `segment` and the streams return.
 
-    It can be indexed, sliced, filtered by a mask, compared, and joined with `+`.
+    Loop over it or index it to get single segments. It can also be sliced, filtered by a boolean mask, compared, and
+    joined with `+`. Each field of `Segment` is a read-only array here, so a million segments need no Python objects.
+
+    Attributes
+    ----------
+    start, stop : numpy.ndarray of int
+        Each segment covers the samples `y[start:stop]`.
+    value, mean : numpy.ndarray of float
+        The fitted value and the weighted mean of each segment. With several channels the shape is
+        `(segments, channels)`.
+    final, exact : numpy.ndarray of bool
+        Whether each segment can no longer change, and whether it is known to be part of the best fit.
+    start_time, end_time : numpy.ndarray or None
+        The times of each segment's first and last sample, or None without times. Dates with a time zone are given in
+        UTC.
+    key : numpy.ndarray or None
+        The sensor of each segment, or None without keys. Text keys are an array of objects.
+    slope, spread : numpy.ndarray or None
+        The added field of the model "line" or "spread". Under other models it is None.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> found = streamtv.segment([1.0, 1.0, 5.0, 5.0, 5.0, 2.0], lam=1)
+    >>> len(found), found.value
+    (3, array([1., 5., 2.]))
+    >>> found[found.value > 3]
+    Segments([Segment(start=2, stop=5, value=5.0, mean=5.0, final=True, exact=True)])
     """
 
     __slots__ = ()
@@ -96,21 +145,57 @@ class Segments(Columns[Segment]):
 
     @property
     def changes(self) -> NDArray[np.int64]:
-        """Every start but 0."""
+        """The positions at which the signal changes.
+
+        Returns
+        -------
+        numpy.ndarray of int
+            The first sample after each change: every `start` but 0.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.segment([1, 1, 5, 5, 5, 2], lam=1).changes
+        array([2, 5])
+        """
         start = self.start
         return np.compress(start != 0, start)
 
     @property
     def names(self) -> tuple[Hashable, ...] | None:
-        """The name of each channel, if the samples came from a frame or a named series. Otherwise None."""
+        """The names of the channels.
+
+        Returns
+        -------
+        tuple or None
+            A name for each channel if the samples came from a data frame or a named series, and otherwise None.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import streamtv
+        >>> streamtv.segment(pd.DataFrame({"flow": [1, 1, 5], "heat": [3, 3, 9]}), lam=1).names
+        ('flow', 'heat')
+        """
         return origin_of(self).names
 
     @property
     def lam(self) -> Any:  # A number or a tuple, by the channels. A union would make `lam / 2` an error.
-        """The penalty that `segment` used or chose, in the form that `lam=` takes.
+        """The penalty that `segment` was given, or that it chose.
 
-        It is None if no penalty decided the changes, as with `n_changes`, and for segments from a stream, which has
-        a `lam` of its own.
+        Returns
+        -------
+        float, tuple of float or None
+            The penalty, in a form that can be passed as `lam` again. It is None with `n_changes`, from `segment_group`,
+            and from a stream, which has a `lam` of its own.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> y = [1.0, 1.1, 0.9, 5.0, 5.1, 4.9]
+        >>> found = streamtv.segment(y)
+        >>> streamtv.segment(y, found.lam) == found
+        True
         """
         return origin_of(self).lam
 
@@ -122,28 +207,49 @@ class Segments(Columns[Segment]):
         ax: Axes | Iterable[Axes] | None = None,
         file: str | os.PathLike[str] | None = None,
     ) -> Figure:
-        """Draws the samples and these segments, in a panel for each channel.
+        """Draws the samples and these segments, in a panel for each channel. It needs the extra `plot`.
 
         Parameters
         ----------
         y : array_like, optional
-            The samples. The results of `segment` and `segment_group` carry their own, and so do their slices.
+            The samples. The results of `segment` and `segment_group` remember theirs, and so do their slices. Segments
+            from a stream or a pickle do not.
         times : array_like, optional
-            The time of each sample.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, with one for each panel.
+            The time of each sample, for the horizontal axis. Where times run backwards, the axis stands still.
+        ax : matplotlib Axes or sequence of Axes, optional
+            Where to draw, with one for each panel. By default a new figure is made.
         file : str or path, optional
-            Where to save the picture.
+            Where to save the picture, as .png, .jpg, .svg or .pdf. This needs no display. Without it, call
+            `matplotlib.pyplot.show()` to see the picture.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The picture.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> figure = streamtv.segment([0.0, 0.2, 0.1, 5.0, 5.1, 4.9], lam=1).plot(file="segments.png")
         """
         # By name, since pictures are a higher layer that is loaded only when one is drawn.
         return cast("Figure", import_module("streamtv._plot.arrays").plot_segments(self, y, times, ax, file))
 
     def to_dense(self) -> Floats:
-        """The fitted value of every sample that the segments cover, in their order."""
+        """Gives the fitted value of every sample that the segments cover.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values in the order of the segments, of shape `(n,)` or `(n, channels)`. Under the model "line" they lie
+            on the lines.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.segment([1, 2, 8, 9], lam=1).to_dense()
+        array([1.5, 1.5, 8.5, 8.5])
+        """
         lengths = self.stop - self.start
         dense = np.repeat(self.value, lengths, axis=0)
         if self.slope is not None:

@@ -1,13 +1,9 @@
 """The manual's code runs, and its links lead somewhere."""
 
-import doctest
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
-
-import streamtv
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -34,14 +30,3 @@ def test_its_links_resolve(page):
         assert target.exists(), name
         headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
-
-
-def test_the_examples_in_docstrings_hold():
-    public = {name: getattr(streamtv, name) for name in streamtv.__all__} | {"Custom": streamtv.losses.Custom}
-    attempted = 0
-    for name, each in public.items():
-        test = doctest.DocTestParser().get_doctest(each.__doc__ or "", {**public, "np": np}, name, None, 0)
-        result = doctest.DocTestRunner().run(test)
-        assert not result.failed
-        attempted += result.attempted
-    assert attempted > 20

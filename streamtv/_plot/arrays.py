@@ -64,11 +64,40 @@ def plot(
     ax: Axes | Iterable[Axes] | None = None,
     file: Location | None = None,
 ) -> Figure:
-    """Draws the samples `y` and their segments, or a fit from `denoise`, and returns the matplotlib Figure.
+    """Draws a signal with its segments or its fit. It needs the extra `plot`.
 
-    Final segments are solid and provisional ones dashed. Given the `stream` that they came from, it adds
-    its provisional segments, and for TV the band of `bounds()`. `y` may be `(n, channels)`, with a panel for
-    each, or a series or a frame. `ax` is an Axes, or one for each channel. With `file` it saves the picture.
+    Final segments are solid lines, and provisional ones are dashed. The result of `segment` can also draw itself, with
+    `Segments.plot`.
+
+    Parameters
+    ----------
+    y : array_like
+        The samples, of shape `(n,)` or `(n, channels)`. Each channel gets a panel, up to 8. A series or data frame
+        brings its times and names.
+    segments : Segments, iterable of Segment, or array_like
+        The segments, such as those that `feed` yields, or a fit from `denoise`.
+    stream : L0Stream or TVStream, optional
+        The stream that the segments came from. Its provisional segments are added, and for a `TVStream` a band that
+        shows its `TVStream.bounds`.
+    times : array_like, optional
+        The time of each sample, for the horizontal axis. Where times run backwards, the axis stands still.
+    ax : matplotlib Axes or sequence of Axes, optional
+        Where to draw, with one for each panel. By default a new figure is made.
+    file : str or path, optional
+        Where to save the picture, as .png, .jpg, .svg or .pdf. This needs no display. Without it, call
+        `matplotlib.pyplot.show()` to see the picture.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The picture.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> y = [0.0, 0.2, 0.1, 5.0, 5.1, 4.9]
+    >>> stream = streamtv.TVStream(lam=0.5)
+    >>> figure = streamtv.plot(y, stream.extend(y), stream=stream, file="so-far.png")
     """
     check_path(file)
     signal = Channels(y, None)

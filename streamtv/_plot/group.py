@@ -47,10 +47,41 @@ def plot_group(
     times: _times.TimesLike | None = None,
     file: Location | None = None,
 ) -> Figure:
-    """Draws a heat map of the profiles with their shared changes, above the gains and losses. Returns the Figure.
+    """Draws many signals as a heat map, with the changes that they share. It needs the extra `plot`.
 
-    `segments` is from `segment_group`, and `keys` is what that was given. `names` has one for each profile.
-    With `times`, or a frame that has them, and without keys, the axis is the time.
+    Changes are dashed lines, and the borders between keys are solid. A panel below shows the scores of `gain_loss`. If
+    the signals do not share a scale around 0, each is shown, and scored, in standard deviations from its median.
+
+    Parameters
+    ----------
+    Y : array_like
+        The table, of shape `(n, profiles)`: a row for each position, and a column for each signal. It may be a data
+        frame.
+    segments : Segments
+        The result of `segment_group` for `Y`.
+    keys : array_like, optional
+        The `keys` that `segment_group` was given.
+    names : sequence, optional
+        A name for each column, shown if there are at most 24. By default a data frame gives its own.
+    times : array_like, optional
+        The time of each row, for the horizontal axis. By default a data frame gives its own. They are not used if there
+        are several keys.
+    file : str or path, optional
+        Where to save the picture, as .png, .jpg, .svg or .pdf. This needs no display. Without it, call
+        `matplotlib.pyplot.show()` to see the picture.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The picture.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import streamtv
+    >>> Y = np.random.default_rng(0).normal(size=(300, 20))
+    >>> Y[100:200] += 1
+    >>> figure = streamtv.plot_group(Y, streamtv.segment_group(Y), file="shared.png")
     """
     check_path(file)
     signal = Channels(Y, None)

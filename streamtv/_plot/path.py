@@ -29,9 +29,29 @@ def _lams(path: SolutionPath[object]) -> Floats:
 
 
 def plot_path(path: SolutionPath[object], *, ax: Axes | None = None, file: Location | None = None) -> Figure:
-    """Draws each sample's fitted value against `lam`, coloured by its position, and returns the matplotlib Figure.
+    """Draws how each sample's fitted value moves as the penalty grows. It needs the extra `plot`.
 
-    Of a long signal it draws 400 samples, evenly spaced. `ax` and `file` are as for `plot`.
+    Each sample is a line, coloured by its position. Of a long signal, 400 evenly spaced samples are drawn.
+
+    Parameters
+    ----------
+    path : SolutionPath
+        The result of `solution_path`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+    file : str or path, optional
+        Where to save the picture, as .png, .jpg, .svg or .pdf. This needs no display. Without it, call
+        `matplotlib.pyplot.show()` to see the picture.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The picture.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> figure = streamtv.plot_path(streamtv.solution_path([0, 4, 4, 10]), file="path.png")
     """
     if not isinstance(path, SolutionPath):
         raise InputTypeError(f"path must be the result of solution_path, not {type(path).__name__}")

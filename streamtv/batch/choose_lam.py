@@ -22,14 +22,43 @@ def choose_lam(
     loss: LossLike = "squared",
     progress: Progress = False,
 ) -> Any:  # A number or a tuple, by the shape of `y`. A union would make `lam / 2` an error.
-    """The `lam` that `segment` (`method="l0"`) or `denoise` (`"tv"`) chooses for `y` under "auto".
+    """Gives the penalty that `lam="auto"` would choose for a signal.
 
-    `y` is one signal, or `(n, channels)`, which gives a tuple with one for each channel. The result
-    suits any stream or array of the same kind of data. `model` and `progress` are as for `segment`.
+    Pass it as `lam` to fit other data of the same kind alike, or pass a multiple of it to get fewer or more changes.
+    The rule is in docs/penalty.md.
 
+    Parameters
+    ----------
+    y : array_like
+        One signal of shape `(n,)`, or several of shape `(n, channels)`. NaN is a missing sample.
+    method : {"l0", "tv"}, default "l0"
+        "l0" gives the penalty for `segment` and `L0Stream`, and "tv" the one for `denoise` and `TVStream`.
+    model : str, default "mean"
+        The model that the penalty is for, as in `segment`. "tv" takes only "mean".
+    weights : array_like, optional
+        How much each sample counts. The default is 1, and 0 marks a missing sample.
+    loss : str or object from `streamtv.losses`, default "squared"
+        The loss that the penalty is for. It must be one that the method offers.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    float or tuple of float
+        The penalty. For several channels it is a tuple with one for each, which `segment(y, lam)` and
+        `denoise(y, lam, axis=0)` accept.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import streamtv
     >>> y = np.repeat([0.0, 5.0], 100) + np.random.default_rng(0).normal(size=200)
-    >>> np.isclose(choose_lam(1000 * y + 1e9), 1000**2 * choose_lam(y))
-    np.True_
+    >>> lam = streamtv.choose_lam(y)
+    >>> streamtv.segment(y, lam) == streamtv.segment(y)
+    True
+    >>> streamtv.segment(y, 4 * lam).changes
+    array([100])
     """
     _inputs.choice(method, "method", tuple(METHODS))
     signal = Channels(y, weights)

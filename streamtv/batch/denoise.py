@@ -40,20 +40,64 @@ def denoise(
     workers: int = 1,
     progress: Progress = False,
 ) -> Floats | Labelled:
-    """The exact total-variation fit of `y`, in linear time (Johnson, 2013).
+    """Removes the noise from a whole signal, and keeps its jumps sharp.
 
-    It minimises `sum w (y - x)^2 / 2 + lam * sum e |x[k] - x[k-1]| + lam1 * sum w |x|`, with `weights` w
-    (one for each sample) and `edge_weights` e (one fewer). NaN is a missing sample. `lam="auto"` chooses
-    for each signal what `choose_lam(signal, "tv")` gives, and a sequence has one for each signal. `loss` replaces
-    the square: see `streamtv.losses`.
+    The fit is a staircase. Each of its jumps costs `lam` times its height, so small wiggles are flattened. This is
+    total-variation (TV) denoising, also called the fused lasso. The result is the exact minimiser `x` of::
 
-    Each signal runs along `axis`: by default the last of an array, the rows of a frame, and the time dimension of an
-    xarray object. `workers` threads share the signals; -1 uses every processor. The result is a new float64 array, or
-    for pandas, polars, Arrow and xarray an object like `y`, with its dates as they were. `progress` is True for a bar,
-    or a function that is given the share done.
+        sum(weights * (y - x)**2) / 2 + lam * sum(edge_weights * abs(diff(x))) + lam1 * sum(weights * abs(x))
 
-    >>> denoise([0, 0, 10, 10], lam=1)
-    array([0.5, 0.5, 9.5, 9.5])
+    The steps of the staircase are not events. To find when a signal changed, use `detect` or `segment`.
+
+    Parameters
+    ----------
+    y : array_like
+        One signal, or an array or data frame of several, which are fitted separately. NaN is a missing sample.
+    lam : float, sequence of float or "auto", default "auto"
+        The penalty on each unit of change, in the signal's units. A larger one gives a flatter fit. A sequence has one
+        for each signal. "auto" chooses one for each signal from its noise. See docs/penalty.md.
+    weights : array_like, optional
+        How much each sample counts: one number for each position along `axis`, or an array shaped like `y`. The default
+        is 1, and 0 marks a missing sample.
+    edge_weights : array_like, optional
+        A factor on the penalty between each sample and the next. It is shaped like `weights`, but one shorter along
+        `axis`. The default is 1, and 0 lets the fit jump freely there.
+    lam1 : float, default 0
+        A second penalty, on the size of the fitted values. It shrinks them towards 0, and makes small ones exactly 0.
+        It is not offered with the Poisson, binomial and exponential losses.
+    loss : str or object from `streamtv.losses`, default "squared"
+        How the error of the fit is measured, such as "absolute" or "huber" for data with spikes, or "poisson" for
+        counts. See docs/losses.md.
+    axis : int or str, optional
+        The axis along which each signal runs. By default it is the last axis of an array, the rows of a data frame, and
+        the time dimension of an xarray object. For an array with a signal in each column, pass 0.
+    workers : int, default 1
+        How many threads share the signals. -1 uses every processor.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    numpy.ndarray, or the type of `y`
+        The fitted value of each sample, as a new float64 array shaped like `y`. A series or a data frame comes back as
+        the same type, with its labels and dates.
+
+    Notes
+    -----
+    Under the squared loss the time is linear in the length, whatever the signal (N. Johnson, 2013).
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> streamtv.denoise([0, 1, 0, 10, 11, 10], lam=2)
+    array([1.        , 1.        , 1.        , 9.66666667, 9.66666667,
+           9.66666667])
+    >>> streamtv.denoise([[0, 5], [0, 5], [10, 5], [10, 5]], lam=1, axis=0)  # a signal in each column
+    array([[0.5, 5. ],
+           [0.5, 5. ],
+           [9.5, 5. ],
+           [9.5, 5. ]])
     """
     checked = _loss.checked("squared" if isinstance(loss, Custom) else loss, "tv")
     lam1 = _inputs.penalty(lam1, "lam1")

@@ -42,13 +42,60 @@ def denoise_graph(
     loss: LossLike = "squared",
     progress: Progress = False,
 ) -> Floats | Labelled:
-    """The exact minimiser of `sum w (y - x)^2 / 2 + lam * sum e |x[i] - x[j]| + lam1 * sum w |x|` over edges (i, j).
+    """Removes the noise from values on the nodes of a graph, such as the regions of a map.
 
-    `edges` is `(m, 2)` with one of `edge_weights` each, a SciPy sparse matrix of weights, or `"grid"` for the
-    neighbours along every axis of `y`. NaN is a missing node, which still joins its neighbours. `progress` is True for
-    a bar, or a function that is given the share done. It takes minimum cuts, or on a forest Johnson's dynamic program.
+    It is `denoise` with any pairs of samples as neighbours. The result is the exact minimiser `x` of this, where
+    `(i, j)` runs over the edges::
 
-    >>> denoise_graph([0, 0, 0, 9], [(0, 1), (1, 2), (2, 0), (2, 3)], lam=3)
+        sum(weights * (y - x)**2) / 2 + lam * sum(edge_weights * abs(x[i] - x[j])) + lam1 * sum(weights * abs(x))
+
+    Parameters
+    ----------
+    y : array_like
+        A value for each node. Nodes are numbered from 0, in the order of `y.ravel()`. NaN is a missing value; such a
+        node still joins its neighbours.
+    edges : array_like, SciPy sparse matrix or "grid"
+        Which nodes are neighbours.
+
+        An array of shape `(m, 2)` lists pairs of nodes. List each pair once, since repeats add up. An edge from a node
+        to itself does nothing.
+
+        In a sparse matrix, the entry `[i, j]` is the weight of that edge. The greater of `[i, j]` and `[j, i]` counts,
+        so a symmetric matrix and either of its triangles mean the same.
+
+        "grid" joins neighbours along every axis of `y`, as in an image or a volume.
+    lam : float
+        The penalty on each unit of difference between neighbours. A larger one gives a flatter fit.
+    weights : array_like, optional
+        How much each node counts, shaped like `y`. The default is 1, and 0 marks a missing value. If the weights differ
+        by a factor of more than 1e12, a warning says that rounding may misplace the lightest nodes.
+    edge_weights : array_like, optional
+        A factor on the penalty of each edge, by default 1. For pairs, give one for each pair. For "grid", give an item
+        for each axis: a number, or an array that is one shorter than `y` along that axis. Like a node's weight, each is
+        0 or between 1e-50 and 1e50.
+    lam1 : float, default 0
+        A second penalty, on the size of the fitted values. It shrinks them towards 0, and makes small ones exactly 0.
+        It is not offered with the Poisson, binomial and exponential losses.
+    loss : str or object from `streamtv.losses`, default "squared"
+        "squared", or "poisson", "binomial" or "exponential" with its default link. See docs/losses.md.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    numpy.ndarray, or the type of `y`
+        The fitted value of each sample, as a new float64 array shaped like `y`. A series or a data frame comes back as
+        the same type, with its labels and dates.
+
+    Notes
+    -----
+    It is solved by minimum cuts, or, if the graph has no cycles, by the dynamic program of N. Johnson (2013).
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> streamtv.denoise_graph([0, 0, 0, 9], [(0, 1), (1, 2), (2, 0), (2, 3)], lam=3)
     array([1., 1., 1., 6.])
     """
     nodes = Nodes(y, weights, loss)
@@ -78,13 +125,46 @@ def denoise_image(
     channel_axis: int | str | None = None,
     progress: Progress = False,
 ) -> Floats | Labelled:
-    """`denoise_graph` with an edge from each pixel to the next one down and the next one across.
+    """Removes the noise from an image, and keeps its edges sharp.
 
-    `weights` has one for each pixel. `edge_weights` is a pair: those down, of shape `(rows - 1, columns)`, and those
-    across, `(rows, columns - 1)`; either may be one number. The colours along `channel_axis` are fitted one by one.
-    `lam="auto"` chooses for each colour the penalty with the least estimated error, which takes a few more fits.
+    It is `denoise_graph` with each pixel joined to the one below it and the one to its right, which is known as
+    anisotropic total variation. For a volume, use `denoise_graph(volume, "grid", lam)`.
 
-    >>> denoise_image([[0, 0], [0, 8]], lam=1.5)
+    Parameters
+    ----------
+    image : array_like
+        The pixels, of shape `(rows, columns)`, or with a third axis for colours. NaN is a missing pixel, which is
+        filled in from its neighbours.
+    lam : float or "auto", default "auto"
+        The penalty on each unit of difference between neighbouring pixels. A larger one gives a flatter image. "auto"
+        searches, for each colour, for the penalty with the least estimated error, which takes several fits. See
+        docs/graphs.md.
+    weights : array_like, optional
+        How much each pixel counts, of shape `(rows, columns)`. The default is 1, and 0 marks a missing pixel.
+    edge_weights : pair of array_like, optional
+        Factors on the penalty: first between vertical neighbours, of shape `(rows - 1, columns)`, and then between
+        horizontal ones, of shape `(rows, columns - 1)`. Either may be one number. The default is 1.
+    lam1 : float, default 0
+        A second penalty, on the size of the fitted values. It shrinks them towards 0, and makes small ones exactly 0.
+        It is not offered with the Poisson, binomial and exponential losses.
+    loss : str or object from `streamtv.losses`, default "squared"
+        "squared", or "poisson", "binomial" or "exponential" with its default link. See docs/losses.md.
+    channel_axis : int or str, optional
+        The axis of the colours, which are fitted one by one. An image with three axes needs it.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    numpy.ndarray, or the type of `image`
+        The fit, as a new float64 array shaped like `image`. A data frame or an xarray object comes back as the same
+        type.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> streamtv.denoise_image([[0, 0], [0, 8]], lam=1.5)
     array([[1., 1.],
            [1., 5.]])
     """

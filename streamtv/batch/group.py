@@ -55,14 +55,56 @@ def denoise_group(
     max_iterations: int = 1000,
     progress: Progress = False,
 ) -> Floats | Labelled:
-    """The exact minimiser of `||Y - U||^2 / 2 + lam * sum ||U[i+1] - U[i]|| / d[i]`: profiles that change together.
+    """Removes the noise from many signals that jump at the same positions.
 
-    `Y` is `(n, profiles)`. The `position_weights` d are `"balanced"`, `sqrt(n / (i (n - i)))`, or `"uniform"`, or
-    n - 1 numbers. A sequence of `lam` gives a fit for each along a first axis, each started from its neighbour. `scale`
-    divides each profile by its noise first. A missing value takes the one before it, with a warning unless `missing`
-    is `"fill"` or `"raise"`. If the optimality conditions are not met, it gives a `ConvergenceWarning`.
+    This is the group fused lasso of K. Bleakley and J.-P. Vert (2011), who call each signal a profile. A jump is
+    penalised by its size over all profiles together, so they come to share their jumps. The result is the exact
+    minimiser `U` of this, with Euclidean norms::
 
-    >>> denoise_group([[0, 0], [6, 8]], lam=2.5, position_weights="uniform")
+        norm(Y - U)**2 / 2 + lam * sum(norm(U[i + 1] - U[i]) / d[i])
+
+    With one profile and "uniform" weights it is the same as `denoise`. To find the changes, use `segment_group`.
+
+    Parameters
+    ----------
+    Y : array_like
+        The table, of shape `(n, profiles)`: a row for each position, and a column for each signal. It may be a data
+        frame.
+    lam : float or sequence of float
+        The penalty. A larger one gives fewer and smaller jumps. Several are quicker in one call than apart, since each
+        fit starts from that of the next larger penalty.
+    position_weights : {"balanced", "uniform"} or array_like, default "balanced"
+        The numbers `d` that the penalty on a change is divided by, one for each of the `n - 1` positions. "balanced" is
+        `sqrt(n / (i * (n - i)))` for a change after `i` rows, and finds a change equally well anywhere. "uniform" is 1,
+        and in noisy data misses changes near the ends.
+    scale : bool, default False
+        Whether to divide each profile by the size of its noise first, which is estimated from the median difference of
+        neighbours. Use it when the profiles have different units.
+    missing : {"warn", "fill", "raise"}, default "warn"
+        What to do about NaN. "fill" replaces it with the value before it in its profile, or at the start with the first
+        value. "warn" does the same, and gives a `MissingValuesWarning`. "raise" raises an `InputError`.
+    max_iterations : int, default 1000
+        The most rounds that the solver takes for each penalty. It stops sooner when the conditions for the optimum hold
+        to within `1e-10 * lam`.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    numpy.ndarray, or the type of `Y`
+        The fit, in the shape and units of `Y`. A profile without any value stays NaN. Several penalties give an array
+        with a fit for each along its first axis.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `max_iterations` rounds were not enough.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> streamtv.denoise_group([[0, 0], [6, 8]], lam=2.5, position_weights="uniform")
     array([[1.5, 2. ],
            [4.5, 6. ]])
     """
@@ -122,12 +164,51 @@ def group_lars(
     missing: str = "warn",
     progress: Progress = False,
 ) -> NDArray[np.int64] | tuple[NDArray[np.int64], Floats]:
-    """The first `n_changes` shared changes in the order found, each as the first row after it; or all that there are.
+    """Quickly lists the likeliest positions at which many signals change together.
 
-    It follows the path of `denoise_group` approximately, in O(n p k) time at worst. With `return_lams` it also gives
-    the `lam` at which each enters. The other options are those of `denoise_group`.
+    It lowers the penalty of `denoise_group` step by step, and notes each change as it appears. The method, group least
+    angle regression (LARS), is approximate, since it never takes a change back. `segment_group` starts from this list
+    and keeps the best of it.
 
-    >>> group_lars([[0, 0], [0, 0], [1, 0], [1, 0], [1, 9]], 5)
+    Parameters
+    ----------
+    Y : array_like
+        The table, of shape `(n, profiles)`: a row for each position, and a column for each signal. It may be a data
+        frame.
+    n_changes : int
+        How many changes to find. Fewer come back if the table has no more.
+    position_weights : {"balanced", "uniform"} or array_like, default "balanced"
+        The numbers `d` that the penalty on a change is divided by, one for each of the `n - 1` positions. "balanced" is
+        `sqrt(n / (i * (n - i)))` for a change after `i` rows, and finds a change equally well anywhere. "uniform" is 1,
+        and in noisy data misses changes near the ends.
+    return_lams : bool, default False
+        Whether also to return the penalty at which each change appears.
+    scale : bool, default False
+        Whether to divide each profile by the size of its noise first, which is estimated from the median difference of
+        neighbours. Use it when the profiles have different units.
+    missing : {"warn", "fill", "raise"}, default "warn"
+        What to do about NaN. "fill" replaces it with the value before it in its profile, or at the start with the first
+        value. "warn" does the same, and gives a `MissingValuesWarning`. "raise" raises an `InputError`.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    changes : numpy.ndarray
+        The first row after each change, in the order in which they were found.
+    lams : numpy.ndarray
+        The penalty at which each appears. It is returned only with `return_lams`.
+
+    Notes
+    -----
+    For n rows, p profiles and k changes it takes O(n p k) time at worst, and usually O(n p log k). It takes O(n + p k)
+    memory beside `Y`.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> streamtv.group_lars([[0, 0], [0, 0], [1, 0], [1, 0], [1, 9]], 5)
     array([4, 2])
     """
     profiles = Profiles(_profiles.checked(Y, missing), position_weights, scale)

@@ -56,16 +56,50 @@ def solution_path(
     max_lam: float | None = None,
     progress: Progress = False,
 ) -> SolutionPath[Floats | Labelled]:
-    """The fit of `denoise`, or with `edges` of `denoise_graph`, for every `lam` up to `max_lam` (Hoefling, 2010).
+    """Computes the fit of `denoise` or `denoise_graph` for every penalty at once.
 
-    A chain takes O(n log n) time. On a graph groups also split, which is the costly part: groups of more than
-    `max_split_size` nodes are left whole, and the result's `exact` is then False.
+    Use it to compare many penalties, to get a given number of segments, or to choose a penalty by its estimated error.
 
-    >>> path = solution_path([0, 4, 4, 10])
-    >>> path.breakpoints
-    array([4. , 5.5])
+    Parameters
+    ----------
+    y : array_like
+        One signal, or with `edges` a value for each node. NaN is a missing sample.
+    edges : array_like, SciPy sparse matrix or "grid", optional
+        Which nodes are neighbours, as in `denoise_graph`. By default each sample is joined to the next.
+    max_split_size : int, optional
+        Saves time on a graph, where a group of nodes with one value can split again as `lam` grows. Groups of more
+        nodes than this are never split, so the path may be approximate.
+    weights : array_like, optional
+        How much each sample counts, shaped like `y`. The default is 1, and 0 marks a missing sample.
+    edge_weights : array_like, optional
+        A factor on the penalty of each edge, as in `denoise_graph`. Without `edges`, give one fewer than there are
+        samples.
+    loss : str or object from `streamtv.losses`, default "squared"
+        "squared", or "poisson", "binomial" or "exponential" with its default link. See docs/losses.md.
+    max_lam : float, optional
+        Ends the path at this penalty, which saves time. By default it has no end.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    SolutionPath
+        An object that gives the fit at any penalty up to `max_lam`.
+
+    Notes
+    -----
+    The algorithm is that of H. Hoefling (2010). Without `edges` and `edge_weights` it takes O(n log n) time and O(n)
+    memory. Graphs cost more: see docs/graphs.md.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> path = streamtv.solution_path([0, 4, 4, 10])
     >>> path.at(2)
     array([2., 4., 4., 8.])
+    >>> path.at(path.lam_for(n_segments=2))
+    array([4., 4., 4., 6.])
     """
     nodes = Nodes(y, weights, loss)
     size = _inputs.limit(max_split_size, "max_split_size")
@@ -82,7 +116,23 @@ def solution_path(
 
 
 class SolutionPath(Generic[Fit]):
-    """The result of `solution_path`. Each fitted value is linear in `lam` between two `breakpoints`."""
+    """The total-variation fit of one signal or graph at every penalty. `solution_path` makes it.
+
+    As the penalty `lam` grows from 0, neighbours merge into groups that share one value. On a graph, groups can also
+    split. The penalties at which this happens are the `breakpoints`, and between two of them each fitted value is
+    linear in `lam`.
+
+    A pickle of a path is only for the release of streamtv that made it.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> path = streamtv.solution_path([0, 4, 4, 10])
+    >>> path.at([0, 2, 10])
+    array([[ 0. ,  4. ,  4. , 10. ],
+           [ 2. ,  4. ,  4. ,  8. ],
+           [ 4.5,  4.5,  4.5,  4.5]])
+    """
 
     __slots__ = ("_max_lam", "_nodes", "_steps", "_trace")
 
@@ -94,16 +144,53 @@ class SolutionPath(Generic[Fit]):
 
     @property
     def breakpoints(self) -> Floats:
-        """Each `lam` above 0 at which groups merge or split, once, ascending."""
+        """The penalties at which groups merge or split.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each such penalty above 0, once, in ascending order.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.solution_path([0, 4, 4, 10]).breakpoints
+        array([4. , 5.5])
+        """
         return np.array(self._steps["lam"][1:])
 
     @property
     def exact(self) -> bool:
-        """False if `max_split_size` kept a group from being tested for splits."""
+        """Whether the path is known to be exact.
+
+        Returns
+        -------
+        bool
+            False if any group was larger than `max_split_size`, and so was not tested for splits.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.solution_path([0, 4, 4, 10]).exact
+        True
+        """
         return self._trace.exact
 
     @property
     def max_lam(self) -> float:
+        """The largest penalty that the path covers.
+
+        Returns
+        -------
+        float
+            The `max_lam` that `solution_path` was given, or else infinity.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.solution_path([0, 4, 4, 10], max_lam=3).max_lam
+        3.0
+        """
         return self._max_lam
 
     def _checked(self, lam: float | Iterable[float]) -> Floats:
@@ -120,7 +207,31 @@ class SolutionPath(Generic[Fit]):
     @overload
     def at(self, lam: float, lam1: float = ..., *, progress: Progress = ...) -> Fit: ...
     def at(self, lam: float | Iterable[float], lam1: float = 0.0, *, progress: Progress = False) -> object:
-        """The fit, in the form of `y`. A sequence of `lam` gives an array with a fit for each along its first axis."""
+        """Gives the fit at one penalty, or at several.
+
+        Parameters
+        ----------
+        lam : float or sequence of float
+            The penalty, from 0 to `max_lam`.
+        lam1 : float, default 0
+            A second penalty, on the size of the fitted values. It shrinks them towards 0, and makes small ones exactly
+            0. It is not offered with the Poisson, binomial and exponential losses.
+        progress : bool or callable, default False
+            True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+            raises.
+
+        Returns
+        -------
+        numpy.ndarray, or the type of the samples
+            The fit, in the shape and type of the samples. Several penalties give an array with a fit for each along its
+            first axis.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.solution_path([0, 4, 4, 10]).at(2)
+        array([2., 4., 4., 8.])
+        """
         lams, lam1 = self._checked(lam), self._nodes.checked_lam1(lam1)
         with reporting(progress) as report:
             if lams.ndim == 0:
@@ -136,12 +247,51 @@ class SolutionPath(Generic[Fit]):
     @overload
     def n_segments(self, lam: Iterable[float]) -> NDArray[np.int64]: ...
     def n_segments(self, lam: float | Iterable[float]) -> int | NDArray[np.int64]:
-        """How many connected groups of equal value there are at `lam`, or at a breakpoint just after it."""
+        """Counts the segments of the fit at a penalty. On a graph, a segment is a connected group of equal values.
+
+        Parameters
+        ----------
+        lam : float or sequence of float
+            The penalty, from 0 to `max_lam`. At a breakpoint, the count is the one just after it.
+
+        Returns
+        -------
+        int or numpy.ndarray
+            The count, or one for each penalty.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.solution_path([0, 4, 4, 10]).n_segments([1, 5, 6])
+        array([3, 2, 1])
+        """
         counts = self._steps["n_groups"][np.searchsorted(self._steps["lam"], self._checked(lam), "right") - 1]
         return counts if counts.ndim else int(counts)
 
     def lam_for(self, n_segments: int) -> float:
-        """The least `lam` that leaves `n_segments`, or fewer where several fuse at once."""
+        """Finds the smallest penalty that leaves at most a given number of segments.
+
+        Parameters
+        ----------
+        n_segments : int
+            How many segments are wanted. The fit has fewer if several merge at the same penalty.
+
+        Returns
+        -------
+        float
+            The penalty.
+
+        Raises
+        ------
+        InputError
+            If no penalty up to `max_lam` leaves so few.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> streamtv.solution_path([0, 4, 4, 10]).lam_for(2)
+        4.0
+        """
         few = self._steps["n_groups"] <= _inputs.count(n_segments, "n_segments")
         if not few.any():
             is_whole = self._max_lam == math.inf
@@ -152,9 +302,45 @@ class SolutionPath(Generic[Fit]):
     def choose_lam(
         self, method: str = "sure", *, sigma: float | None = None, folds: int = 5, progress: Progress = False
     ) -> float:
-        """The `lam` with the least estimated error, by Stein's unbiased risk estimate or by cross-validation (`"cv"`).
+        """Finds the penalty whose fit is estimated to be closest to the signal without its noise.
 
-        `"sure"` is for the squared loss. `sigma`, the noise of a sample of weight 1, is estimated unless given.
+        Both methods assume independent noise. They leave more segments than there are real changes; to find those, use
+        `segment`.
+
+        Parameters
+        ----------
+        method : {"sure", "cv"}, default "sure"
+            "sure" minimises Stein's unbiased risk estimate, a formula for the squared error that counts each segment as
+            one degree of freedom. It needs the squared loss. It smooths coarsely rounded samples too little, and warns
+            of them unless `sigma` is given.
+
+            "cv" is cross-validation. It tries 40 penalties, and takes the one that best predicts samples that were left
+            out, under the path's loss. That takes 40 fits for each fold. One huge outlier can decide the result, so
+            replace it with NaN first.
+        sigma : float, optional
+            For "sure": the standard deviation of the noise of a sample of weight 1. By default it is estimated from the
+            median difference of neighbours.
+        folds : int, default 5
+            For "cv": into how many sets the samples are divided, each of which is left out in turn. At least 2.
+        progress : bool or callable, default False
+            True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+            raises.
+
+        Returns
+        -------
+        float
+            The penalty, to pass to `at`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import streamtv
+        >>> clean = np.repeat([0.0, 5.0], 100)
+        >>> y = clean + np.random.default_rng(0).normal(size=200)
+        >>> path = streamtv.solution_path(y)
+        >>> fit = path.at(path.choose_lam())
+        >>> print(np.std(fit - clean) < np.std(y - clean) / 2)
+        True
         """
         if _inputs.choice(method, "method", ("sure", "cv")) == "cv":
             folds = _inputs.count(folds, "folds", least=2)

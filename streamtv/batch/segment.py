@@ -36,21 +36,72 @@ def segment(
     max_candidates: int | str | None = "auto",
     progress: Progress = False,
 ) -> Segments:
-    """Where `y` changes: the exact minimiser of `sum w (y - x)^2 / 2 + lam * (number of changes)`.
+    """Cuts a whole signal into segments, at the points where its level changes.
 
-    `y` is one signal, or `(n, channels)` with shared changes. It may be a series or a frame of pandas, polars, Arrow
-    or xarray, whose time index or date column gives the `times`. With `n_changes` the result has exactly
-    that many and the least loss, and `lam` only weighs the channels against each other. These are
-    Johnson's DpSegPen and DpSegN (2013). The other options are those of `L0Stream`: `model="line"` fits a
-    line to each segment, and `model="spread"` also finds changes of variance.
+    Each change costs the penalty `lam`, so a change is made only if it improves the fit by more than that. This is the
+    L0 method. The result is the exact minimiser `x` of::
 
-    By default it tracks as many candidates as the exact result needs. If that would take very long, as on a long
-    noiseless ramp, it gives an `InexactWarning` and segments with `exact=False`. `max_candidates` may instead be a
-    fixed limit, or None for none. `progress` is True for a bar, or a function that is given the share done.
+        sum(weights * (y - x)**2) / 2 + lam * (number of changes)
 
-    >>> segment([1.0, 1.1, 0.9, 5.0, 5.1, 4.9], n_changes=1).changes
-    array([3])
-    >>> segment([0.0, 1.0, 2.0, 3.0, 9.0, 7.0, 5.0], lam=1, model="line").slope
+    For samples that are still arriving, use `L0Stream`. For a signal with spikes, trends or cycles, use `detect`.
+
+    Parameters
+    ----------
+    y : array_like
+        One signal of shape `(n,)`, or several of shape `(n, channels)` that change at the same positions. It may be a
+        series or a data frame. NaN is a missing sample.
+    lam : float, sequence of float or "auto", default "auto"
+        The penalty on each change, in the signal's units squared. A larger one gives fewer changes. "auto" chooses it
+        from the noise. Several channels may have one each, as in `L0Stream`. See docs/penalty.md.
+    n_changes : int, optional
+        Asks for the best fit with exactly this many changes. `lam` then only weighs the channels against each other.
+    model : str, default "mean"
+        What is fitted to each segment. "mean" fits a level, and "line" a straight line. "spread" fits a mean and a
+        standard deviation, and so also finds changes of variance. The last two take one channel and only the squared
+        loss. See docs/models.md, also for the form "spread:FLOOR".
+    min_size : int, optional
+        The fewest samples in a segment, not counting missing ones. A shorter signal is one segment. The default is 1
+        for the model "mean", 3 for "line" and 5 for "spread".
+    weights : array_like, optional
+        How much each sample counts. The default is 1, and 0 marks a missing sample.
+    loss : str or object from `streamtv.losses`, default "squared"
+        How the error of the fit is measured: "squared", "poisson" for counts, or "biweight" for data with spikes.
+        Several channels take only "squared". See docs/losses.md.
+    times : array_like, optional
+        A number, date or duration for each sample. They label the segments, and do not affect the fit. By default a
+        series or data frame gives its time index or date column.
+    max_candidates : int, None or "auto", default "auto"
+        The most positions that are kept in the running as the start of the last segment, which limits the time taken.
+        "auto" keeps as many as the exact result needs, unless that would take very long. A number, at least 4, is a
+        fixed limit. None is no limit. See docs/arrays.md.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    Segments
+        The segments, in order. Its `changes` are the positions of the changes, and its `lam` is the penalty that was
+        used.
+
+    Warns
+    -----
+    InexactWarning
+        If the exact result would take too long, as on a long ramp without noise. Segments then have `exact=False`.
+
+    Notes
+    -----
+    The algorithms are DpSegPen and DpSegN of N. Johnson (2013).
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> found = streamtv.segment([1.0, 1.1, 0.9, 5.0, 5.1, 4.9], lam=1)
+    >>> found.changes, found.value
+    (array([3]), array([1., 5.]))
+    >>> streamtv.segment([1.0, 1.1, 5.0, 5.1, 2.0, 2.1], n_changes=2).changes
+    array([2, 4])
+    >>> streamtv.segment([0.0, 1.0, 2.0, 3.0, 9.0, 7.0, 5.0], lam=1, model="line").slope
     array([ 1., -2.])
     """
     signal = Channels(y, weights)

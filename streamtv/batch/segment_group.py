@@ -37,15 +37,57 @@ def segment_group(
     times: _times.TimesLike | None = None,
     progress: Progress = False,
 ) -> Segments:
-    """The segments that the profiles of `Y`, `(n, profiles)`, share, with each profile's mean as the value.
+    """Finds the positions at which many signals change together, even if only some take part in each change.
 
-    Among `n_candidates` from `group_lars` it keeps the best `n_changes`, or as many as lie before the kink in the
-    squared error. `keys` has a label for each row, such as its chromosome; each is then segmented alone, with positions
-    of its own. By default it scales the profiles if their noise differs tenfold, as it does when their units differ.
-    The other options are those of `denoise_group`.
+    It suits a complete table of tens to thousands of signals, which are called profiles. `group_lars` proposes many
+    changes, and the best of them are kept. The rule is in docs/group.md.
 
-    >>> noise = np.random.default_rng(0).normal(size=(300, 20))
-    >>> segment_group(noise + np.repeat([0, 1, 0], 100)[:, None]).changes
+    Parameters
+    ----------
+    Y : array_like
+        The table, of shape `(n, profiles)`: a row for each position, and a column for each signal. It may be a data
+        frame.
+    n_changes : int, optional
+        How many changes to keep, for each key. Fewer come back if the table has no more. By default the number is
+        chosen from how fast the error falls as changes are added.
+    n_candidates : int, optional
+        How many changes are proposed. The default is 100, but at most half the number of rows. With `n_changes` it is
+        three times that number, but at least 100. Raise it on a long signal.
+    position_weights : {"balanced", "uniform"} or array_like, default "balanced"
+        The numbers `d` that the penalty on a change is divided by, one for each of the `n - 1` positions. "balanced" is
+        `sqrt(n / (i * (n - i)))` for a change after `i` rows, and finds a change equally well anywhere. "uniform" is 1,
+        and in noisy data misses changes near the ends.
+    scale : bool, optional
+        Whether to divide each profile by the size of its noise first, which is estimated from the median difference of
+        neighbours. By default this is done if the noise of two profiles differs more than tenfold, as it does when
+        their units differ.
+    missing : {"warn", "fill", "raise"}, default "warn"
+        What to do about NaN. "fill" replaces it with the value before it in its profile, or at the start with the first
+        value. "warn" does the same, and gives a `MissingValuesWarning`. "raise" raises an `InputError`.
+    keys : array_like, optional
+        A label for each row, as text or a whole number, such as its chromosome. The rows of each label are segmented
+        alone, and `start` and `stop` count within them. `position_weights` must then be one of the two names.
+    times : array_like, optional
+        A number, date or duration for each row, such as its position on a genome. They become `start_time` and
+        `end_time`. By default a data frame gives its time index or date column.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    Segments
+        The segments. `value` has each profile's mean, in the units of `Y`. Missing values are left out of the means,
+        and a profile without any value gives NaN. `exact` is True only if every position at which the rows differ was
+        proposed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import streamtv
+    >>> Y = np.random.default_rng(0).normal(size=(300, 20))
+    >>> Y[100:200] += 1
+    >>> streamtv.segment_group(Y).changes
     array([100, 200])
     """
     signal = Channels(Y, None)
@@ -154,11 +196,28 @@ def _noise_gain(profiles: Profiles) -> float:
 
 
 def gain_loss(segments: Segments) -> tuple[Floats, Floats]:
-    """For each segment, the mean of its profiles' positive values and that of their negative ones, or 0 if none is.
+    """Scores how far the signals rise above 0, and fall below it, in each segment.
 
-    These are Bleakley and Vert's scores (section 6.4), for profiles such as log ratios, in which 0 is normal.
+    The scores are those of Bleakley and Vert (2011, section 6.4). They suit signals in which 0 is normal, such as the
+    log ratios of DNA copy numbers.
 
-    >>> gain_loss(segment_group([[1, 3, -4], [1, 3, -4], [0, 0, -1]], n_changes=1))
+    Parameters
+    ----------
+    segments : Segments
+        The result of `segment_group`.
+
+    Returns
+    -------
+    gain : numpy.ndarray
+        For each segment, the mean of its positive values, or 0 if it has none.
+    loss : numpy.ndarray
+        For each segment, the mean of its negative values, or 0 if it has none.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> segments = streamtv.segment_group([[1, 3, -4], [1, 3, -4], [0, 0, -1]], n_changes=1)
+    >>> streamtv.gain_loss(segments)
     (array([2., 0.]), array([-4., -1.]))
     """
     if not isinstance(segments, Segments):

@@ -26,12 +26,40 @@ def isotonic(
     axis: int | str | None = None,
     progress: Progress = False,
 ) -> Floats | Labelled:
-    """The closest fit that never falls, or with `increasing=False` never rises, in linear time.
+    """Gives the closest fit to a signal that never falls, or that never rises.
 
-    The same fit is the best under each exponential family, which as `loss` only checks the domain. The
-    other options and the result are as for `denoise`.
+    This is isotonic regression. It suits quantities such as wear, which can only grow. It needs no penalty, and takes
+    time linear in the length.
 
-    >>> isotonic([1, 3, 2, 4])
+    Parameters
+    ----------
+    y : array_like
+        One signal, or an array or data frame of several, which are fitted separately. NaN is a missing sample.
+    increasing : bool, default True
+        True for a fit that never falls, and False for one that never rises.
+    weights : array_like, optional
+        How much each sample counts: one number for each position along `axis`, or an array shaped like `y`. The default
+        is 1, and 0 marks a missing sample.
+    loss : str or object from `streamtv.losses`, default "squared"
+        "squared", "poisson", "binomial" or "exponential". All give the same fit. The last three also refuse samples
+        that they cannot describe, such as a negative count.
+    axis : int or str, optional
+        The axis along which each signal runs. By default it is the last axis of an array, the rows of a data frame, and
+        the time dimension of an xarray object. For an array with a signal in each column, pass 0.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    numpy.ndarray, or the type of `y`
+        The fitted value of each sample, as a new float64 array shaped like `y`. A series or a data frame comes back as
+        the same type, with its labels and dates.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> streamtv.isotonic([1, 3, 2, 4])
     array([1. , 2.5, 2.5, 4. ])
     """
     return _fit("rising" if increasing else "falling", y, weights, loss, axis, progress)
@@ -41,9 +69,35 @@ def isotonic(
 def unimodal(
     y: Numbers, *, weights: Numbers | None = None, axis: int | str | None = None, progress: Progress = False
 ) -> Floats | Labelled:
-    """The closest fit that rises and then falls, in linear time (Stout, 2008).
+    """Gives the closest fit to a signal that rises to one peak and then falls.
 
-    >>> unimodal([1, 3, 2, 4, 0])
+    Closest means with the least squared error. It needs no penalty, and takes time linear in the length (Q. Stout,
+    2008).
+
+    Parameters
+    ----------
+    y : array_like
+        One signal, or an array or data frame of several, which are fitted separately. NaN is a missing sample.
+    weights : array_like, optional
+        How much each sample counts: one number for each position along `axis`, or an array shaped like `y`. The default
+        is 1, and 0 marks a missing sample.
+    axis : int or str, optional
+        The axis along which each signal runs. By default it is the last axis of an array, the rows of a data frame, and
+        the time dimension of an xarray object. For an array with a signal in each column, pass 0.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
+
+    Returns
+    -------
+    numpy.ndarray, or the type of `y`
+        The fitted value of each sample, as a new float64 array shaped like `y`. A series or a data frame comes back as
+        the same type, with its labels and dates.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> streamtv.unimodal([1, 3, 2, 4, 0])
     array([1. , 2.5, 2.5, 4. , 0. ])
     """
     return _fit("unimodal", y, weights, "squared", axis, progress)

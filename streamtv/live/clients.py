@@ -40,11 +40,34 @@ class _Client(Generic[_Transport]):
 
     @property
     def address(self) -> str:
-        """Where it listens or connects, with the port that was picked for `*`."""
+        """Where it listens or connects.
+
+        Returns
+        -------
+        str
+            The address. If a ZeroMQ port was given as `*`, this has the free port that was picked.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> with streamtv.ZmqSink("tcp://127.0.0.1:*") as sink:
+        ...     print(sink.address)  # doctest: +ELLIPSIS
+        tcp://127.0.0.1:...
+        """
         return self._transport.address
 
     def close(self) -> None:
-        """Waits up to three seconds for queued messages to leave."""
+        """Closes the connection. Leaving a `with` block does this too.
+
+        A sink first waits for its queued messages to leave: on ZeroMQ for up to 3 seconds, and on MQTT until the broker
+        has taken none for 3 seconds. It logs a warning if any stay unsent.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sink = streamtv.ZmqSink("tcp://127.0.0.1:*")
+        >>> sink.close()
+        """
         self._transport.close()
 
     def __enter__(self) -> Self:
@@ -68,7 +91,20 @@ class SourceClient(_Client[Source]):
 
     @property
     def lag(self) -> float:
-        """For how many seconds messages have been waiting without a break. 0 when it keeps up."""
+        """For how long the program has been behind with its messages. It grows if they come faster than they are read.
+
+        Returns
+        -------
+        float
+            The seconds for which messages have been waiting without a break, or 0 if none is waiting.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> with streamtv.ZmqSource("tcp://127.0.0.1:*", kind="pull") as source:
+        ...     print(source.lag)
+        0.0
+        """
         return self._transport.lag
 
     def segments(
@@ -83,14 +119,48 @@ class SourceClient(_Client[Source]):
         replays: str = "drop",
         wait: float | None = None,
     ) -> Iterator[Item]:
-        """Runs a copy of `template` for each key, and yields segments as they become final.
+        """Receives samples, runs a stream for each key, and yields the results as they come.
 
-        With a `Detector` as the template it yields each `Change` as it is raised, confirmed or withdrawn.
+        Parameters
+        ----------
+        template : L0Stream, TVStream or Detector
+            A stream that has seen no samples. Each key gets a copy.
+        provisional : int or "change", optional
+            Also yields a key's provisional segments: after every so many of its samples, or with "change" whenever
+            their boundaries move. This is checked once for each batch of messages. A `Detector` does not take it.
+        timeout : float, optional
+            After this many seconds without any message, all keys are closed and the loop ends. By default it never
+            ends.
+        idle : float, optional
+            Closes a key after this many seconds without a message for it. If it returns, its positions go on from where
+            they were.
+        max_keys : int, default 1000000
+            The most keys that may be open at once. A message that would open more is rejected.
+        max_gap : int, default 2**40
+            The most samples that a message's `seq` may skip. `seq` is the position of its first sample in its key's
+            signal, and skipped samples count as missing. A message that skips more is rejected.
+        replays : {"drop", "restart"}, default "drop"
+            What it means if `seq` goes back. "drop" takes the samples for repeats, and drops them. "restart" takes them
+            for new samples from a sender that has restarted its count.
+        wait : float, optional
+            Lets a message whose `seq` is too high wait for those before it, until none of them has come for this many
+            seconds. By default the skipped samples count as missing at once.
 
-        `provisional` is as for `feed`. After `timeout` seconds without a message all keys are closed and the
-        iteration ends; a key silent for `idle` seconds is closed alone. A `seq` may skip up to `max_gap`
-        samples, and one seen before is a replay to "drop" or a "restart". A message whose `seq` is early waits
-        for those before it, until none of them has come for `wait` seconds.
+        Yields
+        ------
+        Segment or Change
+            Each segment when it becomes final. With a `Detector`, each alarm when it is raised, confirmed or withdrawn.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> with streamtv.ZmqSource("tcp://127.0.0.1:*", kind="pull") as source:
+        ...     with streamtv.ZmqSink(source.address, kind="push") as sensor:
+        ...         sensor.send_samples("pump", [3.0, 3.0, 9.0, 9.0])
+        ...     for segment in source.segments(streamtv.L0Stream(lam=1.0), timeout=0.5):
+        ...         print(segment.key, segment.start, segment.stop, segment.value)
+        pump 0 2 3.0
+        pump 2 4 9.0
         """
         feeds = Feeds(
             template, Notices(), provisional=provisional, max_keys=max_keys, max_gap=max_gap, replays=replays, wait=wait
@@ -110,7 +180,34 @@ class SourceClient(_Client[Source]):
         replays: str = "drop",
         wait: float | None = None,
     ) -> AsyncIterator[Item]:
-        """`segments` for `async for`."""
+        """Does what `segments` does, for `async for`.
+
+        Parameters
+        ----------
+        template : L0Stream, TVStream or Detector
+            A stream that has seen no samples. Each key gets a copy.
+        provisional, timeout, idle, max_keys, max_gap, replays, wait : optional
+            As in `segments`.
+
+        Yields
+        ------
+        Segment or Change
+            Each segment when it becomes final. With a `Detector`, each alarm when it is raised, confirmed or withdrawn.
+
+        Examples
+        --------
+        >>> import asyncio
+        >>> import streamtv
+        >>> async def main():
+        ...     async with streamtv.ZmqSource("tcp://127.0.0.1:*", kind="pull") as source:
+        ...         async with streamtv.ZmqSink(source.address, kind="push") as sensor:
+        ...             await sensor.asend_samples("pump", [3.0, 3.0, 9.0, 9.0])
+        ...         async for segment in source.asegments(streamtv.L0Stream(lam=1.0), timeout=0.5):
+        ...             print(segment.key, segment.value)
+        >>> asyncio.run(main())
+        pump 3.0
+        pump 9.0
+        """
         feeds = Feeds(
             template, Notices(), provisional=provisional, max_keys=max_keys, max_gap=max_gap, replays=replays, wait=wait
         )
@@ -150,10 +247,41 @@ class SinkClient(_Client[_Sink]):
             await asyncio.sleep(0)
 
     def send(self, segments: _Sendable) -> None:
-        """Sends segments or changes as `streamtv serve` does: one message for each run of the same key."""
+        """Sends segments or changes, in the form that `streamtv serve` sends and `streamtv watch` reads.
+
+        Consecutive results with the same key go in one message, which docs/messages.md describes.
+
+        Parameters
+        ----------
+        segments : Segment, Change, or iterable of them
+            What to send. A result that has no key is sent under the empty key.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.L0Stream(lam=1.0))
+        >>> with streamtv.ZmqSink("tcp://127.0.0.1:*") as sink:
+        ...     sink.send(sensors.extend("pump", [3.0, 3.0, 9.0]))
+        """
         self._send(_result_messages(segments))
 
     async def asend(self, segments: _Sendable) -> None:
+        """Does what `send` does, but lets other asyncio tasks run while the queue is full.
+
+        Parameters
+        ----------
+        segments : Segment, Change, or iterable of them
+            What to send.
+
+        Examples
+        --------
+        >>> import asyncio
+        >>> import streamtv
+        >>> async def main():
+        ...     async with streamtv.ZmqSink("tcp://127.0.0.1:*") as sink:
+        ...         await sink.asend(streamtv.segment([3.0, 3.0, 9.0], lam=1))
+        >>> asyncio.run(main())
+        """
         await self._asend(_result_messages(segments))
 
     def send_samples(
@@ -166,7 +294,33 @@ class SinkClient(_Client[_Sink]):
         weights: ArrayLike | None = None,
         epoch: str | int | None = None,
     ) -> None:
-        """Sends samples as a source takes them. `seq` is the position of the first in that key's signal."""
+        """Sends samples of one sensor as one message, for a source or `streamtv serve` to read.
+
+        Parameters
+        ----------
+        key : str or int
+            The sensor.
+        values : array_like
+            One sample or a block of them. NaN is a missing sample. A source with the default `max_message` takes up to
+            about 50,000 in a message.
+        seq : int, optional
+            The position of the first of these samples in the sensor's signal, counted from 0. It lets the receiver
+            notice lost messages, and drop repeated ones.
+        times : array_like, optional
+            A number or a date for each sample. By default a series or data frame gives its time index or date column.
+        weights : array_like, optional
+            How much each sample counts. The default is 1, and 0 marks a missing sample.
+        epoch : str or int, optional
+            A label for this run of the sender, such as its start time. A new one tells the receiver that `seq` has
+            started again.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> with streamtv.ZmqSink("tcp://127.0.0.1:*") as sink:
+        ...     sink.send_samples("boiler", [60.1, 60.2], seq=0)
+        ...     sink.send_samples("boiler", [60.0], seq=2)
+        """
         self._send([samples_message(key, values, seq, times, weights, epoch)])
 
     async def asend_samples(
@@ -179,6 +333,26 @@ class SinkClient(_Client[_Sink]):
         weights: ArrayLike | None = None,
         epoch: str | int | None = None,
     ) -> None:
+        """Does what `send_samples` does, but lets other asyncio tasks run while the queue is full.
+
+        Parameters
+        ----------
+        key : str or int
+            The sensor.
+        values : array_like
+            One sample or a block of them.
+        seq, times, weights, epoch : optional
+            As in `send_samples`.
+
+        Examples
+        --------
+        >>> import asyncio
+        >>> import streamtv
+        >>> async def main():
+        ...     async with streamtv.ZmqSink("tcp://127.0.0.1:*") as sink:
+        ...         await sink.asend_samples("boiler", [60.1, 60.2], seq=0)
+        >>> asyncio.run(main())
+        """
         await self._asend([samples_message(key, values, seq, times, weights, epoch)])
 
 

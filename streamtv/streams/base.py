@@ -42,15 +42,77 @@ class BaseStream(Restorable, Generic[Item, Result]):
         raise NotImplementedError
 
     def close(self) -> Result:
-        """Ends the signal and settles what is open: provisional segments, or alarms. A second call gives none."""
+        """Ends the signal, and settles all that is still open.
+
+        Adding samples afterwards raises a `ClosedError`. To stop a program and go on later, use `to_bytes` instead.
+
+        Returns
+        -------
+        Segments or Changes
+            The provisional segments, now final. A `Detector` gives its raised alarms, now confirmed or withdrawn. A
+            second call gives none.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> stream = streamtv.L0Stream(lam=1.0)
+        >>> final = stream.extend([0.0, 0.0, 10.0, 10.0])
+        >>> stream.close()
+        Segments([Segment(start=2, stop=4, value=10.0, mean=10.0, final=True, exact=True)])
+        """
         return self._core.named(self._core.close())
 
     def feed(self, iterable: Iterable[Sample] | Table) -> Iterator[Item]:
-        """Yields the results of numbers or blocks as they come, and closes the stream at the end."""
+        """Takes samples from an iterable, yields each report as it is made, and calls `close` at the end.
+
+        Parameters
+        ----------
+        iterable : iterable
+            Single samples, or blocks of them. It may be endless.
+
+        Yields
+        ------
+        Change
+            Each alarm when it is raised, and again when it is confirmed or withdrawn.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> readings = [20.0, 20.2, 19.9, 20.1] * 25 + [25.0, 25.1, 24.8, 25.1] * 10
+        >>> for change in streamtv.Detector().feed(readings):
+        ...     print(change.status, change.kind, change.position)
+        raised step 100
+        confirmed step 100
+        """
         return self._feed(self._items(iterable), None)
 
     def afeed(self, async_iterable: AsyncIterable[Sample]) -> AsyncIterator[Item]:
-        """`feed` for `async for`."""
+        """Does what `feed` does, for `async for`.
+
+        Parameters
+        ----------
+        async_iterable : async iterable
+            Single samples, or blocks of them. It may be endless.
+
+        Yields
+        ------
+        Change
+            Each alarm when it is raised, and again when it is confirmed or withdrawn.
+
+        Examples
+        --------
+        >>> import asyncio
+        >>> import streamtv
+        >>> async def sensor():
+        ...     for reading in [20.0, 20.2, 19.9, 20.1] * 25 + [25.0, 25.1, 24.8, 25.1] * 10:
+        ...         yield reading
+        >>> async def main():
+        ...     async for change in streamtv.Detector().afeed(sensor()):
+        ...         print(change.status, change.kind, change.position)
+        >>> asyncio.run(main())
+        raised step 100
+        confirmed step 100
+        """
         return self._afeed(aiter(async_iterable), self._take)
 
     def _items(self, iterable: Iterable[Sample] | Table) -> Iterable[Sample]:
@@ -88,16 +150,61 @@ class BaseStream(Restorable, Generic[Item, Result]):
 
     @property
     def n_seen(self) -> int:
-        """How many samples have been added, missing ones included."""
+        """How many samples have been added.
+
+        Returns
+        -------
+        int
+            The count, missing samples included. It is also the position of the next sample.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> stream = streamtv.L0Stream(lam=1.0)
+        >>> final = stream.extend([1.0, float("nan"), 1.0])
+        >>> stream.n_seen
+        3
+        """
         return self._core.info().n_seen
 
     @property
     def nbytes(self) -> int:
-        """The memory that the stream's state takes."""
+        """How much memory the state takes.
+
+        Returns
+        -------
+        int
+            The size in bytes.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import streamtv
+        >>> stream = streamtv.TVStream(lam=5.0)
+        >>> final = stream.extend(np.random.default_rng(0).normal(size=100_000))
+        >>> stream.nbytes < 20_000
+        True
+        """
         return self._core.info().nbytes
 
     def to_bytes(self) -> bytes:
-        """The whole state, for `streamtv.from_bytes` on any platform and in any later release."""
+        """Saves the settings and the whole state, so that a later run can go on from here.
+
+        It changes nothing. `pickle` and `copy` use it too.
+
+        Returns
+        -------
+        bytes
+            What `from_bytes` takes, on any platform and in any later release.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> stream = streamtv.L0Stream(lam=1.0)
+        >>> final = stream.extend([3.0, 3.0])
+        >>> streamtv.from_bytes(stream.to_bytes()).n_seen
+        2
+        """
         return envelope.seal(self._core.spec.header(), self._core.save())
 
     def _load(self, state: bytes, header: Mapping[str, object]) -> None:
@@ -111,7 +218,37 @@ class Stream(BaseStream[Segment, Segments]):
     """
 
     def push(self, x: Sample, weight: SupportsFloat = _UNIT_WEIGHT, time: Time | None = None) -> Segments:
-        """Adds one sample, and returns the segments it made final: usually none."""
+        """Adds one sample. For many at once, `extend` is much quicker.
+
+        Parameters
+        ----------
+        x : float or sequence of float
+            The sample, or with several channels a number for each. NaN or None is a missing sample.
+        weight : float, default 1
+            How much the sample counts. 0 marks it as missing.
+        time : number, date or duration, optional
+            When the sample was taken. Either all samples have a time, or none does.
+            Times label the segments, and do not affect the fit.
+
+        Returns
+        -------
+        Segments
+            The segments that this sample made final, which are usually none.
+
+        Raises
+        ------
+        InputError
+            If the sample is refused, as an infinite one is. The stream is unchanged, and can go on.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> stream = streamtv.L0Stream(lam=1.0)
+        >>> for sample in [0.0, 0.0, 10.0, 10.0]:
+        ...     for segment in stream.push(sample):
+        ...         print(segment.start, segment.stop, segment.value)
+        0 2 0.0
+        """
         if weight is _UNIT_WEIGHT and time is None:
             records = _push(self._address, x)
             if records is None:
@@ -128,23 +265,86 @@ class Stream(BaseStream[Segment, Segments]):
         times: TimesLike | None = None,
         progress: Progress = False,
     ) -> Segments:
-        """Adds a block of samples, and returns the segments it made final.
+        """Adds a block of samples. The result is the same as from pushing them one by one.
 
-        A series or a frame brings the times of its time index or date column. `progress` is True for a bar, or a
-        function that is given the share done. If that raises, or Ctrl-C stops a long block, none of the block is taken.
+        Parameters
+        ----------
+        values : array_like
+            The samples, of shape `(n,)`, or `(n, channels)` with several channels. It may be a series or a data frame.
+            NaN is a missing sample.
+        weights : array_like, optional
+            How much each sample counts. The default is 1, and 0 marks a missing sample.
+        times : array_like, optional
+            A number, date or duration for each sample. By default a series or data frame gives its time index or date
+            column. Either all samples have a time, or none does.
+            Times label the segments, and do not affect the fit.
+        progress : bool or callable, default False
+            True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+            raises.
+            A call that is stopped, also by Ctrl-C, adds none of its samples.
+
+        Returns
+        -------
+        Segments
+            The segments that these samples made final.
+
+        Raises
+        ------
+        InputError
+            If any sample is refused. None of the block is then added.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> stream = streamtv.L0Stream(lam=1.0)
+        >>> final = stream.extend([0.0, 0.0, 10.0, 10.0], times=[100, 160, 220, 280])
+        >>> final.value, final.start_time, final.end_time
+        (array([0.]), array([100]), array([160]))
         """
         return self._core.extend(values, weights, times, progress)
 
     def provisional(self) -> Segments:
-        """The open segments, as they would be if the signal ended now. Changes nothing."""
+        """Gives the best segments for the samples that are not yet in a final one. It changes nothing.
+
+        Returns
+        -------
+        Segments
+            The segments as they would be if the signal ended now, with `final=False`. Later samples may revise them.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> stream = streamtv.L0Stream(lam=1.0)
+        >>> final = stream.extend([0.0, 0.0, 10.0, 10.0])
+        >>> stream.provisional()[-1].value  # the present level
+        10.0
+        """
         return self._core.named(self._core.provisional())
 
     def feed(self, iterable: Iterable[Sample] | Table, provisional: int | str | None = None) -> Iterator[Segment]:
-        """Yields the final segments of numbers or blocks as they come, and closes the stream at the end.
+        """Takes samples from an iterable, yields each segment as it becomes final, and calls `close` at the end.
 
-        With `provisional=N` it also yields the open segments every N samples, and with "change"
-        whenever their boundaries move. Each such tail replaces the one before. It begins with the
-        segment that starts where the last final one stopped.
+        Parameters
+        ----------
+        iterable : iterable
+            Single samples, or blocks of them. It may be endless.
+        provisional : int or "change", optional
+            Also yields all the provisional segments, which have `final=False`: after every so many samples, or with
+            "change" whenever their boundaries move. Each such set replaces the one before. It begins with the segment
+            that starts where the last final one stopped.
+
+        Yields
+        ------
+        Segment
+            Each final segment, before the next item is read.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> for segment in streamtv.L0Stream(lam=1.0).feed([0.0, 0.0, 10.0, 10.0]):
+        ...     print(segment.start, segment.stop, segment.value)
+        0 2 0.0
+        2 4 10.0
         """
         schedule = TailSchedule(provisional)
         return self._feed(self._items(iterable), partial(self._take_with_tails, schedule) if schedule.active else None)
@@ -152,7 +352,34 @@ class Stream(BaseStream[Segment, Segments]):
     def afeed(
         self, async_iterable: AsyncIterable[Sample], provisional: int | str | None = None
     ) -> AsyncIterator[Segment]:
-        """`feed` for `async for`."""
+        """Does what `feed` does, for `async for`.
+
+        Parameters
+        ----------
+        async_iterable : async iterable
+            Single samples, or blocks of them. It may be endless.
+        provisional : int or "change", optional
+            When to yield the provisional segments too, as in `feed`.
+
+        Yields
+        ------
+        Segment
+            Each final segment, before the next item is read.
+
+        Examples
+        --------
+        >>> import asyncio
+        >>> import streamtv
+        >>> async def sensor():
+        ...     for reading in [0.0, 0.0, 10.0, 10.0]:
+        ...         yield reading
+        >>> async def main():
+        ...     async for segment in streamtv.L0Stream(lam=1.0).afeed(sensor()):
+        ...         print(segment.start, segment.stop, segment.value)
+        >>> asyncio.run(main())
+        0 2 0.0
+        2 4 10.0
+        """
         items, schedule = aiter(async_iterable), TailSchedule(provisional)
         return self._afeed(items, partial(self._take_with_tails, schedule) if schedule.active else self._take)
 
@@ -166,12 +393,43 @@ class Stream(BaseStream[Segment, Segments]):
 
     @property
     def n_final(self) -> int:
-        """How many samples the final segments cover."""
+        """How many samples the final segments cover.
+
+        Returns
+        -------
+        int
+            The count. It is also the position at which the provisional segments start.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> stream = streamtv.L0Stream(lam=1.0)
+        >>> final = stream.extend([0.0, 0.0, 10.0, 10.0, 10.0])
+        >>> stream.n_final, stream.n_seen
+        (2, 5)
+        """
         return self._core.info().n_final
 
     @property
     def lam(self) -> Any:
-        """The penalty on changes, in the form that `lam=` takes. Under "auto", None until it is chosen."""
+        """The penalty that the stream was given, or that it chose.
+
+        Returns
+        -------
+        float, tuple of float or None
+            The penalty, in a form that can be passed as `lam` again. Under "auto" it is None until the warm-up has
+            ended.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import streamtv
+        >>> stream = streamtv.L0Stream(warmup=100)
+        >>> print(stream.lam)
+        None
+        >>> final = stream.extend(np.random.default_rng(0).normal(size=200))
+        >>> calmer = streamtv.L0Stream(lam=4 * stream.lam)
+        """
         lam = self._core.spec.settings["lam"]
         if lam != _penalty.AUTO:
             return _penalty.as_given(lam)

@@ -17,36 +17,42 @@ _push = _native.quick_push
 
 
 class Detector(BaseStream[Change, Changes], kind="detect"):
-    """Tells what changes in a signal while it arrives: its level, its slope or its noise, or a spike.
+    """Raises alarms when a live signal changes its level, its slope or its noise, or has a spike.
 
-    Each change is reported twice under one `id`: as "raised" within a few samples, and later as "confirmed" or
-    "withdrawn". Spikes, trends, drift, cycles and noise that varies are allowed for, and NaN is a missing sample.
-    Alarms are possible from about the 30th sample. A refused call changes nothing.
+    Add samples with `push`, `extend` or `feed`. Each change is reported twice under one `id`: as "raised" as soon as it
+    shows, and later as "confirmed" or "withdrawn". Alarms are possible from about the 30th sample.
+
+    The detector allows for trends, drift, cycles and noise that varies, and usually needs no options. For a recorded
+    signal, use `detect`. See docs/detect.md.
 
     Parameters
     ----------
-    sensitivity : float
-        Higher reports more. Halving it doubles the evidence required.
-    min_change : float or str
-        The least step or spike worth reporting: in the signal's units, or as a share of the level, such as "5%".
-    min_duration : int
-        An excursion of fewer samples is a spike, and not two steps. A step is raised once it has lasted this long.
-    direction : {"both", "up", "down"}
+    sensitivity : float, default 1
+        Higher values report more changes. Halving it doubles the evidence that a change needs.
+    min_change : float or str, default 0
+        The smallest step or spike worth reporting: a number in the signal's units, or a share of the level such as
+        "5%". It does not apply to changes of slope or noise.
+    min_duration : int, default 5
+        How many samples a new level must last before it is raised as a step. A shorter excursion is a spike.
+    direction : {"both", "up", "down"}, default "both"
         Which way a change must go to be reported.
     kinds : str or list of str, optional
-        Which of "step", "slope", "noise" and "spike" to report. By default all.
-    period : "auto", None, float, str or timedelta
-        A cycle to allow for: a number of samples, or a duration such as "24h". "auto" finds cycles of up to 500
-        samples, and with dates a day or a week. None allows for none, and takes a quarter of the memory.
-    held : bool
-        Each reading holds until the next, as with sensors that report only on change. It needs times.
-    max_delay : int
+        Which of "step", "slope", "noise" and "spike" to report. By default all are.
+    period : "auto", None, float, str or timedelta, default "auto"
+        The length of a regular cycle, whose swings are not to be reported: a number of samples, or a duration such as
+        "24h". A duration needs times, and takes numeric ones as seconds. "auto" finds cycles of up to 500 samples, and
+        with dates a day or a week. None allows for no cycle, and takes a quarter of the memory.
+    held : bool, default False
+        Whether each reading holds until the next one, as with sensors that report only when their value changes. It
+        needs times.
+    max_delay : int, default 200
         An alarm is confirmed or withdrawn within this many samples of being raised.
 
     Examples
     --------
-    >>> detector = Detector()
-    >>> for change in detector.extend([20.0, 20.2, 19.9, 20.1] * 25 + [25.0, 25.1, 24.8, 25.1] * 10):
+    >>> import streamtv
+    >>> readings = [20.0, 20.2, 19.9, 20.1] * 25 + [25.0, 25.1, 24.8, 25.1] * 10
+    >>> for change in streamtv.Detector(min_change="5%").feed(readings):
     ...     print(change.status, change.kind, change.position, round(change.before), round(change.after))
     raised step 100 20 25
     confirmed step 100 20 25
@@ -70,7 +76,36 @@ class Detector(BaseStream[Change, Changes], kind="detect"):
         super().__init__(StreamSpec("detect", settings, CHANGE_SCHEMA, lambda: new_stream(options, max_delay)))
 
     def push(self, x: Sample, time: Time | None = None) -> Changes:
-        """Adds one sample, and returns what it raised, confirmed or withdrew: usually nothing."""
+        """Adds one sample. For many at once, `extend` is quicker.
+
+        Parameters
+        ----------
+        x : float
+            The sample. NaN or None is a missing sample.
+        time : number, date or duration, optional
+            When the sample was taken. Either all samples have a time, or none does.
+
+        Returns
+        -------
+        Changes
+            The alarms that this sample raised, confirmed or withdrew, which are usually none.
+
+        Raises
+        ------
+        InputError
+            If the sample is refused, as an infinite one is. The detector is unchanged, and can go on.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> readings = [20.0, 20.2, 19.9, 20.1] * 25 + [25.0, 25.1, 24.8, 25.1] * 10
+        >>> detector = streamtv.Detector()
+        >>> for reading in readings:
+        ...     for change in detector.push(reading):
+        ...         print(change.status, change.kind, change.position)
+        raised step 100
+        confirmed step 100
+        """
         if time is None:
             records = _push(self._address, x)
             if records is None:
@@ -80,15 +115,55 @@ class Detector(BaseStream[Change, Changes], kind="detect"):
         return self._add_sample(x, 1.0, time)
 
     def extend(self, values: Numbers, times: TimesLike | None = None, *, progress: Progress = False) -> Changes:
-        """Adds a block of samples, and returns the same reports as pushing them one by one would.
+        """Adds a block of samples. The result is the same as from pushing them one by one.
 
-        A series or a frame brings the times of its time index or date column. `progress` is True for a bar, or a
-        function that is given the share done. If that raises, or Ctrl-C stops a long block, none of the block is taken.
+        Parameters
+        ----------
+        values : array_like
+            The samples of one signal. It may be a series or a data frame. NaN is a missing sample.
+        times : array_like, optional
+            A number, date or duration for each sample. By default a series or data frame gives its time index or date
+            column. Either all samples have a time, or none does.
+        progress : bool or callable, default False
+            True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+            raises.
+            A call that is stopped, also by Ctrl-C, adds none of its samples.
+
+        Returns
+        -------
+        Changes
+            The alarms that these samples raised, confirmed or withdrew.
+
+        Raises
+        ------
+        InputError
+            If any sample is refused. None of the block is then added.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> readings = [20.0, 20.2, 19.9, 20.1] * 25 + [25.0, 25.1, 24.8, 25.1] * 10
+        >>> streamtv.Detector().extend(readings).status.tolist()
+        ['raised', 'confirmed']
         """
         return self._core.extend(values, None, times, progress)
 
     def provisional(self) -> Changes:
-        """The alarms that are raised and not yet settled, as they now stand. Changes nothing."""
+        """Gives the alarms that have been raised, but not yet confirmed or withdrawn. It changes nothing.
+
+        Returns
+        -------
+        Changes
+            Those alarms, with their present positions and sizes.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> detector = streamtv.Detector()
+        >>> reports = detector.extend([20.0, 20.2, 19.9, 20.1] * 25 + [25.0, 25.1, 24.8, 25.1] * 3)
+        >>> detector.provisional().position
+        array([100])
+        """
         return self._core.provisional()
 
     def __repr__(self) -> str:

@@ -57,16 +57,25 @@ def _one_thread(
 
 
 class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
-    """One copy of `template`, a stream that has seen nothing, for each key. Keys are text or integers.
+    """Runs a separate stream for each of many sensors, whose samples may arrive mixed together.
 
-    Segments carry their `key`, and positions count each key's own samples. A refused call changes nothing
-    for any key. A block that would open more than `max_keys` is refused.
+    A key is the name or the number of a sensor. A key is opened by its first sample, and its positions count its own
+    samples. Each result carries its `key`. A call that is refused changes nothing for any key.
 
-    With a `Detector` as the template, every call gives `Changes` in place of segments: `provisional` has the alarms
-    that are still raised, and `close` settles them. A detector notes only a weight of 0, as a missing sample.
+    `len(streams)` counts the open keys, `key in streams` tests for one, and a loop goes over them.
 
+    Parameters
+    ----------
+    template : L0Stream, TVStream or Detector
+        A stream that has seen no samples. Each key gets a copy, so under `lam="auto"` each chooses its own penalty.
+        With a `Detector` the results are `Changes`, and otherwise `Segments`.
+    max_keys : int, default 1000000
+        The most keys that may be open at once. A block that would open more is refused.
+
+    Examples
+    --------
     >>> import streamtv
-    >>> sensors = KeyedStreams(streamtv.L0Stream(lam=1.0))
+    >>> sensors = streamtv.KeyedStreams(streamtv.L0Stream(lam=1.0))
     >>> sensors.extend(["a", "b", "a", "b", "a"], [0.0, 7.0, 0.0, 7.0, 9.0])
     Segments([Segment(start=0, stop=2, value=0.0, mean=0.0, final=True, exact=True, key='a')])
     """
@@ -78,7 +87,34 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
         self._watches_noise = self._core.spec.warms_up
 
     def push(self, key: Key, x: Sample, weight: SupportsFloat = 1.0, time: Time | None = None) -> _Results:
-        """Adds one sample to one key, and returns the segments it made final."""
+        """Adds one sample to one key. For many at once, `extend` is far quicker.
+
+        Parameters
+        ----------
+        key : str or int
+            The sensor. Keys are all text, or all integers.
+        x : float or sequence of float
+            The sample, or with several channels a number for each. NaN is a missing sample.
+        weight : float, default 1
+            How much the sample counts. 0 marks it as missing.
+            A `Detector` treats all other weights alike.
+        time : number, date or duration, optional
+            When the sample was taken. Either all samples have a time, or none does.
+
+        Returns
+        -------
+        Segments or Changes
+            The segments that this sample made final, or the reports that it caused. Usually there are none.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.L0Stream(lam=1.0))
+        >>> for reading in [3.0, 3.0, 9.0]:
+        ...     for segment in sensors.push("pump", reading):
+        ...         print(segment.key, segment.start, segment.stop, segment.value)
+        pump 0 2 3.0
+        """
         return self.extend([key], [x], [weight], None if time is None else [time])
 
     @_one_thread
@@ -90,9 +126,38 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
         times: TimesLike | None = None,
         progress: Progress = False,
     ) -> _Results:
-        """Adds samples, with a key for each or one for all, and returns the segments they made final.
+        """Adds a block of samples, each to the stream of its key.
 
-        Each key's segments are together and in order. `progress` is as for a stream.
+        Parameters
+        ----------
+        keys : array_like, str or int
+            The sensor of each sample, or one sensor for the whole block. Keys are all text, or all integers.
+        values : array_like
+            The samples, of shape `(n,)`, or `(n, channels)` with several channels. NaN is a missing sample.
+        weights : array_like, optional
+            How much each sample counts. The default is 1, and 0 marks a missing sample.
+            A `Detector` treats all other weights alike.
+        times : array_like, optional
+            A number, date or duration for each sample. By default a series or data frame gives its time index or date
+            column. Either all samples have a time, or none does.
+        progress : bool or callable, default False
+            True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+            raises.
+            A call that is stopped, also by Ctrl-C, adds none of its samples.
+
+        Returns
+        -------
+        Segments or Changes
+            The segments that these samples made final, or the reports that they caused. Those of each key are together
+            and in order.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.L0Stream(lam=1.0))
+        >>> final = sensors.extend(["pump", "fan", "pump", "fan"], [3.0, 7.0, 9.0, 7.0])
+        >>> final.key.tolist(), final.value.tolist()
+        (['pump'], [3.0])
         """
         timed = self._core.clock != _times.UNTIMED or not self._core.count
         block, single = self._core.template.block(values, weights, times, timed), is_one_key(keys)
@@ -136,15 +201,52 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
 
     @_one_thread
     def provisional(self, keys: KeysLike | None = None) -> _Results:
-        """The open segments of all keys, or of one or several. Changes nothing."""
+        """Gives the results that later samples may still revise. It changes nothing.
+
+        Parameters
+        ----------
+        keys : array_like, str or int, optional
+            One key or several. By default, all.
+
+        Returns
+        -------
+        Segments or Changes
+            The provisional segments of those keys, or their alarms that are still raised.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.L0Stream(lam=1.0))
+        >>> final = sensors.extend(["pump", "fan"], [3.0, 7.0])
+        >>> sensors.provisional("fan").value
+        array([7.])
+        """
         return self._named(self._core.provisional(self._chosen(keys)))
 
     @_one_thread
     def close(self, keys: KeysLike | None = None) -> _Results:
-        """Ends signals and returns their open segments, now final.
+        """Ends the signals of some keys or of all, and settles what is still open in them.
 
-        Given `keys`, it forgets them, and one that comes again starts anew at position 0. Without, it ends
-        all, and no more samples are taken.
+        Parameters
+        ----------
+        keys : array_like, str or int, optional
+            One key or several. They are forgotten, and one that comes again starts at position 0. By default all keys
+            are closed, and no more samples are taken.
+
+        Returns
+        -------
+        Segments or Changes
+            The provisional segments of those keys, now final, or their raised alarms, now confirmed or withdrawn.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.L0Stream(lam=1.0))
+        >>> final = sensors.extend(["pump", "fan"], [3.0, 7.0])
+        >>> sensors.close("fan")
+        Segments([Segment(start=0, stop=1, value=7.0, mean=7.0, final=True, exact=True, key='fan')])
+        >>> sensors.keys()
+        ['pump']
         """
         results = self._close(self._chosen(keys))
         self._core.closed |= keys is None
@@ -152,12 +254,56 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
 
     @_one_thread
     def close_idle(self, seconds: float) -> _Results:
-        """`close` for the keys that have had no samples for `seconds`, or none since being restored."""
+        """Closes and forgets the keys that have gone silent, which frees their memory.
+
+        Parameters
+        ----------
+        seconds : float
+            How long a key must have had no samples, by this machine's clock and not by the samples' times. For a
+            restored key, the count starts at the restore.
+
+        Returns
+        -------
+        Segments or Changes
+            What `close` gives for those keys.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.L0Stream(lam=1.0))
+        >>> final = sensors.extend(["pump", "fan"], [3.0, 7.0])
+        >>> len(sensors.close_idle(3600)), len(sensors)  # neither has been silent for an hour
+        (0, 2)
+        """
         return self._close(self._core.ids(idle=_inputs.penalty(seconds, "seconds")))
 
     @_one_thread
     def copy_of(self, key: Key) -> Any:
-        """A stream of its own in the key's present state, for reading `n_seen`, `lam` or `bounds()`."""
+        """Gives a copy of one key's stream, for reading such things as its `n_seen`, `lam` or `bounds()`.
+
+        Parameters
+        ----------
+        key : str or int
+            An open key.
+
+        Returns
+        -------
+        L0Stream, TVStream or Detector
+            A separate stream in that key's present state. Samples that are added to it do not reach the original.
+
+        Raises
+        ------
+        KeyError
+            If the key is not open.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.L0Stream(lam=1.0))
+        >>> final = sensors.extend(["pump", "fan"], [3.0, 7.0])
+        >>> sensors.copy_of("pump").n_seen
+        1
+        """
         ids = self._table.known([key])
         if not len(ids) or not self._core.is_open(ids[0]):
             raise KeyError(key)
@@ -167,7 +313,21 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
 
     @_one_thread
     def keys(self) -> list[Any]:
-        """The open keys."""
+        """Lists the open keys.
+
+        Returns
+        -------
+        list of str or list of int
+            The keys that have had a sample, and have not been closed since.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.L0Stream(lam=1.0))
+        >>> final = sensors.extend(["pump", "fan"], [3.0, 7.0])
+        >>> sorted(sensors.keys())
+        ['fan', 'pump']
+        """
         return list(self._table.keys_of(self._core.ids()).tolist())
 
     def __iter__(self) -> Iterator[Any]:
@@ -187,12 +347,40 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
     @property
     @_one_thread
     def nbytes(self) -> int:
-        """The memory that all the streams take, without the text of their keys."""
+        """How much memory the streams of all keys take.
+
+        Returns
+        -------
+        int
+            The size in bytes, without the text of the keys.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.TVStream(lam=1.0))
+        >>> final = sensors.extend(range(1000), [0.0] * 1000)
+        >>> sensors.nbytes / len(sensors) < 2048
+        True
+        """
         return self._core.nbytes
 
     @_one_thread
     def to_bytes(self) -> bytes:
-        """The state of every key, for `streamtv.from_bytes`."""
+        """Saves the settings and the state of every key, so that a later run can go on from here.
+
+        Returns
+        -------
+        bytes
+            What `from_bytes` takes, on any platform and in any later release.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.L0Stream(lam=1.0))
+        >>> final = sensors.extend(["pump", "fan"], [3.0, 7.0])
+        >>> "pump" in streamtv.from_bytes(sensors.to_bytes())
+        True
+        """
         return self._core.to_bytes(self._table.saved())
 
     @classmethod

@@ -37,13 +37,31 @@ _KINDS: dict[str, type[Restorable]] = {}
 
 
 def from_bytes(data: bytes | bytearray | memoryview) -> Any:
-    """The stream that `to_bytes` saved, ready to go on. Raises `StateError` for any other bytes.
+    """Restores a stream that was saved with `to_bytes`, so that it goes on as if it had never stopped.
 
+    Parameters
+    ----------
+    data : bytes, bytearray or memoryview
+        What `to_bytes` returned, in this release or an earlier one, on any platform.
+
+    Returns
+    -------
+    L0Stream, TVStream, Detector or KeyedStreams
+        A new object of the class that was saved, with its settings and its state.
+
+    Raises
+    ------
+    StateError
+        If the bytes are damaged, are not streamtv's, or need a newer release.
+
+    Examples
+    --------
     >>> import streamtv
-    >>> stream = streamtv.TVStream(lam=1.0)
-    >>> _ = stream.extend([1.0, 2.0, 1.0])
-    >>> streamtv.from_bytes(stream.to_bytes()).n_seen
-    3
+    >>> stream = streamtv.L0Stream(lam=1.0)
+    >>> final = stream.extend([3.0, 3.0])
+    >>> restored = streamtv.from_bytes(stream.to_bytes())
+    >>> restored.push(9.0)
+    Segments([Segment(start=0, stop=2, value=3.0, mean=3.0, final=True, exact=True)])
     """
     header, state = envelope.unseal(data)
     try:

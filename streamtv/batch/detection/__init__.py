@@ -31,47 +31,55 @@ def detect(
     held: bool = False,
     progress: Progress = False,
 ) -> Changes:
-    """Finds what changed in a signal, when, and by how much.
+    """Finds what changed in a recorded signal, when, and by how much.
 
-    It allows for spikes, trends, drift, cycles, and noise that is correlated or varies. For a live signal, use
-    `Detector`.
+    It reports steps, changes of slope, changes of noise, and spikes. It allows for trends, drift, cycles, and noise
+    that is correlated or varies, and usually needs no options. For a live signal, use `Detector`.
 
     Parameters
     ----------
     y : array_like
-        One signal, or a table with a signal in each column. NaN is a missing sample.
+        One signal, or a table with a signal in each column, each of which is judged alone. It may be a series or a data
+        frame. NaN is a missing sample.
     times : array_like, optional
-        A number, date or duration for each sample. By default, the time index or the date column of a frame.
-        Where they increase, lines are fitted against them.
-    sensitivity : float
-        Higher reports more. Halving it doubles the evidence required.
-    min_change : float or str
-        The least step or spike worth reporting, in the signal's units, or as a share of the level such as "5%".
-    min_duration : int
-        An excursion of fewer samples is a spike, not two steps.
-    direction : {"both", "up", "down"}
-        Which changes to report.
+        A number, date or duration for each sample. By default a series or data frame gives its time index or date
+        column. If the times increase, slopes are measured against them.
+    sensitivity : float, default 1
+        Higher values report more changes. Halving it doubles the evidence that a change needs.
+    min_change : float or str, default 0
+        The smallest step or spike worth reporting: a number in the signal's units, or a share of the level such as
+        "5%". It does not apply to changes of slope or noise.
+    min_duration : int, default 5
+        How many samples a new level must last to be a step. A shorter excursion is a spike.
+    direction : {"both", "up", "down"}, default "both"
+        Which way a change must go to be reported.
     kinds : str or list of str, optional
-        Which of "step", "slope", "noise" and "spike" to report. By default all.
-    period : "auto", None, float, str or timedelta
-        A cycle to allow for, in samples or as a duration such as "24h". A duration needs times, and takes numeric
-        ones as seconds. "auto" looks for cycles, and None does not.
-    held : bool
-        Whether each reading holds until the next, as with sensors that report only on change. It needs times.
-    progress : bool or callable
-        True for a bar, or a function that is given the share done.
+        Which of "step", "slope", "noise" and "spike" to report. By default all are.
+    period : "auto", None, float, str or timedelta, default "auto"
+        The length of a regular cycle, whose swings are not to be reported: a number of samples, or a duration such as
+        "24h". A duration needs times, and takes numeric ones as seconds. "auto" looks for cycles, and None allows for
+        none.
+    held : bool, default False
+        Whether each reading holds until the next one, as with sensors that report only when their value changes. It
+        needs times.
+    progress : bool or callable, default False
+        True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
+        raises.
 
     Returns
     -------
     Changes
-        All confirmed, in order of position. For a table, `.key` has the name or the index of each one's column.
+        The changes in order of position, all with the status "confirmed". For a table, `key` has the name or the index
+        of each one's column.
 
     Examples
     --------
-    >>> noise = np.random.default_rng(0).normal(size=400)
-    >>> [change] = detect(noise + np.repeat([20, 26], 200))
-    >>> change.kind, change.position, round(change.before), round(change.after)
-    ('step', 200, 20, 26)
+    >>> import numpy as np
+    >>> import streamtv
+    >>> y = np.repeat([20, 26], 200) + np.random.default_rng(0).normal(size=400)
+    >>> for change in streamtv.detect(y):
+    ...     print(change.kind, change.position, round(change.before), round(change.after))
+    step 200 20 26
     """
     options = _detection.checked(sensitivity, min_change, min_duration, direction, kinds, period, held)
     table = Channels(y, None)

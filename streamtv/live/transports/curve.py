@@ -17,10 +17,32 @@ Location = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Curve:
-    """Certificate files, as `zmq.auth.create_certificates` writes them.
+    """The certificates with which a `ZmqSource` or `ZmqSink` encrypts its connection, and checks who is on it.
 
-    `key` is our own secret one. A socket that binds admits only `clients`: public certificates, or folders
-    of them. A socket that connects needs the public certificate of the `server`.
+    CURVE is ZeroMQ's own encryption. Each side has a pair of files, which `zmq.auth.create_certificates` writes:
+    NAME.key is public, and NAME.key_secret is private.
+
+    Parameters
+    ----------
+    key : str or path
+        This side's private file, NAME.key_secret.
+    clients : str, path, or iterable of them, optional
+        The public files of those who may connect, or folders of such files. The side that listens needs them.
+    server : str or path, optional
+        The public file of the side that listens. The side that connects needs it.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> import zmq.auth
+    >>> files = [zmq.auth.create_certificates(".", name) for name in ("server", "plant")]
+    >>> listening = streamtv.Curve("server.key_secret", clients="plant.key")
+    >>> connecting = streamtv.Curve("plant.key_secret", server="server.key")
+    >>> with streamtv.ZmqSource("tcp://127.0.0.1:*", kind="pull", curve=listening) as source:
+    ...     with streamtv.ZmqSink(source.address, kind="push", curve=connecting) as sensor:
+    ...         sensor.send_samples("pump", [3.0, 3.0])
+    ...     print([segment.value for segment in source.segments(streamtv.L0Stream(lam=1.0), timeout=0.5)])
+    [3.0]
     """
 
     key: Location

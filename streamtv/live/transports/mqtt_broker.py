@@ -25,27 +25,32 @@ _File = str | os.PathLike[str] | None
 
 
 class MqttBroker:
-    """A broker's address with a login, for `MqttSource` and `MqttSink`. Making one does not connect.
+    """The address of an MQTT broker with a login, for `MqttSource` and `MqttSink`. Making one does not connect.
+
+    Where no password or certificate is needed, those classes also take the URL alone.
 
     Parameters
     ----------
     url : str
-        `mqtt://[USER@]HOST[:PORT]`, or `mqtts://` for TLS. The ports default to 1883 and 8883.
+        `mqtt://[USER@]HOST[:PORT]`, or the same with `mqtts://` for TLS. The ports default to 1883 and 8883.
     password : str, optional
-        The user's password. Without it or `password_file`, it is taken from `STREAMTV_MQTT_PASSWORD`.
-    password_file : path, optional
+        The user's password. Without this and `password_file`, it is taken from the environment variable
+        `STREAMTV_MQTT_PASSWORD`.
+    password_file : str or path, optional
         A file that holds the password. It is read again for each connection.
-    ca : path, optional
-        A PEM file of the authorities to trust, in place of the system's. The broker's certificate and its host name
-        are always verified.
-    cert, key : path, optional
-        PEM files of a client certificate and its private key. `key` is needed unless `cert` holds both.
+    ca : str or path, optional
+        A PEM file of the certificate authorities to trust, in place of the system's. The broker's certificate and its
+        host name are always verified.
+    cert, key : str or path, optional
+        PEM files of a client certificate and its private key, without a passphrase. `key` is needed unless `cert` holds
+        both.
     version : {"5", "3.1.1"}, optional
-        The MQTT version. By default it is 5, or 3.1.1 if the broker lacks that.
+        The version of MQTT to speak. By default it is 5, or 3.1.1 if the broker lacks that.
 
     Examples
     --------
-    >>> MqttBroker("mqtts://plant@broker.example", password="secret")
+    >>> import streamtv
+    >>> streamtv.MqttBroker("mqtts://plant@broker.example", password="secret")
     MqttBroker('mqtts://broker.example:8883')
     """
 

@@ -181,23 +181,27 @@ class MqttSender:
 
 
 class MqttSink(SinkClient[MqttSender]):
-    """Publishes results or samples to an MQTT broker at QoS 1, each key to its own topic. It needs the extra `mqtt`.
+    """Publishes results or samples to an MQTT broker, with a topic for each key. It needs the extra `mqtt`.
 
-    While there is no connection it queues, and when the queue is full, sending waits. A message that was on its way
-    when a connection broke is sent again, so give samples a `seq`.
+    Use it in a `with` or `async with` block. Making one waits for the broker's answer, for 10 seconds at most. While
+    there is no connection it queues its messages, and when the queue is full, sending waits.
+
+    It publishes at QoS 1 (at least once). A message that was on its way when the connection broke is sent again, so
+    give samples a `seq`, by which the receiver can drop the repeat.
 
     Parameters
     ----------
     broker : str or MqttBroker
-        A URL such as `mqtt://127.0.0.1:1883`, or an `MqttBroker` for a password or certificates.
-    topic : str
-        Messages go to `topic/KEY`. By default the key is the whole topic.
+        A URL such as "mqtt://HOST", or an `MqttBroker` if a password or certificates are needed.
+    topic : str, optional
+        Messages go to "TOPIC/KEY". By default the key is the whole topic.
     client_id : str, optional
         The name by which the broker knows this client. By default it is random.
-    retain : bool
-        The broker keeps each key's last message for later subscribers.
+    retain : bool, default False
+        Whether the broker keeps each key's last message for those who subscribe later.
     queue : int or str, optional
-        The most messages that wait for the broker, or a size such as "64MiB".
+        How much may wait for the broker: a number of messages, or a size such as "64MiB". The default is 10,000
+        messages.
 
     Raises
     ------
@@ -206,8 +210,11 @@ class MqttSink(SinkClient[MqttSender]):
 
     Examples
     --------
-    >>> with MqttSink("mqtt://127.0.0.1", "plant") as sink:  # doctest: +SKIP
-    ...     sink.send_samples("boiler", [60.1, 60.2], seq=0)
+    With a broker on this machine:
+
+    >>> import streamtv
+    >>> with streamtv.MqttSink("mqtt://127.0.0.1:1883", "plant") as sink:
+    ...     sink.send_samples("boiler", [60.1, 60.2], seq=0)  # to the topic plant/boiler
     """
 
     def __init__(
@@ -222,8 +229,31 @@ class MqttSink(SinkClient[MqttSender]):
         super().__init__(MqttSender(broker, topic, client_id=client_id, retain=retain, queue=queue))
 
     def flush(self, timeout: float | None = None) -> bool:
-        """Waits until the broker has taken all that was sent. False if `timeout` seconds pass first.
+        """Waits until the broker has taken all that was sent.
 
-        Raises `StreamTVError` if the broker has refused a message since the last call.
+        Parameters
+        ----------
+        timeout : float, optional
+            The most seconds to wait. By default there is no limit.
+
+        Returns
+        -------
+        bool
+            False if messages were still waiting when the time ran out.
+
+        Raises
+        ------
+        StreamTVError
+            If the broker has refused a message since the last call.
+
+        Examples
+        --------
+        With a broker on this machine:
+
+        >>> import streamtv
+        >>> with streamtv.MqttSink("mqtt://127.0.0.1:1883", "plant") as sink:
+        ...     sink.send_samples("boiler", [60.1, 60.2], seq=0)
+        ...     sink.flush(timeout=10)
+        True
         """
         return self._transport.flush(timeout)

@@ -175,31 +175,44 @@ class MqttReceiver:
 
 
 class MqttSource(SourceClient):
-    """Receives samples from an MQTT broker, with each message's topic as its key. It needs the extra `mqtt`.
+    """Receives the samples of many sensors from an MQTT broker. It needs the extra `mqtt`.
 
-    It has subscribed when it is made, unless the broker is out of reach: it then logs that, and keeps trying. Retained
-    messages and streamtv's own results are left out. A bad message is counted in `counts`, logged, and skipped.
+    Use it in a `with` or `async with` block, and loop over `segments` to get the segments or alarms. A message's topic
+    is its key. Old messages that the broker has retained, and streamtv's own results, are left out. A bad message is
+    counted, logged to the logger "streamtv", and skipped.
+
+    Making one subscribes, and waits for the broker's answer for 10 seconds at most. If the broker is out of reach, the
+    source logs that and keeps trying. What is published while there is no connection is lost.
 
     Parameters
     ----------
     broker : str or MqttBroker
-        A URL such as `mqtt://127.0.0.1:1883`, or an `MqttBroker` for a password or certificates.
-    topics : str or iterable of str
-        Topic filters, such as `plant/+/temperature`.
+        A URL such as "mqtt://HOST", or an `MqttBroker` if a password or certificates are needed.
+    topics : str or iterable of str, default "#"
+        The topic filters to subscribe to, such as "plant/+/temperature". The default is every topic.
     client_id : str, optional
         The name by which the broker knows this client. By default it is random.
-    keys : iterable of str
-        Take only these keys. A device's topic brings all of its fields.
+    keys : iterable of str or int, optional
+        Takes only these keys. The key of a device brings all of its fields. By default all keys are taken.
     dtype : str, optional
-        Payloads are raw little-endian samples of this type, such as "float32".
-    payload : {"json", "influx", "msgpack", "gnuradio"}
-        The form of the payloads, which docs/messages.md describes.
-    fields : str or iterable of str
-        Read only these fields of each object, each as a signal. By default, all that are numeric.
+        Reads each payload as raw little-endian samples of this type: "float64", "float32", or "int8" to "int64" and
+        "uint8" to "uint64".
+    payload : {"json", "influx", "msgpack", "gnuradio"}, default "json"
+        The format of the payloads: JSON numbers, arrays and objects; InfluxDB's line protocol; MessagePack; or GNU
+        Radio's samples with tags. See docs/messages.md.
+    fields : str or iterable of str, optional
+        Which fields of an object to read, each as a signal of its own. By default, all that are numeric.
     key_field, time_field : str, optional
-        The fields that hold the key and the time. By default they are found by their names.
-    max_message : int
-        The most bytes in a payload.
+        The fields that hold the sensor's name and the time. By default they are recognised by their names.
+    max_message : int, default 1 MiB
+        The most bytes in a payload. A larger one is rejected.
+
+    Attributes
+    ----------
+    counts : object
+        What the latest call of `segments` or `asegments` has received. Its `samples` counts the samples taken, `gaps`
+        the skips in `seq`, and `lost` the samples in those gaps. `replays` counts the samples dropped as repeats,
+        `late` those that came after their gap was given up, and `rejects` the bad messages.
 
     Raises
     ------
@@ -208,9 +221,17 @@ class MqttSource(SourceClient):
 
     Examples
     --------
-    >>> with MqttSource("mqtt://127.0.0.1", "plant/#") as source:  # doctest: +SKIP
-    ...     for change in source.segments(Detector()):
-    ...         print(change.key, change.kind)
+    With a broker on this machine:
+
+    >>> import streamtv
+    >>> url = "mqtt://127.0.0.1:1883"
+    >>> with streamtv.MqttSource(url, "plant/#") as source:
+    ...     with streamtv.MqttSink(url, "plant") as sensor:
+    ...         sensor.send_samples("pump", [3.0, 3.0, 9.0, 9.0])
+    ...     for segment in source.segments(streamtv.L0Stream(lam=1.0), timeout=0.5):
+    ...         print(segment.key, segment.value)
+    plant/pump 3.0
+    plant/pump 9.0
     """
 
     def __init__(

@@ -167,11 +167,35 @@ class ZmqSender(Endpoint):
 
 
 class ZmqSink(SinkClient[ZmqSender]):
-    """Sends on a PUB socket, which binds, or with `kind="push"` on a PUSH socket, which connects.
+    """Sends results or samples over ZeroMQ.
 
-    `bind` turns that round. PUB drops what a subscriber is too slow for, unless `lossless`; then, as with
-    PUSH, sending waits. Either way at most `queue` messages are held for each peer. If the peer refuses the
-    connection, that is logged, and it tries again every second.
+    Use it in a `with` or `async with` block, and from one thread. If the other side refuses the connection, the sink
+    logs that to the logger "streamtv", and tries again every second.
+
+    Parameters
+    ----------
+    address : str or int
+        A port on this machine, "host:port", or any ZeroMQ address. To listen on any free port, write
+        "tcp://127.0.0.1:*".
+    kind : {"pub", "push"}, default "pub"
+        The type of socket. "pub" listens, and sends each message to all who have subscribed by then. "push" connects,
+        and queues its messages until a reader takes them.
+    bind : bool, optional
+        True to listen at the address, and False to connect to it. The default follows from `kind`.
+    lossless : bool, default False
+        For "pub": whether sending waits for a subscriber whose queue is full. By default that subscriber misses
+        messages. "push" always waits.
+    queue : int or str, optional
+        How much may wait for each reader: a number of messages, or a size such as "64MiB". The default is 10,000
+        messages.
+    curve : Curve, optional
+        Certificates with which to encrypt the connection. By default it is not encrypted.
+
+    Examples
+    --------
+    >>> import streamtv
+    >>> with streamtv.ZmqSink("tcp://127.0.0.1:*") as sink:
+    ...     sink.send_samples("boiler", [60.1, 60.2], seq=0)
     """
 
     def __init__(
@@ -188,9 +212,48 @@ class ZmqSink(SinkClient[ZmqSender]):
         super().__init__(ZmqSender(address, bind, curve, publishes=publishes, lossless=lossless, queue=queue))
 
     def wait_for_subscriber(self, timeout: float | None = None) -> bool:
-        """A subscriber misses what is sent before it has joined, so wait for one. False if none came in time."""
+        """Waits until someone has subscribed, since a subscriber misses all that is sent before it joins.
+
+        A "push" sink queues its messages instead, so it does not wait.
+
+        Parameters
+        ----------
+        timeout : float, optional
+            The most seconds to wait. By default there is no limit.
+
+        Returns
+        -------
+        bool
+            False if nobody subscribed in time.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> with streamtv.ZmqSink("tcp://127.0.0.1:*") as sink, streamtv.ZmqSource(sink.address) as source:
+        ...     sink.wait_for_subscriber(timeout=10)
+        True
+        """
         return self._transport.wait_for_subscriber(timeout)
 
     async def await_subscriber(self, timeout: float | None = None) -> bool:
-        """`wait_for_subscriber` for asyncio."""
+        """Does what `wait_for_subscriber` does, but lets other asyncio tasks run meanwhile.
+
+        Parameters
+        ----------
+        timeout : float, optional
+            The most seconds to wait. By default there is no limit.
+
+        Returns
+        -------
+        bool
+            False if nobody subscribed in time.
+
+        Examples
+        --------
+        >>> import asyncio
+        >>> import streamtv
+        >>> with streamtv.ZmqSink("tcp://127.0.0.1:*") as sink, streamtv.ZmqSource(sink.address) as source:
+        ...     asyncio.run(sink.await_subscriber(timeout=10))
+        True
+        """
         return await self._transport.await_subscriber(timeout)

@@ -99,42 +99,58 @@ class ZmqReceiver(Endpoint):
 
 
 class ZmqSource(SourceClient):
-    """Receives samples on a SUB socket, which connects, or with `kind="pull"` on a PULL socket, which binds.
+    """Receives the samples of many sensors over ZeroMQ. Loop over `segments` to get their segments or alarms.
 
-    A bad message is counted in `counts`, logged, and skipped. docs/messages.md describes the forms of messages.
+    Use it in a `with` or `async with` block, and from one thread. A bad message is counted, logged to the logger
+    "streamtv", and skipped.
 
     Parameters
     ----------
-    address
-        A port on this machine, "host:port", or any ZeroMQ address.
-    kind
-        "sub" or "pull".
-    bind
-        Whether to bind, if not as usual for the kind.
-    keys
-        Take only these keys. A device's key brings all of its fields.
-    dtype
-        Payloads are raw little-endian samples of this type, such as "float32".
-    payload
-        "json" (numbers, arrays and objects), "influx" (line protocol), "msgpack" or "gnuradio" (samples after tags).
-    fields
-        Read only these fields of each object, each as a signal. By default, all that are numeric.
-    key_field, time_field
-        The fields that hold the key and the time. By default they are found by their names.
-    max_message
-        The most bytes in a payload.
-    queue
-        What may wait for each sender: a size such as "64MiB", or a number of messages. By default 128 MiB.
-    curve
-        Certificates, to encrypt the connection.
+    address : str or int
+        A port on this machine, "host:port", or any ZeroMQ address. To listen on any free port, write
+        "tcp://127.0.0.1:*".
+    kind : {"sub", "pull"}, default "sub"
+        The type of socket. "sub" connects to a publisher. "pull" listens for senders that push.
+    bind : bool, optional
+        True to listen at the address, and False to connect to it. The default follows from `kind`.
+    keys : iterable of str or int, optional
+        Takes only these keys. The key of a device brings all of its fields. By default all keys are taken.
+    dtype : str, optional
+        Reads each payload as raw little-endian samples of this type: "float64", "float32", or "int8" to "int64" and
+        "uint8" to "uint64".
+    payload : {"json", "influx", "msgpack", "gnuradio"}, default "json"
+        The format of the payloads: JSON numbers, arrays and objects; InfluxDB's line protocol; MessagePack; or GNU
+        Radio's samples with tags. See docs/messages.md.
+    fields : str or iterable of str, optional
+        Which fields of an object to read, each as a signal of its own. By default, all that are numeric.
+    key_field, time_field : str, optional
+        The fields that hold the sensor's name and the time. By default they are recognised by their names.
+    max_message : int, default 1 MiB
+        The most bytes in a payload. A larger one is rejected.
+    queue : int or str, optional
+        How much may wait from each sender: a number of messages, or a size such as "64MiB". The default is 128 MiB.
+    curve : Curve, optional
+        Certificates with which to encrypt the connection. By default it is not encrypted.
+
+    Attributes
+    ----------
+    counts : object
+        What the latest call of `segments` or `asegments` has received. Its `samples` counts the samples taken, `gaps`
+        the skips in `seq`, and `lost` the samples in those gaps. `replays` counts the samples dropped as repeats,
+        `late` those that came after their gap was given up, and `rejects` the bad messages.
 
     Examples
     --------
-    ::
-
-        with streamtv.ZmqSource("tcp://127.0.0.1:5555", fields=["temperature"]) as source:
-            for segment in source.segments(streamtv.L0Stream()):
-                print(segment)
+    >>> import streamtv
+    >>> with streamtv.ZmqSink("tcp://127.0.0.1:*") as sensor, streamtv.ZmqSource(sensor.address) as source:
+    ...     joined = sensor.wait_for_subscriber(timeout=10)
+    ...     sensor.send_samples("pump", [3.0, 3.0, 9.0, 9.0])
+    ...     for segment in source.segments(streamtv.L0Stream(lam=1.0), timeout=0.5):
+    ...         print(segment.key, segment.value)
+    pump 3.0
+    pump 9.0
+    >>> source.counts.samples
+    4
     """
 
     def __init__(

@@ -1,0 +1,1 @@
+"""What `tools/docs` builds the site with."""
