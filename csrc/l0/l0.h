@@ -25,6 +25,8 @@ enum { STV_NO_NODE = -1 };
 
 /* Progress is told after this much work. With many candidates or channels a whole chunk is too long to wait for. */
 enum { STV_MOST_UNPASSED = 4096 };
+/* Blocks shorter than this are not worth the model's `add_block`. */
+enum { STV_SHORTEST_BLOCK = 8 };
 
 /* A segmentation whose last segment ends at `stop`. Node 0 is the end of the final segments. */
 typedef struct {
@@ -125,8 +127,10 @@ struct stv_l0 {
     int64_t observed;   /* samples that were not missing */
     int64_t live_nodes; /* when they were last counted */
     int64_t work;       /* rows visited and not yet counted as progress */
+    int32_t promised;   /* steps that must not fail for lack of memory */
     int32_t layer_count;
     bool penalised; /* DpSegPen: the one layer feeds itself */
+    bool whole;     /* it is given a whole signal, so it does not matter when a segment becomes final */
     bool exact;
     bool discounts; /* see channels.c */
     stv_table nodes;
@@ -158,9 +162,14 @@ STV_INLINE void *stv_lagging_sample(const stv_l0 *l0, int64_t slot) { return stv
 stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes);
 
 /* l0_step.c */
+/* Makes room for one step. */
 bool stv_l0_reserve(stv_l0 *l0);
+/* Makes room for `n` steps, if the model's growth is at most 2. */
+bool stv_l0_reserve_steps(stv_l0 *l0, int64_t n);
 /* Adds `l0->sample`, which ends at position `stop`. Needs stv_l0_reserve. */
 void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out);
+/* The same for DpSegPen without a lag, when the rows have the sample already. */
+void stv_l0_finish_step(stv_l0 *l0, int64_t stop, stv_output *out);
 stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *out);
 /* For a model whose summaries are all that it needs, without a lag: adds checked samples, at least one of them
  * observed, with no change among them. False when out of memory or stopped. */

@@ -32,6 +32,7 @@ static stv_kernel *clone(const stv_kernel *kernel) {
     if (!copy) return NULL;
     memcpy(copy, kernel, size);
     find_parts(copy);
+    copy->promised = 0;
     bool ok = true;
     stv_table_unshare(&copy->nodes, &ok);
     stv_table_unshare(&copy->ring, &ok);
@@ -50,17 +51,27 @@ static size_t nbytes(const stv_kernel *kernel) {
 
 static int64_t extent(const stv_kernel *kernel) { return ((const stv_l0 *)kernel)->nodes.count + 1; }
 
-/* Pieces can double at each sample, so only one can be promised. */
-static bool reserve(stv_kernel *kernel, int64_t n) { return n <= 1 && stv_l0_reserve((stv_l0 *)kernel); }
+/* Samples that cut pieces can multiply them, so then only one can be promised. */
+static bool reserve(stv_kernel *kernel, int64_t n) {
+    stv_l0 *l0 = (stv_l0 *)kernel;
+    if (n >= (l0->model->growth > 2 ? 2 : STV_SHORTEST_BLOCK) || !stv_l0_reserve_steps(l0, stv_max_int(n, 1)))
+        return false;
+    l0->promised = n > 1 ? (int32_t)n : 0;
+    return true;
+}
 
 static void fetch(const stv_kernel *kernel) {
-    const stv_table *rows = &((const stv_layer *)((const stv_l0 *)kernel + 1))->rows;
-    stv_fetch(rows->rows, (size_t)stv_min_int(2 * rows->count, 32) * rows->row_size);
+    const stv_l0 *l0 = (const stv_l0 *)kernel;
+    const stv_table *rows = &((const stv_layer *)(l0 + 1))->rows;
+    stv_fetch(rows->rows, (size_t)stv_min_int(2 * rows->count + 2, 32) * rows->row_size);
+    stv_fetch(l0->nodes.rows, 1);
+    stv_fetch(stv_node_at(l0, l0->nodes.count), 65);
 }
 
 static void trim(stv_kernel *kernel, bool tight) {
     (void)tight;
     stv_l0 *l0 = (stv_l0 *)kernel;
+    l0->promised = 0;
     stv_table_trim(&l0->nodes, l0->nodes.count + 16);
     stv_table_trim(&l0->layers->rows, l0->model->growth * (l0->layers->rows.count + 1));
 }

@@ -1,23 +1,42 @@
 /* One step of the L0 recursion (see l0.h), and blocks of them. */
 #include "l0.h"
 
-/* Blocks shorter than this are not worth the model's `add_block`. */
-enum { SHORTEST_BLOCK = 8 };
+STV_INLINE bool reserve_nodes(stv_l0 *l0, int64_t steps) {
+    stv_table *nodes = &l0->nodes;
+    if (nodes->count + steps * l0->layer_count <= nodes->capacity) return true;
+    stv_l0_collect(l0);
+    /* Collecting visits every reference, so as many steps must fit before the next time. */
+    int64_t wanted = 2 * nodes->count + stv_max_int(steps, 16) * l0->layer_count;
+    return wanted <= INT32_MAX / 2 && stv_table_reserve(nodes, wanted);
+}
+
+STV_INLINE bool reserve_rows(stv_table *rows, int64_t wanted) {
+    return wanted <= rows->capacity || (wanted <= INT32_MAX / 2 && stv_table_reserve(rows, wanted));
+}
+
+/* Two candidates' costs cross at most twice, so the least of them has under two pieces for each. */
+bool stv_l0_reserve_steps(stv_l0 *l0, int64_t n) {
+    if (!reserve_nodes(l0, n)) return false;
+    for (int32_t j = 0; j < l0->layer_count; j++)
+        if (!reserve_rows(&l0->layers[j].rows, l0->model->growth * (l0->layers[j].rows.count + n))) return false;
+    return l0->ring.count == l0->lag || stv_l0_reserve_ring(l0, stv_min_int(l0->ring.count + n, l0->lag));
+}
+
+/* Pieces need room only for the gaps that they have. Rounding or thinning could leave more than was reserved for, and
+ * if memory runs out just then, the promise is kept by dropping candidates. */
+static bool keep_promise(stv_l0 *l0) {
+    for (stv_layer *layer = l0->layers;; l0->model->thin(l0, layer)) {
+        int64_t wanted = layer->rows.count + 1;
+        for (int64_t i = 0; i < layer->rows.count; i++)
+            wanted += ((stv_candidate *)stv_row(&layer->rows, i))->after_gap;
+        if (reserve_rows(&layer->rows, wanted)) return true;
+    }
+}
 
 bool stv_l0_reserve(stv_l0 *l0) {
-    stv_table *nodes = &l0->nodes;
-    if (STV_RARELY(nodes->count + l0->layer_count > nodes->capacity)) {
-        stv_l0_collect(l0);
-        /* Collecting visits every reference, so as many steps must fit before the next time. */
-        int64_t wanted = 2 * nodes->count + 16 * (int64_t)l0->layer_count;
-        if (wanted > INT32_MAX / 2 || !stv_table_reserve(nodes, wanted)) return false;
-    }
-    for (int32_t j = 0; j < l0->layer_count; j++) {
-        stv_table *rows = &l0->layers[j].rows;
-        int64_t wanted = l0->model->growth * (rows->count + 1);
-        if (wanted > INT32_MAX / 2 || !stv_table_reserve(rows, wanted)) return false;
-    }
-    return l0->ring.count == l0->lag || stv_l0_reserve_ring(l0, l0->ring.count + 1);
+    if (!l0->promised) return stv_l0_reserve_steps(l0, 1);
+    l0->promised--;
+    return l0->model->growth * (l0->layers->rows.count + 1) <= l0->layers->rows.capacity || keep_promise(l0);
 }
 
 static void lower(double *cost, double by) { *cost = stv_max(stv_min(*cost - by, STV_MAX_COST), -STV_MAX_COST); }
@@ -35,10 +54,9 @@ static void lower_costs(stv_l0 *l0, int32_t j, double by) {
     if (j + 1 < l0->layer_count) lower(&layer[1].lead, -by);
 }
 
-/* Adds the sample to a layer, and returns its optimum as a candidate. */
-STV_INLINE stv_candidate advance(stv_l0 *l0, int32_t j, int64_t stop) {
+/* Returns the optimum of a layer that has the sample, as a candidate. */
+STV_INLINE stv_candidate find_optimum(stv_l0 *l0, int32_t j, int64_t stop) {
     stv_layer *layer = l0->layers + j;
-    l0->model->add(l0, layer, l0->sample);
     if (!layer->rows.count) return STV_NO_CANDIDATE;
     const stv_stretch *lag = l0->lag ? l0->window : NULL;
     stv_node *node = stv_node_at(l0, layer->newest = (int32_t)l0->nodes.count++);
@@ -84,7 +102,7 @@ static void apply_limits(stv_l0 *l0, stv_output *out) {
     if (l0->max_delay) commit_overdue(l0, out);
 }
 
-void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out) {
+STV_INLINE void step(stv_l0 *l0, int64_t stop, stv_output *out, bool adds) {
     l0->base.n_seen = stop;
     l0->observed++;
     stv_candidate *waiting = l0->lag ? stv_waiting(l0, stv_l0_exchange(l0)) : NULL;
@@ -92,7 +110,8 @@ void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out) {
     stv_candidate from_below = STV_NO_CANDIDATE;
     for (int32_t j = 0; j < l0->layer_count; j++) {
         stv_layer *layer = l0->layers + j;
-        stv_candidate optimum = advance(l0, j, stop), born = l0->penalised ? optimum : from_below;
+        if (adds) l0->model->add(l0, layer, l0->sample);
+        stv_candidate optimum = find_optimum(l0, j, stop), born = l0->penalised ? optimum : from_below;
         born.cost += l0->penalised ? l0->lam : layer->lead;
         from_below = optimum;
         l0->work += layer->rows.count + 2;
@@ -102,6 +121,10 @@ void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out) {
     }
     apply_limits(l0, out);
 }
+
+void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out) { step(l0, stop, out, true); }
+
+void stv_l0_finish_step(stv_l0 *l0, int64_t stop, stv_output *out) { step(l0, stop, out, false); }
 
 /* They join the segment before them, so the boundary after the newest sample moves on. */
 static void add_missing(stv_l0 *l0, int64_t n, stv_output *out) {
@@ -148,7 +171,7 @@ static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t
             start = i;
         }
         const double *values = block->values + i * block->channels;
-        if (in_blocks && stop - i >= SHORTEST_BLOCK) {
+        if (in_blocks && stop - i >= STV_SHORTEST_BLOCK) {
             const stv_block rest = stv_part(block, i, stop - i);
             if (!l0->model->add_block(l0, &rest, out)) return false;
         }

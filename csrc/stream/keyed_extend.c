@@ -99,7 +99,7 @@ STV_INLINE void fetch_ahead(const stv_keyed *keyed, const routing *route, int64_
     if (v + 3 * AHEAD < count) __builtin_prefetch(stv_entry_at(keyed, visit_at(route, v + 3 * AHEAD)->entry));
     if (v + 2 * AHEAD < count) {
         const visit *later = visit_at(route, v + 2 * AHEAD);
-        stv_fetch(stv_entry_at(keyed, later->entry)->timed.kernel, 256);
+        stv_fetch(stv_entry_at(keyed, later->entry)->timed.kernel, 448);
         if (later->next.kernel) stv_fetch(later->next.kernel, 256);
     }
     /* Preparing a single sample does not read the arrays, nor does swapping a clone in. */

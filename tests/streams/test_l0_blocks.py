@@ -6,7 +6,7 @@ import pytest
 import streamtv
 from streamtv import L0Stream, segment
 from tests.judges import partition
-from tests.support import blocks, part
+from tests.support import blocks, part, spans
 
 
 def draw_weights(rng, n):
@@ -80,3 +80,19 @@ def test_one_channel_is_the_optimum(seed):
     y, lam = draw_signal(rng, 700)[:, 0], float(rng.choice([2, 6, 14]))
     options = {"weights": draw_weights(rng, 700), "min_size": int(rng.choice([1, 2, 5, 20, 90]))}
     partition.assert_best_partition(y, segment(y, lam, **options), lam, **options)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_channels(seed):
+    rng = np.random.default_rng(seed)
+    count = int(rng.choice([2, 3, 8, 21]))
+    y, weights = draw_signal(rng, 600, count), draw_weights(rng, 600)
+    y[: rng.choice([0, 0, 100]), 0] = np.nan
+    lam = float(count * rng.choice([0.5, 1]) + rng.choice([2, 14]))
+    lam = (lam * rng.uniform(0.5, 2, count)).tolist() if seed % 3 == 0 else lam
+    limit = rng.choice([None, 512, 70, 40])
+    assert_blocks_are_as_single_steps(rng, y, weights, lam, channels=count, max_candidates=limit)
+    found = segment(y, lam, weights=weights)
+    partition.assert_best_partition(y, found, lam, weights=weights)
+    limited = segment(y, lam, weights=weights, max_candidates=70)
+    assert set(spans(limited[limited.exact])) <= set(spans(found))

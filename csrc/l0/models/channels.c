@@ -10,27 +10,42 @@
  * needs only the last. So with `discounts` the next candidate really takes the lower cost. All costs are
  * then lower bounds, and the last optimum is the true one if it had no discount. Otherwise it is of no use.
  */
-#include "moment.h"
+#include "channels.h"
 
-typedef struct {
-    stv_candidate head;
-    double slack;
-    stv_moment moments[];
-} candidate;
-
-/* Few rows are pruned at every sample, and many only this often. */
-enum { FEW = 32, PRUNE_EVERY = 16 };
+typedef stv_channels_row candidate;
 
 static candidate *candidate_at(const stv_layer *layer, int64_t index) { return stv_row(&layer->rows, index); }
+
+/* As stv_pool on every channel. Those of equal weights, which are all unless some missed a sample, share a division. */
+STV_INLINE double pool_channels(const stv_l0 *l0, stv_moment *restrict moments, const stv_moment *restrict more) {
+    const int32_t channels = l0->base.channels;
+    const double *scales = l0->scales;
+    double cost = 0;
+    for (int32_t c = 0; c < channels;) {
+        const double weight = moments[c].weight, added = more[c].weight, total = weight + added;
+        if (STV_RARELY(weight == 0 || added == 0)) {
+            stv_pool(moments + c, more + c);
+            c++;
+            continue;
+        }
+        const double share = added / total, price = 0.5 * weight * share;
+        do {
+            const double gap = stv_gap_between(moments + c, more + c);
+            moments[c].mean += gap * share;
+            moments[c].weight = total;
+            cost += scales[c] * (gap * gap * price);
+        } while (++c < channels && stv_bits(moments[c].weight) == stv_bits(weight) &&
+                 stv_bits(more[c].weight) == stv_bits(added));
+    }
+    return cost;
+}
 
 static void add(const stv_l0 *l0, stv_layer *layer, const void *added) {
     const stv_moment *sample = added;
     const int32_t channels = l0->base.channels;
     for (int64_t i = 0; i < layer->rows.count; i++) {
         candidate *row = candidate_at(layer, i);
-        double cost = row->head.cost;
-        for (int32_t c = 0; c < channels; c++) cost += l0->scales[c] * stv_pool(row->moments + c, sample + c);
-        row->head.cost = stv_min(cost, STV_MAX_COST);
+        row->head.cost = stv_min(row->head.cost + pool_channels(l0, row->moments, sample), STV_MAX_COST);
     }
     if (layer->next.node == STV_NO_NODE) return;
     candidate *row = candidate_at(layer, layer->rows.count++);
@@ -73,16 +88,23 @@ static double find_best(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, do
 /* Whether `best` is cheaper wherever `row`, at `cost`, is below `level`. Channels may have different
  * weights, so this takes the row's cost to rise as slowly, and the best's as fast, as in any of them. */
 static bool outdone(const stv_l0 *l0, const candidate *row, double cost, const candidate *best, double level) {
+    /* Over the ball of a much lighter row, the best rises to the level even if their means are the same. */
+    const double first = row->moments->weight, best_first = best->moments->weight;
+    if (best_first > first && best_first * (level - cost) > first * (level - best->head.cost)) return false;
     double weight = INFINITY, best_weight = 0, apart = 0;
     for (int32_t c = 0; c < l0->base.channels; c++) {
         const stv_moment *own = row->moments + c, *other = best->moments + c;
-        if (other->weight == 0) continue;
-        if (own->weight == 0) return false;
+        if (STV_RARELY(other->weight == 0)) continue;
         double gap = stv_gap_between(own, other);
         apart += l0->scales[c] * gap * gap;
         weight = stv_min(own->weight, weight);
         best_weight = stv_max(other->weight, best_weight);
     }
+    if (weight == 0) return false;
+    /* The same with their means apart, before any root is taken. */
+    const double reach = 2 * (level - cost), offset = weight * apart, least = stv_min(reach, offset);
+    if (weight <= best_weight && best_weight * (reach + offset + 2 * least) > 2 * weight * (level - best->head.cost))
+        return false;
     apart = sqrt(apart);
     /* The row does best against the other straight away from the other's mean, at this distance. */
     double away = sqrt(2 * (level - cost) / weight);
@@ -108,12 +130,15 @@ static void sweep(const stv_l0 *l0, stv_layer *layer) {
 }
 
 static void prune(stv_l0 *l0, stv_layer *layer) {
-    if (layer->next.node == STV_NO_NODE || (layer->rows.count > FEW && l0->observed % PRUNE_EVERY)) return;
+    if (layer->next.node == STV_NO_NODE || (layer->rows.count > STV_FEW_ROWS && l0->observed % STV_PRUNE_EVERY)) return;
     const candidate *best = candidate_at(layer, layer->best);
+    /* Comparing a row with the best takes as long as a span does, and among many rows it seldom drops one. */
+    const bool compares = !stv_may_prune_late(l0) || layer->rows.count <= STV_FEW_ROWS ||
+                          2 * layer->rows.count > l0->max_candidates || l0->observed % (8 * STV_PRUNE_EVERY) == 0;
     for (int64_t i = 0; i < layer->rows.count; i++) {
         candidate *row = candidate_at(layer, i);
         double cost = row->head.cost - row->slack, level = layer->next.cost;
-        if (row != best && (!(cost < level) || outdone(l0, row, cost, best, level + l0->tie)))
+        if (row != best && (!(cost < level) || (compares && outdone(l0, row, cost, best, level + l0->tie))))
             row->head.node = STV_NO_NODE;
     }
     sweep(l0, layer);
@@ -187,4 +212,5 @@ const stv_l0_model STV_CHANNELS_MODEL = {
     .load_summary = stv_load_moment,
     .save_row = save_row,
     .load_row = load_row,
+    .add_block = stv_add_spans,
 };

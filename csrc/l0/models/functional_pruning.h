@@ -20,8 +20,8 @@ static void add(const stv_l0 *l0, stv_layer *layer, const void *added) {
     const stv_moment sample = *(const stv_moment *)added;
     const stv_candidate next = layer->next;
     const bool fills = next.node != STV_NO_NODE;
-    stv_piece *const rows = (stv_piece *)layer->rows.rows, *const end = rows + 2 * layer->rows.count + 1;
-    stv_piece *to = end;
+    stv_piece *const rows = (stv_piece *)layer->rows.rows;
+    stv_piece *const end = rows + stv_min_int(2 * layer->rows.count + 1, layer->rows.capacity), *to = end;
     double above = INFINITY;
     bool gap = layer->open_above && fills;
     for (const stv_piece *from = rows + layer->rows.count; from != rows;) {
