@@ -243,8 +243,11 @@ typedef struct {
     int64_t n_possible;
     bool exact_only;   /* give no segments, as early as possible, unless all are exact */
     int64_t most_work; /* 0 for no limit; a pass that is not on course to keep within it gives no segments */
-    int64_t work;      /* set to what the pass took */
-    bool inexact;      /* set if the limit on candidates left the result in doubt */
+    /* Unless NULL, a penalised pass sets [k] to the least cost of the first k + 1 observed samples, once there are
+     * min_size of them. It takes no `changes`. */
+    double *optima;
+    int64_t work; /* set to what the pass took */
+    bool inexact; /* set if the limit on candidates left the result in doubt */
 } stv_l0_effort;
 
 /* stv_l0_segment, within `effort`. */

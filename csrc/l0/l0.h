@@ -127,6 +127,8 @@ struct stv_l0 {
     int64_t observed;   /* samples that were not missing */
     int64_t live_nodes; /* when they were last counted */
     int64_t work;       /* rows visited and not yet counted as progress */
+    double lowered;     /* what has been taken off all costs, under DpSegPen */
+    double *optima;     /* NULL, or as in stv_l0_effort */
     int32_t promised;   /* steps that must not fail for lack of memory */
     int32_t layer_count;
     bool penalised; /* DpSegPen: the one layer feeds itself */

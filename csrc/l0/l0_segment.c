@@ -43,6 +43,7 @@ stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values
     /* The tree cannot outgrow the signal, which is in memory anyway. */
     l0->max_nodes = INT64_MAX;
     l0->whole = true;
+    l0->optima = l0->penalised ? effort->optima : NULL;
     l0->discounts = effort->exact_only && settings->channels > 1;
     effort->work = 0;
     attempt self = {.l0 = l0, .effort = effort, .watch = watch};

@@ -49,6 +49,7 @@ static void lower_costs(stv_l0 *l0, int32_t j, double by) {
     for (int64_t slot = 0; slot < l0->ring.count; slot++)
         if (stv_waiting(l0, slot)[j].node != STV_NO_NODE) lower(&stv_waiting(l0, slot)[j].cost, by);
     l0->work += l0->ring.count / 4;
+    l0->lowered += by;
     if (l0->penalised) return;
     lower(&layer->lead, by);
     if (j + 1 < l0->layer_count) lower(&layer[1].lead, -by);
@@ -114,6 +115,7 @@ STV_INLINE void step(stv_l0 *l0, int64_t stop, stv_output *out, bool adds) {
         stv_candidate optimum = find_optimum(l0, j, stop), born = l0->penalised ? optimum : from_below;
         born.cost += l0->penalised ? l0->lam : layer->lead;
         from_below = optimum;
+        if (STV_RARELY(l0->optima)) l0->optima[l0->observed - 1] = l0->lowered + optimum.cost;
         l0->work += layer->rows.count + 2;
         layer->next = waiting ? waiting[j] : born;
         if (waiting) waiting[j] = born;
@@ -163,7 +165,7 @@ static bool pass(stv_l0 *l0, stv_progress *progress, int64_t samples) {
 
 /* False when out of memory or stopped. */
 static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t stop, stv_output *out) {
-    const bool in_blocks = l0->penalised && l0->model->add_block;
+    const bool in_blocks = l0->penalised && l0->model->add_block && !l0->optima;
     const int64_t base = l0->base.n_seen - start;
     for (int64_t i = start; i < stop; i = l0->base.n_seen - base) {
         if (STV_RARELY(l0->work > STV_MOST_UNPASSED)) {

@@ -50,6 +50,7 @@ class Effort(NamedTuple):
     exact_only: bool = False
     most_work: int = 0
     changes: NDArray[np.int64] | None = None
+    optima: Floats | None = None
 
 
 def attempt(
@@ -57,7 +58,8 @@ def attempt(
 ) -> tuple[Segments, int, bool]:
     """The segments, or none if it gave up; the work done; and whether the limit on candidates left them in doubt."""
     n_possible = 0 if effort.changes is None else len(effort.changes)
-    native = ffi.new(_EFFORT, (pointer(effort.changes), n_possible, effort.exact_only, effort.most_work))
+    fields = pointer(effort.changes), n_possible, effort.exact_only, effort.most_work, pointer(effort.optima)
+    native = ffi.new(_EFFORT, fields)
     given = _struct(settings), pointer(rows), pointer(weights), len(rows), n_changes, native
     if (outcome := call(lib.stv_l0_attempt, given, report)) < 0:
         raise refusal(outcome, rows, weights)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,17 @@ from streamtv._native.l0 import Effort, Settings, attempt
 from streamtv._progress import Stages
 from streamtv._segments import Segments
 from streamtv.batch.arrays import Channels
-from streamtv.batch.branch_and_bound import possible_changes
+from streamtv.batch.branch_and_bound import Positions, possible_changes
+from streamtv.batch.near_optimum import best_with_count, loss_of
 
 _PENALISED = -1
 _ANY_EFFORT = Effort()
 _GROWTH = 4
 _MORE_PENALTIES = 5
+_MOST_PENALTIES = 12
+# From this many changes on, DpSegN takes longer than finding the nearest penalty and the positions that it leaves.
+_MANY_CHANGES = 8
+_MOST_SECANTS = 16
 # A pass need not report progress if it would be this little work even with every candidate alive.
 _MOST_UNREPORTED_WORK = 2**23
 _LEAST_LAM = 1e-290  # the core takes a channel's smaller lam for this
@@ -35,6 +40,13 @@ _LEAST_BOUNDED = 2000
 _MOST_BOUNDED_SEGMENTS = 128
 
 
+class _Trial(NamedTuple):
+    """A penalty, and its optimum if that is exact."""
+
+    lam: float
+    found: Segments | None = None
+
+
 class Search:
     """Most signals need one pass with few candidates. If it `retries`, an inexact one is done over with more."""
 
@@ -42,8 +54,8 @@ class Search:
         self._signal, self._settings, self._retries, self._stages = signal, _l0.for_core(settings), retries, stages
         self._work, self._inexact = 0, False  # of the last pass
         self._model = _l0.model_of(settings)
-        fits_levels = settings["loss"] == "squared" and self._model == _model.MEAN
-        self._may_bound = retries and fits_levels and signal.n >= _LEAST_BOUNDED
+        self._fits_levels = settings["loss"] == "squared" and self._model == _model.MEAN
+        self._may_bound = retries and self._fits_levels and signal.n >= _LEAST_BOUNDED
         self.gave_up = False
 
     def penalised(self) -> Segments:
@@ -99,8 +111,12 @@ class Search:
         found = self._pass(
             settings._replace(min_size=1, max_candidates=0), n_changes, 0.3, Effort(True, allowed, possible)
         )
-        # The best of all is the best under min_size too, if it keeps to that.
-        return found if found and np.add.reduceat(signal.observed(), found.start).min() >= settings.min_size else None
+        return self._if_long_enough(found)
+
+    def _if_long_enough(self, found: Segments | None) -> Segments | None:
+        """The best of all is the best under min_size too, if it keeps to that."""
+        keeps = found and np.add.reduceat(self._signal.observed(), found.start).min() >= self._settings.min_size
+        return found if keeps else None
 
     def _with_more_candidates(self, settings: Settings, n_changes: int, allowed: int) -> Segments | None:
         """The exact result from more candidates, unless that is too much work."""
@@ -122,8 +138,8 @@ class Search:
         spare = 0 if self._model == _model.MEAN else _MORE_PENALTIES
         if not n_changes or n_changes + spare < 2:
             return None
-        lam, low, high = _first_guess(self._signal, self._model), 0.0, np.inf
-        for _ in range(min(n_changes + spare, 12)):
+        lam, low, high = _first_guess(self._signal, self._model), _Trial(0.0), _Trial(np.inf)
+        for _ in range(min(n_changes + spare, _MOST_PENALTIES)):
             if not 0 < lam < np.inf:
                 break
             settings = self._settings._replace(lam=lam, keep_lam=True)
@@ -136,9 +152,40 @@ class Search:
                 allowed = self._allowance()
                 exact = self._by_bounds(n_changes, allowed) or self._with_more_candidates(settings, _PENALISED, allowed)
                 return exact if exact and len(exact) == len(found) else None
-            low, high = (lam, high) if len(found) > n_changes + 1 else (low, lam)
-            lam = 8 * low if high == np.inf else high / 2 if low == 0 else float(np.sqrt(low * high))
+            trial = _Trial(lam, None if self._inexact else found)
+            low, high = (trial, high) if len(found) > n_changes + 1 else (low, trial)
+            lam = 8 * lam if high.lam == np.inf else lam / 2 if low.lam == 0 else float(np.sqrt(low.lam * high.lam))
+        if self._fits_levels and n_changes >= _MANY_CHANGES and low.found and high.found:
+            return self._by_secants(low.found, high.found, n_changes)
         return None
+
+    def _by_secants(self, more: Segments, fewer: Segments, n_changes: int) -> Segments | None:
+        """At the penalty at which two optima cost the same, the optimum has a count between theirs, if any has."""
+        for _ in range(_MOST_SECANTS):
+            lam = (loss_of(self._signal, fewer) - loss_of(self._signal, more)) / (len(more) - len(fewer))
+            if not 0 < lam < np.inf:
+                return None
+            settings = self._settings._replace(lam=lam, keep_lam=True)
+            if not (found := self._pass(settings, _PENALISED, 0.1, Effort(True))) or len(found) == n_changes + 1:
+                return found or None
+            if not len(fewer) < len(found) < len(more):
+                break
+            more, fewer = (found, fewer) if len(found) > n_changes + 1 else (more, found)
+        return self._near_optimum(settings, n_changes)
+
+    def _near_optimum(self, settings: Settings, n_changes: int) -> Segments | None:
+        """From a penalty at which the count jumps past the wanted one."""
+        values, weights, n = self._signal.values, self._signal.weights, int(self._signal.observed().sum())
+        optima = np.full(n, np.inf), np.full(n, np.inf)
+        backwards = values[::-1].copy(), None if weights is None else weights[::-1].copy()
+        for rows, costs in zip(((values, weights), backwards), optima, strict=True):
+            if not attempt(settings, *rows, _PENALISED, Effort(True, optima=costs), self._stages.next(0.2))[0]:
+                return None
+
+        def solve(possible: Positions) -> Segments:
+            return self._pass(self._settings._replace(min_size=1), n_changes, 0.3, Effort(True, changes=possible))
+
+        return self._if_long_enough(best_with_count(self._signal, settings.lam, n_changes, optima, solve))
 
 
 def _is_monotone(values: Floats) -> bool:

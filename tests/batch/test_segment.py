@@ -134,3 +134,19 @@ def test_a_long_monotone_signal_gets_no_spare_work_but_a_noisy_trend_does(direct
 def test_other_text_is_no_limit():
     with pytest.raises(InputError, match="max_candidates"):
         segment([1, 2], max_candidates="all")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_many_changes_are_the_best_of_their_count_whether_or_not_a_penalty_gives_it(seed, monkeypatch):
+    rng, n = np.random.default_rng(seed), 600
+    y = np.repeat(rng.normal(0, rng.choice([0, 2]), n), rng.choice([6, 40]))[:n] + rng.standard_normal(n)
+    y = np.round(y, rng.choice([0, 8]))
+    y[rng.random(n) < 0.05 * (seed % 2)] = np.nan
+    options = {"weights": rng.integers(4, size=n) if seed % 3 == 0 else None, "min_size": int(rng.choice([1, 1, 3]))}
+    judge, proven, original = Problem(y, **options), [], search.best_with_count
+    monkeypatch.setattr(search, "best_with_count", lambda *given: proven.append(original(*given)) or proven[-1])
+    for n_changes in (9, 10, 11, 24, 25, 26, 60, 61, 62):
+        found = segment(y, n_changes=n_changes, **options)
+        assert found.exact.all()
+        assert abs(excess(judge, found, None, n_changes)) < 1e-8
+    assert any(proven)

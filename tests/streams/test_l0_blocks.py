@@ -96,3 +96,15 @@ def test_channels(seed):
     partition.assert_best_partition(y, found, lam, weights=weights)
     limited = segment(y, lam, weights=weights, max_candidates=70)
     assert set(spans(limited[limited.exact])) <= set(spans(found))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"min_size": 9}, {"loss": "poisson"}, {"model": "line"}, {"max_candidates": 4}]
+)
+@pytest.mark.parametrize("size", [2, 4, 7])
+def test_a_few_samples_at_a_time_give_the_bytes_of_single_steps(options, size):
+    y = np.abs(draw_signal(np.random.default_rng(size), 700)[:, 0])
+    few, single = L0Stream(5.0, **options), L0Stream(5.0, **options)
+    for block in np.split(y[: len(y) // size * size], len(y) // size):
+        assert list(few.extend(block)) == [found for sample in block for found in single.push(sample)]
+    assert few.to_bytes() == single.to_bytes()
