@@ -65,6 +65,15 @@ class IntakeOptions:
         return self.keys | {key[:at] for key in self.keys for at, byte in enumerate(key) if byte == ord("/") and at}
 
 
+def _read_text(payload: bytes) -> object:
+    try:
+        return read_json(payload)
+    except InputError:
+        if (state := fields.switch_state(payload.decode(errors="replace"))) is None:
+            raise
+        return state
+
+
 class Intake:
     def __init__(self, feeds: Feeds, options: IntakeOptions) -> None:
         self._feeds, self._notify, self._options = feeds, Notices(), options
@@ -116,7 +125,7 @@ class Intake:
         if len(payload) > (most := self._options.max_message):
             raise InputError(f"it has {len(payload)} bytes, and the most allowed is {most} (--max-message)")
         if self._form == "json":
-            self._take_content(key, read_json(payload))
+            self._take_content(key, _read_text(payload))
         elif self._dtype is not None:
             if self._form == "gnuradio":
                 payload = payload[gnuradio.header_length(payload) :]
@@ -134,6 +143,8 @@ class Intake:
             if self._reader.fields or not ("values" in content or "value" in content):
                 self._take_objects(key, [content])
                 return
+            if type(value := content.get("value")) in (str, bool) and (number := fields.as_reading(value)) is not None:
+                content["value"] = number
             if self._chooses:
                 samples = self._with_chosen_fields(key, content)
             else:

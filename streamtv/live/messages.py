@@ -83,7 +83,7 @@ def content_samples(key: bytes, content: object, channels: int, allowed: Allowed
         raise InputError('it has both "values" and "value"; --field chooses one')
     name = "values" if "values" in content else "value"
     if type(content[name]) in (dict, str):
-        raise InputError(f'"{name}" is not a number or an array; --field {name} reads numbers in quotes and in objects')
+        raise InputError(f'"{name}" is not a number or an array; --field {name} reads numbers in objects')
     values = _values(content[name], channels, allowed)
     seq, epoch, named = content.get("seq"), content.get("epoch"), content.get("key")
     if isinstance(named, float) and named.is_integer() and abs(named) < 2**53:

@@ -61,6 +61,10 @@ DEVICE = {"id": 7, "seq": 3, "t": "21.5", "door": True, "unit": "C", "gone": Non
         ({"value": "1", "temp": 2}, {"fields": "value"}, {"hall/value": 1}),
         ({"value": 1, "from": {"tag": "a"}}, {"key_field": "from.tag"}, {"a": 1}),
         ([2.5, 2.5], {}, {"hall": 2.5}),
+        ({"state": "ON", "POWER2": "off", "mode": "online"}, {}, {"hall/state": 1, "hall/POWER2": 0}),
+        ({"value": "5.1", "unit": "C"}, {}, {"hall": 5.1}),
+        ({"value": True}, {}, {"hall": 1}),
+        ({"value": "OFF", "id": "a"}, {"key_field": "id"}, {"a": 0}),
     ],
 )
 def test_objects(payload, content, options, expected):
@@ -89,6 +93,12 @@ def test_a_time_in_any_unit_is_a_date(time):
         assert row["start_time"] == MOMENT
     (row,), _ = read({"ts": msgpack.Timestamp.from_datetime(MOMENT), "x": 1}, payload="msgpack")
     assert row["start_time"] == MOMENT
+
+
+def test_a_bare_on_or_off_is_a_sample():
+    rows, rejects = read(b"ON", b"on\r\n", b"Online", b"OFF", b"\xffoff", {"value": "open"}, b"Off")
+    assert ([(row["stop"], row["value"]) for row in rows], rejects) == ([(2, 1), (4, 0)], 3)
+    assert levels(b"relay ON", b"other OFF", topic=None, keys="relay") == {"relay": 1}
 
 
 def test_readings_go_on_when_a_device_sets_its_clock():

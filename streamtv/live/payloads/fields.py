@@ -30,6 +30,7 @@ _TIME_NAME = re.compile(
 _DOUBTFUL_TIME_NAMES = frozenset(["t", "dt", "at", "date", "epoch", "unix", "lastseen"])
 _NUMBER = re.compile(r"\s*[-+]?(?:\d+(\.\d*)?|(\.\d+))([eE][-+]?\d+)?\s*", re.ASCII)
 _LONGEST_NUMBER = 64
+_SWITCH_STATES = {"on": 1, "off": 0}
 _DATE_ALONE = len("2024-03-01")
 
 Fields = dict[str, object]
@@ -81,6 +82,16 @@ def as_number(value: object) -> float | None:
     if isinstance(value, str) and len(value) <= _LONGEST_NUMBER and (match := _NUMBER.fullmatch(value)):
         return float(value) if match.lastindex else int(value)
     return None
+
+
+def switch_state(text: str) -> int | None:
+    """Relays, plugs and lights report ON or OFF, in either case."""
+    return _SWITCH_STATES.get(text.strip().lower())
+
+
+def as_reading(value: object) -> float | None:
+    number = as_number(value)
+    return switch_state(value) if number is None and isinstance(value, str) else number
 
 
 def as_time(value: object) -> Time | None:
@@ -171,7 +182,7 @@ class FieldReader(NamedTuple):
             if self.fields and name not in self.fields and not name.startswith(outer):
                 continue
             # Only a field that was asked for is known to be a signal when it is null.
-            number = math.nan if value is None and name in self.fields else as_number(value)
+            number = math.nan if value is None and name in self.fields else as_reading(value)
             if number is None:
                 continue
             numeric, signal = True, prefix + name.encode(errors="surrogatepass")

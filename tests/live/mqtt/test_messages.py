@@ -70,7 +70,7 @@ def test_every_form_of_payload(broker, options, payload, keys):
 
 def test_a_bad_or_large_message_is_counted_and_skipped(broker):
     with MqttSource(broker.url, max_message=100) as source, Device(broker) as device:
-        device.send("a", "on", "1" * 101, "[0, 0, 9, 9, 0]")
+        device.send("a", "junk", "1" * 101, "[0, 0, 9, 9, 0]")
         assert next(source.segments(streamtv.TVStream(1e-3))).stop == 2
         assert source.counts.rejects == 2
 
