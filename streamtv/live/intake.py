@@ -211,10 +211,9 @@ class Intake:
         frame = frames[-1] if frames else b""
         name = f" for {quoted(key[:80].decode(errors='replace'))}" if key and len(frames) > 1 else ""
         advice = hints.way_out(frame, self._form)
-        self.reject(
-            f"skipped a message{name} that starts {hints.start_of(frame)}: {fault}{'; ' + advice if advice else ''}"
-        )
+        fault = f"{fault}; {advice}" if advice else fault
+        self.reject(f"skipped a message{name} that starts {hints.start_of(frame)}: {fault}", key[:LONGEST_KEY])
 
-    def reject(self, reason: str) -> None:
+    def reject(self, reason: str, topic: bytes | None = None) -> None:
         self._feeds.counts.rejects += 1
-        self._notify("reject", reason)
+        self._notify("reject", reason, topic)

@@ -101,6 +101,13 @@ def test_a_flood_of_bad_messages_is_logged_at_a_limited_rate(caplog):
     assert "\x1b" not in caplog.records[0].getMessage()
 
 
+def test_a_talkative_topic_does_not_hide_the_rejects_of_others(caplog):
+    with caplog.at_level(logging.WARNING, "streamtv"):
+        Service().take(*[[b"status", b"junk"]] * 100, *([b"t%d" % (n // 2), b"junk"] for n in range(200)))
+    topics = [record.getMessage().split('"')[1] for record in caplog.records]
+    assert topics == ["status"] * 5 + [f"t{n}" for n in range(25)]
+
+
 def test_a_subscription_is_to_the_whole_key():
     assert Service(keys={"s1"}).take([b"s1", b"1"], [b"s10", b"2"], [b"s10 2"]).close("key") == [("s1",)]
 
