@@ -11,7 +11,7 @@ from dataclasses import asdict
 from streamtv.live.feeds import Feeds, Results, Row
 from streamtv.live.messages import dumps
 from streamtv.live.state.checkpoints import Checkpoints
-from streamtv.live.transports import Source
+from streamtv.live.transports import BrokerSource, Source
 from streamtv.web.fleet import Fleet
 
 DEFAULT_MEMORY = 128 * 2**20
@@ -45,6 +45,7 @@ class Monitor:
         self, feeds: Feeds, source: Source, checkpoints: Checkpoints | None, nbytes: int, version: str
     ) -> None:
         self._feeds, self._source, self._checkpoints, self._version = feeds, source, checkpoints, version
+        self._broker = source if isinstance(source, BrokerSource) else None
         self._fleet = feeds.observer = Fleet(feeds, nbytes)
         self._questions: deque[tuple[Question, Future[bytes | None]]] = deque()
         self._allowance = Allowance(_ANSWERS_SHARE)
@@ -111,6 +112,7 @@ class Monitor:
             "version": self._version,
             "method": feeds.spec.kind if fleet.has_segments else "detect",
             "healthy": now - self._turned_at < STUCK_SECONDS,
+            "connected": self._broker.is_connected if self._broker else None,
             "now": time.time(),
             "keys": len(feeds.open),
             "counts": asdict(feeds.counts),

@@ -87,6 +87,15 @@ class BufferedSource(Protocol):
         """The most that can be waiting now, in its own queues and in the system's."""
 
 
+@runtime_checkable
+class BrokerSource(Protocol):
+    """What a `Source` adds if all its messages come over one connection, so that silence can be told from an outage."""
+
+    @property
+    def is_connected(self) -> bool:
+        """May be read in any thread."""
+
+
 class Sink(Connection, Protocol):
     def offer(self, key: bytes, payload: bytes, wait: bool) -> bool:
         """Sends a message, or returns False if there is no room. With `wait`, it first waits for room."""

@@ -72,6 +72,10 @@ class MqttReceiver:
         return time.monotonic() - self._caught_up_at if self._behind else 0.0
 
     @property
+    def is_connected(self) -> bool:
+        return self._link.trouble is None
+
+    @property
     def backlog(self) -> Backlog:
         waiting = self._subscriber.messages_read - self._subscriber.messages_taken
         return Backlog(waiting + READ_MESSAGES, _SOCKET_BYTES)

@@ -76,6 +76,8 @@ function showStatus(status) {
     element("div", urgent ? "urgent" : "", element("dt", "", label), element("dd", "", n === null ? "–" : n < 10 ? words.figure(n, 2) : words.whole(n)))));
   if (!status.healthy) {
     showState("down", "Stuck", `The service has taken no readings for ${words.whole(status.loop_age)} s. Its output may be blocked.`);
+  } else if (status.connected === false) {
+    showState("down", "No broker", "The service has no connection to its broker, so no readings arrive. It is trying again.");
   } else if (status.lag >= 2) showState("behind", `Busy for ${words.whole(status.lag)} s`);
   else showState("live", "Live");
 }

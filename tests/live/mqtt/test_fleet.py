@@ -5,7 +5,7 @@ import json
 from streamtv.web.access import TOKEN_VARIABLE
 from tests.live.mqtt.peers import Device
 from tests.live.running import serving, until
-from tests.web.running import Site, steps
+from tests.web.running import Site, get, steps
 
 
 def test_the_field_that_changed_comes_first(broker, tmp_path, monkeypatch):
@@ -20,3 +20,15 @@ def test_the_field_that_changed_comes_first(broker, tmp_path, monkeypatch):
         changed, steady = site.api("sensors")["sensors"]
     assert (changed["key"], changed["change"]["position"]) == ("plant/boiler/temperature", 150)
     assert (steady["key"], steady["change"]) == ("plant/boiler/humidity", None)
+
+
+def test_a_lost_broker_shows_until_it_is_back(broker, monkeypatch):
+    monkeypatch.delenv(TOKEN_VARIABLE, raising=False)
+    with serving("--mqtt", broker.url, "--http", 0) as service:
+        site = Site(service, None, None)
+        until(lambda: site.api("status")["connected"])
+        broker.kill()
+        until(lambda: "\nstreamtv_broker_connected 0.0\n" in get(site.port, "/metrics").text)
+        assert site.api("status")["connected"] is False
+        broker.start()
+        until(lambda: "\nstreamtv_broker_connected 1.0\n" in get(site.port, "/metrics").text)
