@@ -6,6 +6,8 @@ import * as words from "./words.js";
 const EVERY_MS = 1000, PATIENCE_MS = 8000, TYPING_MS = 150, RATE_SECONDS = 10;
 const PAGE = 50, MOST_READINGS = 1024, MOST_CHANGES = 30;
 
+// The page knows nothing of the changes before a restart.
+const NO_CHANGE = "No change since the service started";
 const SEGMENT_LEGEND = { readings: "Readings", final: "Final level", provisional: "Provisional level, which may still move" };
 const METHODS = {
   detect: {
@@ -88,7 +90,7 @@ function row({ key, change, changed_at: changedAt, open }, chosen) {
   link.title = words.name(key);
   link.setAttribute("aria-current", key === chosen);
   const flag = ["raised", "provisional"].includes(change?.status) ? [badge(change.status)] : [];
-  const what = (change ? words.sentence(change.text) : "No change so far") + (open ? "" : " · silent");
+  const what = (change ? words.sentence(change.text) : NO_CHANGE) + (open ? "" : " · silent");
   const age = change && changedAt ? words.ago(view.status.now - changedAt) : "";
   fill(link, element("bdi", "name", words.name(key)), element("span", "quiet", age), element("span", "what quiet", ...flag, what));
   return item;
@@ -142,7 +144,7 @@ function showSensor(sensor, key) {
   const changes = sensor.changes.slice(-MOST_CHANGES).reverse().map((change) =>
     element("li", "", badge(change.status), element("span", "what", words.sentence(change.text)),
       element("span", "quiet", words.when(change.position, change.time))));
-  fill($("changes"), ...(changes.length ? changes : [element("li", "none", "No change so far.")]));
+  fill($("changes"), ...(changes.length ? changes : [element("li", "none", `${NO_CHANGE}.`)]));
   showChart();
 }
 
