@@ -65,8 +65,11 @@ def plot(segments: Sequence[_Segment], width: int) -> str:
     return line
 
 
-def _name(key: str) -> str:
-    return printable(key)[:_KEY_WIDTH] or '""'
+def _name(key: str, line_width: int) -> str:
+    """A long key loses its middle: the start names the device, and the end the field."""
+    name, room = printable(key) or '""', max(_KEY_WIDTH, line_width // 3)
+    head = room // 2
+    return name if len(name) <= room else f"{name[:head]}…{name[head + 1 - room :]}"
 
 
 class Board:
@@ -110,28 +113,28 @@ class Board:
             rows = ["waiting for segments or alarms; serve --provisional N sends open segments too"]
             rows.append("with serve --http PORT, watch --http PORT starts from the present state")
         else:
-            rows = self._alarm_rows(keys) if self._alarms else self._fit_rows(keys, width)
+            rows = self._alarm_rows(keys, width) if self._alarms else self._fit_rows(keys, width)
         return [line[:width] for line in (title, *rows)]
 
-    def _alarm_rows(self, keys: list[str]) -> list[str]:
+    def _alarm_rows(self, keys: list[str], width: int) -> list[str]:
         cells = [("key", "status", "since", "kind", "last change")]
         for key in keys:
             # An open alarm matters most, and a withdrawn one must not hide the real change before it.
             shown = min(reversed(self._alarms[key]), key=lambda report: STATUSES.index(report.status))
-            cells.append((_name(key), shown.status, shown.when, shown.kind, shown.what))
+            cells.append((_name(key, width), shown.status, shown.when, shown.kind, shown.what))
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
     def _fit_rows(self, keys: list[str], width: int) -> list[str]:
-        cells = [("key", "level", "last change", "since"), *map(self._cells, keys)]
+        cells = [("key", "level", "last change", "since"), *(self._cells(key, width) for key in keys)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         rows = [f"{a:{widths[0]}}  {b:>{widths[1]}}  {c:>{widths[2]}}  {d:{widths[3]}}  " for a, b, c, d in cells]
         room = max(width - len(rows[0]) - 1, 8)
         rows[1:] = (row + plot(self._fits[key], room) for row, key in zip(rows[1:], keys, strict=True))
         return rows
 
-    def _cells(self, key: str) -> tuple[str, str, str, str]:
+    def _cells(self, key: str, width: int) -> tuple[str, str, str, str]:
         *earlier, last = self._fits[key]
         change = f"{last.value - earlier[-1].value:+.4g}" if earlier else "-"
         since = f"sample {last.start}" if last.time is None else printable(str(last.time))[:32]
-        return _name(key), f"{last.value:.6g}{' ' if last.final else '?'}", change, since
+        return _name(key, width), f"{last.value:.6g}{' ' if last.final else '?'}", change, since

@@ -183,3 +183,12 @@ def test_watch_shows_an_open_alarm_and_then_the_change_before_a_withdrawn_one():
 def test_flags_that_do_not_go_together(flags, message):
     done = run("serve", "--pull", ANY_PORT, *flags.split())
     assert (done.returncode, message in done.stderr) == (2, True)
+
+
+def test_watch_tells_long_keys_of_one_device_apart():
+    board, row = Board(), b'[{"start": 0, "stop": 5, "value": 1, "final": true}]'
+    keys = ["shellyplus-1/status/switch:0/apower", "shellyplus-1/status/switch:0/output"]
+    for key in keys:
+        board.take([key.encode(), row])
+    narrow, wide = ([line.split()[0] for line in board.lines("feed", width, 9)[2:]] for width in (72, 120))
+    assert (narrow, wide) == (["shellyplus-1…ch:0/apower", "shellyplus-1…ch:0/output"], keys)
