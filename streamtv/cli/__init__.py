@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from streamtv import StreamTVError, __version__
 from streamtv._interrupt import Interrupted
 from streamtv.cli import demo, denoise, detect, publish, segment, serve, watch
+from streamtv.cli.examples import add_examples
 from streamtv.cli.messages import log_to_stderr, say
 from streamtv.cli.options import UsageError
 
@@ -63,5 +64,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, module in _COMMANDS.items():
         command = commands.add_parser(name, help=module.SUMMARY, description=module.__doc__, allow_abbrev=False)
         module.add_arguments(command)
+        add_examples(command, name)
         command.set_defaults(run=module.run, parser=command)
+    add_examples(parser, "streamtv")
     return parser

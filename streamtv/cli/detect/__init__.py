@@ -25,18 +25,8 @@ from streamtv.streams.base import template_spec
 
 SUMMARY = "tell what changed, when and by how much"
 
-_EXAMPLES = """examples:
-  streamtv detect pump.csv                            the changes in a file
-  streamtv detect pump.csv --plot pump.png            and a picture of them
-  streamtv detect plant.csv -o changes.csv            each sensor's own changes, to a file
-  streamtv detect load.csv --period 24h --kinds step --min-change 5%
-                                                      only steps of 5% or more, beyond the daily cycle
-  tail -f latency.log | streamtv detect - --direction up
-                                                      an alarm as soon as it rises"""
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog, parser.formatter_class = _EXAMPLES, argparse.RawDescriptionHelpFormatter
     options.add_input(parser, several="each column's own changes")
     group = parser.add_argument_group("what to report")
     detector_flags.add(group)
