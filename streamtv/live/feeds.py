@@ -1,4 +1,4 @@
-"""Live feeds by name: their sequence numbers, gaps, replays and restarts. docs/live.md gives the rules."""
+"""Live feeds by name: their sequence numbers, gaps, replays and restarts. docs/protocol.md has the rules."""
 
 from __future__ import annotations
 

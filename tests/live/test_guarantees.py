@@ -1,4 +1,4 @@
-"""What docs/live.md guarantees, on real processes. test_serve.py has the replays, refusals and a full disk."""
+"""What docs/operation.md guarantees, on real processes. test_serve.py has the replays, refusals and a full disk."""
 
 import json
 import resource
