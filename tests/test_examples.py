@@ -41,8 +41,9 @@ def test_the_alarm_example_reports_every_step_and_spike_up_to_the_last_sample():
     assert [int(at) for _, at in found[1::2]] == [200, 300, 700, 902]
 
 
-def test_the_committed_feed_is_what_its_generator_prints():
-    assert output_of("make_pump.py") == (EXAMPLES / "pump.csv").read_text()
+@pytest.mark.parametrize("name", ["pump", "plant"])
+def test_the_committed_feed_is_what_its_generator_prints(name):
+    assert output_of(f"make_{name}.py") == (EXAMPLES / f"{name}.csv").read_text()
 
 
 @pytest.mark.parametrize("script", ["publisher_and_subscriber.py", "with_asyncio.py"])
