@@ -28,6 +28,13 @@ typedef struct {
     int64_t first;
 } stv_bound_list;
 
+/* Under max_delay: no less than how far the derivative at `value` is from 0, on the side that puts the best last value
+ * beyond it. It only saves passes over the knots, so it is no part of the saved state. */
+typedef struct {
+    double value, excess;
+    bool known;
+} stv_probe;
+
 typedef struct {
     stv_kernel base;
     stv_emitter emitter;
@@ -37,6 +44,7 @@ typedef struct {
     double at_zero; /* lam1's jump, kept apart so that its knots do not pile up; the heap has one in its place */
     double lam, lam1, subtracted, heaviest;
     int64_t max_delay, max_items;
+    stv_probe probes[2]; /* at the first floor, and at the first ceiling */
     stv_loss loss;
     bool coarse; /* knots were merged, which nothing can undo */
 } stv_robust;
@@ -57,8 +65,9 @@ STV_INLINE bool stv_is_robust(stv_loss loss) { return loss.kind >= STV_ABSOLUTE 
 /* robust_derivative.c */
 /* Adds a sample's loss, clamps to `reach`, and gives the floor and the ceiling. Needs room for 5 knots. */
 void stv_robust_clamp(stv_robust *self, double value, double weight, double reach, double clamp[2]);
-/* Whether every best last value is above (side 1) or below (side -1) `value`. It takes a pass over the knots. */
-bool stv_robust_best_is_beyond(const stv_robust *self, double value, int side);
+/* Whether every best last value is above (side 1) or below (side -1) `value`. Unless its probe rules that out,
+ * it takes a pass over the knots. */
+bool stv_robust_best_is_beyond(stv_robust *self, double value, int side);
 /* The ends of the interval on which the cost is least. False when out of memory. */
 bool stv_robust_minimum(const stv_robust *self, double ends[2]);
 /* Halves the number of knots. */

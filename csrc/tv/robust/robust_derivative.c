@@ -120,11 +120,35 @@ static void restore_rise(stv_robust *self, const double clamp[2]) {
     }
 }
 
+static void forget_probes(stv_robust *self) { self->probes[0].known = self->probes[1].known = false; }
+
+/* The slope of the loss of a sample of weight 1, just on `side` of `at`. */
+static double loss_slope(const stv_robust *self, double value, double at, int side) {
+    const double parameter = self->loss.parameter, pull = side * at >= 0 ? side * self->lam1 : -side * self->lam1;
+    const bool above = side > 0 ? at >= value : at > value;
+    if (self->loss.kind == STV_HUBER) return pull + stv_max(stv_min(at - value, parameter), -parameter);
+    return pull + (self->loss.kind == STV_QUANTILE ? above - parameter : above ? 1 : -1);
+}
+
+/* Does to the probes what a sample's loss and the clamp do to the derivative, and allows for rounding and ties. */
+static void move_probes(stv_robust *self, double value, double weight, double reach) {
+    const double blur = self->loss.kind == STV_HUBER ? 4 * DBL_EPSILON * fabs(value) * weight : 0;
+    const double allowance = 2 * TIE * (self->tails[0] + self->tails[1]) + blur;
+    for (int end = 0; end < 2; end++) {
+        stv_probe *probe = self->probes + end;
+        const int side = 2 * end - 1;
+        if (!probe->known) continue;
+        const double excess = probe->excess - side * weight * loss_slope(self, value, probe->value, side);
+        probe->excess = stv_max(excess, -reach) + allowance;
+    }
+}
+
 void stv_robust_clamp(stv_robust *self, double value, double weight, double reach, double clamp[2]) {
     const double tails[2] = {self->tails[0], self->tails[1]};
     double alone[2];
     best_alone(self, value, alone);
     add_loss(self, value, weight);
+    if (self->max_delay) move_probes(self, value, weight, reach);
     const bool heavy = self->tails[0] + self->tails[1] > 0x1p8 * reach;
     clamp[0] = clamp_end(self, 0, reach);
     clamp[1] = clamp_end(self, 1, reach);
@@ -138,10 +162,14 @@ void stv_robust_clamp(stv_robust *self, double value, double weight, double reac
     if (tails[1] >= reach)
         clamp[1] = stv_min(clamp[1], first ? alone[1] : stv_max(stv_last_bound(self->bounds + 1)->value, alone[1]));
     clamp[1] = stv_max(clamp[1], clamp[0]);
-    if (STV_RARELY(heavy)) restore_rise(self, clamp);
+    if (!STV_RARELY(heavy)) return;
+    restore_rise(self, clamp);
+    forget_probes(self);
 }
 
-bool stv_robust_best_is_beyond(const stv_robust *self, double value, int side) {
+bool stv_robust_best_is_beyond(stv_robust *self, double value, int side) {
+    stv_probe *probe = self->probes + (side > 0);
+    if (probe->known && probe->excess < 0 && side * probe->value <= side * value) return false;
     /* From the same end as stv_robust_minimum walks, so that the two agree on ties. */
     const double tail = self->tails[side < 0];
     double excess = tail;
@@ -149,6 +177,7 @@ bool stv_robust_best_is_beyond(const stv_robust *self, double value, int side) {
         stv_knot knot = resolved(self, stv_knots(&self->knots)[i]);
         if (side * knot.at <= side * value) excess -= knot.jump + knot.bend * (value - knot.at);
     }
+    *probe = (stv_probe){value, excess, true};
     return excess > TIE * tail;
 }
 
@@ -184,6 +213,7 @@ void stv_robust_coarsen(stv_robust *self) {
     self->knots.count = 0;
     self->at_zero = 0;
     self->coarse = true;
+    forget_probes(self);
     walk path = {0};
     stops_before(&path, knots, 1, INFINITY);
     stv_knot kept = {knots->at, -path.excess, 0, 0};
