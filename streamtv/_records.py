@@ -7,6 +7,8 @@ the package reads the `Records` behind those through `records_of`.
 from __future__ import annotations
 
 import dataclasses
+import operator
+import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from enum import Enum, auto
 from itertools import repeat
@@ -82,6 +84,16 @@ class Schema(Generic[Result]):
         self.dtype: np.dtype[np.void] = np.dtype(np.dtype(members, align=True).descr)
         self.wrap: Callable[..., Result] = container._maker(self)  # noqa: SLF001
         self.empty = self.wrap(b"")
+        # The core's bytes can be unpacked as they are if no field has several channels, or words to look up.
+        self.is_flat = not self.vectors and not self._names(Role.WORD)
+        self._row = struct.Struct("".join(np.dtype(member[1]).char for member in members) + "0q")
+        shown = [field.name for field in self._untimed]
+        self._arguments = operator.itemgetter(*(layout.index(n) if n in shown else -1 for n in self.item_names))
+
+    def unpacked(self, records: bytes) -> list[object]:
+        """The items of flat records without times or keys. For a few, this is far quicker than numpy."""
+        item, arguments = cast("Callable[..., object]", self.item), self._arguments
+        return [item(*arguments((*row, None))) for row in self._row.iter_unpack(records)]
 
     def _names(self, role: Role) -> list[str]:
         return [field.name for field in self.fields.values() if field.role is role]
@@ -275,6 +287,8 @@ class Columns(Sequence[Item]):
         return len(self._data) > 0
 
     def __iter__(self) -> Iterator[Item]:
+        if type(self._data) is bytes and self._schema.is_flat and self._clock == _times.UNTIMED and self._keys is None:
+            return iter(cast("list[Item]", self._schema.unpacked(self._data)))
         if not self:
             return iter(())
         if (n := len(self)) <= _OBJECTS_AT_ONCE:
