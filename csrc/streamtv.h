@@ -109,6 +109,8 @@ typedef enum { STV_PROVISIONAL, STV_LOW, STV_HIGH } stv_view;
 
 typedef struct {
     int64_t n_seen, n_final, nbytes;
+    int64_t n_held;    /* samples that a warm-up holds back */
+    int64_t n_waiting; /* samples of brief blocks that are only kept so far; saving them takes format version 2 */
     int32_t clock;
     bool closed;
 } stv_stream_info;
@@ -120,6 +122,8 @@ stv_outcome stv_info(stv_stream *stream, stv_stream_info *info);
  * caller's empty `list`, whose capacity is given in bytes. It refuses, with nothing done, whatever is out of the
  * ordinary. The stream's address is a number here and below, because Python passes one faster than a pointer. */
 stv_outcome stv_push_into(uintptr_t stream, double value, stv_segments *list);
+/* The provisional segments in the same way. It also refuses during a warm-up. */
+stv_outcome stv_peek_into(uintptr_t stream, stv_segments *list);
 /* One sample. Its time is `ticks`, or `seconds` when the clock is STV_FLOAT. */
 stv_outcome stv_push(uintptr_t stream, double value, double weight, int clock, int64_t ticks, double seconds);
 /* `weights` may be NULL for all 1, and `times` is NULL when the clock is STV_UNTIMED. */

@@ -6,7 +6,7 @@ import math
 import operator
 import sys
 from collections.abc import Iterable
-from typing import Protocol, SupportsFloat, TypeGuard, TypeVar, cast, overload
+from typing import Protocol, SupportsFloat, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -96,13 +96,6 @@ def packed(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """The array in C order and aligned, copied only if it is not."""
     flags = array.flags
     return array if flags.c_contiguous and flags.aligned else np.array(array, order="C")
-
-
-def is_packed_signal(data: object) -> TypeGuard[Floats]:
-    """Whether the core can read `data` as one signal just as it is."""
-    if type(data) is not np.ndarray or data.dtype is not _FLOAT64 or data.strides != (8,):
-        return False
-    return data.flags.aligned
 
 
 def as_series(array: Floats, given: object) -> Floats:

@@ -9,11 +9,9 @@ int64_t stv_ordinary_prefix(const double *values, int64_t n) {
     return i;
 }
 
-static bool good_weight(double weight) { return (weight >= STV_MIN_WEIGHT && weight <= STV_MAX_WEIGHT) || weight == 0; }
-
 stv_outcome stv_find_fault(const stv_block *block, int64_t start, int64_t stop) {
     int64_t weighted = block->weights ? start : stop;
-    while (weighted < stop && good_weight(block->weights[weighted])) weighted++;
+    while (weighted < stop && stv_good_weight(block->weights[weighted])) weighted++;
     int64_t i = start * block->channels, end = weighted * block->channels;
     if (end - i >= STRIDE) i += stv_ordinary_prefix(block->values + i, end - i);
     for (; i < end; i++) {

@@ -50,6 +50,10 @@ STV_INLINE int64_t stv_excess(const double *values, int n) {
 /* How many values at the front are neither missing nor out of range. */
 int64_t stv_ordinary_prefix(const double *values, int64_t n);
 
+STV_INLINE bool stv_good_weight(double weight) {
+    return (weight >= STV_MIN_WEIGHT && weight <= STV_MAX_WEIGHT) || weight == 0;
+}
+
 STV_INLINE bool stv_outside(stv_domain domain, double value) {
     return domain != STV_ANY && (value < 0 || (domain == STV_UNIT_INTERVAL && value > 1));
 }

@@ -36,7 +36,7 @@ bool stv_output_reserve(stv_output *out, int64_t more);
 
 /* NULL when out of memory. The caller fills in the levels. */
 STV_INLINE stv_segment *stv_output_add(stv_output *out, int64_t start, int64_t stop, bool exact) {
-    if (STV_RARELY(!out->list || out->list->count == out->list->capacity) && !stv_output_reserve(out, 32)) return NULL;
+    if (STV_RARELY(!out->list || out->list->count == out->list->capacity) && !stv_output_reserve(out, 15)) return NULL;
     stv_segment *segment = stv_segment_at(out->list, out->list->count++);
     *segment = (stv_segment){.start = start, .stop = stop, .exact = exact, .final = !out->open};
     return segment;

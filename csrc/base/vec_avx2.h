@@ -17,6 +17,7 @@ STV_INLINE void vec_store(double *p, vec a) { _mm256_storeu_pd(p, a); }
 STV_INLINE vec vec_add(vec a, vec b) { return _mm256_add_pd(a, b); }
 STV_INLINE vec vec_sub(vec a, vec b) { return _mm256_sub_pd(a, b); }
 STV_INLINE vec vec_mul(vec a, vec b) { return _mm256_mul_pd(a, b); }
+STV_INLINE vec vec_div(vec a, vec b) { return _mm256_div_pd(a, b); }
 STV_INLINE vec vec_max(vec a, vec b) { return _mm256_max_pd(a, b); }
 STV_INLINE vec vec_min(vec a, vec b) { return _mm256_min_pd(a, b); }
 

@@ -20,6 +20,7 @@ STV_INLINE void vec_store(double *p, vec a) {
 STV_INLINE vec vec_add(vec a, vec b) { return (vec){a.low + b.low, a.high + b.high}; }
 STV_INLINE vec vec_sub(vec a, vec b) { return (vec){a.low - b.low, a.high - b.high}; }
 STV_INLINE vec vec_mul(vec a, vec b) { return (vec){a.low * b.low, a.high * b.high}; }
+STV_INLINE vec vec_div(vec a, vec b) { return (vec){a.low / b.low, a.high / b.high}; }
 
 STV_INLINE pair pair_max(pair a, pair b) {
     pair larger = a;

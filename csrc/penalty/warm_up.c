@@ -193,6 +193,12 @@ static void watch_noise(warm_up *self, const stv_block *block, int64_t start, in
     }
 }
 
+static void copy_counts(warm_up *self) {
+    self->base.n_final = self->inner->n_final;
+    self->base.n_waiting = self->inner->n_waiting;
+    self->base.n_held = self->kept.count;
+}
+
 static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
     warm_up *self = (warm_up *)kernel;
     int64_t done = 0;
@@ -209,9 +215,19 @@ static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *o
     if (rest.weights) rest.weights += done;
     stv_outcome failure = rest.n && !self->kept.count ? self->inner->type->add(self->inner, &rest, out) : 0;
     kernel->n_seen += rest.n;
-    kernel->n_final = self->inner->n_final;
+    copy_counts(self);
     if (!failure) watch_noise(self, block, done, block->n);
     return failure ? failure + stv_failure(STV_OK, done * block->channels) : 0;
+}
+
+static bool add_brief(stv_kernel *kernel, const double *values, int64_t n, stv_output *out) {
+    warm_up *self = (warm_up *)kernel;
+    stv_kernel *inner = self->inner;
+    if (self->unchosen || !inner->type->add_brief || !inner->type->add_brief(inner, values, n, out)) return false;
+    kernel->n_seen += n;
+    copy_counts(self);
+    watch_noise(self, &(stv_block){.values = values, .n = n, .channels = 1}, 0, n);
+    return true;
 }
 
 static void trim(stv_kernel *kernel, bool tight) {
@@ -288,7 +304,10 @@ static bool load(stv_kernel *kernel, stv_reader *reader) {
     if (reader->bad) return true;
     self->inner->n_seen = count ? ((kept_sample *)stv_row(&self->kept, 0))->position : kernel->n_seen;
     self->inner->n_final = kernel->n_final;
-    return self->inner->type->load(self->inner, reader);
+    if (!self->inner->type->load(self->inner, reader)) return false;
+    copy_counts(self);
+    if (kernel->n_waiting && self->unchosen) reader->bad = true;
+    return true;
 }
 
 static bool chosen_lams(const stv_kernel *kernel, bool ended, double *lams) {
@@ -301,8 +320,8 @@ static bool chosen_lams(const stv_kernel *kernel, bool ended, double *lams) {
     return known;
 }
 
-static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add,  trim,
-                                     fetch, peek,    boundaries, save,   load,    NULL, chosen_lams};
+static const stv_kernel_type TYPE = {clone, destroy,    nbytes, extent, reserve, add,         trim,     fetch,
+                                     peek,  boundaries, save,   load,   NULL,    chosen_lams, add_brief};
 
 stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss, int64_t length,
                              const double *given_lam) {

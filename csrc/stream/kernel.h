@@ -10,6 +10,8 @@
 
 typedef struct stv_kernel stv_kernel;
 
+enum { STV_SHORTEST_BRIEF = 8, STV_LONGEST_BRIEF = 256 };
+
 typedef struct {
     stv_kernel *(*clone)(const stv_kernel *kernel);
     void (*destroy)(stv_kernel *kernel);
@@ -37,6 +39,9 @@ typedef struct {
     void (*set_lam)(stv_kernel *kernel, int32_t channel, double lam, double parameter);
     /* As stv_lams, or NULL if it chooses none. With `ended`, a warm-up under way ends now. False when out of memory. */
     bool (*chosen_lams)(const stv_kernel *kernel, bool ended, double *lams);
+    /* NULL, or a quicker way for a brief block of one channel, unchecked and without weights or times. False means that
+     * nothing has changed: the block is left to `add`, unless the output has failed. */
+    bool (*add_brief)(stv_kernel *kernel, const double *values, int64_t n, stv_output *out);
 } stv_kernel_type;
 
 struct stv_kernel {
@@ -44,6 +49,8 @@ struct stv_kernel {
     int64_t n_seen, n_final;
     int64_t noise_grew_at; /* the position at which the noise was found to have outgrown the warm-up; 0 before, -1 once
                               told */
+    int64_t n_held;        /* samples that a warm-up holds back */
+    int32_t n_waiting;     /* samples that add_brief has only kept */
     int32_t channels;
     int32_t extra_size; /* by how many bytes its records are larger than a plain segment's */
     stv_domain domain;

@@ -48,6 +48,14 @@ static stv_block block_for(const stv_stream *stream, const double *values, const
                        .refuse_missing = stream->refuse_missing};
 }
 
+/* False if the kernel has not taken the block, and `out` has failed if that was for lack of memory. */
+static bool add_brief(stv_stream *stream, const double *values, int64_t n, stv_output *out) {
+    stv_kernel *kernel = stream->timed.kernel;
+    return n >= STV_SHORTEST_BRIEF && n <= STV_LONGEST_BRIEF && kernel->type->add_brief && stream->timing.untimed &&
+           !stream->closed && kernel->domain == STV_ANY && n <= STV_MAX_POSITION - kernel->n_seen &&
+           kernel->type->add_brief(kernel, values, n, out);
+}
+
 static stv_outcome add(stv_stream *stream, const double *values, const double *weights, const int64_t *ticks,
                        stv_clock given, int64_t n, stv_progress *progress) {
     if (stream->closed) return stv_failure(STV_CLOSED, 0);
@@ -57,6 +65,10 @@ static stv_outcome add(stv_stream *stream, const double *values, const double *w
     block.given = given;
     if (!stv_agree_on_clock(&stream->timing, &block)) return stv_failure(STV_BAD_CLOCK, 0);
     stv_output out = {.record_size = stv_record_size(stream->timed.kernel), .progress = progress};
+    /* The list of a brief block is too small to be worth shrinking. */
+    if (values && !weights && !ticks && !progress && add_brief(stream, values, n, &out))
+        return stv_output_count(&out) ? (stv_outcome)(uintptr_t)out.list : stv_output_abandon(&out, 0);
+    if (out.failed) return stv_output_abandon(&out, stv_failure(STV_NO_MEMORY, 0));
     stv_timed_kernel next;
     int64_t promised = 0;
     stv_outcome failure = stv_timed_prepare(&stream->timed, &block, &next, &out, &promised);
@@ -116,6 +128,23 @@ stv_outcome stv_push_into(uintptr_t stream, double value, stv_segments *list) {
     return leave(self, stv_failure(push_into(self, value, list), 0));
 }
 
+static stv_status peek_into(const stv_stream *stream, stv_segments *list) {
+    const stv_kernel *kernel = stream->timed.kernel;
+    if (stream->closed || stream->timing.clock != STV_UNTIMED || kernel->n_held) return STV_BAD_STATE;
+    list->record_size = stv_record_size(kernel);
+    list->capacity = (uint32_t)list->capacity / (uint32_t)list->record_size;
+    if (kernel->type->extent(kernel) >= list->capacity) return STV_NO_MEMORY;
+    stv_output out = {.list = list, .record_size = list->record_size, .open = true};
+    kernel->type->peek(kernel, STV_PROVISIONAL, &out);
+    return out.failed ? STV_NO_MEMORY : STV_OK;
+}
+
+stv_outcome stv_peek_into(uintptr_t stream, stv_segments *list) {
+    stv_stream *self = (stv_stream *)stream;
+    if (!enter(self)) return stv_failure(STV_BUSY, 0);
+    return leave(self, stv_failure(peek_into(self, list), 0));
+}
+
 stv_outcome stv_push(uintptr_t stream, double value, double weight, int clock, int64_t ticks, double seconds) {
     int64_t time = clock == STV_FLOAT ? stv_bits(seconds) : ticks;
     return stv_extend((stv_stream *)stream, &value, &weight, &time, clock, 1);
@@ -156,6 +185,8 @@ stv_outcome stv_info(stv_stream *stream, stv_stream_info *info) {
     *info = (stv_stream_info){.n_seen = kernel->n_seen,
                               .n_final = stream->closed ? kernel->n_seen : kernel->n_final,
                               .nbytes = (int64_t)(sizeof *stream + stv_timed_nbytes(&stream->timed)),
+                              .n_held = kernel->n_held,
+                              .n_waiting = kernel->n_waiting,
                               .clock = (int32_t)stream->timing.clock,
                               .closed = stream->closed};
     return leave(stream, 0);

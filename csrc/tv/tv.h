@@ -20,6 +20,20 @@ typedef struct {
     stv_run *first, *last; /* NULL before the first observed sample */
 } stv_hull;
 
+/* The bounds on the next value, carried over samples that the hulls have not had (block/tv_watch.h). */
+typedef struct {
+    double level, sum, weight; /* of all samples past the anchor; the sum is less the anchor's height */
+    double slope[2];           /* about `level`: the lower bound, and the upper one negated */
+    int64_t set_at[2];         /* no later than the position that set each */
+} stv_watched;
+
+/* The newest base.n_waiting samples, which the hulls have not had (block/tv_brief.h). */
+typedef struct {
+    stv_watched watched; /* its weight is 0 if it has yet to be worked out */
+    int64_t capacity;
+    double values[];
+} stv_waiting_room;
+
 typedef struct {
     stv_kernel base;
     stv_emitter emitter;
@@ -27,9 +41,10 @@ typedef struct {
     stv_run *runs;
     int64_t capacity, max_runs, max_delay;
     double lam;
-    double subtracted; /* the weight subtracted from a run since it was last summed afresh */
-    double heaviest;   /* the largest weight seen */
-    stv_run open;      /* all samples past the anchor; kept only under max_delay */
+    double subtracted;         /* the weight subtracted from a run since it was last summed afresh */
+    double heaviest;           /* the largest weight seen */
+    stv_run open;              /* all samples past the anchor; kept only under max_delay */
+    stv_waiting_room *waiting; /* NULL until a brief block comes */
     bool avx2;
 } stv_tv;
 
@@ -47,6 +62,26 @@ STV_INLINE double stv_reach(const stv_tv *tv, const stv_tube *tube, int64_t posi
     return position < tube->n ? stv_min(tv->lam * tube->edge_weights[position - 1], STV_MAX_LAM) : 0;
 }
 
+/* 0, or the failure of the first bad sample in [start, stop), or of the first with a bad weight on the edge after it.
+ * The block begins at position `base`. */
+STV_INLINE stv_outcome stv_check_within(const stv_tube *tube, const stv_block *block, int64_t base, int64_t start,
+                                        int64_t stop) {
+    for (int64_t i = start; tube && i < stop && base + i + 1 < tube->n; i++)
+        if (!(tube->edge_weights[base + i] >= 0 && tube->edge_weights[base + i] < INFINITY))
+            return stv_failure(STV_BAD_WEIGHT, i);
+    return stv_check_samples(block, start, stop);
+}
+
+STV_INLINE bool stv_observed(const stv_block *block, int64_t i) {
+    return !isnan(block->values[i]) && !(block->weights && block->weights[i] == 0);
+}
+
+/* The stop of a run once a missing sample that ends at `position` has joined it. A jump across missing samples may sit
+ * on any edge among them: it takes the last of the cheapest. */
+STV_INLINE int64_t stv_stop_after_missing(const stv_tv *tv, const stv_tube *tube, int64_t stop, int64_t position) {
+    return stv_reach(tv, tube, position) <= stv_reach(tv, tube, stop) ? position : stop;
+}
+
 STV_INLINE stv_hull *stv_side(stv_tv *tv, int side) { return side > 0 ? &tv->upper : &tv->lower; }
 
 STV_INLINE int64_t stv_run_count(const stv_tv *tv) {
@@ -61,6 +96,14 @@ STV_INLINE double stv_first_slope(const stv_tv *tv, int side) {
                             side * tv->lam - tv->emitter.height);
 }
 
+enum { STV_MOST_WAITING = 1024, STV_AMPLE_RUNS = 4 * STV_MOST_WAITING };
+
+/* Samples wait only where max_bytes has room for each of them as a run in both hulls. The first is never left waiting,
+ * since it sets the emitter's tolerance and may follow missing ones. */
+STV_INLINE bool stv_tv_may_wait(const stv_tv *tv) {
+    return !tv->max_delay && !tv->emitter.loss && tv->heaviest >= 1 && tv->max_runs >= STV_AMPLE_RUNS;
+}
+
 /* tv_kernel.c. NULL when out of memory. */
 stv_kernel *stv_tv_kernel(const stv_tv_settings *settings);
 
@@ -69,14 +112,29 @@ void stv_tv_init(stv_tv *tv, const stv_tv_settings *settings);
 bool stv_tv_reserve(stv_tv *tv, int64_t more_runs);
 /* Leaves a free slot beyond each hull. False when out of memory. */
 bool stv_tv_make_room(stv_tv *tv);
+/* Leaves `n` free slots beyond the hull on `side`, and one beyond the other. It does not thin them. */
+bool stv_tv_make_room_for(stv_tv *tv, int side, int64_t n);
+bool stv_tv_reserve_waiting(stv_tv *tv, int64_t count);
 void stv_tv_trim(stv_tv *tv, bool tight);
 /* Gives `tv` an array of its own, for when it was copied from another. */
 bool stv_tv_unshare(stv_tv *tv);
 
 /* tv_funnel.c */
 stv_run stv_tv_sum_hull(const stv_tv *tv, const stv_hull *hull, int side);
-/* Checks any block, and adds it by the quickest path that suits it. */
-stv_outcome stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_block *block);
+/* All the samples past the anchor. */
+stv_run stv_tv_sum_open(const stv_tv *tv);
+/* The first observed sample from `*index` on, which moves past it and the missing ones after it. Its weight is 0 if
+ * there is none. The block begins at position `base`. */
+stv_run stv_tv_next_run(const stv_tv *tv, const stv_block *block, const stv_tube *tube, int64_t base, int64_t *index);
+/* stv_step (tv_step.h) as functions, for where a call costs little beside it. */
+bool stv_tv_step(stv_tv *tv, const stv_sink *sink, const stv_run *run);
+bool stv_tv_step_within(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_run *run);
+/* Adds one sample under max_delay, and commits what is then overdue. False when out of memory. */
+bool stv_tv_step_with_delay(stv_tv *tv, const stv_sink *sink, stv_run run);
+void stv_tv_release_if_proven(stv_tv *tv, const stv_sink *sink);
+/* Checks any block, and adds it by the quickest path that suits it. With a tube, the next block must begin with an
+ * observed sample. */
+stv_outcome stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_block *block);
 /* Emits the open segments from a copy of the emitter. */
 void stv_tv_peek(const stv_tv *tv, const stv_sink *sink, const stv_tube *tube, stv_view view);
 
@@ -84,10 +142,26 @@ void stv_tv_peek(const stv_tv *tv, const stv_sink *sink, const stv_tube *tube, s
 void stv_tv_thin(stv_tv *tv);
 void stv_tv_commit_overdue(stv_tv *tv, const stv_sink *sink);
 
-/* tv_block_plain.c and tv_block_avx2.c: adds samples of weight 1, up to the first that is missing or
- * out of range. False when out of memory. */
-bool stv_tv_block_plain(stv_tv *tv, const stv_sink *sink, const double *values, int64_t n);
-bool stv_tv_block_avx2(stv_tv *tv, const stv_sink *sink, const double *values, int64_t n);
+/* Below these the block path costs more than it saves. */
+enum { STV_SHORTEST_BLOCK = 64, STV_SHORTEST_DELAY = 16 };
+
+/* The block path (block/tv_block.h), as compiled for one kind of processor. */
+typedef struct {
+    /* Adds samples up to the first that is bad or does not suit it, which may be none. False when out of memory. */
+    bool (*add)(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_block *block);
+    /* As a kernel's add_brief, for a funnel for which stv_tv_may_wait. */
+    bool (*add_brief)(stv_tv *tv, const double *values, int64_t n, stv_output *out);
+} stv_block_path;
+
+extern const stv_block_path STV_PLAIN_PATH, STV_AVX2_PATH;
+
+STV_INLINE const stv_block_path *stv_tv_path(const stv_tv *tv) {
+#ifdef __x86_64__
+    if (tv->avx2) return &STV_AVX2_PATH;
+#endif
+    (void)tv;
+    return &STV_PLAIN_PATH;
+}
 
 /* tv_bytes.c */
 void stv_save_run(const stv_run *run, stv_writer *writer);

@@ -39,8 +39,13 @@ void stv_save_emitter(const stv_emitter *emitter, double heaviest, double subtra
 
 void stv_tv_save(const stv_kernel *kernel, stv_writer *writer) {
     const stv_tv *tv = (const stv_tv *)kernel;
+    if (kernel->n_waiting) stv_write_int(writer, -kernel->n_waiting);
+    for (int64_t i = 0; i < kernel->n_waiting; i++) stv_write_real(writer, tv->waiting->values[i]);
     stv_write_int(writer, tv->upper.first ? tv->upper.last - tv->upper.first + 1 : 0);
-    if (!tv->upper.first) return;
+    if (!tv->upper.first) {
+        if (kernel->n_waiting) stv_save_emitter(&tv->emitter, tv->heaviest, tv->subtracted, writer);
+        return;
+    }
     stv_write_int(writer, tv->lower.first - tv->lower.last + 1);
     stv_save_emitter(&tv->emitter, tv->heaviest, tv->subtracted, writer);
     if (tv->max_delay) stv_save_run(&tv->open, writer);
@@ -55,13 +60,14 @@ void stv_load_run(stv_run *run, stv_reader *reader) {
 }
 
 static void load_hull(stv_tv *tv, int side, stv_run *first, int64_t count, stv_reader *reader) {
+    const int64_t end = tv->base.n_seen - tv->base.n_waiting;
     int64_t stop = tv->emitter.anchor;
     for (int64_t i = 0; i < count; i++) {
         stv_run *run = first + side * i;
         stv_load_run(run, reader);
-        run->stop = stop = stv_read_int(reader, stop + 1, tv->base.n_seen);
+        run->stop = stop = stv_read_int(reader, stop + 1, end);
     }
-    if (stop != tv->base.n_seen) reader->bad = true;
+    if (stop != end) reader->bad = true;
     *stv_side(tv, side) = (stv_hull){first, first + side * (count - 1)};
 }
 
@@ -82,11 +88,25 @@ void stv_load_emitter(stv_emitter *emitter, const stv_kernel *kernel, double hei
     }
 }
 
-bool stv_tv_load(stv_kernel *kernel, stv_reader *reader) {
-    stv_tv *tv = (stv_tv *)kernel;
+/* A negative count in front of the state is that of the samples that wait. False when out of memory. */
+static bool load_waiting(stv_tv *tv, stv_reader *reader) {
+    stv_reader ahead = *reader;
+    const int64_t count = -stv_read_int(&ahead, -stv_min_int(STV_MOST_WAITING, tv->base.n_seen), -1);
+    if (ahead.bad) return true;
+    *reader = ahead;
+    if (!stv_tv_reserve_waiting(tv, count)) return false;
+    while (tv->base.n_waiting < count)
+        tv->waiting->values[tv->base.n_waiting++] = stv_read_real(reader, -STV_MAX_VALUE, STV_MAX_VALUE);
+    return true;
+}
+
+static bool load_funnel(stv_tv *tv, stv_reader *reader) {
+    const stv_kernel *kernel = &tv->base;
     int64_t upper = stv_read_count(reader, 4);
     if (!upper) {
-        if (kernel->n_final) reader->bad = true;
+        if (kernel->n_waiting) stv_load_emitter(&tv->emitter, kernel, tv->lam, &tv->heaviest, &tv->subtracted, reader);
+        if (kernel->n_waiting ? tv->emitter.anchor != kernel->n_seen - kernel->n_waiting : kernel->n_final != 0)
+            reader->bad = true;
         return true;
     }
     int64_t lower = stv_read_count(reader, 4);
@@ -99,5 +119,12 @@ bool stv_tv_load(stv_kernel *kernel, stv_reader *reader) {
     stv_run *middle = tv->runs + (tv->capacity - upper - lower) / 2 + lower;
     load_hull(tv, STV_UPPER, middle, upper, reader);
     load_hull(tv, STV_LOWER, middle - 1, lower, reader);
+    return true;
+}
+
+bool stv_tv_load(stv_kernel *kernel, stv_reader *reader) {
+    stv_tv *tv = (stv_tv *)kernel;
+    if (!load_waiting(tv, reader) || !load_funnel(tv, reader)) return false;
+    if (kernel->n_waiting && (!stv_tv_may_wait(tv) || stv_holding(&tv->emitter))) reader->bad = true;
     return true;
 }

@@ -2,23 +2,6 @@
 #include "robust/robust.h"
 #include "tv_step.h"
 
-static bool observed(const stv_block *row, int64_t i) {
-    return !isnan(row->values[i]) && !(row->weights && row->weights[i] == 0);
-}
-
-/* The first observed sample from `*index` on, which moves past it. Its weight is 0 if there is none. A jump
- * across the missing samples after it may sit on any edge among them: it takes the last of the cheapest. */
-static stv_run next_run(const stv_tv *tv, const stv_block *row, const stv_tube *tube, int64_t *index) {
-    int64_t i = *index;
-    while (i < row->n && !observed(row, i)) i++;
-    if (i == row->n) return (stv_run){0};
-    stv_run run = {row->values[i], 0, row->weights ? row->weights[i] : 1, i + 1};
-    for (i++; i < row->n && !observed(row, i); i++)
-        if (stv_reach(tv, tube, i + 1) <= stv_reach(tv, tube, run.stop)) run.stop = i + 1;
-    *index = i;
-    return run;
-}
-
 /* Passes the samples from `*passed` to `index`, at `work` each, once they are many or the row ends. */
 STV_INLINE bool goes_on(stv_progress *progress, const stv_block *row, int64_t *passed, int64_t index, int64_t work) {
     const int64_t samples = index - *passed;
@@ -27,30 +10,22 @@ STV_INLINE bool goes_on(stv_progress *progress, const stv_block *row, int64_t *p
     return stv_count_samples(progress, samples, samples * work);
 }
 
-static stv_outcome add_in_slices(stv_tv *tv, const stv_sink *sink, const stv_block *row, stv_progress *progress) {
-    for (int64_t start = 0; start < row->n; start += STV_SLICE) {
-        const stv_block slice = stv_slice(row, start);
-        stv_outcome failure = stv_tv_add(tv, sink, &slice);
+static stv_outcome add_in_slices(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_block *row,
+                                 stv_progress *progress) {
+    for (int64_t start = 0; start < row->n; start = tv->base.n_seen) {
+        stv_block slice = stv_slice(row, start);
+        while (tube && start + slice.n < row->n && !stv_observed(row, start + slice.n)) slice.n++;
+        stv_outcome failure = stv_tv_add(tv, sink, tube, &slice);
         if (failure) return failure + stv_failure(STV_OK, start);
-        if (!stv_count_samples(progress, slice.n, stv_least_work(&slice))) return stv_failure(STV_STOPPED, 0);
+        if (!stv_count_samples(progress, slice.n, tube ? 2 * slice.n : stv_least_work(&slice)))
+            return stv_failure(STV_STOPPED, 0);
     }
     return 0;
 }
 
-static bool add_with_edge_weights(stv_tv *tv, const stv_sink *sink, const stv_block *row, const stv_tube *tube,
-                                  stv_progress *progress) {
-    int64_t index = 0, passed = 0;
-    for (stv_run run; (run = next_run(tv, row, tube, &index)).weight != 0;) {
-        stv_note_weight(tv, run.weight);
-        if (!stv_step(tv, sink, tube, run) || !goes_on(progress, row, &passed, index, 2)) return false;
-    }
-    tv->base.n_seen = row->n;
-    return true;
-}
-
 static bool is_constant(const stv_block *row) {
     for (int64_t i = 0, first = -1; i < row->n; i++) {
-        if (!observed(row, i)) continue;
+        if (!stv_observed(row, i)) continue;
         if (first < 0) first = i;
         if (row->values[i] != row->values[first]) return false;
     }
@@ -63,13 +38,13 @@ static stv_outcome denoise_robustly(const stv_tv *tv, const stv_tv_settings *set
     const stv_sink sink = {.fit = fit, .n = row->n};
     /* Edge weights cannot change the fit of a constant, but with them rounding could split it. */
     const stv_tube edges = {edge_weights, row->n}, *tube = edge_weights && !is_constant(row) ? &edges : NULL;
-    stv_outcome failure = stv_check_samples(row, 0, row->n);
+    stv_outcome failure = stv_check_within(edge_weights ? &edges : NULL, row, 0, 0, row->n);
     stv_robust robust;
     stv_robust_init(&robust, settings);
     robust.lam = tv->lam;
     robust.base.n_seen = row->n;
     int64_t index = 0, passed = 0;
-    for (stv_run run; !failure && (run = next_run(tv, row, tube, &index)).weight != 0;)
+    for (stv_run run; !failure && (run = stv_tv_next_run(tv, row, tube, 0, &index)).weight != 0;)
         if (!stv_robust_step(&robust, &sink, run, stv_reach(tv, tube, run.stop)) ||
             !goes_on(progress, row, &passed, index, STV_ROBUST_WORK))
             failure = stv_outcome_of(progress, false);
@@ -81,12 +56,10 @@ static stv_outcome denoise_robustly(const stv_tv *tv, const stv_tv_settings *set
 static stv_outcome denoise_row(stv_tv *tv, const stv_block *row, const double *edge_weights, stv_progress *progress,
                                double *fit) {
     const stv_sink sink = {.fit = fit, .n = row->n};
-    const stv_tube tube = {edge_weights, row->n};
-    stv_outcome failure = edge_weights ? stv_check_samples(row, 0, row->n) : add_in_slices(tv, &sink, row, progress);
-    if (failure) return failure;
-    if (edge_weights && !add_with_edge_weights(tv, &sink, row, &tube, progress)) return stv_outcome_of(progress, false);
-    stv_tv_peek(tv, &sink, edge_weights ? &tube : NULL, STV_PROVISIONAL);
-    return 0;
+    const stv_tube edges = {edge_weights, row->n}, *tube = edge_weights ? &edges : NULL;
+    stv_outcome failure = add_in_slices(tv, &sink, tube, row, progress);
+    if (!failure) stv_tv_peek(tv, &sink, tube, STV_PROVISIONAL);
+    return failure;
 }
 
 stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values, int64_t rows, int64_t n,

@@ -17,6 +17,8 @@ enum { STV_LOWER = -1, STV_UPPER = 1 };
  * above the optimum's and touches the lower edge has met it again, and the other way round. */
 enum { STV_MAYBE_ABOVE = 1, STV_MAYBE_BELOW = 2, STV_START_FORCED = 4 };
 
+STV_INLINE uint8_t stv_doubt_from(int side) { return side > 0 ? STV_MAYBE_ABOVE : STV_MAYBE_BELOW; }
+
 typedef struct {
     double lam1;
     double rounding;       /* the rounding error of a value, for each unit of lam */

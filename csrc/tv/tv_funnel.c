@@ -1,9 +1,6 @@
 /* Feeding the funnel (see tv.h), and reading the open segments off it. */
 #include "tv_step.h"
 
-/* Below this the block path's set-up costs more than it saves. */
-enum { SHORTEST_BLOCK = 64 };
-
 stv_run stv_tv_sum_hull(const stv_tv *tv, const stv_hull *hull, int side) {
     stv_run whole = *hull->first;
     for (const stv_run *run = hull->first; run != hull->last;) {
@@ -11,6 +8,12 @@ stv_run stv_tv_sum_hull(const stv_tv *tv, const stv_hull *hull, int side) {
         whole = stv_join(&whole, run, stv_drift(tv->lam));
     }
     return whole;
+}
+
+stv_run stv_tv_sum_open(const stv_tv *tv) {
+    return tv->upper.last - tv->upper.first < tv->lower.first - tv->lower.last
+               ? stv_tv_sum_hull(tv, &tv->upper, STV_UPPER)
+               : stv_tv_sum_hull(tv, &tv->lower, STV_LOWER);
 }
 
 static void add_missing(stv_tv *tv, const stv_sink *sink, int64_t n) {
@@ -21,7 +24,7 @@ static void add_missing(stv_tv *tv, const stv_sink *sink, int64_t n) {
 }
 
 /* The held segment is final once no value still possible for the next one would merge with it. */
-static void release_if_proven(stv_tv *tv, const stv_sink *sink) {
+void stv_tv_release_if_proven(stv_tv *tv, const stv_sink *sink) {
     stv_emitter *emitter = &tv->emitter;
     if (!stv_holding(emitter)) return;
     double low = stv_shrink(emitter, stv_first_slope(tv, STV_LOWER), tv->lam);
@@ -30,60 +33,100 @@ static void release_if_proven(stv_tv *tv, const stv_sink *sink) {
     if (stv_apart(emitter, emitter->value, nearest, emitter->height)) stv_release(emitter, sink);
 }
 
-static bool add_one_by_one(stv_tv *tv, const stv_sink *sink, const double *values, const double *weights, int64_t n) {
-    for (int64_t i = 0; i < n; i++) {
+bool stv_tv_step(stv_tv *tv, const stv_sink *sink, const stv_run *run) { return stv_step(tv, sink, NULL, *run); }
+
+bool stv_tv_step_within(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_run *run) {
+    return stv_step(tv, sink, tube, *run);
+}
+
+bool stv_tv_step_with_delay(stv_tv *tv, const stv_sink *sink, stv_run run) {
+    if (!stv_step(tv, sink, NULL, run)) return false;
+    tv->base.n_seen = run.stop;
+    if (tv->upper.first == tv->upper.last)
+        tv->open = *tv->upper.first;
+    else if (tv->lower.first == tv->lower.last)
+        tv->open = *tv->lower.first;
+    else
+        tv->open = stv_join(&tv->open, &run, stv_drift(tv->lam));
+    stv_tv_release_if_proven(tv, sink);
+    stv_tv_commit_overdue(tv, sink);
+    return true;
+}
+
+stv_run stv_tv_next_run(const stv_tv *tv, const stv_block *block, const stv_tube *tube, int64_t base, int64_t *index) {
+    int64_t i = *index;
+    while (i < block->n && !stv_observed(block, i)) i++;
+    stv_run run = {0};
+    if (i < block->n) {
+        run = (stv_run){block->values[i], 0, block->weights ? block->weights[i] : 1, base + i + 1};
+        for (i++; i < block->n && !stv_observed(block, i); i++)
+            run.stop = stv_stop_after_missing(tv, tube, run.stop, base + i + 1);
+    }
+    *index = i;
+    return run;
+}
+
+static bool add_within_tube(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_block *block) {
+    int64_t index = 0;
+    for (stv_run run; (run = stv_tv_next_run(tv, block, tube, tv->base.n_seen, &index)).weight != 0;) {
+        stv_note_weight(tv, run.weight);
+        if (!stv_tv_step_within(tv, sink, tube, &run)) return false;
+    }
+    tv->base.n_seen += block->n;
+    return true;
+}
+
+STV_INLINE bool add_one_by_one(stv_tv *tv, const stv_sink *sink, const stv_block *block) {
+    const double *values = block->values, *weights = block->weights;
+    for (int64_t i = 0, n = block->n; i < n; i++) {
         stv_run run = {values[i], 0, weights ? weights[i] : 1, tv->base.n_seen + 1};
         if (STV_RARELY(isnan(run.level) || run.weight == 0)) {
             add_missing(tv, sink, 1);
             continue;
         }
         stv_note_weight(tv, run.weight);
-        if (!stv_step(tv, sink, NULL, run)) return false;
-        tv->base.n_seen++;
-        if (!tv->max_delay) continue;
-        if (tv->upper.first == tv->upper.last)
-            tv->open = *tv->upper.first;
-        else if (tv->lower.first == tv->lower.last)
-            tv->open = *tv->lower.first;
-        else
-            tv->open = stv_join(&tv->open, &run, stv_drift(tv->lam));
-        release_if_proven(tv, sink);
-        stv_tv_commit_overdue(tv, sink);
+        if (!(tv->max_delay ? stv_tv_step_with_delay(tv, sink, run) : stv_step(tv, sink, NULL, run))) return false;
+        tv->base.n_seen = run.stop;
     }
     return true;
 }
 
-STV_INLINE stv_outcome add_samples(stv_tv *tv, const stv_sink *sink, const stv_block *block) {
+static stv_outcome add_samples(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_block *block) {
     const int64_t base = tv->base.n_seen;
-    const bool plain = !block->weights && !tv->max_delay && !tv->emitter.loss;
-    for (int64_t done = 0; done < block->n; done = tv->base.n_seen - base) {
-        const double *values = block->values + done;
-        int64_t n = stv_min_int(STV_CHUNK, block->n - done);
-        if (plain && n >= SHORTEST_BLOCK) {
-            n = stv_ordinary_prefix(values, SHORTEST_BLOCK) + 1;
-            if (n > SHORTEST_BLOCK) {
-                stv_note_weight(tv, 1);
-                if (!(tv->avx2 ? stv_tv_block_avx2 : stv_tv_block_plain)(tv, sink, values, block->n - done))
-                    return stv_failure(STV_NO_MEMORY, 0);
-                continue;
-            }
+    /* Thinning the hulls changes what is overdue, and the block path would thin them at other samples. */
+    const bool suits_delay = tv->max_delay >= STV_SHORTEST_DELAY && tv->max_runs >= STV_AMPLE_RUNS;
+    const bool suited = !tv->emitter.loss && (!tv->max_delay || suits_delay);
+    /* Samples that the block path refuses go one by one, and twice as many each time that it refuses again. */
+    for (int64_t done = 0, count = STV_SHORTEST_BLOCK / 4; done < block->n; done = tv->base.n_seen - base) {
+        if (suited && block->n - done >= STV_SHORTEST_BLOCK) {
+            const stv_block rest = stv_part(block, done, block->n - done);
+            if (!stv_tv_path(tv)->add(tv, sink, tube, &rest)) return stv_failure(STV_NO_MEMORY, 0);
+            const int64_t taken = tv->base.n_seen - base - done;
+            count = taken >= STV_CHUNK ? STV_SHORTEST_BLOCK / 4 : stv_min_int(2 * count, STV_CHUNK);
+            done += taken;
+        } else {
+            count = STV_CHUNK;
         }
-        stv_outcome failure = stv_check_samples(block, done, done + n);
+        int64_t stop = stv_min_int(done + count, block->n);
+        /* Under edge weights a run's stop depends on all the missing samples after it. */
+        while (tube && stop < block->n && !stv_observed(block, stop)) stop++;
+        const stv_outcome failure = stv_check_within(tube, block, base, done, stop);
         if (failure) return failure;
-        if (!add_one_by_one(tv, sink, values, block->weights ? block->weights + done : NULL, n))
+        const stv_block some = {block->values + done, block->weights ? block->weights + done : NULL, .n = stop - done};
+        if (!(tube ? add_within_tube(tv, sink, tube, &some) : add_one_by_one(tv, sink, &some)))
             return stv_failure(STV_NO_MEMORY, 0);
     }
     return 0;
 }
 
-stv_outcome stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_block *block) {
+stv_outcome stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_block *block) {
     if (block->values) {
-        stv_outcome failure = add_samples(tv, sink, block);
+        stv_outcome failure = add_samples(tv, sink, tube, block);
         if (failure) return failure;
     } else {
         add_missing(tv, sink, block->n);
     }
-    release_if_proven(tv, sink);
+    if (!tube) stv_tv_release_if_proven(tv, sink);
     tv->base.n_final = tv->emitter.start;
     return 0;
 }

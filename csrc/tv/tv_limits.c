@@ -1,10 +1,8 @@
 /* max_bytes and max_delay: the two places where the funnel gives up exactness, and says so. */
 #include "tv_step.h"
 
-static uint8_t doubt_from(int side) { return side > 0 ? STV_MAYBE_ABOVE : STV_MAYBE_BELOW; }
-
 static void note_lost_knots(stv_tv *tv, int side) {
-    tv->emitter.doubt |= doubt_from(side);
+    tv->emitter.doubt |= stv_doubt_from(side);
     tv->emitter.doubt_until = tv->base.n_seen;
 }
 
@@ -47,7 +45,7 @@ static void cut_hull(stv_tv *tv, int side, const stv_run *gone) {
 static void commit_first_run(stv_tv *tv, const stv_sink *sink, int side) {
     stv_hull *hull = stv_side(tv, side);
     const stv_run *run = hull->first;
-    tv->emitter.doubt |= doubt_from(side);
+    tv->emitter.doubt |= stv_doubt_from(side);
     stv_emit(&tv->emitter, sink, run, side, side * tv->lam);
     hull->first += side;
     tv->open = stv_remainder(tv, &tv->open, run, hull, side);

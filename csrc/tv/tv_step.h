@@ -64,8 +64,11 @@ STV_INLINE void stv_advance(stv_tv *tv, const stv_sink *sink, const stv_tube *tu
     stv_run *whole = other->first;
     while (hull->first != hull->last) {
         const stv_run *run = hull->first;
-        if (!stv_turns(tv, run, stv_pull(tv, tube, hull, run, side), whole, stv_pull(tv, tube, other, whole, -side),
-                       side))
+        const double pull = stv_pull(tv, tube, hull, run, side), other_pull = stv_pull(tv, tube, other, whole, -side);
+        if (!stv_turns(tv, run, pull, whole, other_pull, side)) return;
+        /* Under max_delay a knot bears on which segments are exact, so rounding may not make one of a tie. */
+        if (!tube && STV_RARELY(tv->max_delay) && !tv->emitter.loss &&
+            !stv_apart(&tv->emitter, stv_pulled_mean(run, pull), stv_pulled_mean(whole, other_pull), tv->lam))
             return;
         stv_emit(&tv->emitter, sink, run, side, side * stv_reach(tv, tube, run->stop));
         hull->first += side;

@@ -63,6 +63,25 @@ bool stv_tv_make_room(stv_tv *tv) {
     return true;
 }
 
+bool stv_tv_make_room_for(stv_tv *tv, int side, int64_t n) {
+    const int64_t above = tv->runs + tv->capacity - 1 - tv->upper.last, below = tv->lower.last - tv->runs;
+    if ((side > 0 ? above : below) >= n && stv_min_int(above, below) > 0) return true;
+    if (!stv_tv_reserve(tv, 2 * n)) return false;
+    centre(tv, tv->runs, tv->capacity);
+    return true;
+}
+
+bool stv_tv_reserve_waiting(stv_tv *tv, int64_t count) {
+    if (count <= (tv->waiting ? tv->waiting->capacity : 0)) return true;
+    count = (count + 127) / 128 * 128;
+    stv_waiting_room *room = stv_resize(tv->waiting, 1, sizeof *room + (size_t)count * sizeof(double));
+    if (!room) return false;
+    if (!tv->waiting) room->watched = (stv_watched){0};
+    room->capacity = count;
+    tv->waiting = room;
+    return true;
+}
+
 void stv_tv_trim(stv_tv *tv, bool tight) {
     int64_t wanted = roomy_capacity(tv, stv_run_count(tv) + (tight ? 0 : 8));
     if (tv->capacity > (tight ? wanted + wanted / 2 + 4 : 4 * wanted)) move_to_new_array(tv, wanted, tv->runs);

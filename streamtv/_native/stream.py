@@ -37,6 +37,8 @@ class StreamInfo(Protocol):
     n_seen: int
     n_final: int
     nbytes: int
+    n_held: int
+    n_waiting: int
     clock: int
     closed: bool
 
@@ -58,9 +60,10 @@ class NativeStream(Generic[Result]):
         self.address = _native.address(self.handle)
         self.held, self.longest_brief = held, longest_brief
         # Any block may be the one that ends the warm-up. Below 0, even a call without samples is watched.
-        self._longest_block = longest_brief - held
-        self._peek_report = silent if self._longest_block < 0 else None
+        self.longest_block = longest_brief - held
+        self._peek_report = silent if self.longest_block < 0 else None
         self._channels, self._results = schema.channels, schema.from_outcome
+        self._wrap = schema.wrap
 
     def info(self) -> StreamInfo:
         info = ffi.new(_INFO)
@@ -83,19 +86,24 @@ class NativeStream(Generic[Result]):
             raise self._refusal(outcome, SampleBlock(np.array([x]), np.array([weight])), clock)
         return self._added(outcome)
 
-    def add_plain(self, values: Floats) -> Result | None:
+    def add_plain(self, values: object) -> Result | None:
         """A short way for a brief block of one channel. None means that nothing was done, and leaves it to `add`."""
-        if (n := len(values)) > self._longest_block:
-            return None
-        outcome = lib.stv_extend_plain(self.address, pointer(values), n)
-        if outcome < 0:
-            return None
-        return self._added(outcome) if self.held else self._results(outcome)
+        records = _native.quick_extend(self.address, values, self.longest_block)
+        return None if records is False else self.extended(records)
+
+    def extended(self, records: bytes | tuple[int, int] | None) -> Result:
+        """The results of a `quick_extend` that took its block."""
+        if not isinstance(records, tuple):
+            return self._wrap(records) if records else self._results(0)
+        results = self._results(records[0])
+        if records[1]:
+            warn(_penalty.noise_has_grown(records[1]))
+        return results
 
     def add(self, block: SampleBlock, progress: Progress = False) -> Result:
         clock, ticks = block.times or (_times.UNTIMED, None)
         given = self.handle, pointer(block.values), pointer(block.weights), pointer(ticks), clock, len(block.values)
-        if progress is False and block.values.size <= self._longest_block:
+        if progress is False and block.values.size <= self.longest_block:
             outcome = lib.stv_extend(*given)
         else:
             outcome = watched(progress, lib.stv_extend_watched, given)

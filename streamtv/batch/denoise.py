@@ -110,14 +110,13 @@ def denoise(
         raise InputError(f"lam must be one number, or one for each of {len(rows)} signal(s), but has {len(lams)}")
     sample_weights = signals.per_signal(weights, "weights", n)
     edges = signals.per_signal(edge_weights, "edge_weights", max(n - 1, 0))
-    if edges is not None:
-        _check_edge_weights(edges)
     checked.check_lam1(lam1)
     signals.check_domain(checked)
     fit = np.empty_like(rows)
     if isinstance(loss, Custom):
         if auto:
             raise InputError('loss Custom is not offered with lam="auto"')
+        _check_edge_weights(edges)
         with reporting(progress) as report:
             for row, values in enumerate(rows):
                 own = np.ones_like(values) if sample_weights is None else sample_weights[row % len(sample_weights)]
@@ -135,6 +134,7 @@ def denoise(
         values, own, own_edges = rows[chunk], _rows_for(sample_weights, chunk), _rows_for(edges, chunk)
         reports = report if values.size > _MOST_UNREPORTED else None
         if refused := denoiser.run(values, lams[chunk.start % len(lams)], own, own_edges, reports, fit[chunk]):
+            _check_edge_weights(edges)  # the core refuses a bad one as it would a sample's weight
             raise signals.error(refused, chunk.start)
 
     with reporting(progress) as report:
@@ -146,7 +146,9 @@ def _rows_for(rows: Floats | None, chunk: slice) -> Floats | None:
     return rows if rows is None or len(rows) == 1 else rows[chunk]
 
 
-def _check_edge_weights(edges: Floats) -> None:
+def _check_edge_weights(edges: Floats | None) -> None:
+    if edges is None:
+        return
     good = (edges >= 0) & (edges < np.inf)
     if not good.all():
         row, edge = divmod(int(good.argmin()), edges.shape[1])

@@ -21,7 +21,7 @@ from streamtv.streams.restore import Restorable, construct
 from streamtv.streams.spec import StreamSpec
 from streamtv.streams.tails import TailSchedule
 
-_push = _native.quick_push
+_push, _extend = _native.quick_push, _native.quick_extend
 _UNIT_WEIGHT = 1.0
 
 
@@ -30,7 +30,8 @@ class BaseStream(Restorable, Generic[Item, Result]):
 
     def __init__(self, spec: StreamSpec[Result]) -> None:
         self._core = CoreStream(spec)
-        # What `push` needs, at hand.
+        # What `push` and `extend` need, at hand.
+        self._longest_block = self._core.longest_block
         self._address, self._nothing, self._wrap = self._core.address, spec.schema.empty, spec.schema.wrap
         self._add_sample = self._core.add_row if spec.channels > 1 else self._core.add_number
 
@@ -84,7 +85,7 @@ class BaseStream(Restorable, Generic[Item, Result]):
         raised step 100
         confirmed step 100
         """
-        return self._feed(self._items(iterable), None)
+        return self._feed(self._items(iterable))
 
     def afeed(self, async_iterable: AsyncIterable[Sample]) -> AsyncIterator[Item]:
         """Does what `feed` does, for `async for`.
@@ -119,11 +120,9 @@ class BaseStream(Restorable, Generic[Item, Result]):
         whole = isinstance(iterable, np.ndarray) and iterable.ndim == 1 + (self._core.spec.channels > 1)
         return [iterable] if whole or _frames.is_labelled(iterable) else iter(cast("Iterable[Sample]", iterable))
 
-    def _feed(self, items: Iterable[Sample], take: Callable[[Sample], Iterable[Item]] | None) -> Iterator[Item]:
+    def _feed(self, items: Iterable[Sample]) -> Iterator[Item]:
         for item in items:
-            if take:
-                yield from take(item)
-            elif results := self.push(item) if isinstance(item, float) else self._take(item):
+            if results := self.push(item) if isinstance(item, float) else self._take(item):
                 yield from cast("Columns[Item]", results)
         yield from cast("Columns[Item]", self.close())
 
@@ -205,7 +204,8 @@ class BaseStream(Restorable, Generic[Item, Result]):
         >>> streamtv.from_bytes(stream.to_bytes()).n_seen
         2
         """
-        return envelope.seal(self._core.spec.header(), self._core.save())
+        version = envelope.WITH_WAITING if self._core.info().n_waiting else envelope.VERSION
+        return envelope.seal(self._core.spec.header(), self._core.save(), version)
 
     def _load(self, state: bytes, header: Mapping[str, object]) -> None:
         self._core.load(state)
@@ -301,6 +301,15 @@ class Stream(BaseStream[Segment, Segments]):
         >>> final.value, final.start_time, final.end_time
         (array([0.]), array([100]), array([160]))
         """
+        if weights is None and times is None and progress is False:
+            records = _extend(self._address, values, self._longest_block)
+            if records is None:
+                return self._nothing
+            if type(records) is bytes:
+                wrap = self._wrap
+                return wrap(records)
+            if records is not False:
+                return self._core.extended(records)
         return self._core.extend(values, weights, times, progress)
 
     def provisional(self) -> Segments:
@@ -347,7 +356,8 @@ class Stream(BaseStream[Segment, Segments]):
         2 4 10.0
         """
         schedule = TailSchedule(provisional)
-        return self._feed(self._items(iterable), partial(self._take_with_tails, schedule) if schedule.active else None)
+        items = self._items(iterable)
+        return self._feed_with_tails(schedule, items) if schedule.active else self._feed(items)
 
     def afeed(
         self, async_iterable: AsyncIterable[Sample], provisional: int | str | None = None
@@ -382,6 +392,10 @@ class Stream(BaseStream[Segment, Segments]):
         """
         items, schedule = aiter(async_iterable), TailSchedule(provisional)
         return self._afeed(items, partial(self._take_with_tails, schedule) if schedule.active else self._take)
+
+    def _feed_with_tails(self, schedule: TailSchedule, items: Iterable[Sample]) -> Iterator[Segment]:
+        yield from schedule.feed(self._core, items, partial(self._take_with_tails, schedule))
+        yield from self.close()
 
     def _take_with_tails(self, schedule: TailSchedule, item: Sample) -> Iterator[Segment]:
         if self._is_block(item):

@@ -11,15 +11,17 @@ from typing import Any
 from streamtv._errors import InputTypeError, StateError
 
 VERSION = 1
+# Version 2 adds the samples that wait in a TV stream. All else is written as version 1, which more releases can open.
+WITH_WAITING = NEWEST = 2
 
 _MARK = b"STREAMTV"
 _HEAD = struct.Struct("<8sII")
 _CHECKSUM = struct.Struct("<I")
 
 
-def seal(header: Mapping[str, object], state: bytes) -> bytes:
+def seal(header: Mapping[str, object], state: bytes, version: int = VERSION) -> bytes:
     text = json.dumps(header, sort_keys=True, separators=(",", ":"), allow_nan=False).encode()
-    front = _HEAD.pack(_MARK, VERSION, len(text)) + text
+    front = _HEAD.pack(_MARK, version, len(text)) + text
     return b"".join((front, state, _CHECKSUM.pack(zlib.crc32(state, zlib.crc32(front)))))
 
 
@@ -32,10 +34,10 @@ def unseal(data: bytes | bytearray | memoryview) -> tuple[dict[str, Any], bytes]
     if len(data) < _HEAD.size + _CHECKSUM.size:
         raise StateError(f"the saved state is damaged: it is cut short at {len(data)} bytes")
     _, version, length = _HEAD.unpack_from(data)
-    if version > VERSION:
+    if version > NEWEST:
         raise StateError(
             f"the saved state has format version {version}, which is newer than this release's "
-            f"{VERSION}; upgrade streamtv to open it"
+            f"{NEWEST}; upgrade streamtv to open it"
         )
     end = len(data) - _CHECKSUM.size
     if _CHECKSUM.unpack_from(data, end)[0] != zlib.crc32(memoryview(data)[:end]):

@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import groupby
 
 import numpy as np
 
-from streamtv import _inputs
+from streamtv import _inputs, _native
 from streamtv._errors import bad_setting
+from streamtv._inputs import Floats, Sample
 from streamtv._records import Columns
-from streamtv._segments import Segments
+from streamtv._segments import Segment, Segments
 from streamtv.streams.core import CoreStream
 from streamtv.streams.spec import StreamSpec
+
+_follow = _native.quick_follow
+# The most samples that the core follows in one call, during which other threads wait.
+_FOLLOWED_AT_ONCE = 256
+_ALWAYS_LOOKED_AT = 64
+
+
+def _worth_a_look(held: int) -> bool:
+    """A look during the warm-up fits all `held` samples anew. Four looks for each doubling keep the total linear."""
+    return held <= _ALWAYS_LOOKED_AT or held % (1 << (held.bit_length() - 3)) == 0
 
 
 class TailSchedule:
@@ -23,7 +34,7 @@ class TailSchedule:
         if self.on_change and provisional != "change":
             raise bad_setting("provisional", f'must be a number of samples or "change", not {provisional!r:.40}')
         self.every = 1 if self.on_change else 0 if provisional is None else _inputs.count(provisional, "provisional")
-        self._starts = b""
+        self._starts, self._held = b"", 0
 
     @property
     def active(self) -> bool:
@@ -33,12 +44,55 @@ class TailSchedule:
         """The tail, if the sample just added calls for one."""
         if not self.active or (self.every > 1 and stream.info().n_seen % self.every):
             return None
-        tail = stream.provisional()
-        if self.on_change:
-            previous, self._starts = self._starts, tail.start.tobytes()
-            if previous == self._starts:
+        if not self.on_change:
+            return stream.provisional()
+        if stream.held:
+            before, self._held = self._held, stream.info().n_held
+            if self._held and (self._held == before or not _worth_a_look(self._held)):
                 return None
-        return tail
+        tail = stream.provisional()
+        previous, self._starts = self._starts, tail.start.tobytes()
+        return None if previous == self._starts else tail
+
+    def feed(
+        self, stream: CoreStream[Segments], items: Iterable[Sample], take: Callable[[Sample], Iterable[Segment]]
+    ) -> Iterator[Segment]:
+        """What `take` yields for each item, by a quicker way for plain numbers under "change"."""
+        address, quick = stream.address, self.on_change
+        for item in items:
+            if quick and isinstance(item, float):
+                if (news := _follow(address, item, self._starts)) is None:
+                    continue
+                if news[0]:
+                    for segments in self._shown(stream, news[1], news[2]):
+                        yield from segments
+                    continue
+            yield from take(item)
+
+    def _shown(
+        self, stream: CoreStream[Segments], finals: bytes | None, tail: bytes | bool | None
+    ) -> Iterator[Segments]:
+        """What there is to show of the records that the core gave while it followed samples."""
+        wrap = stream.spec.schema.wrap
+        if finals:
+            yield wrap(finals)
+        if isinstance(tail, bytes):
+            # Each record begins with its start.
+            self._starts = memoryview(tail).cast("q")[:: stream.spec.schema.dtype.itemsize // 8].tobytes()
+            yield wrap(tail)
+        elif tail is False and (looked_at := self.tail(stream)):
+            yield looked_at
+
+    def _followed(self, stream: CoreStream[Segments], values: Floats) -> Generator[Segments, None, int]:
+        """Adds values from the front for as long as the quick way takes them, and returns how many."""
+        start = 0
+        while len(part := values[start : start + _FOLLOWED_AT_ONCE]):
+            taken, finals, tail = _follow(stream.address, part, self._starts) or (len(part), None, None)
+            if not taken:
+                break
+            start += taken
+            yield from self._shown(stream, finals, tail)
+        return start
 
     def steps(
         self, stream: CoreStream[Segments], values: object, weights: object = None, times: object = None
@@ -51,7 +105,10 @@ class TailSchedule:
         block = stream.block(values, weights, times)
         stream.check(block)
         start, n = 0, len(block.values)
+        quick = self.on_change and block.weights is None and block.times is None
         while start < n:
+            if quick and (start := start + (yield from self._followed(stream, block.values[start:]))) == n:
+                return
             stop = min(n, start + self.every - stream.info().n_seen % self.every)
             if final := stream.add(block.part(start, stop)):
                 yield final

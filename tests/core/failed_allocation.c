@@ -103,12 +103,12 @@ static stv_stream *reload(stv_stream *stream, maker new_stream) {
 }
 
 static void exercise(maker new_stream, int channels) {
-    static const int64_t SIZES[] = {1, 1, 2, 0, 700, 1, 3, 17, 1, 1, 1, 130, 5};
+    static const int64_t SIZES[] = {1, 1, 2, 0, 700, 1, 3, 17, 1, 1, 1, 130, 5, 64, 64, 0, 250, 64};
     for (int form = 0; form < 4; form++) {
         stv_stream *stream = retry_new(new_stream), *twin = new_stream();
         call c = {.channels = channels, .weighted = form & 1, .timed = form & 2};
         for (int i = 0; c.start < N; i++, c.start += c.n) {
-            c.n = stv_min_int(SIZES[i % 13], N - c.start);
+            c.n = stv_min_int(SIZES[i % 18], N - c.start);
             make_until_it_succeeds(stream, twin, c);
             if (i % 20 == 9) stream = reload(stream, new_stream);
         }

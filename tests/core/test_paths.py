@@ -10,6 +10,13 @@ from tools.bench.workloads import WORKLOADS
 N = 200_000
 
 
+def by_funnel(y, lam):
+    """Blocks with weights that are this short go to the funnel one sample at a time."""
+    stream = streamtv.TVStream(lam)
+    parts = [stream.extend(block, 1.0) for block in np.split(y, range(250, len(y), 250))]
+    return np.concatenate([part.to_dense() for part in (*parts, stream.close())])
+
+
 def cases():
     for name, workload in WORKLOADS.items():
         yield pytest.param(workload.signal(N), workload.lam(N), id=name)
@@ -39,7 +46,7 @@ def test_avx2_and_portable_give_the_same_bits(y, lam, monkeypatch):
 @pytest.mark.parametrize(("y", "lam"), list(cases()))
 def test_the_block_path_agrees_with_the_funnel(y, lam):
     block = streamtv.denoise(y, lam)
-    funnel = streamtv.denoise(y, lam, weights=np.ones(len(y)))
+    funnel = by_funnel(y, lam)
     np.testing.assert_allclose(block, funnel, rtol=1e-14, atol=1e-13 * lam)
     np.testing.assert_array_equal(np.flatnonzero(np.diff(block)), np.flatnonzero(np.diff(funnel)))
 
@@ -61,4 +68,4 @@ def test_signals_that_switch_between_the_paths(seed):
     stream = streamtv.TVStream(lam)
     parts = [stream.extend(block) for block in np.split(y, np.sort(rng.integers(0, len(y), 3)))]
     fit = np.concatenate([part.to_dense() for part in (*parts, stream.close())])
-    np.testing.assert_allclose(fit, streamtv.denoise(y, lam, weights=np.ones(len(y))), rtol=0, atol=1e-11)
+    np.testing.assert_allclose(fit, by_funnel(y, lam), rtol=0, atol=1e-11)

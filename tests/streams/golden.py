@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import streamtv
-from streamtv.streams.envelope import VERSION
+from streamtv.streams.envelope import VERSION, WITH_WAITING
 
 FOLDER = Path(__file__).parents[1] / "golden"
 SAVED, TOTAL = 333, 700
@@ -43,6 +43,8 @@ RECIPES = {
         {"values": np.where(K < 320, 1, STEPS), "times": K},
     ),
     "tv": (lambda: streamtv.TVStream(4.0), {"values": STEPS}),
+    "tv-waiting": (lambda: streamtv.TVStream(4.0), {"values": np.nan_to_num(STEPS)}),
+    "tv-waiting-long": (lambda: streamtv.TVStream(400.0), {"values": np.nan_to_num(STEPS) + K // 400 * (K // 70) * 9}),
     "tv-timed": (
         lambda: streamtv.TVStream(4.0, lam1=3.0),
         {"values": STEPS, "weights": 1 + K % 3, "times": DATES},
@@ -60,12 +62,15 @@ def extend(stream, name, start, stop):
 
 def halfway(name):
     stream = RECIPES[name][0]()
-    extend(stream, name, 0, SAVED)
+    # A brief block at the end leaves samples waiting.
+    cut = SAVED - 40 if "waiting" in name else 0
+    extend(stream, name, 0, cut)
+    extend(stream, name, cut, SAVED)
     return stream
 
 
-def path(name, version=VERSION):
-    return FOLDER / f"{name}.v{version}.bin"
+def path(name):
+    return FOLDER / f"{name}.v{WITH_WAITING if 'waiting' in name else VERSION}.bin"
 
 
 if __name__ == "__main__":

@@ -6,14 +6,9 @@
 STV_AVX2_BEGIN
 #include "../../base/vec_avx2.h"
 
-#include "tv_block.h"
+#include "tv_brief.h"
+#include "tv_gather.h"
 
-bool stv_tv_block_avx2(stv_tv *tv, const stv_sink *sink, const double *values, int64_t n) {
-    return add_block(tv, sink, values, n);
-}
+const stv_block_path STV_AVX2_PATH = {add_gathered, add_brief};
 STV_AVX2_END
-#else
-bool stv_tv_block_avx2(stv_tv *tv, const stv_sink *sink, const double *values, int64_t n) {
-    return stv_tv_block_plain(tv, sink, values, n);
-}
 #endif

@@ -1,8 +1,7 @@
 /* The block path (tv_block.h) for any processor. */
 #include "../../base/vec_plain.h"
 
-#include "tv_block.h"
+#include "tv_brief.h"
+#include "tv_gather.h"
 
-bool stv_tv_block_plain(stv_tv *tv, const stv_sink *sink, const double *values, int64_t n) {
-    return add_block(tv, sink, values, n);
-}
+const stv_block_path STV_PLAIN_PATH = {add_gathered, add_brief};

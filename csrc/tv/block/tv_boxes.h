@@ -38,7 +38,7 @@ STV_INLINE void box_batches(boxes *b, source *in, int64_t start, double lam) {
     double highest = b->ends[0] = 0, lowest = 0;
     for (b->count = 0; b->count < MOST_BOXES;) {
         int64_t first = start + b->count * BATCH;
-        if (reach(in, first + 4 * BATCH) < first + 4 * BATCH) return;
+        if (available(in, stv_min_int(first + 4 * BATCH, in->quiet)) < first + 4 * BATCH) return;
         box_four(b, in->values + first);
         for (int end = b->count + 4; b->count < end; b->count++) {
             int i = b->count;
@@ -69,8 +69,8 @@ STV_INLINE void flag_boxes_beyond_hull(const boxes *b, int side, bool *flagged) 
 
 /* Gives the funnel the flat stretch from the first unseen sample on, which lies near `level`. It may
  * be short or empty. False when out of memory. */
-static bool add_boxes(stv_tv *tv, const stv_sink *sink, source *in, double level, double *sums) {
-    const int64_t start = tv->base.n_seen - in->base;
+static bool add_boxes(stv_tv *tv, const stv_sink *sink, source *in, double level) {
+    const int64_t start = in->done;
     boxes b;
     b.level = level;
     box_batches(&b, in, start, tv->lam);
@@ -81,13 +81,11 @@ static bool add_boxes(stv_tv *tv, const stv_sink *sink, source *in, double level
         stv_run run = {level, b.sum[i], BATCH, 0};
         for (j = i + 1; j < b.count && flagged[j] == flagged[i]; j++)
             run = stv_join(&run, &(stv_run){level, b.sum[j], BATCH, 0}, stv_drift(tv->lam));
-        run.stop = in->base + start + j * BATCH;
-        if (!flagged[i]) {
-            if (!stv_step(tv, sink, NULL, run)) return false;
-            tv->base.n_seen = run.stop;
-        }
-        for (int width = WINDOW; tv->base.n_seen < run.stop;)
-            if (!add_corners(tv, sink, in, run.stop - in->base, &width, sums)) return false;
+        const int64_t stop = start + j * BATCH;
+        run.stop = position_at(in, stop);
+        if (!flagged[i] && !step_to(0, tv, sink, in, run, stop)) return false;
+        for (int width = WINDOW; in->done < stop;)
+            if (!add_corners(tv, sink, in, stop, &width)) return false;
     }
     return true;
 }

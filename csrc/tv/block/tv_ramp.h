@@ -1,43 +1,95 @@
 /* Monotone stretches, such as counters and clean curves: the scan's worst case, and the easiest to solve.
  *
- * While the samples do not fall, a string on the tube's upper edge stays on it, and the fit is the
- * samples themselves. A sample is settled once the later ones exceed it by more than 2 lam in all.
+ * While the samples do not fall, each extends the upper hull, and the lower hull needs only their sum. A sample is
+ * settled once the later ones exceed it by more than 2 lam in all, and its fit is then the sample itself.
  */
 #ifndef STV_TV_RAMP_H
 #define STV_TV_RAMP_H
 
 #include "tv_sums.h"
 
-/* Where the stretch from the anchor on ends that never moves against `side`. */
-STV_INLINE int64_t ramp_end(source *in, int64_t anchor, int side) {
+/* Where the stretch from `start` on ends that never moves against `side`. */
+STV_INLINE int64_t ramp_end(source *in, int64_t start, int side) {
     const double *values = in->values;
-    for (int64_t end = anchor + 1;;) {
-        int64_t limit = reach(in, end + BATCH);
-        if (limit == end) return end;
-        for (; end < limit; end++)
-            if (side * values[end] < side * values[end - 1]) return end;
+    int64_t end = start + 1;
+    for (; available(in, end + GROUP) == end + GROUP; end += GROUP) {
+        unsigned against = 0;
+        for (int j = 0; j < GROUP; j += 4)
+            against |= vec_below(vec_load(values + end + j - (side < 0)), vec_load(values + end + j - (side > 0))) << j;
+        if (against) return end + __builtin_ctz(against);
     }
+    while (end < in->n && side * values[end] >= side * values[end - 1]) end++;
+    return end;
 }
 
-/* The first sample of [anchor, end) that the rest of that stretch does not settle. */
-STV_INLINE int64_t ramp_settled(const double *values, int64_t anchor, int64_t end, int side, double lam) {
-    double excess = 0;
+/* The first sample of [start, end) that the rest of that stretch does not settle. */
+STV_INLINE int64_t ramp_settled(int kind, const source *in, int64_t start, int64_t end, int side, double lam) {
+    double excess = 0, weight = 0;
     int64_t k = end - 1;
-    for (; k > anchor; k--) {
-        excess += (double)(end - k) * side * (values[k] - values[k - 1]);
+    for (; k > start; k--) {
+        weight = kind & WEIGHTED ? weight + in->weights[k] : (double)(end - k);
+        excess += weight * side * (in->values[k] - in->values[k - 1]);
         if (excess > 2 * lam) break;
     }
     return k;
 }
 
-static void follow_ramp(stv_tv *tv, const stv_sink *to, const source *in, int64_t anchor, int64_t stop, int side) {
+/* Emits the hull on `side`, and then each sample before `stop`. */
+STV_INLINE void follow_ramp(int kind, stv_tv *tv, const stv_sink *to, source *in, int64_t stop, int side) {
     stv_emitter emitter = tv->emitter;
     const stv_sink sink = *to;
-    const double *values = in->values;
-    const int64_t base = in->base;
-    for (int64_t k = anchor; k < stop; k++)
-        stv_emit(&emitter, &sink, &(stv_run){values[k], 0, 1, base + k + 1}, side, emitter.height);
+    const source samples = *in;
+    const stv_hull hull = *stv_side(tv, side);
+    const int64_t runs = hull.first ? side * (hull.last - hull.first) + 1 : 0;
+    const double height = side * tv->lam;
+    /* Growing the list step by step would copy it several times. A staircase needs less, hence the limit. */
+    if (sink.output) stv_output_reserve(sink.output, stv_min_int(runs + stop - samples.done, 2 * WINDOW));
+    for (int64_t i = 0; i < runs; i++) stv_emit(&emitter, &sink, hull.first + side * i, side, height);
+    for (int64_t k = samples.done; k < stop; k++) {
+        const stv_run sample = sample_at(kind, &samples, k);
+        stv_emit_value(&emitter, &sink, &sample, stv_shrink(&emitter, sample.level, height), side, height);
+    }
     tv->emitter = emitter;
+    restart_funnel(tv, in, stop);
+}
+
+/* Gives the funnel the ramp's samples before `stop`. False when out of memory. */
+STV_INLINE bool grow_along_ramp(int kind, stv_tv *tv, const stv_sink *sink, source *in, int64_t stop, int side) {
+    if (!tv->upper.first && !step_to(kind, tv, sink, in, sample_at(kind, in, in->done), in->done + 1)) return false;
+    /* Under max_bytes the hulls are thinned a sample at a time. */
+    while (in->done < stop && stv_run_count(tv) + 2 * BATCH + 4 <= tv->max_runs) {
+        const int64_t n = stv_min_int(stop - in->done, BATCH);
+        if (!stv_tv_make_room_for(tv, side, n)) return false;
+        stv_run *top = stv_side(tv, side)->last;
+        for (int64_t k = in->done; k < in->done + n; k++) {
+            const stv_run sample = sample_at(kind, in, k);
+            /* The hull's first run is pulled, and its others may have a mean that is not their level. */
+            if (top != stv_side(tv, side)->first && top->sum == 0 && side * top->level < side * sample.level) {
+                *(top += side) = sample;
+                continue;
+            }
+            stv_side(tv, side)->last = top;
+            stv_grow_hull(tv, NULL, sample, side);
+            top = stv_side(tv, side)->last;
+        }
+        stv_side(tv, side)->last = top;
+        const stv_run all = run_of(kind, in, in->done, n, tv->lam);
+        if (stv_grow_hull(tv, NULL, all, -side)) stv_advance(tv, sink, NULL, side);
+        tv->base.n_seen = all.stop;
+        in->done += n;
+    }
+    return true;
+}
+
+/* Adds the samples before `end`, which never move against `side` and start no flatter than the hull there ends. */
+STV_INLINE bool add_ramp_of(int kind, stv_tv *tv, const stv_sink *sink, source *in, int64_t end, int side) {
+    const int64_t settled = ramp_settled(kind, in, in->done, end, side, tv->lam);
+    if (settled > in->done) follow_ramp(kind, tv, sink, in, settled, side);
+    return grow_along_ramp(kind, tv, sink, in, end, side);
+}
+
+static bool add_ramp(stv_tv *tv, const stv_sink *sink, source *in, int64_t end, int side) {
+    return in->weights ? add_ramp_of(WEIGHTED, tv, sink, in, end, side) : add_ramp_of(0, tv, sink, in, end, side);
 }
 
 #endif

@@ -3,51 +3,36 @@
 #ifndef STV_TV_SUMS_H
 #define STV_TV_SUMS_H
 
-#include "../tv_step.h"
+#include "tv_source.h"
 
-enum {
-    GROUP = 16,    /* samples between two branches */
-    WINDOW = 4096, /* running sums held at once */
-    BATCH = 128,   /* samples checked at once, or added up before the sum is re-centred */
-    AHEAD = 2048   /* bytes fetched ahead */
-};
-
-/* The samples of a block. They are checked just ahead of their use, which also fetches them from
- * memory while the arithmetic goes on. The first that is not ordinary becomes the block's end. */
+/* Running sums from some sample on. Point k lies after k samples. */
 typedef struct {
-    const double *values;
-    int64_t n, checked;
-    int64_t base; /* the position of values[0] */
-} source;
+    int kind;
+    const double *sums;
+    const double *spans;   /* WEIGHTED: the running weights */
+    const double *reaches; /* EDGED: the tube's half-widths */
+} points;
 
-static void check_further(source *in, int64_t stop) {
-    while (in->checked < stop && in->checked < in->n) {
-        const double *values = in->values + in->checked;
-        int64_t n = stv_min_int(BATCH, in->n - in->checked), excess = -1;
-        if (n == BATCH) {
-            for (int i = 0; i < BATCH; i += 8) __builtin_prefetch((void *)((uintptr_t)(values + i) + AHEAD));
-            excess = stv_excess(values, BATCH);
+/* Continues the running sums about `level` from `sums[0]` and `spans[0]`, over the `n` samples from `start`. `n` is a
+ * multiple of GROUP. */
+STV_INLINE void running_sums(int kind, const source *in, int64_t start, int64_t n, double level, double *sums,
+                             double *spans) {
+    const double *values = in->values + start, *weights = kind & WEIGHTED ? in->weights + start : NULL;
+    vec carry = vec_all(sums[0]), span = vec_all(kind & WEIGHTED ? spans[0] : 0), base = vec_all(level);
+    for (int64_t group = 0; group < n; group += GROUP)
+        for (int j = 0; j < GROUP; j += 4) {
+            vec terms = vec_sub(vec_load(values + group + j), base);
+            if (kind & WEIGHTED) {
+                const vec weight = vec_load(weights + group + j);
+                terms = vec_mul(terms, weight);
+                vec_store(spans + group + j + 1, vec_running_sums(weight, &span));
+            }
+            vec_store(sums + group + j + 1, vec_running_sums(terms, &carry));
         }
-        int64_t ordinary = excess < 0 ? stv_ordinary_prefix(values, n) : n;
-        in->checked += ordinary;
-        if (ordinary < n) in->n = in->checked;
-    }
 }
 
-/* `stop`, or the end of the block if that comes first. Samples before it may then be read. */
-STV_INLINE int64_t reach(source *in, int64_t stop) {
-    if (stop <= in->checked) return stop;
-    check_further(in, stop);
-    return stv_min_int(stop, in->n);
-}
-
-/* sums[k] for k up to `n`, a multiple of GROUP, continuing from sums[0]. */
-STV_INLINE void running_sums(const double *values, int64_t n, double level, double *sums) {
-    vec carry = vec_all(sums[0]), base = vec_all(level);
-    for (int64_t i = 0; i < n; i += GROUP)
-        for (int j = 0; j < GROUP; j += 4)
-            vec_store(sums + i + j + 1, vec_running_sums(vec_sub(vec_load(values + i + j), base), &carry));
-}
+/* The odd samples at the front of a run are masked in, which saves a loop and its mispredicted exit. */
+static const double MASKS[16] = {1, 1, 1, 1, 1, 1, 1, 1};
 
 STV_INLINE double sum_about(const double *values, int64_t n, double level) {
     if (n < 8) {
@@ -55,8 +40,6 @@ STV_INLINE double sum_about(const double *values, int64_t n, double level) {
         for (int64_t i = 0; i < n; i++) sum += values[i] - level;
         return sum;
     }
-    /* The odd samples at the front are masked in, which saves a loop and its mispredicted exit. */
-    static const double MASKS[16] = {1, 1, 1, 1, 1, 1, 1, 1};
     int64_t i = (n - 1) % 8 + 1;
     vec base = vec_all(level);
     vec even = vec_mul(vec_sub(vec_load(values), base), vec_load(MASKS + 8 - i));
@@ -68,13 +51,42 @@ STV_INLINE double sum_about(const double *values, int64_t n, double level) {
     return vec_total(vec_add(even, odd));
 }
 
-STV_INLINE stv_run run_of(const double *values, int64_t n, int64_t stop, double lam) {
-    int64_t done = (n - 1) % BATCH + 1;
-    stv_run run = {values[0], sum_about(values, done, values[0]), (double)done, stop};
-    for (; done < n; done += BATCH) {
-        stv_run batch = {values[done], sum_about(values + done, BATCH, values[done]), BATCH, stop};
-        run = stv_join(&run, &batch, stv_drift(lam));
+/* It reads at least 8 samples, which gathered samples (tv_gather.h) allow. */
+static stv_run weighted_run(const double *values, const double *weights, int64_t n, double level) {
+    int64_t i = (n - 1) % 8 + 1;
+    const vec base = vec_all(level);
+    vec even_weight = vec_mul(vec_load(weights), vec_load(MASKS + 8 - i));
+    vec odd_weight = vec_mul(vec_load(weights + 4), vec_load(MASKS + 12 - i));
+    vec even = vec_mul(vec_sub(vec_load(values), base), even_weight);
+    vec odd = vec_mul(vec_sub(vec_load(values + 4), base), odd_weight);
+    for (; i < n; i += 8) {
+        const vec first = vec_load(weights + i), second = vec_load(weights + i + 4);
+        even = vec_add(even, vec_mul(vec_sub(vec_load(values + i), base), first));
+        odd = vec_add(odd, vec_mul(vec_sub(vec_load(values + i + 4), base), second));
+        even_weight = vec_add(even_weight, first);
+        odd_weight = vec_add(odd_weight, second);
     }
+    return (stv_run){level, vec_total(vec_add(even, odd)), vec_total(vec_add(even_weight, odd_weight)), 0};
+}
+
+/* Up to BATCH samples as a run without its stop. */
+STV_INLINE stv_run batch_of(int kind, const source *in, int64_t start, int64_t n, double drift) {
+    const double *values = in->values + start;
+    if (!(kind & WEIGHTED)) return (stv_run){values[0], sum_about(values, n, values[0]), (double)n, 0};
+    const stv_run run = weighted_run(values, in->weights + start, n, values[0]);
+    /* A light sample can lie far from the others, and then makes a poor level. */
+    if (fabs(run.sum) <= drift || in->weights[start] * (double)(4 * n) >= run.weight) return run;
+    return weighted_run(values, in->weights + start, n, stv_pulled_mean(&run, 0));
+}
+
+STV_INLINE stv_run run_of(int kind, const source *in, int64_t start, int64_t n, double reach) {
+    int64_t done = (n - 1) % BATCH + 1;
+    stv_run run = batch_of(kind, in, start, done, stv_drift(reach));
+    for (; done < n; done += BATCH) {
+        const stv_run batch = batch_of(kind, in, start + done, BATCH, stv_drift(reach));
+        run = stv_join(&run, &batch, stv_drift(reach));
+    }
+    run.stop = position_at(in, start + n);
     return run;
 }
 

@@ -157,14 +157,15 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam, double para
     if (!self->knots.count) return;
     const stv_run all = stv_last_bound(self->bounds)->run;
     self->knots.count = 0;
+    memset(self->probes, 0, sizeof self->probes);
     self->tails[0] = self->tails[1] = self->at_zero = 0;
     double clamp[2];
     stv_robust_clamp(self, all.level, all.weight, self->lam, clamp);
     for (int end = 0; end < 2; end++) stv_last_bound(self->bounds + end)->value = clamp[end];
 }
 
-static const stv_kernel_type TYPE = {clone, destroy, nbytes,     extent, reserve, add,     trim,
-                                     fetch, peek,    boundaries, save,   load,    set_lam, NULL};
+static const stv_kernel_type TYPE = {clone, destroy,    nbytes, extent, reserve, add,  trim, fetch,
+                                     peek,  boundaries, save,   load,   set_lam, NULL, NULL};
 
 stv_kernel *stv_robust_kernel(const stv_tv_settings *settings) {
     stv_robust fresh;
