@@ -13,7 +13,7 @@ from streamtv import denoise, denoise_graph, denoise_image, solution_path
 from streamtv.batch import edges, graph
 from tools.bench.harness import Report, race, run_sections
 from tools.bench.peers import load
-from tools.bench.workloads import Signal, rectangles, steps
+from tools.bench.workloads import Signal, funnel_weights, rectangles, steps
 
 N = 10**6
 LAMS = np.linspace(0, 0.5, 50)
@@ -31,7 +31,7 @@ def paths(report: Report, repeats: int) -> None:
         "chain": partial(solution_path, y),
         "100 x 100": partial(_image_path, image),
     }
-    best = race({"funnel": partial(denoise, y, 30, weights=np.ones(N)), **jobs}, repeats)
+    best = race({"funnel": partial(denoise, y, 30, weights=funnel_weights(N)), **jobs}, repeats)
     if abs(solution_path(y).at(30) - denoise(y, 30)).max() > 1e-9:
         report.fail("the chain path differs from denoise")
     if abs(_image_path(image) - [denoise_image(image, lam) for lam in LAMS]).max() > 1e-9:

@@ -10,23 +10,25 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 
-def seconds(job: Callable[[], object]) -> float:
-    """Wall time of one call, with the garbage collector kept out of it."""
+def seconds(job: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+    """The time of one call, with the garbage collector kept out of it."""
     gc.disable()
     try:
-        start = time.perf_counter()
+        start = clock()
         job()
-        return time.perf_counter() - start
+        return clock() - start
     finally:
         gc.enable()
 
 
-def race(jobs: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+def race(
+    jobs: Mapping[str, Callable[[], object]], repeats: int, clock: Callable[[], float] = time.perf_counter
+) -> dict[str, float]:
     """Each job's best time. The jobs take turns, so a slow spell of the machine falls on all alike."""
     best = dict.fromkeys(jobs, math.inf)
     for _ in range(repeats):
         for name, job in jobs.items():
-            best[name] = min(best[name], seconds(job))
+            best[name] = min(best[name], seconds(job, clock))
     return best
 
 

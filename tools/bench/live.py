@@ -25,7 +25,7 @@ import zmq
 
 import streamtv
 from tools.bench.harness import Report, race, run_sections
-from tools.bench.workloads import WORKLOADS
+from tools.bench.workloads import WORKLOADS, funnel_weights
 
 ANY_PORT = "tcp://127.0.0.1:*"
 KEYS = 100_000
@@ -186,15 +186,14 @@ def _extend_in_blocks(sensors: streamtv.KeyedStreams, keys: np.ndarray, y: np.nd
 def keys(report: Report, repeats: int) -> None:
     report.heading(f"{KEYS:,} integer keys in random order, after 100 samples each")
     rng, y = np.random.default_rng(0), WORKLOADS["steps-1000"].signal(10**6)
-    order, ones = rng.integers(0, KEYS, len(y)), np.ones(len(y))
+    order = rng.integers(0, KEYS, len(y))
     before, sensors = _resident(), streamtv.KeyedStreams(streamtv.TVStream(30))
     for _ in range(10):
         _extend_in_blocks(sensors, order, rng.standard_normal(len(y)), 10_000)
     detail = f"{(_resident() - before) // KEYS} resident, with the allocator's overhead"
     report.figure("bytes a key", sensors.nbytes // KEYS, detail, at_most=1024, unit="")
     for size in (10_000, 100_000, 1_000_000):
-        # Weights keep a single stream off the vector path.
-        deque = partial(streamtv.denoise, y, 30, weights=ones)
+        deque = partial(streamtv.denoise, y, 30, weights=funnel_weights(len(y)))
         best = race({"keyed": partial(_extend_in_blocks, sensors, order, y, size), "deque": deque}, repeats)
         detail = (
             f"blocks of {size:,}: {best['keyed'] * 1e3:.0f} ns a sample against the deque's {best['deque'] * 1e3:.0f}"

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamtv import denoise, isotonic, segment
 from tools.bench.harness import Report, race, run_sections, seconds
-from tools.bench.workloads import steps
+from tools.bench.workloads import funnel_weights, steps
 
 N = 10**6
 
@@ -40,7 +40,7 @@ def families(report: Report, repeats: int) -> None:
 def robust(report: Report, repeats: int) -> None:
     report.heading("denoise on steps every 1000, lam = 30: time over that of the squared loss's funnel")
     y = steps(np.random.default_rng(0), N, 1000)
-    funnel = partial(denoise, y, 30, weights=np.ones(N))
+    funnel = partial(denoise, y, 30, weights=funnel_weights(N))
     for loss in ("absolute", "quantile:0.9", "huber:1"):
         _compare(report, loss, partial(denoise, y, 30, loss=loss), funnel, repeats, 10 if loss == "absolute" else None)
     report.heading("absolute loss on 10^5 samples: speed over cvxpy with Clarabel")

@@ -55,6 +55,11 @@ WORKLOADS = {
 }
 
 
+def funnel_weights(n: int) -> Signal:
+    """Weights too unequal for the block path. A fit with them is a yardstick: the TV funnel, one sample at a time."""
+    return np.where(np.arange(n) % 16, 1.0, 2.0**-30)
+
+
 def rectangles(rng: np.random.Generator, side: int) -> Signal:
     """Hoefling's image: about a fifth at 1 and a fifth at 2, in random rectangles on 0, under N(0, 0.2^2) noise."""
     image = np.zeros((side, side))
