@@ -143,7 +143,7 @@ void stv_tv_thin(stv_tv *tv);
 void stv_tv_commit_overdue(stv_tv *tv, const stv_sink *sink);
 
 /* Below these the block path costs more than it saves. */
-enum { STV_SHORTEST_BLOCK = 64, STV_SHORTEST_DELAY = 16 };
+enum { STV_FEWEST_SAMPLES = 64, STV_SHORTEST_DELAY = 16 };
 
 /* The block path (block/tv_block.h), as compiled for one kind of processor. */
 typedef struct {

@@ -97,12 +97,12 @@ static stv_outcome add_samples(stv_tv *tv, const stv_sink *sink, const stv_tube 
     const bool suits_delay = tv->max_delay >= STV_SHORTEST_DELAY && tv->max_runs >= STV_AMPLE_RUNS;
     const bool suited = !tv->emitter.loss && (!tv->max_delay || suits_delay);
     /* Samples that the block path refuses go one by one, and twice as many each time that it refuses again. */
-    for (int64_t done = 0, count = STV_SHORTEST_BLOCK / 4; done < block->n; done = tv->base.n_seen - base) {
-        if (suited && block->n - done >= STV_SHORTEST_BLOCK) {
+    for (int64_t done = 0, count = STV_FEWEST_SAMPLES / 4; done < block->n; done = tv->base.n_seen - base) {
+        if (suited && block->n - done >= STV_FEWEST_SAMPLES) {
             const stv_block rest = stv_part(block, done, block->n - done);
             if (!stv_tv_path(tv)->add(tv, sink, tube, &rest)) return stv_failure(STV_NO_MEMORY, 0);
             const int64_t taken = tv->base.n_seen - base - done;
-            count = taken >= STV_CHUNK ? STV_SHORTEST_BLOCK / 4 : stv_min_int(2 * count, STV_CHUNK);
+            count = taken >= STV_CHUNK ? STV_FEWEST_SAMPLES / 4 : stv_min_int(2 * count, STV_CHUNK);
             done += taken;
         } else {
             count = STV_CHUNK;

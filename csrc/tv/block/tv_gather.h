@@ -176,11 +176,11 @@ static bool add_gathered(stv_tv *tv, const stv_sink *sink, const stv_tube *tube,
     const int64_t doubles = arrays * (room + SPARE) + (block->weights ? 4 + stv_min_int(room, WINDOW) : 0);
     double *memory = NULL;
     bool ok = true, gapless = true;
-    for (int64_t done = 0, before = -STV_SHORTEST_BLOCK; ok && done - before >= STV_SHORTEST_BLOCK;) {
+    for (int64_t done = 0, before = -STV_FEWEST_SAMPLES; ok && done - before >= STV_FEWEST_SAMPLES;) {
         const stv_block rest = stv_part(block, before = done, block->n - done);
         const int64_t probe = stv_min_int(rest.n, FEWEST_GATHERED);
-        if (rest.n < STV_SHORTEST_BLOCK) break;
-        const int64_t enough = probe < FEWEST_GATHERED ? STV_SHORTEST_BLOCK : probe;
+        if (rest.n < STV_FEWEST_SAMPLES) break;
+        const int64_t enough = probe < FEWEST_GATHERED ? STV_FEWEST_SAMPLES : probe;
         const bool plain = !tube && !rest.weights && (gapless || probe < FEWEST_GATHERED);
         if (plain && stv_ordinary_prefix(rest.values, enough) == enough) {
             ok = add_in_place(tv, sink, &rest, storage + 3);
