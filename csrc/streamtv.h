@@ -199,7 +199,7 @@ typedef struct {
     int64_t max_delay; /* 0 for none */
     int64_t max_bytes; /* 0 for none, else at least 2048 */
     bool refuse_missing;
-    bool portable; /* do not use AVX2 even where the processor has it */
+    bool portable; /* do not use AVX2 or NEON even where the processor has it */
 } stv_tv_settings;
 
 /* NULL when out of memory. */
@@ -215,6 +215,8 @@ stv_outcome stv_tv_denoise(const stv_tv_settings *settings, const double *values
                            int64_t edge_stride, const stv_watch *watch, double *fit);
 
 bool stv_has_avx2(void);
+/* AVX2 or NEON. */
+bool stv_has_vector_path(void);
 
 /* ---- L0 ---- */
 

@@ -7,3 +7,11 @@ bool stv_has_avx2(void) {
     return false;
 #endif
 }
+
+bool stv_has_vector_path(void) {
+#ifdef STV_ARM
+    return true;
+#else
+    return stv_has_avx2();
+#endif
+}

@@ -1,4 +1,4 @@
-/* AVX2 is compiled for marked stretches of code only, and chosen at run time. */
+/* AVX2 is compiled for marked stretches of code only, and chosen at run time. NEON is always there on 64-bit ARM. */
 #ifndef STV_CPU_H
 #define STV_CPU_H
 
@@ -14,6 +14,8 @@
 #define STV_AVX2_BEGIN _Pragma("GCC push_options") _Pragma("GCC target(\"avx2\")")
 #define STV_AVX2_END _Pragma("GCC pop_options")
 #endif
+#elif defined(__aarch64__)
+#define STV_ARM 1
 #endif
 
 #endif

@@ -1,5 +1,5 @@
 /* Two or four doubles at a time in plain C, in shapes that compilers turn into NEON or SSE2. Every function
- * rounds exactly as its twin in vec_avx2.h does, so the two paths give the same bits. */
+ * rounds exactly as its twins in vec_avx2.h and vec_neon.h do, so all paths give the same bits. */
 #ifndef STV_VEC_PLAIN_H
 #define STV_VEC_PLAIN_H
 

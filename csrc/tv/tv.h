@@ -45,7 +45,7 @@ typedef struct {
     double heaviest;           /* the largest weight seen */
     stv_run open;              /* all samples past the anchor; kept only under max_delay */
     stv_waiting_room *waiting; /* NULL until a brief block comes */
-    bool avx2;
+    bool vector_path;
 } stv_tv;
 
 /* The tube's half-width at each boundary, where it is not simply lam. */
@@ -153,11 +153,13 @@ typedef struct {
     bool (*add_brief)(stv_tv *tv, const double *values, int64_t n, stv_output *out);
 } stv_block_path;
 
-extern const stv_block_path STV_PLAIN_PATH, STV_AVX2_PATH;
+extern const stv_block_path STV_PLAIN_PATH, STV_AVX2_PATH, STV_NEON_PATH;
 
 STV_INLINE const stv_block_path *stv_tv_path(const stv_tv *tv) {
-#ifdef __x86_64__
-    if (tv->avx2) return &STV_AVX2_PATH;
+#if defined(__x86_64__)
+    if (tv->vector_path) return &STV_AVX2_PATH;
+#elif defined(__aarch64__)
+    if (tv->vector_path) return &STV_NEON_PATH;
 #endif
     (void)tv;
     return &STV_PLAIN_PATH;

@@ -12,7 +12,7 @@ void stv_tv_init(stv_tv *tv, const stv_tv_settings *settings) {
                    .lam = stv_min(settings->lam, STV_MAX_LAM),
                    .max_delay = settings->max_delay,
                    .max_runs = (max_bytes - FIXED_BYTES) / BYTES_A_RUN,
-                   .avx2 = !settings->portable && stv_has_avx2()};
+                   .vector_path = !settings->portable && stv_has_vector_path()};
 }
 
 /* With a quarter of the slots free, moving the hulls back to the middle costs O(1) a sample. Small

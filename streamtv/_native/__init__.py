@@ -46,7 +46,7 @@ _C_TYPES: dict[np.dtype[np.generic], object] = {
     np.dtype(np.uint8): ffi.typeof("uint8_t[]"),
 }
 
-# Tests set this to run the portable path on a processor that has AVX2.
+# Tests set this to run the portable path on a processor that has AVX2 or NEON.
 portable = False
 
 

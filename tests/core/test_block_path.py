@@ -132,9 +132,9 @@ def test_edge_weights_give_the_optimum(seed):
     assert_optimal(y, fit, lam, **options)
 
 
-@pytest.mark.skipif(not _native.lib.stv_has_avx2(), reason="this processor has no AVX2")
+@pytest.mark.skipif(not _native.lib.stv_has_vector_path(), reason="this processor has neither AVX2 nor NEON")
 @pytest.mark.parametrize("seed", SEEDS[:40])
-def test_avx2_and_portable_give_the_same_bits(seed, monkeypatch):
+def test_vector_and_portable_give_the_same_bits(seed, monkeypatch):
     def results():
         rng, y, weights, lam = problem(seed)
         stream = streamtv.TVStream(lam, max_delay=[None, 50][rng.integers(2)])

@@ -1,4 +1,4 @@
-"""The three ways through the TV kernel agree: AVX2, portable, and the funnel alone."""
+"""The three ways through the TV kernel agree: AVX2 or NEON, portable, and the funnel alone."""
 
 import numpy as np
 import pytest
@@ -35,9 +35,9 @@ def cases():
         yield pytest.param(sign * y, 2000.0, id=f"slow-drift{sign:+}")
 
 
-@pytest.mark.skipif(not _native.lib.stv_has_avx2(), reason="this processor has no AVX2")
+@pytest.mark.skipif(not _native.lib.stv_has_vector_path(), reason="this processor has neither AVX2 nor NEON")
 @pytest.mark.parametrize(("y", "lam"), list(cases()))
-def test_avx2_and_portable_give_the_same_bits(y, lam, monkeypatch):
+def test_vector_and_portable_give_the_same_bits(y, lam, monkeypatch):
     vector = streamtv.denoise(y, lam)
     monkeypatch.setattr(_native, "portable", True)
     np.testing.assert_array_equal(streamtv.denoise(y, lam), vector)

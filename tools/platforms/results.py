@@ -53,17 +53,20 @@ def columns(name: str, records: object, fields: tuple[str, ...]) -> Results:
 
 def streamed(name: str, stream: Any, y: NDArray[np.float64], fields: tuple[str, ...] = SEGMENT_FIELDS) -> Results:
     found = stream.extend(y[:0])
-    for block in np.split(y, [1, 30, 130, len(y) // 3]):
+    for block in np.split(y, [1, 30, *range(130, 1500, 64), len(y) // 2]):
         found += stream.extend(block)
     return columns(name, found + stream.close(), fields)
 
 
 def total_variation() -> Results:
+    weights = 1 + np.arange(N) * 7919 % 101 / 50
     for name, y in signals().items():
         for lam in (0.3, 8.0, 2000.0):
             yield f"tv {name} {lam} fit", streamtv.denoise(y, lam)
             yield from streamed(f"tv {name} {lam}", streamtv.TVStream(lam), y)
         yield from streamed(f"tv {name} limited", streamtv.TVStream(50.0, max_delay=300), y)
+        yield f"tv {name} weighted", streamtv.denoise(y, 30.0, weights=weights)
+        yield f"tv {name} edge weights", streamtv.denoise(y, 30.0, edge_weights=weights[1:])
         yield f"tv {name} rows", streamtv.denoise(y.reshape(-1, 50), 2.0, axis=1)
 
 
