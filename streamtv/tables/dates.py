@@ -18,7 +18,9 @@ _NAMES = [
 _MONTHS = {spelling: number for number, name in enumerate(_NAMES, start=1) for spelling in (name, name[:3], name[:4])}
 _FLAGS = re.ASCII | re.IGNORECASE
 _TIME = re.compile(
-    r"(?<![\d:+])(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9})\d*)?)?(?: ?([ap])\.?m\.?)?"
+    r"(?<![\d:+])(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9})\d*)?)?"
+    # The "Am" of "America/Chicago" is no morning.
+    r"(?: ?([ap])\.?m\.?(?!(?-i:[a-z])))?"
     r"( ?(?:Z|(?:UTC|GMT)(?![-+])|(?:UTC|GMT)?[-+](?:[01]\d|2[0-3])(?::?[0-5]\d)?(?!\d)))?"
     # After an offset, a name adds nothing.
     rf"(?: ?[(\[]?(?-i:({zones.PATTERN}))[)\]]?|(?(6) (?:\([a-z ]+\)|UTC)|(?!)))?",

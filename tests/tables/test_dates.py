@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import random
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -62,3 +63,10 @@ def test_a_block_of_dates_reads_as_python_reads_each(length):
     texts = [moment.isoformat(timespec="microseconds")[:length] for moment in moments]
     seen = read_chunks(table(texts))
     assert list(map(dt.datetime.fromisoformat, seen.times)) == list(map(dt.datetime.fromisoformat, texts))
+
+
+@pytest.mark.parametrize("zone", ["America/Chicago", "America/Argentina/Salta", "Asia/Tokyo", "Pacific/Auckland"])
+@pytest.mark.parametrize("time", ["20:30", "20:30:00", "8:30 PM", "8:30 p.m."])
+def test_the_name_of_a_zone_is_not_taken_for_am_or_pm(time, zone):
+    expected = dt.datetime(2025, 6, 14, 20, 30, tzinfo=ZoneInfo(zone)).astimezone(dt.UTC)
+    assert read_chunks([f"t,x\n2025-06-14 {time} {zone},1\n".encode()]).times == [f"{expected:%Y-%m-%dT%H:%M:%S}"]
