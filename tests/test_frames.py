@@ -276,3 +276,21 @@ def test_no_library_is_loaded_for_arrays():
         print(*{"narwhals", "pandas", "polars", "pyarrow", "xarray"} & set(sys.modules))
     """
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_the_row_labels_that_pandas_leaves_in_a_table_are_no_signal():
+    frame = pd.DataFrame({"x": [1.0, 1.0, 5.0, 5.0]}, index=[0, 7, 8, 900])
+    table = pa.Table.from_pandas(frame)
+    for given in (table, pl.from_arrow(table)):
+        found = st.segment(given, lam=1)
+        assert (found.names, found.start.tolist()) == (("x",), [0, 2])
+    assert st.denoise(table, lam=1).to_pydict() == {
+        "x": [1.5, 1.5, 4.5, 4.5],
+        "__index_level_0__": [0, 7, 8, 900],
+    }
+
+
+def test_a_reader_of_record_batches_is_read_to_its_end():
+    table = pa.table({"day": [dt.date(2024, 3, day) for day in range(1, 5)], "x": [1.0, 1.0, 5.0, 5.0]})
+    assert st.segment(table.to_reader(max_chunksize=3), lam=1) == st.segment(table, lam=1)
+    assert st.denoise(table.to_reader(max_chunksize=3), lam=1)["x"].to_pylist() == [1.5, 1.5, 4.5, 4.5]

@@ -24,7 +24,7 @@ _KINDS = {
     for library, reader, series, tables in [
         ("pandas", "from_pandas", ["Series", "Index"], ["DataFrame"]),
         ("polars", "from_narwhals", ["Series"], ["DataFrame", "LazyFrame"]),
-        ("pyarrow", "from_narwhals", ["Array", "ChunkedArray"], ["Table", "RecordBatch"]),
+        ("pyarrow", "from_narwhals", ["Array", "ChunkedArray"], ["Table", "RecordBatch", "RecordBatchReader"]),
         ("xarray", "from_xarray", ["DataArray"], ["Dataset"]),
         ("streamtv", None, ["Frame"], []),
     ]

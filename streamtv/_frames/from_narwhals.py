@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,8 @@ from streamtv._frames.base import Convert, Floats, Frame, Items
 
 # From what Narwhals holds back to the class that the user gave.
 _Restore = Callable[[Any], object]
+# The column that holds the row labels of a table from pandas, or of a Parquet file that pandas wrote.
+_PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 
 
 def opened(data: Any) -> Frame:
@@ -24,6 +27,8 @@ def opened(data: Any) -> Frame:
     arrow = sys.modules.get("pyarrow")
     if arrow and isinstance(data, arrow.Array):
         return _Series(nw.from_native(arrow.chunked_array([data]), series_only=True), lambda own: own.combine_chunks())
+    if arrow and isinstance(data, arrow.RecordBatchReader):
+        data = data.read_all()
     if arrow and isinstance(data, arrow.Table | arrow.RecordBatch):
         return _arrow_table(data, arrow)
     held = nw.from_native(data, allow_series=True)
@@ -121,7 +126,7 @@ class _Table(Frame):
         dates = [i for i, each in enumerate(self._columns) if _is_dates(each)]
         timed = base.time_columns(dates, [i for i, each in enumerate(self._columns) if each.dtype == nw.Duration])
         self._timed = [self._columns[i] for i in timed]
-        self._kept = [column for i, column in enumerate(self._columns) if i not in timed]
+        self._kept = [c for i, c in enumerate(self._columns) if i not in timed and not _PANDAS_INDEX.fullmatch(c.name)]
         self.names = tuple(column.name for column in self._kept)
 
     def numbers(self, argument: str, convert: Convert) -> Floats:
