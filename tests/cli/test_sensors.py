@@ -202,3 +202,26 @@ def test_the_pump_rig(call, data_dir, name):
     for sensor in sensors:
         assert {None: found[sensor]} == by_key(call("segment", data, "--column", sensor))
         assert changes.get(sensor) == by_key(call("detect", data, "--column", sensor), "position").get(None)
+
+
+def polled(seconds):
+    """Two pumps at one level, of which the second rises late."""
+    start, noise = np.datetime64("2025-06-14T08:00:00"), np.random.default_rng(0).normal(0, 0.1, (60, 2))
+    rows = [(i, j, 5 + 4 * (j == 1 and i >= 50) + noise[i, j]) for i in range(60) for j in (0, 1)]
+    return "ts,pump,amps\n" + "".join(f"{start + 60 * i + seconds * j},P{j},{x:.2f}\n" for i, j, x in rows)
+
+
+@ways
+def test_sensors_that_are_polled_together_need_no_level_of_their_own(call, piped):
+    assert by_key(call("segment", polled(1), piped=piped)) == {"P0": [0], "P1": [0, 50]}
+
+
+def test_names_that_take_turns_evenly_at_one_level_are_only_pointed_out(call):
+    done = call("segment", polled(30))
+    assert list(by_key(done)) == [None]
+    assert "--key-column" in done.stderr
+
+
+def test_the_parts_of_a_date_are_no_sensors(call):
+    rows = "".join(f"2024,3,{1 + i // 24},{i % 24},{20.5 + 10 * (i >= 30)},5.5\n" for i in range(60))
+    assert by_key(call("segment", "year,month,day,hour,dust,wind\n" + rows)) == {"dust": [0, 30], "wind": [0]}

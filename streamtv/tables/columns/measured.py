@@ -33,7 +33,7 @@ def is_counter(name: str, cells: list[str]) -> bool:
 
 def is_label(name: str, cells: list[str]) -> bool:
     few = content.is_whole(cells) or content.has_states(cells)
-    return few and (naming.is_label(name) or naming.is_sensor_id(name))
+    return few and (naming.is_label(name) or naming.is_sensor_id(name) or naming.is_calendar(name))
 
 
 def sensor_columns(names: list[str], sample: Sample, head: Sample, rest: list[int], complete: bool) -> list[int]:
@@ -44,6 +44,8 @@ def sensor_columns(names: list[str], sample: Sample, head: Sample, rest: list[in
     measured = [
         c for c in sorted(usable + waiting) if not is_counter(names[c], head[c]) and not is_label(names[c], sample[c])
     ]
+    # Beside columns with names, whole numbers without one are row labels, as pandas' index is in a Parquet file.
+    measured = [c for c in measured if names[c] or not any(names) or not content.is_whole(sample[c])]
     return measured or usable or numeric_columns(head, rest)[:1] or rest[: len(rest) == 1]
 
 

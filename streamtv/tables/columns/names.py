@@ -20,6 +20,7 @@ _LABEL = re.compile(
     r"(.* )?(anomaly|anomalies|anomalous|change ?point|label|class|outlier|attack|flag|quality|qc|comments?|notes?"
     r"|remarks?|annotation)s?( \d+)?|is .*|(ground )?truth|target|event|fault|failure|status( code)?|table|result"
 )
+_CALENDAR = re.compile(r"year|month|week|day|hour|minute|second|weekday|day of (week|month|year)|doy")
 _SENSOR = re.compile(
     r"((sensor|entity|device|tag|channel|series|metric|signal|variable|parameter|measurement|field|host|instance"
     r"|station|machine|topic|meter|probe|node|asset|equipment|logger|point|item|site|location|room|symbol|ticker"
@@ -57,6 +58,11 @@ def is_counter(name: str) -> bool:
 def is_label(name: str) -> bool:
     """Something said about a row, rather than measured."""
     return _LABEL.fullmatch(plain(name)) is not None
+
+
+def is_calendar(name: str) -> bool:
+    """One part of a date or a time."""
+    return _CALENDAR.fullmatch(plain(name)) is not None
 
 
 def is_sensor(name: str) -> bool:

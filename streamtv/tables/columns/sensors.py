@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from datetime import UTC, datetime
 from itertools import chain, filterfalse, islice, pairwise
 from statistics import median
 
@@ -17,6 +19,7 @@ from streamtv.tables.rows import Rows
 
 _MOST_SURVEYED = 2000
 _ROWS_OF_EACH = 4
+_FEWEST_ROUNDS = 8
 _CALENDAR = ("mon", "tue", "wed", "thu", "fri", "sat", "sun", "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug")
 
 Key = tuple[str, ...]
@@ -87,7 +90,7 @@ def find_keys(
     """Of the `free` columns. A sample that is not `complete` may not have reached the second sensor yet.
 
     A column names the sensor if the format or its name says so, if times repeat or start again except within each of
-    its values, or if its values take turns and each has a level of its own.
+    its values, or if its values take turns and either each has a level of its own or they are polled together.
     """
     ticks = _ticks(times) if times else None
     rows = [row for row in range(len(sample[0])) if not _is_total(sample, row, free, ticks)]
@@ -124,7 +127,10 @@ def find_keys(
             untimed = ticks is None and names.is_sensor(column_names[c]) and values
             if untimed or (
                 (c in texts or names.may_be_sensor(column_names[c]))
-                and any(_take_turns(sample[c], sample[level]) for level in levels if level != c)
+                and (
+                    any(_take_turns(sample[c], sample[level]) for level in levels if level != c)
+                    or (ticks is not None and _polled_together(sample[c], ticks))
+                )
             ):
                 chosen.append(c)
                 break
@@ -178,6 +184,28 @@ def _overlap(ticks: list[str | float | None], keys: list[Key]) -> bool:
     return any(later[0] < earlier[1] or later == earlier for earlier, later in pairwise(spans)) and (
         len(spans) < len(keys) or len(set(ticks)) <= max(1, len(keys) // 8)
     )
+
+
+def _polled_together(keys: list[str], ticks: list[str | float | None]) -> bool:
+    """Whether the keys come in rounds, in a fixed order, with one long wait in each round."""
+    keys = keys[: header.HEAD]
+    n = len(set(keys))
+    if n < 2 or len(keys) < _FEWEST_ROUNDS * n or keys[n:] != keys[:-n] or keys[0][:3].lower() in _CALENDAR:
+        return False
+    gaps = [abs(b - a) for a, b in pairwise(map(_seconds, ticks[: len(keys)]))]
+    *within, wait = sorted(median(gaps[place::n]) for place in range(n))
+    return wait > 5 * sum(within)
+
+
+def _seconds(tick: str | float | None) -> float:
+    """Since 1970 for a date. NaN if it is not on the calendar."""
+    if not isinstance(tick, str):
+        return math.nan if tick is None else tick
+    try:
+        date = datetime.fromisoformat(tick)
+    except ValueError:
+        return math.nan
+    return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
 
 
 def _take_turns(keys: list[str], cells: list[str]) -> bool:
