@@ -12,7 +12,7 @@ from streamtv._numbers import trimmed
 _LABEL = re.compile(
     r"((grand|sub|overall|daily|monthly)[- ]?)?(totals?|sum|average|avg|mean|median|min(imum)?|max(imum)?|count"
     r"|std\.? ?dev|stdev|standard deviation|summary|summe|gesamt\w*|mittelwert|durchschnitt|totale|totaal|somme|suma"
-    r"|moyenne|promedio|media|\u03a3)\b[^\d]*|.+ total",
+    r"|moyenne|promedio|media|\u03a3)\b[^\d]*(\(\d+[^()]*\):?)?|.+ total",
     re.IGNORECASE,
 )
 

@@ -13,7 +13,7 @@ _PAIRS = (
     "off/on false/true no/yes n/y closed/open close/opened low/high down/up stopped/running stop/run idle/busy "
     "inactive/active disabled/enabled offline/online disconnected/connected absent/present unoccupied/occupied "
     "vacant/occupied clear/detected dry/wet locked/unlocked not_home/home away/home normal/alarm ok/fault "
-    "stop/start manual/auto "
+    "stop/start manual/auto shut/open "
     "aus/ein aus/an falsch/wahr nein/ja zu/auf geschlossen/offen faux/vrai non/oui arr\u00eat/marche "
     "ferm\u00e9/ouvert falso/verdadero falso/vero apagado/encendido uit/aan"
 )
@@ -23,7 +23,8 @@ STATES = {word: float(state) for pair in _PAIRS.split() for state, word in enume
 _FAILURE = re.compile(
     r"#(?!UNSAVED!)[\u00a1\u00bf]?[^\W\d][\w/. ]*[!?]|#(N/?[VDB]|N\.A\.|ERROR|GETTING_DATA)|#{3,}|err(or)?(:\d+)?|-{3,}"
     r"|un(available|known|defined)|not? ?(data|value|reading|available|connect(ed)?)|n\.?[/.]?[dv]\.?|n\.a|invalid"
-    r"|bad( input| data| value| quality)?|(i/o )?time ?out|comm fail|calc failed|\(?(null|blank|empty)\)?|<(null|nil)>",
+    r"|bad( input| data| value| quality)?|(i/o )?time ?out|comm fail|calc failed|pt created|scan off|intf shut"
+    r"|(over|under|out of) ?range|\(?(null|blank|empty)\)?|<(null|nil)>",
     re.IGNORECASE,
 )
 _QUANTITY = re.compile(
@@ -40,7 +41,10 @@ _SIZES = {
 _SIZES |= {f"{prefix}iB": ("B", Fraction(1024) ** power) for power, prefix in enumerate("KMGT", 1)}
 _SIZES |= {"hPa": ("Pa", Fraction(100)), "cm": ("m", Fraction(1, 100)), "min": ("s", Fraction(60))}
 _SIZES |= {"mins": ("s", Fraction(60)), "h": ("s", Fraction(3600)), "hour": ("s", Fraction(3600))}
-_KNOWN = re.compile(r"[CFK]|KB|rpm|RPM|psi|pp[mb]|dB\w?|lu?x|mph|lbs?|ft|deg ?\w?|\S*[^\x00-\x7f%/$]\S*|\S*[%/$]\S*")
+_KNOWN = re.compile(
+    r"[CFK]|KB|rpm|RPM|psi[ag]?|bar[ag]|(mm|in)Hg|[gl]p[mh]|s?cfm|m?Ah|Nm|pp[mb]|dB\w?|lu?x|mph|lbs?|ft|deg ?\w?"
+    r"|\S*[^\x00-\x7f%/$]\S*|\S*[%/$]\S*"
+)
 
 
 class Quantity(NamedTuple):

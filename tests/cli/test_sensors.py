@@ -225,3 +225,10 @@ def test_names_that_take_turns_evenly_at_one_level_are_only_pointed_out(call):
 def test_the_parts_of_a_date_are_no_sensors(call):
     rows = "".join(f"2024,3,{1 + i // 24},{i % 24},{20.5 + 10 * (i >= 30)},5.5\n" for i in range(60))
     assert by_key(call("segment", "year,month,day,hour,dust,wind\n" + rows)) == {"dust": [0, 30], "wind": [0]}
+
+
+def test_the_words_of_a_plant(call):
+    rows = [[f"2025-06-14 08:{i:02}", f"{20 + 10 * (i >= 30)}gpm", "Open" if i < 20 else "Shut"] for i in range(60)]
+    rows[3][1], rows[9][1] = "Pt Created", "Over Range"
+    text = "time,flow,valve\n" + "".join(",".join(row) + "\n" for row in rows) + "Total (60 rows),1460gpm,\n"
+    assert by_key(call("segment", text, "--each"), "stop") == {"flow": [30, 60], "valve": [20, 60]}
