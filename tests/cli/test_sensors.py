@@ -1,7 +1,10 @@
 """With no flags, each sensor of an export gets the result that it would get alone."""
 
 import csv
+import gzip
+import io
 import json
+import tarfile
 
 import numpy as np
 import pandas as pd
@@ -232,3 +235,19 @@ def test_the_words_of_a_plant(call):
     rows[3][1], rows[9][1] = "Pt Created", "Over Range"
     text = "time,flow,valve\n" + "".join(",".join(row) + "\n" for row in rows) + "Total (60 rows),1460gpm,\n"
     assert by_key(call("segment", text, "--each"), "stop") == {"flow": [30, 60], "valve": [20, 60]}
+
+
+def test_a_parquet_file_with_row_labels_and_lists(call):
+    frame = pd.DataFrame({"a": [1.5] * 30 + [9.5] * 30, "b": 5.5, "spectrum": [[1, 2]] * 60}, index=np.arange(60) ** 2)
+    assert by_key(call("segment", frame.to_parquet())) == {"a": [0, 30], "b": [0]}
+
+
+def test_kinds_of_file_that_are_not_read_are_named(call):
+    table, feather = b"x\n1\n2\n", io.BytesIO()
+    member = tarfile.TarInfo("a.csv")
+    member.size = len(table)
+    pd.DataFrame({"x": [1, 2]}).to_feather(feather)
+    for data, kind in ((gzip.compress(member.tobuf() + table), "tar archive"), (feather.getvalue(), "Feather")):
+        done = call("segment", data)
+        assert done.returncode == 1
+        assert kind in done.stderr

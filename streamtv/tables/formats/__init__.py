@@ -16,7 +16,12 @@ from streamtv.tables.rows import Sheet
 from streamtv.tables.text import as_utf8, peek_bytes, read_lines
 
 _ZIP = b"PK\x03\x04"
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+# By their first bytes, kinds that are not read, and what to do.
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook; save it as .xlsx or CSV",
+    b"ARROW1\0": "an Arrow (Feather) file; save it as Parquet or CSV",
+    b"\x89HDF\r\n": "an HDF5 or netCDF file; save it as Parquet or CSV",
+}
 _BINARY = {b"\x93NUMPY": binary.read_npy, b"PAR1\x15": binary.read_parquet, _ZIP: binary.read_xlsx}
 # An archive can be made to hold itself.
 _MOST_LAYERS = 4
@@ -25,14 +30,16 @@ _MOST_LAYERS = 4
 def open_sheet(chunks: Iterable[bytes], options: ReadOptions, whole: IO[bytes] | None = None) -> Sheet | None:
     """None if there is nothing in it. `whole` is the same bytes as a file that can seek, if there is one."""
     for _ in range(_MOST_LAYERS):
-        start, chunks = peek_bytes(iter(chunks), [*packed.PACKINGS, *_BINARY, _OLD_WORKBOOK])
+        start, chunks = peek_bytes(iter(chunks), [*packed.PACKINGS, *_BINARY, *_REFUSED])
         if packing := next((each for mark, each in packed.PACKINGS.items() if start.startswith(mark)), None):
             chunks, whole = packed.unpacked(chunks, packing), None
             continue
         if options.sheet is not None and not start.startswith(_ZIP):
             raise TableError("--sheet goes with an xlsx workbook or a zip archive, which the input is not")
-        if start.startswith(_OLD_WORKBOOK):
-            raise TableError("the input is an old .xls workbook; save it as .xlsx or CSV")
+        if refused := next((each for mark, each in _REFUSED.items() if start.startswith(mark)), None):
+            raise TableError(f"the input is {refused}")
+        if start.startswith(b"\0ustar", 256):
+            raise TableError("the input is a tar archive; unpack it first")
         read = next((each for mark, each in _BINARY.items() if start.startswith(mark)), None)
         if read is None:
             return _open_text(chunks, options)

@@ -103,6 +103,9 @@ def read_npy(file: IO[bytes], options: ReadOptions) -> Sheet:
 def _from_arrow(column: pyarrow.Array) -> NDArray[np.generic]:
     types = import_module("pyarrow").types
     column = column.dictionary_decode() if types.is_dictionary(column.type) else column
+    if types.is_nested(column.type):
+        # pyarrow would put an array in each cell. Lists are spelled as text is.
+        return np.fromiter(column.to_pylist(), object, len(column))
     if column.null_count and types.is_integer(column.type):
         # pyarrow would make floats of them, which rounds long keys and times.
         return np.ma.masked_array(column.fill_null(0).to_numpy(), column.is_null().to_numpy(zero_copy_only=False))
