@@ -6,6 +6,7 @@
 #include "../base/common.h"
 
 enum { FIRST_YEAR = 1678, LAST_YEAR = 2261, LONGEST_DATE = 64, MOST_DIGITS = 19, LARGEST_EXACT_POWER = 22 };
+enum { UP_TO_MINUTE = sizeof "2024-03-01T12:30" - 1 };
 
 STV_INLINE bool is_digit(uint8_t byte) { return (uint8_t)(byte - '0') < 10; }
 
@@ -115,18 +116,25 @@ bool stv_parse_dates(const uint8_t *cells, int64_t n, int64_t width, int64_t len
         least[j] = digit ? '0' : cells[j];
         range[j] = digit ? 9 : 0;
     }
-    int64_t days = 0;
+    int64_t days = 0, minutes = 0;
     for (int64_t i = 0; i < n; i++) {
         const uint8_t *cell = cells + i * width;
+        /* What a cell shares with the one before it has been checked and read. */
+        bool same_minute = i && length >= UP_TO_MINUTE && !memcmp(cell, cell - width, UP_TO_MINUTE);
         uint8_t unlike = 0;
-        for (int64_t j = 0; j < width; j++) unlike |= (uint8_t)(cell[j] - least[j]) > range[j];
-        if (unlike) return false;
-        bool same_day = i && !memcmp(cell, cell - width, 10);
-        if (!same_day && !days_since_1970(cell, &days)) return false;
-        int64_t hour = field(cell, length, 11, 13), minute = field(cell, length, 14, 16);
+        if (same_minute) {
+            for (int64_t j = UP_TO_MINUTE; j < width; j++) unlike |= (uint8_t)(cell[j] - least[j]) > range[j];
+        } else {
+            for (int64_t j = 0; j < width; j++) unlike |= (uint8_t)(cell[j] - least[j]) > range[j];
+            bool same_day = i && !memcmp(cell, cell - width, 10);
+            if (unlike || (!same_day && !days_since_1970(cell, &days))) return false;
+            int64_t hour = field(cell, length, 11, 13), minute = field(cell, length, 14, 16);
+            if (hour > 23 || minute > 59) return false;
+            minutes = (days * 24 + hour) * 60 + minute;
+        }
         int64_t second = field(cell, length, 17, 19), fraction = length > 20 ? field(cell, length, 20, 29) : 0;
-        if (hour > 23 || minute > 59 || second > 59) return false;
-        ticks[i] = (((days * 24 + hour) * 60 + minute) * 60 + second) * 1000000000 + fraction;
+        if (unlike || second > 59) return false;
+        ticks[i] = (minutes * 60 + second) * 1000000000 + fraction;
     }
     return true;
 }

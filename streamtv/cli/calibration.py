@@ -64,7 +64,7 @@ def read_ahead(
         values = stack.enter_context(tempfile.TemporaryFile(prefix="streamtv-"))
         for block in passes.first(blocks):
             rows = block.rows if keep_cells else CellRows(block.rows.lines, [])
-            bare = replace(block, rows=rows, values=np.empty((len(block), 0)))
+            bare = ParsedRows(rows, np.empty((len(block), 0)), block.weights, block.times, block.keys)
             both = None if keep_cells or latest is None else _joined(latest, bare, channels)
             if latest is not None and both is None:
                 passes.kept.append(latest)
@@ -101,7 +101,7 @@ def _with_values(blocks: Iterator[ParsedRows], file: BufferedRandom, channels: i
         for block in blocks:
             values = np.empty((len(block), channels) if channels > 1 else len(block))
             file.readinto(values.data)
-            yield replace(block, values=values)
+            yield ParsedRows(block.rows, values, block.weights, block.times, block.keys)
 
 
 def read_keys_ahead(

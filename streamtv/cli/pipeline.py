@@ -12,6 +12,7 @@ from streamtv import InputError, Segments
 from streamtv._interrupt import Interrupt, Interrupted
 from streamtv._loss import SELF_SCALING
 from streamtv._penalty import AUTO
+from streamtv._segments import concatenate
 from streamtv.batch.choose_lam import Choice
 from streamtv.cli import counted, group, options
 from streamtv.cli.calibration import read_ahead, read_keys_ahead
@@ -25,6 +26,9 @@ from streamtv.tables.table import ParsedRows, Table
 
 if TYPE_CHECKING:
     from streamtv._plot import Sketch
+
+# Each write has a fixed cost, which is that of about a hundred segments.
+_GATHERED = 500
 
 
 def run(args: argparse.Namespace, make_writer: MakeWriter, provisional: int | str | None = None) -> None:
@@ -73,7 +77,9 @@ def _run_stream(
 
             if whole:
                 blocks = read_keys_ahead(blocks, layout, writer.needs_cells, adopt, **choice)
-        _FitLoop(args, table, fit, writer, output, make_sketch(args, layout)).run(blocks, interrupt)
+        # Once a file has been read ahead, nobody waits for each single segment.
+        at_once = _GATHERED if whole and not (writer.needs_cells or provisional or args.plot) else 1
+        _FitLoop(args, table, fit, writer, output, make_sketch(args, layout), at_once).run(blocks, interrupt)
 
 
 @dataclass
@@ -84,7 +90,10 @@ class _FitLoop:
     _writer: ResultWriter
     _output: Output
     _sketch: Sketch | None
+    _at_once: int
     _note: Once = field(default_factory=Once)
+    _gathered: list[Segments] = field(default_factory=list)
+    _n_gathered: int = 0
 
     def run(self, blocks: Iterator[ParsedRows], interrupt: Interrupt) -> None:
         try:
@@ -102,12 +111,18 @@ class _FitLoop:
             n_open = (tail.stop - tail.start).sum()
             say(f"interrupted after {self._fit.n_seen} samples; the fit of the last {n_open} is provisional")
             raise
+        except Exception:
+            # What was final before a fault is written.
+            self._write_gathered()
+            self._output.flush()
+            raise
         self._finish(self._fit.close(), None)
         if not self._fit.n_seen:
             say("the input has no samples")
 
     def _finish(self, segments: Segments, bounds: tuple[Segments, Segments] | None) -> None:
         self._write(segments)
+        self._write_gathered()
         self._output.flush()
         if self._sketch:
             self._sketch.save(self._args.plot, plot_title(self._args), bounds)
@@ -122,14 +137,21 @@ class _FitLoop:
             # The fit took none of the block, and the samples before the fault may finish segments.
             if error.position:
                 self._extend(block[: error.position])
-            self._output.flush()
             layout = self._table.layout
             channel = error.position % len(layout.values) if layout.each else None
             raise self._table.sample_refusal(block.rows, error.position, error, channel) from None
 
     def _write(self, segments: Segments) -> None:
-        if not segments:
+        if segments:
+            self._gathered.append(segments)
+            self._n_gathered += len(segments)
+        if self._n_gathered >= self._at_once:
+            self._write_gathered()
+
+    def _write_gathered(self) -> None:
+        if not self._gathered:
             return
+        segments, self._gathered, self._n_gathered = concatenate(self._gathered), [], 0
         if not segments.exact.all():
             start = segments.start[segments.exact.argmin()]
             self._note(f"a limit (a --max flag, or its default) has acted: the fit is first inexact at sample {start}")

@@ -40,3 +40,13 @@ def test_lines_are_cut_as_python_cuts_them():
             taken += 1
             assert cells.column_text(text.encode(), ends, column).decode() == "".join(f"{r[column]}\n" for r in rows)
     assert taken > 500
+
+
+@pytest.mark.parametrize("end", ["", ":00", ":59.25"])
+def test_dates_within_one_minute_are_each_checked(end):
+    texts = [f"2024-02-29T23:{minute}{end}" for minute in (58, 58, 59, 59)]
+    text, length = "".join(f"{each}Z\n" for each in texts).encode(), len(texts[0])
+    np.testing.assert_array_equal(cells.dates(text, 4, length), np.array(texts, "datetime64[ns]"))
+    for place in range(3 * (length + 2), len(text)):
+        assert cells.dates(text[:place] + b"x" + text[place + 1 :], 4, length) is None
+    assert cells.dates(b"2024-02-29T23:58:59\n2024-02-29T23:58:61\n", 2, 19) is None
