@@ -2,13 +2,13 @@
  *
  * The nodes that end above a group's own trend are a minimum cut, so a group is cut there and its pieces are solved
  * alone, until none has a cut. A guess at the fit saves the first cuts: the graph is divided into regions at the
- * guessed jumps. Where the exact fits of two regions then lack the jump between them, they are solved again as one.
- * So a guess affects only the time.
+ * guessed jumps. Where two groups that were solved apart then lack the jump between them, they are solved again as one
+ * region. At the end every edge agrees with its flow, so a guess affects only the time.
  */
 #include "network.h"
 
 /* After this many, the guess is dropped. */
-enum { MOST_ROUNDS = 6 };
+enum { MOST_ROUNDS = 12 };
 
 /* A jump in a rough guess is believed if it is this share of what its edge can move a node. */
 static const double ROUGH_MARGIN = 0.2;
@@ -17,10 +17,12 @@ typedef struct {
     stv_network net;
     double lam, *fit;
     int32_t *regions; /* disjoint sets: each node's parent */
-    bool *solved;     /* of each region, at its root */
-    int32_t *order;   /* the nodes, with each group's together */
-    int32_t *stops;   /* where the group that starts at each place in `order` stops */
-    int32_t *ends;    /* scratch for stv_divide */
+    int64_t *batches; /* the same for nodes that were last solved as one region, whose jumps are therefore right */
+    int64_t n_batches;
+    bool *solved;   /* of each region, at its root */
+    int32_t *order; /* the nodes, with each group's together */
+    int32_t *stops; /* where the group that starts at each place in `order` stops */
+    int32_t *ends;  /* scratch for stv_divide */
 } solver;
 
 static int32_t root_of(int32_t *regions, int32_t v) {
@@ -56,6 +58,13 @@ static double reach_of(const solver *s, int32_t v, const stv_arc *arc) {
     return s->lam * arc->capacity / stv_max(s->net.weights[v], s->net.weights[arc->to]);
 }
 
+/* A margin of 0 is for a guess that is right but for rounding. In any other, the flow must bear out a slight jump. */
+static bool is_believed(const solver *s, int32_t v, const stv_arc *arc, double margin) {
+    const double jump = s->fit[v] - s->fit[arc->to], reach = reach_of(s, v, arc);
+    if (!(fabs(jump) > margin * reach)) return false;
+    return margin == 0 || fabs(jump) > ROUGH_MARGIN * reach || copysign(1, jump) * arc->flow > 0.99 * arc->capacity;
+}
+
 /* A full edge could pull a missing node without limit, so those stay with all their neighbours. */
 static void divide_at_jumps(solver *s, double margin) {
     const stv_network *net = &s->net;
@@ -63,9 +72,8 @@ static void divide_at_jumps(solver *s, double margin) {
     for (int32_t v = 0; v < net->n; v++)
         STV_EACH_ARC(arc, net, v) {
             if (arc->to > v) continue;
-            const double jump = s->fit[v] - s->fit[arc->to];
-            if (net->weights[v] > 0 && net->weights[arc->to] > 0 && fabs(jump) > margin * reach_of(s, v, arc))
-                stv_set_flow(net, arc, copysign(arc->capacity, jump));
+            if (net->weights[v] > 0 && net->weights[arc->to] > 0 && is_believed(s, v, arc, margin))
+                stv_set_flow(net, arc, copysign(arc->capacity, s->fit[v] - s->fit[arc->to]));
             else
                 unite(s, v, arc->to);
         }
@@ -84,7 +92,9 @@ static int32_t line_up(solver *s) {
             const int32_t start = count;
             s->stops[start] = count += places[v];
             places[v] = start;
+            s->batches[v] = s->n_batches++;
         }
+        s->batches[v] = s->batches[root];
         s->order[places[root]++] = v;
     }
     return count;
@@ -95,6 +105,7 @@ static void name(stv_network *net, stv_members group, int32_t label) {
     for (int32_t i = 0; i < group.count; i++) net->nodes[group.nodes[i]].group = label;
 }
 
+/* Afterwards each group is a region of its own, so that a wrong jump reopens no more than the two that it parts. */
 static void solve_regions(solver *s) {
     stv_network *net = &s->net;
     const int32_t count = line_up(s);
@@ -110,7 +121,8 @@ static void solve_regions(solver *s) {
             continue;
         }
         const double value = trend.weight > 0 ? stv_trend_at(&trend, s->lam) : NAN;
-        for (int32_t i = 0; i < group.count; i++) s->fit[group.nodes[i]] = value;
+        for (int32_t i = 0; i < group.count; i++)
+            s->fit[group.nodes[i]] = value, s->regions[group.nodes[i]] = group.nodes[0];
         start += group.count;
         net->progress.done = stv_max(net->progress.done, (double)start / net->n);
     }
@@ -123,19 +135,30 @@ static bool mend_guess(solver *s) {
     bool mended = false;
     for (int32_t v = 0; v < net->n; v++)
         STV_EACH_ARC(arc, net, v) {
-            if (s->regions[v] == s->regions[arc->to] || arc->flow < 0) continue;
+            if (s->batches[v] == s->batches[arc->to] || arc->flow < 0) continue;
             if (!(s->fit[v] - s->fit[arc->to] > 8 * DBL_EPSILON * (fabs(s->fit[v]) + reach_of(s, v, arc))))
                 mended |= unite(s, v, arc->to);
         }
     return mended;
 }
 
+/* Fills in `fit`, and the margin by which to believe its jumps. False when out of memory. */
+static bool guess(solver *s, double *margin) {
+    stv_network *net = &s->net;
+    net->thin = is_forest(s);
+    *margin = net->thin ? 0 : ROUGH_MARGIN;
+    if (net->thin) return stv_guess_on_forest(net, s->lam, s->fit);
+    const int32_t width = stv_image_width(net, s->lam);
+    if (width) return stv_guess_on_image(net, width, s->lam, s->fit, margin);
+    return stv_guess_by_relaxation(net, s->lam, s->fit);
+}
+
 static bool solve(solver *s, bool shortcuts) {
     memset(s->fit, 0, (size_t)s->net.n * sizeof *s->fit);
-    const bool forest = s->net.thin = shortcuts && is_forest(s);
-    if (shortcuts && !(forest ? stv_guess_on_forest : stv_guess_by_relaxation)(&s->net, s->lam, s->fit)) return false;
+    double margin = INFINITY;
+    if (shortcuts && !guess(s, &margin)) return false;
     if (s->net.progress.stopped) return true;
-    divide_at_jumps(s, forest ? 0 : ROUGH_MARGIN);
+    divide_at_jumps(s, margin);
     for (int round = 1; !s->net.progress.stopped; round++) {
         solve_regions(s);
         if (!mend_guess(s)) break;
@@ -148,13 +171,15 @@ stv_outcome stv_graph_denoise(const stv_graph *graph, double lam, bool shortcuts
     const size_t n = (size_t)graph->n;
     int32_t *lists = stv_resize(NULL, n, 4 * sizeof *lists);
     solver s = {.lam = lam, .fit = fit, .solved = stv_resize(NULL, n, sizeof(bool))};
-    bool ok = stv_network_init(&s.net, graph, watch) && lists && s.solved;
+    s.batches = stv_resize(NULL, n, sizeof *s.batches);
+    bool ok = stv_network_init(&s.net, graph, watch) && lists && s.solved && s.batches;
     if (ok) {
         s.regions = lists, s.order = lists + n, s.stops = lists + 2 * n, s.ends = lists + 3 * n;
         ok = solve(&s, shortcuts);
     }
     stv_network_free(&s.net);
     stv_free(s.solved);
+    stv_free(s.batches);
     stv_free(lists);
     return stv_outcome_of(&s.net.progress, ok);
 }

@@ -82,4 +82,11 @@ int32_t stv_divide(stv_network *net, stv_members group, int32_t *ends);
 bool stv_guess_on_forest(stv_network *net, double lam, double *fit);
 bool stv_guess_by_relaxation(stv_network *net, double lam, double *fit);
 
+/* The length of a row, if the graph is an image with equal weights that the guess below suits, and otherwise 0. */
+int32_t stv_image_width(const stv_network *net, double lam);
+
+/* A close guess, which leaves its flow too. A jump in it can be believed if it is `margin` times what an edge can move
+ * a node. `fit` starts as zeros. */
+bool stv_guess_on_image(stv_network *net, int32_t width, double lam, double *fit, double *margin);
+
 #endif

@@ -48,6 +48,46 @@ def test_the_guesses_change_neither_the_fit_nor_its_segments():
             assert count_segments(quick, edges) == count_segments(slow, edges) == count_segments(slow.round(9), edges)
 
 
+def shaded(kind, rows, columns):
+    """An image with large flat regions, and a penalty for it."""
+    rng = np.random.default_rng(rows * columns)
+    noise, (down, across) = rng.normal(size=(rows, columns)), np.mgrid[:rows, :columns]
+    return {
+        "slope": (0.3 * (down + across) + noise, 30),
+        "stripes": (0.4 * across + noise, 10),
+        "weak noise": (0.25 * noise, 0.3),
+        "flat": (noise, 1e6),
+        "waves": (5 * np.sin(down / 9) * np.cos(across / 7) + noise, 3),
+        "counts": (rng.poisson(1 + down // 16).astype(float), 2),
+        "clean": ((down // 10 + across // 13) % 3.0, 0.5),
+    }[kind]
+
+
+@pytest.mark.parametrize("kind", ["slope", "stripes", "weak noise", "flat", "waves", "counts", "clean"])
+class TestLargeRegions:
+    def test_the_objective_is_that_of_a_conic_solver(self, kind):
+        image, lam = shaded(kind, 33, 39)
+        assert_least(image, denoise_image(image, min(lam, 30)), grid_edges(33, 39), min(lam, 30))
+
+    @pytest.mark.parametrize("shape", [(32, 32), (35, 150), (97, 41), (120, 128)])
+    def test_the_fit_and_its_segments_are_those_of_cuts_alone(self, kind, shape):
+        (image, lam), edges = shaded(kind, *shape), grid_edges(*shape)
+        quick, slow = denoise_image(image, lam), by_cuts_alone(image, edges, lam)
+        np.testing.assert_allclose(quick.ravel(), slow, atol=1e-11)
+        assert count_segments(quick.ravel(), edges) == count_segments(slow, edges)
+
+    def test_equal_weights_only_scale_the_penalty(self, kind):
+        image, lam = shaded(kind, 40, 50)
+        fit = denoise_image(image, 8 * lam, weights=4, edge_weights=(0.5, 0.5))
+        np.testing.assert_allclose(fit, denoise_image(image, lam), atol=1e-11)
+
+    def test_a_graph_that_is_nearly_an_image_is_solved_as_it_is(self, kind):
+        (image, lam), grid = shaded(kind, 40, 50), np.random.default_rng(0).permutation(grid_edges(40, 50))
+        for edges in (grid, grid[1:], np.vstack([grid, grid[:1]]), np.vstack([grid[1:], [49, 50]])):
+            fit = denoise_graph(image, edges, lam)
+            np.testing.assert_allclose(fit.ravel(), by_cuts_alone(image, edges, lam), atol=1e-11)
+
+
 @pytest.mark.parametrize("y", [signals.steps(200_000), signals.counts(200_000), np.arange(200_000) / 1e4])
 def test_a_long_chain_and_a_long_ring_are_solved(y):
     chain = grid_edges(1, len(y))
@@ -100,6 +140,30 @@ class TestPrecision:
         for name, wild in {"weights": weights, "edge_weights": edge_weights}.items():
             fits = [denoise_graph(self.y, edges, 0.3, **{name: each}) for each in (wild, np.minimum(wild, 1e9))]
             np.testing.assert_allclose(*fits, atol=1e-7)
+
+
+class TestPrecisionOfLargeRegions:
+    image = np.round(picture(48) * 64) / 64
+
+    def test_an_offset_costs_two_ulp(self):
+        error = denoise_image(self.image + 1e12, 0.3) - 1e12 - denoise_image(self.image, 0.3)
+        assert abs(error).max() <= 2 * np.spacing(1e12)
+
+    @pytest.mark.parametrize("at", [0, 1000])
+    @pytest.mark.parametrize("glitch", [9.9e37, 1e150])
+    def test_a_glitch_spoils_no_other_pixel(self, at, glitch):
+        there = np.arange(48 * 48).reshape(48, 48) == at
+        wild, tame = (denoise_image(np.where(there, x, self.image), 0.3) for x in (glitch, 1e3))
+        np.testing.assert_allclose(wild[~there], tame[~there], atol=1e-12)
+
+    @pytest.mark.parametrize("unit", [1e-200, 1e-140, 1e140])
+    def test_units_do_not_matter(self, unit):
+        fit = denoise_image(self.image * unit, 0.3 * unit) / unit
+        np.testing.assert_allclose(fit, denoise_image(self.image, 0.3), atol=1e-12)
+
+    @pytest.mark.parametrize("lam", [1e149, 1.7e308])
+    def test_a_huge_penalty_gives_the_mean(self, lam):
+        np.testing.assert_allclose(denoise_image(self.image, lam), self.image.mean(), atol=1e-14)
 
 
 class TestMissing:

@@ -26,6 +26,23 @@ static stv_outcome on_grid(double *out) {
     return stv_graph_denoise(&(stv_graph){N, 2 * N - SIDE - 1, values, weights, ends, NULL}, 0.3, true, NULL, out);
 }
 
+/* Large enough, and with equal weights, for its rows and columns to be fitted in turn. */
+static stv_outcome on_image(double *out) {
+    enum { ROWS = 33, COLUMNS = 35, PIXELS = ROWS * COLUMNS };
+    static double image[PIXELS], ones[PIXELS], fit[PIXELS];
+    static int32_t pairs[4 * PIXELS];
+    int32_t count = 0;
+    for (int32_t i = 0; i < PIXELS; i++) {
+        image[i] = sin(i * i) + i / 300, ones[i] = 1;
+        if ((i + 1) % COLUMNS) pairs[count++] = i, pairs[count++] = i + 1;
+        if (i + COLUMNS < PIXELS) pairs[count++] = i, pairs[count++] = i + COLUMNS;
+    }
+    const stv_outcome outcome =
+        stv_graph_denoise(&(stv_graph){PIXELS, count / 2, image, ones, pairs, NULL}, 2, true, NULL, fit);
+    memcpy(out, fit, N * sizeof *out);
+    return outcome;
+}
+
 static stv_outcome chain_path(double *out) {
     return stv_chain_path(values, weights, N, NULL, out, (stv_path_step[N]){0});
 }
@@ -74,6 +91,7 @@ int main(void) {
     }
     exercise(on_chain);
     exercise(on_grid);
+    exercise(on_image);
     exercise(chain_path);
     exercise(graph_path);
     exercise(group_denoise);

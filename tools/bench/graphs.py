@@ -54,28 +54,49 @@ def approximation(report: Report, repeats: int) -> None:
             report.fail("the error does not fall as K grows")
 
 
-def _objective(image: Signal, fit: Signal) -> float:
-    return float(np.sum((image - fit) ** 2) / 2 + 0.3 * sum(abs(np.diff(fit, axis=axis)).sum() for axis in (0, 1)))
+def _objective(image: Signal, fit: Signal, lam: float) -> float:
+    return float(np.sum((image - fit) ** 2) / 2 + lam * sum(abs(np.diff(fit, axis=axis)).sum() for axis in (0, 1)))
+
+
+def _against_peer(report: Report, repeats: int, name: str, image: Signal, lam: float) -> None:
+    peer, fits = load("prox_tv").tv1_2d, dict[str, Signal]()
+    jobs = {
+        "ours": lambda: fits.update(ours=denoise_image(image, lam)),
+        "peer": lambda: fits.update(peer=peer(image, lam)),
+    }
+    best = race(jobs, repeats)
+    # On a slope along one axis, the peer can be exact too.
+    if _objective(image, fits["ours"], lam) > _objective(image, fits["peer"], lam) * (1 + 1e-12):
+        report.fail(f"the peer's objective is lower on {name}")
+    error = abs(fits["ours"] - fits["peer"]).max()
+    detail = f"{best['ours']:.2f} s against {best['peer']:.2f}, whose answer is {error:.0e} off"
+    report.figure(name, best["ours"] / best["peer"], detail, at_most=1)
 
 
 def images(report: Report, repeats: int) -> None:
     report.heading("denoise_image at 512 x 512, lam = 0.3: time over prox_tv.tv1_2d's")
-    rng, peer = np.random.default_rng(0), load("prox_tv").tv1_2d
+    rng = np.random.default_rng(0)
     large = rng.normal(0, 0.2, (512, 512))
     large[100:300, 50:300] += 1
     large[300:500, 250:500] += 2
-    for name, image, target in (
-        ("rectangles", rectangles(rng, 512), 1),
-        ("two large", large, 1),
-        ("busy", rng.normal(0, 1, (512, 512)), 1),
-        ("flat", rng.normal(0, 0.2, (512, 512)), None),
+    for name, image in (
+        ("rectangles", rectangles(rng, 512)),
+        ("two large", large),
+        ("busy", rng.normal(0, 1, (512, 512))),
+        ("flat", rng.normal(0, 0.2, (512, 512))),
     ):
-        best = race({"ours": partial(denoise_image, image, 0.3), "peer": partial(peer, image, 0.3)}, repeats)
-        ours, theirs = denoise_image(image, 0.3), peer(image, 0.3)
-        if _objective(image, ours) > _objective(image, theirs):
-            report.fail(f"the peer's objective is lower on {name}")
-        detail = f"{best['ours']:.2f} s against {best['peer']:.2f}, whose answer is {abs(ours - theirs).max():.0e} off"
-        report.figure(name, best["ours"] / best["peer"], detail, at_most=target)
+        _against_peer(report, repeats, name, image, 0.3)
+
+
+def large_regions(report: Report, repeats: int) -> None:
+    report.heading("denoise_image of slopes under N(0, 1) noise, 512 x 512, lam = 30: time over prox_tv.tv1_2d's")
+    rng, (down, across) = np.random.default_rng(0), np.mgrid[:512, :512] / 512
+    for name, slope in (("diagonal", 10 * (down + across)), ("steep", 50 * (down + across)), ("across", 5 * across)):
+        _against_peer(report, min(repeats, 3), name, slope + rng.normal(size=slope.shape), 30)
+    report.heading("the same on N(0, 0.2^2) noise alone, lam = 0.3, where the time depends on the draw")
+    for seed in range(1, 6):
+        noise = np.random.default_rng(seed).normal(0, 0.2, (512, 512))
+        _against_peer(report, min(repeats, 3), f"seed {seed}", noise, 0.3)
 
 
 def forests(report: Report, repeats: int) -> None:
@@ -94,4 +115,4 @@ def forests(report: Report, repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [paths, approximation, images, forests]))
+    sys.exit(run_sections(__doc__, [paths, approximation, images, large_regions, forests]))
