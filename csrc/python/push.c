@@ -101,6 +101,15 @@ static PyObject *extend(PyObject *module, PyObject *const *args, Py_ssize_t coun
     return records;
 }
 
+/* peek(stream) gives the records of the provisional segments, or False. */
+static PyObject *peek(PyObject *module, PyObject *address) {
+    const uintptr_t stream = PyLong_AsSize_t(address);
+    if (stream == (uintptr_t)-1) return NULL;
+    short_list list;
+    if (core_of(module)->peek_into(stream, emptied(&list))) Py_RETURN_FALSE;
+    return records_of(&list.header);
+}
+
 /* Whether the segments begin at `starts`, which is `size` bytes of 64-bit integers. */
 static bool begin_at(const short_list *list, const char *starts, Py_ssize_t size) {
     if (list->header.count * 8 != size) return false;
@@ -169,6 +178,7 @@ static PyObject *bind(PyObject *module, PyObject *args) {
 static PyMethodDef METHODS[] = {
     {"bind", bind, METH_VARARGS,
      "Takes numpy's types and the addresses of the core's functions, before any other call."},
+    {"peek", peek, METH_O, NULL},
     FAST(push),
     FAST(extend),
     FAST(follow),

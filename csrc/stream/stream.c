@@ -130,7 +130,8 @@ stv_outcome stv_push_into(uintptr_t stream, double value, stv_segments *list) {
 
 static stv_status peek_into(const stv_stream *stream, stv_segments *list) {
     const stv_kernel *kernel = stream->timed.kernel;
-    if (stream->closed || stream->timing.clock != STV_UNTIMED || kernel->n_held) return STV_BAD_STATE;
+    if (stream->closed || stream->timing.clock != STV_UNTIMED || kernel->n_held || kernel->takes_times)
+        return STV_BAD_STATE;
     list->record_size = stv_record_size(kernel);
     list->capacity = (uint32_t)list->capacity / (uint32_t)list->record_size;
     if (kernel->type->extent(kernel) >= list->capacity) return STV_NO_MEMORY;

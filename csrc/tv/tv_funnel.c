@@ -91,7 +91,8 @@ STV_INLINE bool add_one_by_one(stv_tv *tv, const stv_sink *sink, const stv_block
     return true;
 }
 
-static stv_outcome add_samples(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_block *block) {
+__attribute__((noinline)) static stv_outcome add_samples(stv_tv *tv, const stv_sink *sink, const stv_tube *tube,
+                                                         const stv_block *block) {
     const int64_t base = tv->base.n_seen;
     /* Thinning the hulls changes what is overdue, and the block path would thin them at other samples. */
     const bool suits_delay = tv->max_delay >= STV_SHORTEST_DELAY && tv->max_runs >= STV_AMPLE_RUNS;
@@ -120,7 +121,12 @@ static stv_outcome add_samples(stv_tv *tv, const stv_sink *sink, const stv_tube 
 }
 
 stv_outcome stv_tv_add(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_block *block) {
-    if (block->values) {
+    if (block->values && !tube && block->n < STV_FEWEST_SAMPLES) {
+        /* Single samples come this way, and would feel the set-up of add_samples. */
+        stv_outcome failure = stv_check_samples(block, 0, block->n);
+        if (failure) return failure;
+        if (!add_one_by_one(tv, sink, block)) return stv_failure(STV_NO_MEMORY, 0);
+    } else if (block->values) {
         stv_outcome failure = add_samples(tv, sink, tube, block);
         if (failure) return failure;
     } else {

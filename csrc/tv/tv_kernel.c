@@ -39,7 +39,7 @@ static bool reserve(stv_kernel *kernel, int64_t n) {
 }
 
 /* Gives the funnel the samples that wait, and frees their room. */
-static stv_outcome end_waiting(stv_tv *tv, const stv_sink *sink) {
+__attribute__((noinline)) static stv_outcome end_waiting(stv_tv *tv, const stv_sink *sink) {
     const stv_block block = {.values = tv->waiting->values, .n = tv->base.n_waiting, .channels = 1, .checked = true};
     tv->base.n_seen -= block.n;
     tv->base.n_waiting = 0;
@@ -74,12 +74,20 @@ static void peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
         stv_tv_peek((const stv_tv *)kernel, &sink, NULL, view);
         return;
     }
-    stv_tv *copy = (stv_tv *)clone(kernel);
-    if (!copy || end_waiting(copy, &sink))
+    stv_tv copy = *(const stv_tv *)kernel;
+    const stv_block all = {.values = copy.waiting->values, .n = kernel->n_waiting, .channels = 1, .checked = true};
+    /* With the first sample in the funnel, the block path does not scan for an end that is known not to be there. */
+    const stv_block first = stv_part(&all, 0, 1), rest = stv_part(&all, 1, all.n - 1);
+    copy.base.n_seen -= all.n;
+    if (!stv_tv_unshare(&copy)) {
+        out->failed = true;
+        return;
+    }
+    if (stv_tv_add(&copy, &sink, NULL, &first) || stv_tv_add(&copy, &sink, NULL, &rest))
         out->failed = true;
     else
-        stv_tv_peek(copy, &sink, NULL, view);
-    if (copy) destroy(&copy->base);
+        stv_tv_peek(&copy, &sink, NULL, view);
+    stv_free(copy.runs);
 }
 
 static int64_t boundaries(const stv_kernel *kernel, int64_t *positions) {

@@ -15,7 +15,7 @@ from streamtv._progress import Report, silent
 
 try:
     from streamtv._core import ffi, lib
-    from streamtv._push import bind, extend, follow, push
+    from streamtv._push import bind, extend, follow, peek, push
 except ModuleNotFoundError as error:
     if error.name not in ("streamtv._core", "streamtv._push"):
         raise
@@ -72,7 +72,7 @@ def address(handle: Pointer) -> int:
 
 _DIRECT = "stv_push_into", "stv_peek_into", "stv_extend_plain", "stv_take_noise_growth", "stv_free"
 bind(np.ndarray, np.dtype(np.float64), *(address(ffi.addressof(lib, name)) for name in _DIRECT))
-quick_push, quick_extend, quick_follow = push, extend, follow
+quick_push, quick_extend, quick_peek, quick_follow = push, extend, peek, follow
 
 
 def saved(save: Callable[..., int], *arguments: object) -> bytes:

@@ -136,6 +136,8 @@ class NativeStream(Generic[Result]):
         return self._results(lib.stv_skip(self.handle, _inputs.count(n, "n", least=0)))
 
     def provisional(self) -> Result:
+        if records := _native.quick_peek(self.address):
+            return self._wrap(records)
         return self._results(call(lib.stv_peek, (self.handle, lib.STV_PROVISIONAL), self._peek_report))
 
     def bounds(self) -> tuple[Result, Result]:

@@ -59,7 +59,9 @@ STV_INLINE pair slope_pair(const view *v, int64_t k) {
 /* The slopes to `edge` of four samples, from index `k` on. They round as slope_pair's do. */
 STV_INLINE vec slopes(const view *v, int64_t k, int edge) {
     const points *p = &v->ahead;
-    const vec sum = vec_load(p->sums + k), base = vec_all(v->base[edge]);
+    /* Indexing the view itself would keep it in memory, where its kind is no longer a constant. */
+    const double bases[2] = {v->base[0], v->base[1]};
+    const vec sum = vec_load(p->sums + k), base = vec_all(bases[edge]);
     vec climb = __builtin_constant_p(edge) ? edge ? vec_sub(base, sum) : vec_sub(sum, base)
                                            : vec_mul(vec_sub(sum, base), vec_all(1 - 2 * edge));
     if (p->kind & EDGED) climb = vec_sub(climb, vec_load(p->reaches + k));
