@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 CORE = Path(__file__).parents[2] / "csrc"
-LAYERS = ["base", "stream", "l0", "penalty", "tv", "graph", "group", "detect"]
+LAYERS = ["base", "text", "stream", "l0", "penalty", "tv", "graph", "group", "detect"]
 
 
 def folder_of(path):
