@@ -98,7 +98,7 @@ def test_the_date_column_is_the_times(table, zone):
     assert st.segment_group(given, missing="fill") == st.segment_group(Y, times=when, missing="fill")
     assert st.choose_lam(given) == st.choose_lam(Y)
     assert st.group_lars(given, 1, missing="fill").tolist() == [100]
-    assert {(each.key, each.time) for each in st.detect(given)} == {("flow", when[100]), ("heat", when[100])}
+    assert sorted((each.key, each.time) for each in st.detect(given)) == [("flow", when[100]), ("heat", when[100])]
     assert (as_pandas(st.denoise(given))["when"] == when).all()
     for new, frame, plain in [
         (lambda: st.L0Stream(9, channels=2), given, Y),

@@ -145,7 +145,8 @@ class _Table(Frame):
 
     def like(self, array: Floats) -> object:
         fitted = {column.name: _filled(column, values) for column, values in zip(self._kept, array.T, strict=True)}
-        columns = {column.name: fitted.get(column.name, column) for column in self._columns}
+        # Given Narwhals' own series, polars would import them through Arrow, where older releases fail on dates.
+        columns = {column.name: fitted.get(column.name, column).to_native() for column in self._columns}
         return self._restore(nw.from_dict(columns, backend=self._table.implementation).to_native())
 
     def snapshot(self) -> object:
