@@ -7,6 +7,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -29,7 +30,7 @@ sys.stdin.read()
 @pytest.fixture(scope="module")
 def spark(tmp_path_factory):
     pytest.importorskip("grpc", reason="needs pyspark[connect]")
-    from pyspark.sql.connect.session import SparkSession
+    from pyspark.sql import SparkSession
 
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -37,13 +38,12 @@ def spark(tmp_path_factory):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with (
         subprocess.Popen(command, cwd=Path(__file__).parents[2], start_new_session=True, **pipes) as server,
-        pytest.MonkeyPatch.context() as patch,
+        # pyspark notes in the environment that it is a client, which would hold for later tests too.
+        mock.patch.dict(os.environ),
     ):
         try:
             assert "serving\n" in server.stdout
-            # What `SparkSession.builder.remote` sets for good, which would turn later tests into clients too.
-            patch.setenv("SPARK_CONNECT_MODE_ENABLED", "1")
-            session = SparkSession(f"sc://127.0.0.1:{port}")
+            session = SparkSession.builder.remote(f"sc://127.0.0.1:{port}").getOrCreate()
             yield session
             session.stop()
         finally:
