@@ -176,7 +176,7 @@ class ZmqSink(SinkClient[ZmqSender]):
     ----------
     address : str or int
         A port on this machine, "host:port", or any ZeroMQ address. To listen on any free port, write
-        "tcp://127.0.0.1:*".
+        `tcp://127.0.0.1:*`.
     kind : {"pub", "push"}, default "pub"
         The type of socket. "pub" listens, and sends each message to all who have subscribed by then. "push" connects,
         and queues its messages until a reader takes them.

@@ -108,7 +108,7 @@ class ZmqSource(SourceClient):
     ----------
     address : str or int
         A port on this machine, "host:port", or any ZeroMQ address. To listen on any free port, write
-        "tcp://127.0.0.1:*".
+        `tcp://127.0.0.1:*`.
     kind : {"sub", "pull"}, default "sub"
         The type of socket. "sub" connects to a publisher. "pull" listens for senders that push.
     bind : bool, optional
