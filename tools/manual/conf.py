@@ -8,6 +8,8 @@ sys.path.insert(0, str(Path(__file__).parents[2]))
 project = "streamtv"
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md"]
+# Sphinx would otherwise walk through the virtual environments.
+exclude_patterns = [".*", "build"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "tools.manual.pages"]
 
 myst_heading_anchors = 4
