@@ -21,7 +21,8 @@ default_role = "py:obj"
 # The docstrings give the types in words, where the annotations use private aliases.
 autodoc_typehints = "none"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+# Its usual form for attributes garbles an entry with two names, such as "start, stop".
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 python_maximum_signature_line_length = 100
