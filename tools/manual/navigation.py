@@ -6,9 +6,9 @@ from fnmatch import fnmatchcase
 # A page is listed at the first pattern that it matches. A pattern need not match any, so pages may come and go.
 SECTIONS = {
     "Start here": "docs/install docs/tutorial docs/glossary docs/migrating",
-    "Guides": "docs/guides/plant-export docs/guides/notebook docs/guides/alarms docs/guides/tuning docs/guides/*",
+    "Guides": "docs/guides/plant-export docs/guides/tuning docs/guides/alarms docs/guides/*",
+    "Command line": "docs/cli docs/tables",
     "Finding changes": "docs/detect docs/penalty docs/arrays docs/streams docs/frames docs/plots",
-    "Files and commands": "docs/cli docs/tables",
     "Live feeds": "docs/live docs/mqtt docs/messages docs/protocol docs/operation docs/web docs/spark",
     "More methods": "docs/models docs/losses docs/graphs docs/group",
     "Python reference": """
