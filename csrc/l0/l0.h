@@ -172,6 +172,7 @@ bool stv_l0_reserve_steps(stv_l0 *l0, int64_t n);
 void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out);
 /* The same for DpSegPen without a lag, when the rows have the sample already. */
 void stv_l0_finish_step(stv_l0 *l0, int64_t stop, stv_output *out);
+void stv_l0_add_missing(stv_l0 *l0, int64_t n, stv_output *out);
 stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *out);
 /* For a model whose summaries are all that it needs, without a lag: adds checked samples, at least one of them
  * observed, with no change among them. False when out of memory or stopped. */

@@ -129,7 +129,7 @@ void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out) { step(l0, stop, out
 void stv_l0_finish_step(stv_l0 *l0, int64_t stop, stv_output *out) { step(l0, stop, out, false); }
 
 /* They join the segment before them, so the boundary after the newest sample moves on. */
-static void add_missing(stv_l0 *l0, int64_t n, stv_output *out) {
+void stv_l0_add_missing(stv_l0 *l0, int64_t n, stv_output *out) {
     l0->base.n_seen += n;
     for (int32_t j = 0; j < l0->layer_count; j++)
         if (l0->layers[j].newest != STV_NO_NODE) stv_node_at(l0, l0->layers[j].newest)->stop = l0->base.n_seen;
@@ -148,7 +148,7 @@ static bool add_sample(stv_l0 *l0, const double *values, double weight, stv_outp
         observed |= present;
     }
     if (!observed)
-        add_missing(l0, 1, out);
+        stv_l0_add_missing(l0, 1, out);
     else if (stv_l0_reserve(l0))
         stv_l0_step(l0, l0->base.n_seen + 1, out);
     else
@@ -202,7 +202,7 @@ bool stv_l0_add_as_one(stv_l0 *l0, const stv_block *block, int64_t start, int64_
 
 stv_outcome stv_l0_add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
     stv_l0 *l0 = (stv_l0 *)kernel;
-    if (!block->values) add_missing(l0, block->n, out);
+    if (!block->values) stv_l0_add_missing(l0, block->n, out);
     for (int64_t start = 0; block->values && start < block->n; start += STV_CHUNK) {
         int64_t stop = stv_min_int(start + STV_CHUNK, block->n);
         stv_outcome failure = stv_check_samples(block, start, stop);

@@ -108,3 +108,17 @@ def test_a_few_samples_at_a_time_give_the_bytes_of_single_steps(options, size):
     for block in np.split(y[: len(y) // size * size], len(y) // size):
         assert list(few.extend(block)) == [found for sample in block for found in single.push(sample)]
     assert few.to_bytes() == single.to_bytes()
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_the_capped_loss_on_long_segments(seed):
+    rng, n = np.random.default_rng(seed), 2500
+    y = rng.standard_t(rng.choice([2, 50]), n) + rng.choice([0, 0.3, 4]) * (np.arange(n) > rng.integers(n))
+    y = np.round(y, rng.choice([1, 2, 8]))
+    y[rng.random(n) < rng.choice([0, 0.05])] = np.nan
+    options = {"loss": f"biweight:{rng.choice([1, 2, 3])}", "max_candidates": rng.choice([None, 512, 100])}
+    weights, lam = draw_weights(rng, n), float(rng.choice([4, 14]))
+    assert_blocks_are_as_single_steps(rng, y, weights, lam, **options)
+    y, weights = np.round(y[:250], 1), part(weights, slice(250))
+    found = segment(y, lam, weights=weights, loss="biweight:1")
+    partition.assert_best_partition(y, found, lam, weights=weights, loss=partition.capped(1))

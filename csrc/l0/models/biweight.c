@@ -9,50 +9,53 @@
 
 typedef stv_capped_piece capped;
 
-/* Writes the parts of `row` below, within and above the cap, from the top down. */
-static capped *cut(const stv_l0 *l0, capped row, const stv_moment *sample, capped *to) {
-    const double cap = l0->loss.parameter, low = row.piece.low, high = row.piece.high;
-    const double from = nextafter(sample->level - cap, -INFINITY), until = nextafter(sample->level + cap, INFINITY);
-    const bool after_gap = row.piece.head.after_gap;
-    stv_pool(&row.all, sample);
-    row.piece.head.after_gap = false;
-    capped outside = row;
-    outside.piece.head.cost = stv_min(row.piece.head.cost + 0.5 * sample->weight * cap * cap, STV_MAX_COST);
-    if (!(high <= until)) {
-        *--to = outside;
-        to->piece.low = stv_max(low, until);
+/* Writes the parts of a row below, within and above the cap, from the top down. `all` has the sample already. */
+STV_INLINE capped *cut(stv_piece piece, stv_moment all, const stv_moment *sample, stv_cap cap, capped *to) {
+    const double low = piece.low, high = piece.high;
+    /* Most pieces are wholly within. */
+    if ((low > cap.from) & (high < cap.until) & (piece.moment.weight > 0)) {
+        piece.head.cost = stv_min(piece.head.cost + stv_pool_filled(&piece.moment, sample), STV_MAX_COST);
+        *--to = (capped){piece, all};
+        return to;
     }
-    if (low < until && high > from) {
-        row.piece.head.cost = stv_min(row.piece.head.cost + stv_pool(&row.piece.moment, sample), STV_MAX_COST);
-        *--to = row;
-        to->piece.low = stv_max(low, from);
-        to->piece.high = stv_min(high, until);
+    const bool within = low < cap.until && high > cap.from, below = low < cap.from, above = !(high <= cap.until);
+    const stv_candidate outside = {stv_min(piece.head.cost + cap.cost, STV_MAX_COST), piece.head.node, false, false};
+    if (above) *--to = (capped){{outside, piece.moment, stv_max(low, cap.until), high}, all};
+    if (within) {
+        stv_moment moment = piece.moment;
+        const double cost = stv_min(piece.head.cost + stv_pool(&moment, sample), STV_MAX_COST);
+        *--to = (capped){
+            {{cost, piece.head.node, false, false}, moment, stv_max(low, cap.from), stv_min(high, cap.until)}, all};
     }
-    if (low < from || (high <= until && !(low < until && high > from))) {
-        *--to = outside;
-        to->piece.high = low < from ? stv_min(high, from) : high;
-    }
-    to->piece.head.after_gap = after_gap;
+    if (below || !(above || within))
+        *--to = (capped){{outside, piece.moment, low, below ? stv_min(high, cap.from) : high}, all};
+    to->piece.head.after_gap = piece.head.after_gap;
     return to;
 }
 
 /* Intervals that overlap, after thinning or in a forged state, can each be cut in three. */
-static void add(const stv_l0 *l0, stv_layer *layer, const void *sample) {
-    const bool fills = layer->next.node != STV_NO_NODE;
+static void add(const stv_l0 *l0, stv_layer *layer, const void *added) {
+    const stv_moment sample = *(const stv_moment *)added;
+    const stv_cap cap = stv_cap_of(l0, &sample);
+    const stv_candidate next = layer->next;
+    const bool fills = next.node != STV_NO_NODE;
     capped *const rows = (capped *)layer->rows.rows, *const end = rows + 6 * layer->rows.count + 3, *to = end;
-    capped born = {.piece = {.head = layer->next, .high = INFINITY}};
+    double above = INFINITY;
     bool gap = layer->open_above && fills;
     for (const capped *from = rows + layer->rows.count; from != rows;) {
-        capped row = *--from;
-        born.piece.low = row.piece.high;
-        if (gap) to = cut(l0, born, sample, to);
-        gap = row.piece.head.after_gap && fills;
-        row.piece.head.after_gap &= !fills;
-        born.piece.high = row.piece.low;
-        to = cut(l0, row, sample, to);
+        from--;
+        const stv_candidate head = {from->piece.head.cost, from->piece.head.node, from->piece.head.after_gap & !fills,
+                                    false};
+        const stv_piece piece = {head, from->piece.moment, from->piece.low, from->piece.high};
+        stv_moment all = from->all;
+        stv_pool_filled(&all, &sample);
+        const bool after_gap = from->piece.head.after_gap;
+        if (gap) to = cut((stv_piece){.head = next, .low = piece.high, .high = above}, sample, &sample, cap, to);
+        gap = after_gap & fills;
+        above = piece.low;
+        to = cut(piece, all, &sample, cap, to);
     }
-    born.piece.low = -INFINITY;
-    if (gap) to = cut(l0, born, sample, to);
+    if (gap) to = cut((stv_piece){.head = next, .low = -INFINITY, .high = above}, sample, &sample, cap, to);
     layer->open_above &= !fills;
     layer->offset = to - rows;
     layer->rows.count = end - to;
@@ -68,7 +71,17 @@ static double find_best(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, do
         values[1] = stv_moment_value(&all);
         return choice.cost;
     }
-    for (const capped *row = rows + 1; row != rows + layer->rows.count; row++) {
+    double least = INFINITY, second = INFINITY;
+    int64_t cheapest = 0;
+    for (int64_t i = 0; i < layer->rows.count; i++) {
+        const double cost = rows[i].piece.head.cost;
+        cheapest = stv_max_int(cheapest, i & -(int64_t)(cost < least));
+        second = stv_min(stv_max(cost, least), second);
+        least = stv_min(cost, least);
+    }
+    const bool clear = second - least > l0->tie && rows[cheapest].piece.moment.weight > 0;
+    if (clear) best = rows + cheapest;
+    for (const capped *row = rows + 1; !clear && row != rows + layer->rows.count; row++) {
         double saving = best->piece.head.cost - row->piece.head.cost;
         bool tied = saving >= -l0->tie && row->piece.head.node < best->piece.head.node;
         if (row->piece.moment.weight > 0 && (saving > l0->tie || tied || best->piece.moment.weight == 0)) best = row;
@@ -81,24 +94,35 @@ static double find_best(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, do
 
 static void prune(stv_l0 *l0, stv_layer *layer) {
     capped *const rows = (capped *)layer->rows.rows, *to = rows;
-    const int64_t best = layer->best;
+    const capped *from = rows + layer->offset, *const end = from + layer->rows.count, *const best = from + layer->best;
+    const double level = layer->next.cost + l0->tie;
     bool gap = false;
-    for (int64_t i = 0; i < layer->rows.count; i++) {
-        capped row = rows[layer->offset + i];
-        stv_piece *piece = &row.piece;
-        const double room = 2 * (layer->next.cost + l0->tie - piece->head.cost),
-                     centre = piece->moment.level + piece->moment.mean;
-        const double radius = room > 0 ? sqrt(room / piece->moment.weight) : 0;
-        const double low = stv_max(nextafter(centre - radius, -INFINITY), piece->low);
-        const double high = stv_min(nextafter(centre + radius, INFINITY), piece->high);
-        const bool alive = room > 0 && low < high;
-        piece->head.after_gap |= gap || low > piece->low || !alive;
-        gap = high < piece->high || !alive;
-        if (!alive && i != best) continue;
-        piece->low = alive ? low : stv_min(low, piece->high);
-        piece->high = alive ? high : piece->low;
-        if (i == best) layer->best = to - rows;
-        *to++ = row;
+    for (; from != end; from++) {
+        const stv_piece *piece = &from->piece;
+        const double room = 2 * (level - piece->head.cost), centre = piece->moment.level + piece->moment.mean;
+        double low = piece->low, high = piece->high;
+        const double farthest = stv_max(centre - low, high - centre);
+        bool after_gap = piece->head.after_gap | gap;
+        gap = false;
+        /* Most pieces are below the level at both ends, and need no root. Nor do those that are above it everywhere. */
+        if (!(piece->moment.weight * farthest * farthest < room && low < high)) {
+            if ((gap = !(room > 0)) && from != best) continue;
+            const double radius = room > 0 ? sqrt(room / piece->moment.weight) : 0;
+            low = stv_max(stv_just_below(centre - radius), low);
+            high = stv_min(stv_just_above(centre + radius), high);
+            const bool alive = room > 0 && low < high;
+            after_gap |= low > piece->low || !alive;
+            gap = high < piece->high || !alive;
+            if (!alive && from != best) continue;
+            if (!alive) low = high = stv_min(low, piece->high);
+        }
+        if (from == best) layer->best = to - rows;
+        to->piece.head = piece->head;
+        to->piece.head.after_gap = after_gap;
+        to->piece.moment = piece->moment;
+        to->piece.low = low;
+        to->piece.high = high;
+        to++->all = from->all;
     }
     layer->open_above |= gap;
     layer->offset = 0;
@@ -111,8 +135,8 @@ static void set_cap(stv_l0 *l0, double cap) {
     l0->loss.parameter = cap;
     if (!layer->rows.count) return;
     capped *const rows = (capped *)layer->rows.rows, first = rows[layer->best];
-    const capped empty = {.piece = {.head = {0, first.piece.head.node, false}, .low = -INFINITY, .high = INFINITY}};
-    layer->offset = cut(l0, empty, &first.all, rows + 3) - rows;
+    const stv_piece empty = {.head = {0, first.piece.head.node, false}, .low = -INFINITY, .high = INFINITY};
+    layer->offset = cut(empty, first.all, &first.all, stv_cap_of(l0, &first.all), rows + 3) - rows;
     layer->rows.count = 3 - layer->offset;
     layer->open_above = false;
     find_best(l0, layer, NULL, (double[2]){0});
@@ -173,6 +197,7 @@ const stv_l0_model STV_BIWEIGHT_MODEL = {
     .load_summary = stv_load_moment,
     .save_row = save_row,
     .load_row = load_row,
+    .add_block = stv_add_with_runs_aside,
     .set_parameter = set_cap,
     .slide_lag = stv_replace_sorted,
     .restore_lag = stv_sort_ring,
