@@ -73,16 +73,19 @@ static double find_best(stv_l0 *l0, stv_layer *layer, const stv_stretch *lag, do
     return lag ? find_best_with(l0, layer, lag, values) : find_best_with(l0, layer, NULL, values);
 }
 
-/* Another piece of the same candidate, or NULL. */
-STV_INLINE const stv_piece *piece_of(const stv_piece *piece, const stv_piece *from, const stv_piece *end) {
-    while (from != end && from->head.node != piece->head.node) from++;
-    return from != end ? from : NULL;
+/* The best is the way back from the newest node, so it stays even with no values. It goes below all values: among
+ * them, the empty gaps beside it would take in candidates that hold segments back. */
+static void keep_without_values(stv_piece *rows, stv_piece *to, stv_piece best) {
+    memmove(rows + 1, rows, (size_t)(to - rows) * sizeof *rows);
+    best.head.after_gap = false;
+    best.low = best.high = -INFINITY;
+    *rows = best;
 }
 
 static void prune(stv_l0 *l0, stv_layer *layer) {
     stv_piece *const rows = (stv_piece *)layer->rows.rows, *to = rows;
     const stv_piece *from = rows + layer->offset, *const end = from + layer->rows.count;
-    const stv_piece *best = from + layer->best;
+    const stv_piece *const best = from + layer->best;
     const double level = layer->next.cost + l0->tie;
     bool gap = false;
     for (; from != end; from++) {
@@ -95,24 +98,17 @@ static void prune(stv_l0 *l0, stv_layer *layer) {
             double nearest = stv_min(stv_max(mean, low), high) - mean;
             if ((!IS_PARABOLA && !(low < high)) || !(rise(&from->moment, nearest) < room)) {
                 gap = true;
-                /* The best is the way back from the newest node, so its last piece stays even with no values. */
                 if (from != best) continue;
-                const stv_piece *kept = piece_of(best, rows, to), *later = piece_of(best, from + 1, end);
-                if (kept) layer->best = kept - rows;
-                if (kept || later) {
-                    best = kept ? NULL : later;
-                    continue;
-                }
-                after_gap = true;
-                low = high = stv_min(stv_max(mean, low), high);
-            } else {
-                double below = mean + reach(&from->moment, room, -1, low - mean);
-                double above = mean + reach(&from->moment, room, 1, high - mean);
-                after_gap |= below > low;
-                gap = above < high;
-                low = stv_max(below, low);
-                high = stv_min(above, high);
+                keep_without_values(rows, to++, *from);
+                layer->best = 0;
+                continue;
             }
+            double below = mean + reach(&from->moment, room, -1, low - mean);
+            double above = mean + reach(&from->moment, room, 1, high - mean);
+            after_gap |= below > low;
+            gap = above < high;
+            low = stv_max(below, low);
+            high = stv_min(above, high);
         }
         if (from == best) layer->best = to - rows;
         to->head = from->head;
