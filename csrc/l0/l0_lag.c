@@ -4,7 +4,7 @@
  * every row gets the sums from it to the ring's end. The window is then one of those and the `prefix`
  * of the rows written since.
  */
-#include "l0.h"
+#include "models/moment.h"
 
 size_t stv_l0_ring_row_size(const stv_l0 *l0) {
     return (size_t)l0->layer_count * sizeof(stv_candidate) + sizeof(stv_stretch) + 2 * stv_summaries_size(l0);
@@ -19,7 +19,14 @@ static stv_stretch *suffix(const stv_l0 *l0, int64_t slot) {
 }
 
 /* `to` becomes `from`, or nothing if that is NULL, with more samples that have a `loss` of their own. */
-static void extend(const stv_l0 *l0, stv_stretch *to, const stv_stretch *from, const void *more, double loss) {
+STV_INLINE void extend(const stv_l0 *l0, stv_stretch *to, const stv_stretch *from, const void *more, double loss) {
+    /* For the mean of one channel, the calls and loops below would take longer than the sums. */
+    if (l0->model == &STV_MEAN_MODEL) {
+        stv_moment sum = from ? *stv_moments_of(from) : (stv_moment){0};
+        to->loss = (from ? loss + from->loss : loss) + stv_pool(&sum, more);
+        *(stv_moment *)to->summaries = sum;
+        return;
+    }
     for (size_t i = 0; from != to && i < stv_summaries_size(l0); i += 8)
         from ? memcpy(to->summaries + i, from->summaries + i, 8) : memset(to->summaries + i, 0, 8);
     if (from) loss += from->loss;

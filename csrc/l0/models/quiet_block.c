@@ -26,7 +26,11 @@ typedef struct {
 } samples;
 
 /* The ring's row for the `k`th sample, counted from the oldest that lags. */
-static int64_t slot_of(const stv_l0 *l0, int64_t k) { return (l0->observed + k - 1) % l0->lag; }
+STV_INLINE int64_t slot_of(const stv_l0 *l0, int64_t k) {
+    int64_t slot = l0->observed % l0->lag + k - 1; /* in a loop over k, the division is done once */
+    while (slot >= l0->lag) slot -= l0->lag;
+    return slot;
+}
 
 static void gather(const stv_l0 *l0, const stv_block *block, samples *all) {
     const int lag = (int)l0->lag;
