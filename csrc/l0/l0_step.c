@@ -180,7 +180,8 @@ static bool add_chunk(stv_l0 *l0, const stv_block *block, int64_t start, int64_t
         if (l0->base.n_seen - base == i && !add_sample(l0, values, block->weights ? block->weights[i] : 1, out))
             return false;
     }
-    return !out->progress || pass(l0, out->progress, stop - start);
+    /* Work decides where a block path pauses, and so how it rounds. It is not saved, so none may be left over. */
+    return pass(l0, out->progress, stop - start);
 }
 
 /* Their spread is the same for every candidate and is left out. */
