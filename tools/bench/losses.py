@@ -9,7 +9,7 @@ from importlib import import_module
 
 import numpy as np
 
-from streamtv import denoise, isotonic, segment
+from streamtv import denoise, isotonic
 from tools.bench.harness import Report, race, run_sections, seconds
 from tools.bench.workloads import funnel_weights, steps
 
@@ -54,13 +54,6 @@ def robust(report: Report, repeats: int) -> None:
     report.figure("absolute", theirs / ours, f"{ours * 1e3:.0f} ms against {theirs:.1f} s", at_least=200)
 
 
-def changes(report: Report, repeats: int) -> None:
-    report.heading("segment on steps every 1000, lam = 14: time over that of the squared loss")
-    y = steps(np.random.default_rng(0), N, 1000)
-    for loss, samples in (("poisson", np.round((y / 2 + 10) ** 2)), ("biweight:3", y)):
-        _compare(report, loss, partial(segment, samples, 14, loss=loss), partial(segment, y, 14), repeats, None)
-
-
 def monotone(report: Report, repeats: int) -> None:
     report.heading("isotonic: time over SciPy's")
     peer, rng = import_module("scipy.optimize").isotonic_regression, np.random.default_rng(0)
@@ -77,4 +70,4 @@ def monotone(report: Report, repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [families, robust, changes, monotone]))
+    sys.exit(run_sections(__doc__, [families, robust, monotone]))
