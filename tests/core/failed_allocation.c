@@ -135,6 +135,15 @@ static stv_stream *l0(void) { return l0_with(1, 1, 0); }
 static stv_stream *l0_lagging(void) { return l0_with(1, 9, 0); }
 static stv_stream *l0_channels(void) { return l0_with(2, 2, 30); }
 
+/* With a large penalty and limit these have enough rows for their block paths. */
+static stv_stream *l0_roomy(stv_loss loss, int32_t channels) {
+    return stv_l0_stream(
+        &(stv_l0_settings){.loss = loss, .lam = 40, .channels = channels, .min_size = 1, .max_candidates = 90});
+}
+
+static stv_stream *l0_spans(void) { return l0_roomy((stv_loss){0}, 2); }
+static stv_stream *l0_capped(void) { return l0_roomy((stv_loss){STV_BIWEIGHT, STV_ANY, 1}, 1); }
+
 static stv_stream *l0_model(stv_loss_kind kind) {
     return stv_l0_stream(&(stv_l0_settings){
         .loss.kind = kind, .lam = 1, .channels = 1, .min_size = 3, .warmup = 30, .max_candidates = 16});
@@ -218,6 +227,8 @@ int main(void) {
     exercise(l0, 1);
     exercise(l0_lagging, 1);
     exercise(l0_channels, 2);
+    exercise(l0_spans, 2);
+    exercise(l0_capped, 1);
     exercise(l0_line, 1);
     exercise(l0_spread, 1);
     exercise(detector, 1);
