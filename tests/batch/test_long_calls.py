@@ -39,7 +39,7 @@ CALLS = {
     "isotonic": lambda **options: isotonic(np.tile(LONG, 2), **options),
     "unimodal": lambda **options: unimodal(LONG[:1_000_000], **options),
     "fits": lambda **options: solution_path(NOISE[0]).at([3, 1, 2], **options),
-    "extend": lambda **options: L0Stream(30, channels=20).extend(NOISE.reshape(-1, 20), **options),
+    "extend": lambda **options: L0Stream(30, channels=20).extend(LONG[:800_000].reshape(-1, 20), **options),
     "segment": lambda **options: segment(np.tile(NOISE.ravel(), 100), **options),
     "count": lambda **options: segment(NOISE.reshape(-1, 20), n_changes=3, **options),
     "chain": lambda **options: solution_path(np.tile(NOISE.ravel(), 4), **options),
