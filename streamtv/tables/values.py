@@ -119,7 +119,9 @@ class ValueColumn:
         quantity = words.quantity_of(cell)
         number = parse_number(quantity.number, decimal) if quantity and style != _PLAIN else None
         if quantity is None or number is None:
-            return f"{quoted(cell)} is not a number" + " with a decimal comma, like the others" * (decimal == ",")
+            # Only a point is explained by the comma, which a later row of the block may have settled.
+            has_point = decimal == "," and parse_number(quantity.number if quantity else cell, ".") is not None
+            return f"{quoted(cell)} is not a number" + " with a decimal comma, like the others" * has_point
         if quantity.unit == style:
             return number
         if (ratio := words.ratio(quantity.unit, style)) is None:

@@ -180,6 +180,11 @@ def test_any_text_is_read_in_order_or_refused(pieces):
     assert lines == sorted(set(lines))
 
 
+def test_the_decimal_comma_is_blamed_only_for_a_number_with_a_point():
+    assert "is not a number; " in read("2024-03-01\n1,\n", value="1").error
+    assert '"2.5" is not a number with a decimal comma' in read("t;v\n1;1,5\n2;2.5\n", value="v").error
+
+
 def test_a_cell_beyond_the_size_limit_is_an_unclosed_quote_and_is_not_skipped():
     seen = read_chunks([b'1\n"2\n' + b"3\n" * 70_000 + b'"\n4\n'], skip_errors=True)
     assert seen.values == [1]
