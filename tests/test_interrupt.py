@@ -3,7 +3,7 @@ import signal
 import pytest
 
 from streamtv._interrupt import Interrupt, Interrupted
-from streamtv.cli.network import Stop
+from streamtv.cli.live.network import Stop
 
 
 @pytest.fixture

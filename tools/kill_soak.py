@@ -27,7 +27,7 @@ import numpy as np
 import zmq
 
 import streamtv
-import streamtv.cli.serving
+import streamtv.cli.live.serving
 import streamtv.live.transports.zmq_source
 from streamtv.cli import main as command
 

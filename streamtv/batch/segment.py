@@ -14,7 +14,7 @@ from streamtv._records import with_origin
 from streamtv._segments import Segments, with_times
 from streamtv.batch.arrays import Channels
 from streamtv.batch.choose_lam import choose_for
-from streamtv.batch.search import Search
+from streamtv.batch.l0.search import Search
 
 _GAVE_UP = (
     "the segments with exact=False may not be the best: so many positions of a change are nearly as good, as on a "

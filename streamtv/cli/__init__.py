@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from streamtv import StreamTVError, __version__
 from streamtv._interrupt import Interrupted
-from streamtv.cli import demo, denoise, detect, publish, segment, serve, watch
+from streamtv.cli import denoise, detect, segment
 from streamtv.cli.examples import add_examples
+from streamtv.cli.live import demo, publish, serve, watch
 from streamtv.cli.messages import log_to_stderr, say
 from streamtv.cli.options import UsageError
 

@@ -5,8 +5,8 @@ import pytest
 
 from streamtv import InexactWarning, InputError, segment
 from streamtv import _l0 as l0
-from streamtv.batch import branch_and_bound, search
 from streamtv.batch.arrays import Channels
+from streamtv.batch.l0 import branch_and_bound, search
 from tests.judges.partition import Problem, capped, poisson
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,7 +10,7 @@ import zmq
 
 import streamtv
 from streamtv import Detector, InputError, KeyedStreams
-from streamtv.cli.board import Board
+from streamtv.cli.live.board import Board
 from streamtv.live.clients import SinkClient, SourceClient
 from streamtv.live.intake import IntakeOptions
 from tests.cli.running import run

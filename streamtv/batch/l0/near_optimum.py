@@ -14,7 +14,7 @@ import numpy as np
 from streamtv._inputs import Floats
 from streamtv._segments import Segments
 from streamtv.batch.arrays import Channels
-from streamtv.batch.branch_and_bound import Positions
+from streamtv.batch.l0.branch_and_bound import Positions
 
 _FIRST_EXCESS = 1 / 64  # of the penalty
 _GROWTH = 4

@@ -12,8 +12,8 @@ from streamtv._native.l0 import Effort, Settings, attempt
 from streamtv._progress import Stages
 from streamtv._segments import Segments
 from streamtv.batch.arrays import Channels
-from streamtv.batch.branch_and_bound import Positions, possible_changes
-from streamtv.batch.near_optimum import best_with_count, loss_of
+from streamtv.batch.l0.branch_and_bound import Positions, possible_changes
+from streamtv.batch.l0.near_optimum import best_with_count, loss_of
 
 _PENALISED = -1
 _ANY_EFFORT = Effort()

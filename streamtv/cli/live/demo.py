@@ -6,7 +6,8 @@ import argparse
 from contextlib import closing
 
 from streamtv import Detector, L0Stream, TVStream
-from streamtv.cli import network, options, web_flags
+from streamtv.cli import options
+from streamtv.cli.live import network, web_flags
 from streamtv.cli.messages import say
 
 SUMMARY = "a simulated plant and its web page, to try streamtv out"

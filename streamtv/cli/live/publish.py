@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING
 from streamtv import _times as clocks
 from streamtv._errors import StreamTVError
 from streamtv._interrupt import Interrupt
-from streamtv.cli import mqtt_flags, network, options
+from streamtv.cli import options
+from streamtv.cli.live import mqtt_flags, network
 from streamtv.cli.messages import say
 from streamtv.cli.reading import Input
 from streamtv.tables.keys import rows_of_each

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from streamtv.cli import detector_flags, mqtt_flags, network, options, web_flags
-from streamtv.cli.network import seconds
+from streamtv.cli import detector_flags, options
+from streamtv.cli.live import mqtt_flags, network, web_flags
+from streamtv.cli.live.network import seconds
 from streamtv.cli.options import UsageError, whole_number
 
 SUMMARY = "segments or alarms for a live MQTT or ZeroMQ feed of many sensors"
@@ -77,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from streamtv.cli.serving import serve
+    from streamtv.cli.live.serving import serve
 
     if not (args.sub or args.pull or args.mqtt):
         raise UsageError("one of the arguments --sub --pull --mqtt is required")

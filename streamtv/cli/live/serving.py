@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from streamtv._records import Columns
-from streamtv.cli import mqtt_flags, network, web_flags
+from streamtv.cli.live import mqtt_flags, network, web_flags
 from streamtv.cli.options import UsageError, flag
 from streamtv.live.feeds import Feeds, Results
 from streamtv.live.intake import IntakeOptions

@@ -8,7 +8,7 @@ import time
 from contextlib import closing
 from functools import partial
 
-from streamtv.cli import mqtt_flags, network, web_flags
+from streamtv.cli.live import mqtt_flags, network, web_flags
 from streamtv.output.descriptor import Output
 
 SUMMARY = "a live view of what serve publishes"
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from streamtv.cli.board import Board
+    from streamtv.cli.live.board import Board
     from streamtv.live.intake import IntakeOptions
 
     network.check_curve(args)

@@ -1,0 +1,1 @@
+"""How `segment` gets the exact L0 result from passes that each have a limit."""
