@@ -137,5 +137,6 @@ def test_stalled_and_malformed_clients_hold_up_neither_intake_nor_a_stop():
 
 
 def test_serve_without_http_loads_none_of_it():
-    script = "import sys, streamtv.cli.live.serving; print([m for m in sys.modules if 'aiohttp' in m or 'streamtv.web' in m])"
+    script = "import sys, streamtv.cli.live.serving\n"
+    script += "print([m for m in sys.modules if 'aiohttp' in m or 'streamtv.web' in m])"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
