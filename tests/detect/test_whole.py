@@ -8,6 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 from streamtv import detect
+from streamtv.batch.detection.cycles import periods_of
 from tools.bench import feeds, scores
 
 
@@ -127,6 +128,14 @@ def test_a_burst_in_a_cycle():
     y = np.sin(2 * np.pi * T[:1000] / 100) + 0.1 * noise(1000)
     y[500:510] = 2
     assert found(y) == steps(500, 510)
+
+
+@pytest.mark.parametrize(("swing", "period"), [(0.18, []), (0.5, [2])])
+def test_a_zigzag_is_a_cycle_only_if_chance_would_not_make_it(swing, period):
+    # Noise of 480 samples has a zigzag of 0.18, which is 3.9 standard errors, about once in 12,000 signals.
+    y, zigzag = noise(480), (-1.0) ** np.arange(480)
+    y += (swing - np.mean(y * zigzag)) * zigzag
+    assert periods_of(y, np.arange(480.0), []) == period
 
 
 def test_a_tiny_step_that_is_clear_of_its_own_noise():

@@ -60,6 +60,8 @@ def _strongest_period(grid: Floats, refused: list[float], expected: list[float])
     surprise = np.full(len(power), math.log(n) + 5)
     for period in expected:
         surprise[np.abs(repeats - n / period) < 0.7] = 5
+    # At a period of two samples the spectrum has no imaginary part, so noise reaches twice as high there by chance.
+    surprise[repeats > (n - 1) / 2] *= 2
     stands = (power > background * bins * np.expm1(surprise / bins)) & (repeats >= _FEWEST_REPEATS)
     for period in refused:
         harmonic = repeats * period / n
