@@ -127,6 +127,16 @@ def test_a_full_disk_keeps_the_last_good_state(tmp_path):
         assert "resumed" in server.said
 
 
+def test_one_key_is_resumed_in_the_singular(tmp_path):
+    flags = ["--pull", ANY_PORT, "--state", tmp_path, "--checkpoint", 0.01, "--lam", 5]
+    with serving(*flags) as server:
+        send(server.input, [[b"only", b"1"]])
+        until(lambda: b"only" in (tmp_path / "checkpoint").read_bytes())
+        assert server.stop() == 0
+    with serving(*flags) as server:
+        assert f"resumed 1 key from {tmp_path}, after 1 sample\n" in server.said
+
+
 def test_the_golden_state_folder_resumes(tmp_path):
     shutil.copytree(FOLDER / "state", tmp_path / "state")
     with serving("--pull", ANY_PORT, "--state", tmp_path / "state", "--lam", 5, stdout=subprocess.PIPE) as server:

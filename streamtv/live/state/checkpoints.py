@@ -91,7 +91,8 @@ class Checkpoints:
         if repair:
             repair.finish()
         positions = sum(self._feeds.sequencer.expected[slot] for slot in self._feeds.by_slot)
-        _log.info("resumed %d keys from %s, after %d samples", len(self._feeds.open), self._folder.path, positions)
+        keys, samples = len(self._feeds.open), f"{positions} sample{'s' * (positions != 1)}"
+        _log.info("resumed %d key%s from %s, after %s", keys, "s" * (keys != 1), self._folder.path, samples)
         if not header.get("clean"):
             outcome = "are recovered from the journal" if "journal" in header else "are lost unless they are replayed"
             since = f"samples since its checkpoint of {header.get('time')}"
