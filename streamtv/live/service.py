@@ -78,7 +78,7 @@ class Service:
         if checkpoints:
             checkpoints.save(clean=True)
             self._acknowledge()
-            _log.info("saved %d open keys", len(self._feeds.open))
+            _log.info("saved %d open key%s", len(self._feeds.open), "s" * (len(self._feeds.open) != 1))
         else:
             self._feeds.end_waits()
             yield self._feeds.close_idle(0)

@@ -132,7 +132,7 @@ def test_one_key_is_resumed_in_the_singular(tmp_path):
     with serving(*flags) as server:
         send(server.input, [[b"only", b"1"]])
         until(lambda: b"only" in (tmp_path / "checkpoint").read_bytes())
-        assert server.stop() == 0
+        assert server.stop() == 0 and "saved 1 open key\n" in server.said
     with serving(*flags) as server:
         assert f"resumed 1 key from {tmp_path}, after 1 sample\n" in server.said
 

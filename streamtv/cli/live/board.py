@@ -107,7 +107,8 @@ class Board:
         """The keys with the latest news that fit, by name."""
         known = list(self._alarms or self._fits)
         keys = sorted(known[-max(height - 3, 1) :])
-        title = f"{address}: {len(known)} keys" + (f", {len(keys)} shown" if len(keys) < len(known) else "")
+        title = f"{address}: {len(known)} key{'s' * (len(known) != 1)}"
+        title += f", {len(keys)} shown" if len(keys) < len(known) else ""
         title += f", {self._unread} messages that are not segments or changes" if self._unread else ""
         if not keys:
             rows = ["waiting for segments or alarms; serve --provisional N sends open segments too"]
