@@ -112,9 +112,10 @@ class _FitLoop:
             say(f"interrupted after {self._fit.n_seen} samples; the fit of the last {n_open} is provisional")
             raise
         except Exception:
-            # What was final before a fault is written.
+            # What was final before a fault is written. If nothing was, an earlier run's file is left alone.
             self._write_gathered()
-            self._output.flush()
+            if self._output.has_pending:
+                self._output.flush()
             raise
         self._finish(self._fit.close(), None)
         if not self._fit.n_seen:

@@ -24,6 +24,10 @@ class Output:
     def is_terminal(self) -> bool:
         return self._descriptor is not None and os.isatty(self._descriptor)
 
+    @property
+    def has_pending(self) -> bool:
+        return self._size > 0
+
     def write(self, text: str) -> None:
         self._pending.append(text)
         self._size += len(text)
