@@ -1,7 +1,7 @@
 """The judges check each other, and are shown to reject wrong answers."""
 
+from dataclasses import replace
 from fractions import Fraction
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -80,15 +80,15 @@ def test_the_quick_recursions_match_brute_force(cost, min_size):
 def test_every_kinds_judge_looks_at_the_last_samples_too(kind):
     y = kind.signal(300)
     y[-20:] += 30
-    found = [SimpleNamespace(start=s.start, stop=s.stop, value=s.value, mean=s.mean) for s in run(kind.make(), y)]
+    found = run(kind.make(), y)
     kind.judge(y, found)
     *early, last = found
     *before, joined = (s for s in found if s.start < 275)
     mean = y[joined.start :].mean()
     for wrong in (
         early,
-        [*early, SimpleNamespace(**vars(last) | {"value": last.value + 5})],
-        [*before, SimpleNamespace(start=joined.start, stop=300, value=mean, mean=mean)],
+        [*early, replace(last, value=last.value + 5)],
+        [*before, replace(joined, stop=300, value=mean, mean=mean)],
     ):
         with pytest.raises((AssertionError, ValueError)):
             kind.judge(y, wrong)
