@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 if _TYPE_CHECKING:
     from pyspark.sql import DataFrame, Observation
 
-    from streamtv.streams.base import Stream
     from streamtv.streams.detector import Detector
+    from streamtv.streams.segment_stream import Stream
 
 __all__ = ["detect_stream", "segment_stream"]
 

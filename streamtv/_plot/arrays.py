@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from streamtv.streams.base import Stream
+    from streamtv.streams.segment_stream import Stream
 
 
 def _as_segments(fit: Numbers, signal: Channels) -> Segments:

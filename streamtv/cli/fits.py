@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from streamtv import KeyedStreams, Segments, TVStream
 from streamtv.cli.messages import say
 from streamtv.cli.options import spelled
-from streamtv.streams.base import Stream, core_of
+from streamtv.streams.base import core_of
 from streamtv.streams.keyed import open_as
+from streamtv.streams.segment_stream import Stream
 from streamtv.streams.tails import KeyedTails, TailSchedule
 from streamtv.tables.table import ParsedRows
 

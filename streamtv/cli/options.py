@@ -18,7 +18,7 @@ from streamtv._text import quoted
 from streamtv.batch.choose_lam import Choice
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import WRITERS, Writer
-from streamtv.streams.base import Stream
+from streamtv.streams.segment_stream import Stream
 from streamtv.streams.tv import DEFAULT_MAX_BYTES
 from streamtv.tables import times
 from streamtv.tables.formats import dialect

@@ -19,7 +19,8 @@ from streamtv._inputs import Floats
 from streamtv._interrupt import Interrupt
 from streamtv.cli import options
 from streamtv.cli.messages import Once, progress, say
-from streamtv.streams.base import Stream, core_of
+from streamtv.streams.base import core_of
+from streamtv.streams.segment_stream import Stream
 from streamtv.tables import follow
 from streamtv.tables.errors import TableError
 from streamtv.tables.order import TimeSteps, in_rising_order

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from streamtv import _l0, _loss, _model, _penalty
 from streamtv._native.l0 import new_stream, schema_for
-from streamtv.streams.base import Stream
+from streamtv.streams.segment_stream import Stream
 from streamtv.streams.spec import StreamSpec, common_settings
 
 

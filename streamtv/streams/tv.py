@@ -7,7 +7,7 @@ from functools import partial
 from streamtv import _inputs, _loss, _penalty
 from streamtv._native.tv import new_stream
 from streamtv._segments import Segments, segment_schema
-from streamtv.streams.base import Stream
+from streamtv.streams.segment_stream import Stream
 from streamtv.streams.spec import StreamSpec, common_settings
 
 DEFAULT_MAX_BYTES = 64 * 2**20

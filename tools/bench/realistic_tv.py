@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 import streamtv
-from streamtv.streams.base import Stream
+from streamtv.streams.segment_stream import Stream
 from tools.bench import peers
 from tools.bench.harness import Report, race, run_sections
 from tools.bench.tv import agree, dense
