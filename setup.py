@@ -3,6 +3,7 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
@@ -24,7 +25,15 @@ class ParallelBuild(build_ext):
 
 setup(
     cffi_modules=["tools/build_core.py:builder"],
-    ext_modules=[Extension("streamtv._push", ["csrc/python/push.c"], py_limited_api=True)],
+    ext_modules=[
+        Extension(
+            "streamtv._shortcut",
+            ["csrc/python/shortcut.c"],
+            depends=["csrc/python/samples.h", "csrc/streamtv.h"],
+            include_dirs=[np.get_include()],
+            py_limited_api=True,
+        )
+    ],
     cmdclass={"build_ext": ParallelBuild},
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

@@ -39,6 +39,7 @@ _Index = slice | NDArray[np.integer | np.bool_] | list[int]
 _Array = TypeVar("_Array")
 
 _OBJECTS_AT_ONCE = 1024
+_SLOTS = "_data", "_clock", "_keys", "_schema"
 _new = object.__new__
 
 
@@ -84,6 +85,8 @@ class Schema(Generic[Result]):
         self.dtype: np.dtype[np.void] = np.dtype(np.dtype(members, align=True).descr)
         self.wrap: Callable[..., Result] = container._maker(self)  # noqa: SLF001
         self.empty = self.wrap(b"")
+        # With these, C makes a result as `wrap` would.
+        self.slots = tuple((getattr(container, name), getattr(self.empty, name)) for name in _SLOTS)
         # The core's bytes can be unpacked as they are if no field has several channels, or words to look up.
         self.is_flat = not self.vectors and not self._names(Role.WORD)
         self._row = struct.Struct("".join(np.dtype(member[1]).char for member in members) + "0q")
@@ -154,7 +157,7 @@ class Records(NamedTuple, Generic[Result]):
 class Columns(Sequence[Item]):
     """A sequence of results, held as read-only arrays. A subclass declares a `Column` for each field."""
 
-    __slots__ = ("_clock", "_data", "_keys", "_origin", "_schema")
+    __slots__ = (*_SLOTS, "_origin")
     _noun: ClassVar[str]
     _schema: Schema[Columns[Item]]
     # Bytes from the core become an array only when they are read, which keeps `push` cheap.
@@ -174,7 +177,7 @@ class Columns(Sequence[Item]):
 
     @staticmethod
     def _maker(schema: Schema[Joined]) -> Callable[..., Joined]:
-        """The function that wraps read-only records. It skips `__init__`, since `push` calls it."""
+        """The function that wraps read-only records. It skips `__init__`, which would make an empty result first."""
         container = schema.container
 
         def wrap(data: _Data, clock: int = _times.UNTIMED, keys: Keys | None = None) -> Joined:

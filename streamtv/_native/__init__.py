@@ -15,9 +15,9 @@ from streamtv._progress import Report, silent
 
 try:
     from streamtv._core import ffi, lib
-    from streamtv._push import bind, extend, follow, peek, push
+    from streamtv._shortcut import Shortcut, bind
 except ModuleNotFoundError as error:
-    if error.name not in ("streamtv._core", "streamtv._push"):
+    if error.name not in ("streamtv._core", "streamtv._shortcut"):
         raise
     raise ImportError(
         f"streamtv's compiled core is missing from {__file__.rpartition('_native')[0]}. If that is a "
@@ -25,7 +25,7 @@ except ModuleNotFoundError as error:
         "core in place with `pip install -e .`"
     ) from error
 
-__all__ = ["ffi", "lib"]
+__all__ = ["Shortcut", "ffi", "lib"]
 
 
 class Pointer(Protocol):
@@ -71,8 +71,7 @@ def address(handle: Pointer) -> int:
 
 
 _DIRECT = "stv_push_into", "stv_peek_into", "stv_extend_plain", "stv_take_noise_growth", "stv_free"
-bind(np.ndarray, np.dtype(np.float64), *(address(ffi.addressof(lib, name)) for name in _DIRECT))
-quick_push, quick_extend, quick_peek, quick_follow = push, extend, peek, follow
+bind(*(address(ffi.addressof(lib, name)) for name in _DIRECT))
 
 
 def saved(save: Callable[..., int], *arguments: object) -> bytes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Generic, NamedTuple, Protocol, cast
 
 import numpy as np
@@ -49,6 +50,14 @@ def watched(progress: Progress, extend: Callable[..., int], given: tuple[object,
         return call(extend, given, report)
 
 
+def _adopt(schema: Schema[Result], outcome: int, noise_grew_at: int) -> Result:
+    """The results of a call that added samples, with a warning if their noise has outgrown the warm-up."""
+    results = schema.from_outcome(outcome)
+    if noise_grew_at:
+        warn(_penalty.noise_has_grown(noise_grew_at))
+    return results
+
+
 class NativeStream(Generic[Result]):
     """Takes over a new `stv_stream`, whose warm-up holds back up to `held` values.
 
@@ -62,8 +71,10 @@ class NativeStream(Generic[Result]):
         # Any block may be the one that ends the warm-up. Below 0, even a call without samples is watched.
         self.longest_block = longest_brief - held
         self._peek_report = silent if self.longest_block < 0 else None
-        self._channels, self._results = schema.channels, schema.from_outcome
-        self._wrap = schema.wrap
+        self._schema, self._channels, self._results = schema, schema.channels, schema.from_outcome
+        self.shortcut = _native.Shortcut(
+            self.handle, self.address, self.longest_block, held > 0, schema.empty, schema.slots, partial(_adopt, schema)
+        )
 
     def info(self) -> StreamInfo:
         info = ffi.new(_INFO)
@@ -86,20 +97,6 @@ class NativeStream(Generic[Result]):
             raise self._refusal(outcome, SampleBlock(np.array([x]), np.array([weight])), clock)
         return self._added(outcome)
 
-    def add_plain(self, values: object) -> Result | None:
-        """A short way for a brief block of one channel. None means that nothing was done, and leaves it to `add`."""
-        records = _native.quick_extend(self.address, values, self.longest_block)
-        return None if records is False else self.extended(records)
-
-    def extended(self, records: bytes | tuple[int, int] | None) -> Result:
-        """The results of a `quick_extend` that took its block."""
-        if not isinstance(records, tuple):
-            return self._wrap(records) if records else self._results(0)
-        results = self._results(records[0])
-        if records[1]:
-            warn(_penalty.noise_has_grown(records[1]))
-        return results
-
     def add(self, block: SampleBlock, progress: Progress = False) -> Result:
         clock, ticks = block.times or (_times.UNTIMED, None)
         given = self.handle, pointer(block.values), pointer(block.weights), pointer(ticks), clock, len(block.values)
@@ -112,10 +109,7 @@ class NativeStream(Generic[Result]):
         return self._added(outcome)
 
     def _added(self, outcome: int) -> Result:
-        results = self._results(outcome)
-        if self.held and (position := lib.stv_take_noise_growth(self.handle)):
-            warn(_penalty.noise_has_grown(position))
-        return results
+        return _adopt(self._schema, outcome, self.held and lib.stv_take_noise_growth(self.handle))
 
     def check(self, block: SampleBlock) -> None:
         """Refuses the block now, if `add` would refuse one of its samples."""
@@ -136,8 +130,8 @@ class NativeStream(Generic[Result]):
         return self._results(lib.stv_skip(self.handle, _inputs.count(n, "n", least=0)))
 
     def provisional(self) -> Result:
-        if records := _native.quick_peek(self.address):
-            return self._wrap(records)
+        if (results := self.shortcut.peek()) is not None:
+            return results
         return self._results(call(lib.stv_peek, (self.handle, lib.STV_PROVISIONAL), self._peek_report))
 
     def bounds(self) -> tuple[Result, Result]:

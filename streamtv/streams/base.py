@@ -23,8 +23,7 @@ class BaseStream(Restorable, Generic[Item, Result]):
     def __init__(self, spec: StreamSpec[Result]) -> None:
         self._core = CoreStream(spec)
         # What `push` and `extend` need, at hand.
-        self._longest_block = self._core.longest_block
-        self._address, self._nothing, self._wrap = self._core.address, spec.schema.empty, spec.schema.wrap
+        self._shortcut = self._core.shortcut
         self._add_sample = self._core.add_row if spec.channels > 1 else self._core.add_number
 
     # A subclass gives these two, with the further arguments that it takes.

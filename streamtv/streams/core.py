@@ -45,7 +45,7 @@ class CoreStream(NativeStream[Result]):
     ) -> Result:
         """`add` for samples as users give them."""
         plain = weights is None and times is None and progress is False
-        if plain and (results := self.add_plain(values)) is not None:
+        if plain and (results := self.shortcut.extend(values)) is not None:
             return results
         block = self.block(values, weights, times)
         results = self.add(block, progress)

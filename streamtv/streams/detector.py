@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from streamtv import _detection, _inputs, _native
+from streamtv import _detection, _inputs
 from streamtv._changes import CHANGE_SCHEMA, Change, Changes
 from streamtv._inputs import Numbers, Sample
 from streamtv._native.detector import new_stream
@@ -12,8 +12,6 @@ from streamtv._progress import Progress
 from streamtv._times import Time, TimesLike
 from streamtv.streams.base import BaseStream
 from streamtv.streams.spec import StreamSpec
-
-_push = _native.quick_push
 
 
 class Detector(BaseStream[Change, Changes], kind="detect"):
@@ -106,12 +104,8 @@ class Detector(BaseStream[Change, Changes], kind="detect"):
         raised step 100
         confirmed step 100
         """
-        if time is None:
-            records = _push(self._address, x)
-            if records is None:
-                return self._nothing
-            if records:
-                return self._wrap(records)
+        if time is None and (reports := self._shortcut.push(x)) is not None:
+            return reports
         return self._add_sample(x, 1.0, time)
 
     def extend(self, values: Numbers, times: TimesLike | None = None, *, progress: Progress = False) -> Changes:

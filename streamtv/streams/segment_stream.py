@@ -6,7 +6,7 @@ from collections.abc import AsyncIterable, AsyncIterator, Iterable, Iterator
 from functools import partial
 from typing import Any, SupportsFloat
 
-from streamtv import _native, _penalty
+from streamtv import _penalty
 from streamtv._inputs import Numbers, Sample, Table
 from streamtv._progress import Progress
 from streamtv._segments import Segment, Segments
@@ -14,7 +14,6 @@ from streamtv._times import Time, TimesLike
 from streamtv.streams.base import BaseStream
 from streamtv.streams.tails import TailSchedule
 
-_push, _extend = _native.quick_push, _native.quick_extend
 _UNIT_WEIGHT = 1.0
 
 
@@ -56,13 +55,8 @@ class Stream(BaseStream[Segment, Segments]):
         ...         print(segment.start, segment.stop, segment.value)
         0 2 0.0
         """
-        if weight is _UNIT_WEIGHT and time is None:
-            records = _push(self._address, x)
-            if records is None:
-                return self._nothing
-            if records:
-                wrap = self._wrap  # Python 3.11 calls a local faster than an attribute
-                return wrap(records)
+        if weight is _UNIT_WEIGHT and time is None and (final := self._shortcut.push(x)) is not None:
+            return final
         return self._add_sample(x, weight, time)
 
     def extend(
@@ -109,14 +103,9 @@ class Stream(BaseStream[Segment, Segments]):
         (array([0.]), array([100]), array([160]))
         """
         if weights is None and times is None and progress is False:
-            records = _extend(self._address, values, self._longest_block)
-            if records is None:
-                return self._nothing
-            if type(records) is bytes:
-                wrap = self._wrap
-                return wrap(records)
-            if records is not False:
-                return self._core.extended(records)
+            final = self._shortcut.extend(values)
+            if final is not None:
+                return final
         return self._core.extend(values, weights, times, progress)
 
     def provisional(self) -> Segments:

@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from streamtv import _inputs, _native
+from streamtv import _inputs
 from streamtv._errors import bad_setting
 from streamtv._inputs import Floats, Sample
 from streamtv._records import Columns
@@ -15,7 +15,6 @@ from streamtv._segments import Segment, Segments
 from streamtv.streams.core import CoreStream
 from streamtv.streams.spec import StreamSpec
 
-_follow = _native.quick_follow
 # The most samples that the core follows in one call, during which other threads wait.
 _FOLLOWED_AT_ONCE = 256
 _ALWAYS_LOOKED_AT = 64
@@ -58,36 +57,33 @@ class TailSchedule:
         self, stream: CoreStream[Segments], items: Iterable[Sample], take: Callable[[Sample], Iterable[Segment]]
     ) -> Iterator[Segment]:
         """What `take` yields for each item, by a quicker way for plain numbers under "change"."""
-        address, quick = stream.address, self.on_change
+        shortcut, quick = stream.shortcut, self.on_change
         for item in items:
             if quick and isinstance(item, float):
-                if (news := _follow(address, item, self._starts)) is None:
+                if (news := shortcut.follow(item, self._starts)) is None:
                     continue
-                if news[0]:
-                    for segments in self._shown(stream, news[1], news[2]):
+                taken, finals, tail, self._starts = news
+                if taken:
+                    for segments in self._shown(stream, finals, tail):
                         yield from segments
                     continue
             yield from take(item)
 
-    def _shown(
-        self, stream: CoreStream[Segments], finals: bytes | None, tail: bytes | bool | None
-    ) -> Iterator[Segments]:
-        """What there is to show of the records that the core gave while it followed samples."""
-        wrap = stream.spec.schema.wrap
+    def _shown(self, stream: CoreStream[Segments], finals: Segments, tail: Segments | None) -> Iterator[Segments]:
+        """What there is to show of what the core gave while it followed samples. A tail of None was not looked at."""
         if finals:
-            yield wrap(finals)
-        if isinstance(tail, bytes):
-            # Each record begins with its start.
-            self._starts = memoryview(tail).cast("q")[:: stream.spec.schema.dtype.itemsize // 8].tobytes()
-            yield wrap(tail)
-        elif tail is False and (looked_at := self.tail(stream)):
-            yield looked_at
+            yield finals
+        if tail := self.tail(stream) if tail is None else tail:
+            yield tail
 
     def _followed(self, stream: CoreStream[Segments], values: Floats) -> Generator[Segments, None, int]:
         """Adds values from the front for as long as the quick way takes them, and returns how many."""
         start = 0
         while len(part := values[start : start + _FOLLOWED_AT_ONCE]):
-            taken, finals, tail = _follow(stream.address, part, self._starts) or (len(part), None, None)
+            if (news := stream.shortcut.follow(part, self._starts)) is None:
+                start += len(part)
+                continue
+            taken, finals, tail, self._starts = news
             if not taken:
                 break
             start += taken
