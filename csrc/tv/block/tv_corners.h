@@ -88,10 +88,27 @@ STV_INLINE int add_points_beyond(uint16_t *at, int count, const points *p, int l
     return add_corner(at, count, p, right, side);
 }
 
+/* Adds those of every `stride`-th point before `n` that may be corners of their hull. */
+STV_INLINE int add_coarse_points(uint16_t *at, int count, const points *p, int n, int stride, int side) {
+    const int last = (n - 1) / stride;
+    if (p->kind || last < GROUP) {
+        for (int k = stride; k < n; k += stride) count = add_corner(at, count, p, k, side);
+        return count;
+    }
+    /* No point lies beyond the padding, and a chord that ends on it rules out none. */
+    double padded[GROUP + MOST_COARSE + 2 * GROUP], *sums = padded + GROUP;
+    for (int j = 0; j < GROUP; j++) padded[j] = sums[last + 1 + j] = sums[last + GROUP + j] = side * INFINITY;
+    for (int i = 0; i <= last; i++) sums[i] = p->sums[i * stride];
+    for (int i = 1; i <= last; i += GROUP)
+        for (unsigned bits = outstanding(sums, i, side); bits; bits &= bits - 1)
+            count = add_corner(at, count, p, (i + __builtin_ctz(bits)) * stride, side);
+    return count;
+}
+
 STV_INLINE void find_corners(corners *hull, const points *p, int n, int stride, int side) {
-    uint16_t inner[MOST_COARSE + 2] = {0};
-    int edges = 1, count = 1;
-    for (int k = stride; k < n; k += stride) edges = add_corner(inner, edges, p, k, side);
+    uint16_t inner[MOST_COARSE + 2];
+    inner[0] = 0;
+    int edges = add_coarse_points(inner, 1, p, n, stride, side), count = 1;
     edges = add_corner(inner, edges, p, n, side) - 1;
     hull->at[0] = 0;
     for (int e = 0; e < edges; e++) count = add_points_beyond(hull->at, count, p, inner[e], inner[e + 1], n, side);
@@ -145,14 +162,25 @@ STV_INLINE bool step_between_corners(int kind, stv_tv *tv, const stv_sink *sink,
     return true;
 }
 
-STV_INLINE bool add_corners_of(int kind, stv_tv *tv, const stv_sink *sink, source *in, int64_t stop, int *width) {
-    const int64_t start = in->done, count = available(in, stv_min_int(stop, start + *width)) - start;
-    const points p = {kind, in->sums, in->spans, kind & EDGED ? in->reaches + start : NULL};
-    const double constant_room = kind & EDGED ? 0 : 2 * tv->lam;
-    int n = (int)count / GROUP * GROUP;
+/* Fills the source's running sums from its first unseen sample on, with whole groups before `stop`. Returns how many
+ * samples that is. A batch is summed as soon as it is checked, while the next is on its way from memory. */
+STV_INLINE int sum_window(int kind, source *in, int64_t stop) {
+    const int64_t start = in->done;
+    int n = 0;
     in->sums[0] = 0;
     if (kind & WEIGHTED) in->spans[0] = 0;
-    running_sums(kind, in, start, n, in->values[start], in->sums, in->spans);
+    for (int more = BATCH; more == BATCH; n += more) {
+        more = (int)(available(in, stv_min_int(stop, start + n + BATCH)) - start - n) / GROUP * GROUP;
+        running_sums(kind, in, start + n, more, in->values[start], in->sums + n,
+                     kind & WEIGHTED ? in->spans + n : NULL);
+    }
+    return n;
+}
+
+STV_INLINE bool add_corners_of(int kind, stv_tv *tv, const stv_sink *sink, source *in, int64_t stop, int *width) {
+    const points p = {kind, in->sums, in->spans, kind & EDGED ? in->reaches + in->done : NULL};
+    const double constant_room = kind & EDGED ? 0 : 2 * tv->lam;
+    int n = sum_window(kind, in, stv_min_int(stop, in->done + *width));
     for (; n >= NARROWEST / 2; n = n / 2 / GROUP * GROUP) {
         const int stride = n <= 512 ? GROUP : n <= 2048 ? 2 * GROUP : WINDOW / MOST_COARSE;
         const double slope = p.sums[n] / span_at(&p, n);
@@ -168,7 +196,7 @@ STV_INLINE bool add_corners_of(int kind, stv_tv *tv, const stv_sink *sink, sourc
         return step_between_corners(kind, tv, sink, in, &upper, &lower);
     }
     *width = NARROWEST;
-    return step_singly(kind, tv, sink, in, start + stv_min_int(count, NARROWEST / 4));
+    return step_singly(kind, tv, sink, in, available(in, stv_min_int(stop, in->done + NARROWEST / 4)));
 }
 
 /* Gives the funnel some of the samples before `stop`, and adapts `*width`, the window to try next.

@@ -13,8 +13,8 @@ typedef struct {
     const double *reaches; /* EDGED: the tube's half-widths */
 } points;
 
-/* Continues the running sums about `level` from `sums[0]` and `spans[0]`, over the `n` samples from `start`. `n` is a
- * multiple of GROUP. */
+/* Continues the running sums about `level` from `sums[0]` and `spans[0]`, over the `n` samples from `start`. It goes on
+ * to the end of a group. */
 STV_INLINE void running_sums(int kind, const source *in, int64_t start, int64_t n, double level, double *sums,
                              double *spans) {
     const double *values = in->values + start, *weights = kind & WEIGHTED ? in->weights + start : NULL;
