@@ -10,7 +10,7 @@
 
 typedef struct stv_kernel stv_kernel;
 
-enum { STV_SHORTEST_BRIEF = 8, STV_LONGEST_BRIEF = 256 };
+enum { STV_SHORTEST_BRIEF = 8, STV_LONGEST_BRIEF = 1024 };
 
 typedef struct {
     stv_kernel *(*clone)(const stv_kernel *kernel);

@@ -96,7 +96,7 @@ STV_INLINE double stv_first_slope(const stv_tv *tv, int side) {
                             side * tv->lam - tv->emitter.height);
 }
 
-enum { STV_MOST_WAITING = 1024, STV_AMPLE_RUNS = 4 * STV_MOST_WAITING };
+enum { STV_MOST_WAITING = 2048, STV_AMPLE_RUNS = 2 * (STV_MOST_WAITING + STV_LONGEST_BRIEF) + 256 };
 
 /* Samples wait only where max_bytes has room for each of them as a run in both hulls. The first is never left waiting,
  * since it sets the emitter's tolerance and may follow missing ones. */
@@ -151,6 +151,8 @@ typedef struct {
     bool (*add)(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, const stv_block *block);
     /* As a kernel's add_brief, for a funnel for which stv_tv_may_wait. */
     bool (*add_brief)(stv_tv *tv, const double *values, int64_t n, stv_output *out);
+    /* Gives the funnel the samples that wait, and leaves their room as it is. False when out of memory. */
+    bool (*add_waiting)(stv_tv *tv, const stv_sink *sink);
 } stv_block_path;
 
 extern const stv_block_path STV_PLAIN_PATH, STV_AVX2_PATH, STV_NEON_PATH;

@@ -40,13 +40,10 @@ static bool reserve(stv_kernel *kernel, int64_t n) {
 
 /* Gives the funnel the samples that wait, and frees their room. */
 __attribute__((noinline)) static stv_outcome end_waiting(stv_tv *tv, const stv_sink *sink) {
-    const stv_block block = {.values = tv->waiting->values, .n = tv->base.n_waiting, .channels = 1, .checked = true};
-    tv->base.n_seen -= block.n;
-    tv->base.n_waiting = 0;
-    const stv_outcome failure = block.n ? stv_tv_add(tv, sink, NULL, &block) : 0;
+    const bool added = stv_tv_path(tv)->add_waiting(tv, sink);
     stv_free(tv->waiting);
     tv->waiting = NULL;
-    return failure;
+    return added ? 0 : stv_failure(STV_NO_MEMORY, 0);
 }
 
 static stv_outcome add(stv_kernel *kernel, const stv_block *block, stv_output *out) {
@@ -75,18 +72,14 @@ static void peek(const stv_kernel *kernel, stv_view view, stv_output *out) {
         return;
     }
     stv_tv copy = *(const stv_tv *)kernel;
-    const stv_block all = {.values = copy.waiting->values, .n = kernel->n_waiting, .channels = 1, .checked = true};
-    /* With the first sample in the funnel, the block path does not scan for an end that is known not to be there. */
-    const stv_block first = stv_part(&all, 0, 1), rest = stv_part(&all, 1, all.n - 1);
-    copy.base.n_seen -= all.n;
     if (!stv_tv_unshare(&copy)) {
         out->failed = true;
         return;
     }
-    if (stv_tv_add(&copy, &sink, NULL, &first) || stv_tv_add(&copy, &sink, NULL, &rest))
-        out->failed = true;
-    else
+    if (stv_tv_path(&copy)->add_waiting(&copy, &sink))
         stv_tv_peek(&copy, &sink, NULL, view);
+    else
+        out->failed = true;
     stv_free(copy.runs);
 }
 

@@ -37,7 +37,7 @@ def problem(seed, longest=9.0):
 
 
 def cutting(rng, n):
-    sizes = [[64], [3, 17, 64, 100, 256], [1, 64, 300, 1000, 4096], [700], [n]][rng.integers(5)]
+    sizes = [[64], [3, 17, 64, 100, 256], [1, 64, 300, 1000, 4096], [700], [n], [9, 23, 511, 1024]][rng.integers(6)]
     return blocks([cut for cut in np.cumsum(rng.choice(sizes, n // min(sizes) + 1)) if cut < n], n)
 
 
@@ -83,11 +83,12 @@ def test_saving_and_looking_between_brief_blocks_change_no_bit(seed):
     assert resumed.close() == stream.close()
 
 
-def test_brief_blocks_keep_the_state_small():
+@pytest.mark.parametrize(("size", "most"), [(64, 22_000), (1024, 30_000)])
+def test_brief_blocks_keep_the_state_small(size, most):
     y, stream = np.random.default_rng(0).normal(size=50_000), streamtv.TVStream(1000.0)
-    for block in blocks(range(64, len(y), 64), len(y)):
+    for block in blocks(range(size, len(y), size), len(y)):
         stream.extend(y[block])
-        assert stream.nbytes < 14_000
+        assert stream.nbytes < most
 
 
 @pytest.mark.parametrize("edged", [False, True])

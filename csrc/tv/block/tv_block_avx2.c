@@ -9,6 +9,6 @@ STV_AVX2_BEGIN
 #include "tv_brief.h"
 #include "tv_gather.h"
 
-const stv_block_path STV_AVX2_PATH = {add_gathered, add_brief};
+const stv_block_path STV_AVX2_PATH = {add_gathered, add_brief, add_waiting};
 STV_AVX2_END
 #endif

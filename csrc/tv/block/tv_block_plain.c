@@ -4,4 +4,4 @@
 #include "tv_brief.h"
 #include "tv_gather.h"
 
-const stv_block_path STV_PLAIN_PATH = {add_gathered, add_brief};
+const stv_block_path STV_PLAIN_PATH = {add_gathered, add_brief, add_waiting};

@@ -12,9 +12,8 @@
 #include "tv_block.h"
 
 enum {
-    PADDING = 2 * GROUP, /* lets the scan, which takes whole groups, reach the last sample */
-    FEW_RUNS = 48,       /* longer hulls mean a smooth curve, which does not suit the scan */
-    MOST_RUNS = 128      /* longer ones cost too much to copy */
+    FEW_RUNS = 48,  /* longer hulls mean a smooth curve, which does not suit the scan */
+    MOST_RUNS = 128 /* longer ones cost too much to copy */
 };
 
 STV_INLINE stv_watched watch_from_start(const stv_tv *tv, const double *values) {
@@ -23,19 +22,14 @@ STV_INLINE stv_watched watch_from_start(const stv_tv *tv, const double *values) 
     return watch_from_funnel(tv, &open);
 }
 
-/* Scans from the anchor to the very last sample. The padding after it has an endless tube, so it binds nothing. */
-static scan_stop scan_to_end(stv_tv *tv, const stv_sink *sink, source *in) {
-    double reaches[STV_MOST_WAITING + STV_LONGEST_BRIEF + PADDING + 1];
+/* Scans from the anchor to the very last sample. The watch has no weight afterwards if too few were left for that. */
+STV_INLINE scan_stop scan_to_end(stv_tv *tv, const stv_sink *sink, source *in) {
     int64_t anchor = anchor_index(tv, in);
-    for (int64_t i = anchor; i <= in->n; i++) reaches[i] = tv->lam;
-    for (int j = 0; j < PADDING; j++) {
-        reaches[in->n + 1 + j] = INFINITY;
-        tv->waiting->values[in->n + j] = in->values[in->n - 1];
-    }
-    source padded = *in;
-    padded.reaches = reaches;
-    padded.n = padded.checked = in->n + PADDING;
-    const scan_stop stop = scan(tv, sink, &padded, &anchor, 2 * (in->n - anchor));
+    memset(tv->waiting->values + in->n, 0, GROUP * sizeof(double));
+    in->watched = &tv->waiting->watched;
+    in->watched->weight = 0;
+    const scan_stop stop = scan(tv, sink, in, &anchor, 2 * (in->n - anchor));
+    in->watched = NULL;
     restart_funnel(tv, in, anchor);
     return stop;
 }
@@ -44,8 +38,12 @@ static scan_stop scan_to_end(stv_tv *tv, const stv_sink *sink, source *in) {
 STV_INLINE bool may_wait(stv_tv *tv, const stv_sink *sink, source *in) {
     stv_watched *w = &tv->waiting->watched;
     stv_emitter *emitter = &tv->emitter;
-    *w = watch_from_start(tv, in->values + in->done);
-    if (in->n - in->done > STV_MOST_WAITING || watch(tv, in, in->done, w) < in->n) return false;
+    if (in->n - in->done > STV_MOST_WAITING) return false;
+    if (w->weight == 0) {
+        *w = watch_from_start(tv, in->values + in->done);
+        if (watch(tv, in, in->done, w) < in->n) return false;
+    }
+    if (!(w->slope[0] + w->slope[1] < -clear_margin(tv, w->level))) return false;
     const double low = stv_shrink(emitter, w->level + w->slope[0], tv->lam);
     const double high = stv_shrink(emitter, w->level - w->slope[1], tv->lam);
     if (stv_holding(emitter) &&
@@ -72,32 +70,48 @@ static bool decide(stv_tv *tv, const stv_sink *sink, source *in, bool eventful) 
     return true;
 }
 
-/* `decide` on a copy, which then replaces the funnel unless memory has run out. */
+/* `decide`, on a copy of the hulls, so that running out of memory changes nothing. */
 static bool decide_or_leave(stv_tv *tv, stv_output *out, source *in, bool eventful) {
-    stv_tv copy = *tv;
-    copy.base.n_seen = in->base;
-    if (!tv->upper.first) copy.runs = NULL, copy.capacity = 0;
-    if (!stv_tv_unshare(&copy)) return false;
-    if (!decide(&copy, &(stv_sink){.output = out}, in, eventful) || out->failed) {
+    const stv_tv before = *tv;
+    tv->base.n_seen = in->base;
+    if (!tv->upper.first) tv->runs = NULL, tv->capacity = 0;
+    const bool copied = stv_tv_unshare(tv);
+    if (!copied || !decide(tv, &(stv_sink){.output = out}, in, eventful) || out->failed) {
+        if (copied) stv_free(tv->runs);
+        *tv = before;
         tv->waiting->watched.weight = 0;
-        stv_free(copy.runs);
         return false;
     }
-    if (tv->runs) stv_free(tv->runs);
-    *tv = copy;
+    if (before.runs) stv_free(before.runs);
     tv->base.n_final = tv->emitter.start;
     memmove(tv->waiting->values, in->values + in->done, (size_t)(in->n - in->done) * sizeof(double));
     return true;
+}
+
+/* The first `count` samples in the waiting room. */
+STV_INLINE source waiting_source(const stv_tv *tv, int64_t count) {
+    return (source){.values = tv->waiting->values,
+                    .n = count,
+                    .checked = count,
+                    .base = tv->base.n_seen - tv->base.n_waiting,
+                    .quiet = count};
+}
+
+/* See stv_block_path. */
+static bool add_waiting(stv_tv *tv, const stv_sink *sink) {
+    source in = waiting_source(tv, tv->base.n_waiting);
+    tv->base.n_seen = in.base;
+    tv->base.n_waiting = 0;
+    return !in.n || decide(tv, sink, &in, false);
 }
 
 /* See stv_block_path. */
 static bool add_brief(stv_tv *tv, const double *values, int64_t n, stv_output *out) {
     const int64_t before = tv->base.n_waiting, count = before + n;
     if (stv_run_count(tv) > MOST_RUNS || stv_excess(values, (int)n) < 0) return false;
-    if ((out->failed = !stv_tv_reserve_waiting(tv, count + PADDING))) return false;
+    if ((out->failed = !stv_tv_reserve_waiting(tv, count + GROUP))) return false;
     memcpy(tv->waiting->values + before, values, (size_t)n * sizeof *values);
-    source in = {
-        .values = tv->waiting->values, .n = count, .checked = count, .base = tv->base.n_seen - before, .quiet = count};
+    source in = waiting_source(tv, count);
     const bool resumed = before && tv->waiting->watched.weight > 0;
     stv_watched watched = resumed ? tv->waiting->watched : watch_from_start(tv, in.values);
     const bool eventful = stv_holding(&tv->emitter) || watch(tv, &in, resumed ? before : 0, &watched) < count;

@@ -69,6 +69,14 @@ STV_INLINE int scan_near(int kind, const source *in, int64_t anchor, pair base, 
     return NO_END;
 }
 
+/* Takes the samples [k, stop) one at a time, up to the first that breaks a bound. Returns that edge, or NO_END. */
+STV_INLINE int scan_singly(bounds *b, const view *v, int64_t k, int64_t stop) {
+    int edge = NO_END;
+    for (; k < stop && (edge = broken_edge(b, slope_pair(v, k))) < 0; k++) tighten(b, slope_pair(v, k), k + 1);
+    if (edge != NO_END) make_lengths_exact(v, b);
+    return edge;
+}
+
 /* The bounds crossed within the group at `k`. Of the two samples that set them, the earlier is a
  * knot, and it is the first unless the other edge crosses its slope before it. */
 STV_INLINE int resolve(bounds *b, const view *v, int64_t k, pair peaks) {
@@ -85,10 +93,7 @@ STV_INLINE int resolve(bounds *b, const view *v, int64_t k, pair peaks) {
         *b = after;
         return edge;
     }
-    for (int64_t i = k; i < k + GROUP && (edge = broken_edge(b, slope_pair(v, i))) < 0; i++)
-        tighten(b, slope_pair(v, i), i + 1);
-    make_lengths_exact(v, b);
-    return edge;
+    return scan_singly(b, v, k, k + GROUP);
 }
 
 /* Up to the sample that ended the last segment, only the edge on which it ended can bind. */
@@ -110,7 +115,8 @@ STV_INLINE bool refill(int kind, window *w, source *in, const stv_sink *sink, in
         if (kind & WEIGHTED) memmove(w->spans, w->spans + (anchor - w->origin), size);
         w->origin = anchor;
     }
-    const int64_t count = (available(in, w->end + BATCH) - w->end) / GROUP * GROUP, held = w->end - w->origin;
+    const int64_t more = available(in, w->end + BATCH) - w->end, held = w->end - w->origin;
+    const int64_t count = !kind && in->watched ? more : more / GROUP * GROUP;
     if (sink->fit) {
         const double *fit = sink->fit + position_at(in, w->end);
         for (int64_t i = 0; i < count; i += 8) __builtin_prefetch(fit + i, 1);
@@ -137,6 +143,16 @@ STV_INLINE points points_after(int kind, const window *w, const source *in, int6
                     kind & EDGED ? in->reaches + anchor + 1 : NULL};
 }
 
+/* Goes on from index `k` over the last samples of a padded source, which are fewer than a group. */
+STV_INLINE int scan_last(const window *w, source *in, int64_t anchor, const view *v, bounds *b, int64_t k,
+                         double height) {
+    const int64_t count = in->n - anchor;
+    const int edge = scan_singly(b, v, k, count);
+    const double sum = v->ahead.sums[count - 1] - v->ahead.sums[-1] - height;
+    if (edge == NO_END) *in->watched = (stv_watched){w->level, sum, (double)count, {b->slope[0], b->slope[1]}, {0, 0}};
+    return edge;
+}
+
 /* Goes on from NEAR samples past the anchor, a group at a time. `*ahead` is an index before which no sample broke a
  * bound, from the last call and for the next. */
 STV_INLINE int scan_far(int kind, window *w, source *in, const stv_sink *sink, int64_t anchor, pair base, double height,
@@ -151,8 +167,9 @@ STV_INLINE int scan_far(int kind, window *w, source *in, const stv_sink *sink, i
     for (;; k += GROUP) {
         if (STV_RARELY(anchor + k + GROUP > w->end)) {
             *ahead = anchor + k;
-            if (!refill(kind, w, in, sink, anchor, anchor + k + GROUP)) return NO_END;
+            const bool filled = refill(kind, w, in, sink, anchor, anchor + k + GROUP);
             v.ahead = points_after(kind, w, in, anchor);
+            if (!filled) return !kind && in->watched ? scan_last(w, in, anchor, &v, b, k, height) : NO_END;
         }
         const pair peaks = group_peaks(&v, k), both = pair_max(b->slope, peaks);
         if (both[0] + both[1] > 0 || (kind & DELAYED && may_be_overdue(in, anchor, limit, &v, b, k))) {

@@ -30,6 +30,9 @@ typedef struct {
     bool continued;       /* more samples follow, so an open tail may be left out and given again with them */
     double heavy;         /* about the largest weight */
     double *sums, *spans; /* room for a window's running sums, and with weights for its running weights */
+    /* If set, a group of padding follows the samples. The scan then goes on to the very last one, and leaves its bounds
+     * here. Only for samples of no `kind`. */
+    stv_watched *watched;
 } source;
 
 static void check_further(source *in, int64_t stop) {
