@@ -168,6 +168,8 @@ stv_l0 *stv_l0_new(const stv_l0_settings *settings, int64_t n_changes);
 bool stv_l0_reserve(stv_l0 *l0);
 /* Makes room for `n` steps, if the model's growth is at most 2. */
 bool stv_l0_reserve_steps(stv_l0 *l0, int64_t n);
+/* Makes room for the nodes of `n` steps. It may renumber the others. */
+bool stv_l0_reserve_nodes(stv_l0 *l0, int64_t n);
 /* Adds `l0->sample`, which ends at position `stop`. Needs stv_l0_reserve. */
 void stv_l0_step(stv_l0 *l0, int64_t stop, stv_output *out);
 /* The same for DpSegPen without a lag, when the rows have the sample already. */

@@ -7,8 +7,12 @@ STV_INLINE bool reserve_nodes(stv_l0 *l0, int64_t steps) {
     stv_l0_collect(l0);
     /* Collecting visits every reference, so as many steps must fit before the next time. */
     int64_t wanted = 2 * nodes->count + stv_max_int(steps, 16) * l0->layer_count;
+    /* Lagging candidates make many short-lived nodes. Only a stream has to be sparing with room for them. */
+    if (l0->whole && l0->lag) wanted += 256;
     return wanted <= INT32_MAX / 2 && stv_table_reserve(nodes, wanted);
 }
+
+bool stv_l0_reserve_nodes(stv_l0 *l0, int64_t n) { return reserve_nodes(l0, n); }
 
 STV_INLINE bool reserve_rows(stv_table *rows, int64_t wanted) {
     return wanted <= rows->capacity || (wanted <= INT32_MAX / 2 && stv_table_reserve(rows, wanted));

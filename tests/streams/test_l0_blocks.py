@@ -62,6 +62,20 @@ def test_one_channel_with_any_options(seed):
     assert_blocks_are_as_single_steps(rng, y, weights, float(rng.choice([2, 6, 14, 60])), **options)
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_min_size_across_frequent_changes_and_glitches(seed):
+    rng, n = np.random.default_rng(seed), 1500
+    size = int(rng.choice([5, 8, 20, 45, 97, 98]))
+    starts = np.cumsum(rng.random(n) < 1 / (size * rng.choice([1, 2, 5])))
+    y = rng.normal(0, rng.choice([1, 3, 30]), starts[-1] + 1)[starts] + rng.normal(0, rng.choice([0, 0.5, 1]), n)
+    y = np.round(y) if seed % 2 else y
+    y[rng.random(n) < rng.choice([0, 0.002])] = rng.choice([np.nan, 25, 1e3])
+    weights, lam = draw_weights(rng, n), float(rng.choice([4, 14, 40]))
+    assert_blocks_are_as_single_steps(rng, y, weights, lam, min_size=size, max_candidates=rng.choice([512, 60]))
+    y, options = y[:500], {"weights": part(weights, slice(500)), "min_size": size}
+    partition.assert_best_partition(y, segment(y, lam, **options), lam, **options)
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_counts(seed):
     rng = np.random.default_rng(seed)

@@ -67,6 +67,14 @@ STV_INLINE int quiet_length(stretch *self, int most, const chords *lines, pair l
     return most;
 }
 
+/* Leaves the `count` samples after the first `n`. The running sums keep their origin. */
+STV_INLINE void drop_first(stretch *self, int n, int count) {
+    self->values += n;
+    self->weights += n;
+    memmove(self->sums, self->sums + n, (size_t)(count + 1) * sizeof(double));
+    memmove(self->totals, self->totals + n, (size_t)(count + 1) * sizeof(double));
+}
+
 /* Twice what the best candidate saves after `k` samples by fitting its own mean instead of the centre. */
 STV_INLINE double best_saving(const stretch *self, int k) {
     const double sum = self->head_sum + self->sums[k];
