@@ -8,8 +8,10 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from io import BufferedRandom
 from itertools import islice
+from typing import IO, Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtv import _loss, _model
 from streamtv._inputs import Floats
@@ -21,7 +23,7 @@ from streamtv.streams.keyed import DEFAULT_MAX_KEYS
 from streamtv.tables.backlog import Backlog
 from streamtv.tables.columns import Layout
 from streamtv.tables.errors import TableError
-from streamtv.tables.rows import CellRows
+from streamtv.tables.rows import CellRows, Rows
 from streamtv.tables.table import ParsedRows
 
 _MOST_JOINED = 2**18
@@ -53,55 +55,91 @@ class _TwoPasses:
             raise self._fault
 
 
-def read_ahead(
-    blocks: Iterator[ParsedRows], channels: int, keep_cells: bool, **options: str
-) -> tuple[Choice, Iterator[ParsedRows]]:
-    """The choice, and the same blocks again without parsing them twice."""
-    passes, weighted = _TwoPasses(), False
-    latest: ParsedRows | None = None
-    with ExitStack() as stack, tempfile.TemporaryFile(prefix="streamtv-") as weights:
-        # The choice reads a bounded part of these. The blocks wait without their values, which are here.
-        values = stack.enter_context(tempfile.TemporaryFile(prefix="streamtv-"))
-        for block in passes.first(blocks):
-            rows = block.rows if keep_cells else CellRows(block.rows.lines, [])
-            bare = ParsedRows(rows, np.empty((len(block), 0)), block.weights, block.times, block.keys)
-            both = None if keep_cells or latest is None else _joined(latest, bare, channels)
-            if latest is not None and both is None:
-                passes.kept.append(latest)
-            latest = both or bare
-            values.write(np.ascontiguousarray(block.values).data)
-            if block.weights is not None:
-                weighted = bool(weights.write(block.weights.data))
-        if latest is not None:
-            passes.kept.append(latest)
-        n = passes.n_rows
-        choice = _choice(_mapped(values, n, channels), _mapped(weights, n) if weighted else None, **options)
-        stack.pop_all()
-    return choice, _with_values(passes.second(), values, channels)
+class _NumbersOnDisk:
+    """The values, weights and times of blocks, in temporary files that have no name.
+
+    A block waits as its *outline*, whose arrays have their length and type but no columns.
+    """
+
+    def __init__(self, channels: int) -> None:
+        self._shape = (channels,) if channels > 1 else ()
+        self._files: dict[str, IO[bytes]] = {}
+
+    def outline(self, block: ParsedRows) -> ParsedRows:
+        """Stores the block's numbers."""
+        for name, array in _arrays(block):
+            if name not in self._files:
+                self._files[name] = tempfile.TemporaryFile(prefix="streamtv-")  # noqa: SIM115
+            self._files[name].write(np.ascontiguousarray(array).view(np.uint8).data)
+        return _outline_of(block, block.rows)
+
+    def mapped(self, name: str, *shape: int) -> Floats | None:
+        """All the values or weights. Only the pages that are read take memory."""
+        if (file := self._files.get(name)) is None:
+            return None
+        file.flush()
+        return np.memmap(file, np.float64, "r", shape=shape)
+
+    def filled(self, outlines: Iterator[ParsedRows]) -> Iterator[ParsedRows]:
+        with closing(self):
+            for file in self._files.values():
+                file.seek(0)
+            for block in outlines:
+                yield replace(block, **{name: self._read(name, outline) for name, outline in _arrays(block)})
+
+    def _read(self, name: str, outline: NDArray[np.generic]) -> Any:
+        array = np.empty((len(outline), *(self._shape if name == "values" else ())), outline.dtype)
+        cast(BufferedRandom, self._files[name]).readinto(array.view(np.uint8).data)
+        return array
+
+    def close(self) -> None:
+        for file in self._files.values():
+            file.close()
+
+
+def _arrays(block: ParsedRows) -> list[tuple[str, NDArray[np.generic]]]:
+    named = ("values", block.values), ("weights", block.weights), ("times", block.times)
+    return [(name, array) for name, array in named if array is not None]
+
+
+def _outline_of(block: ParsedRows, rows: Rows) -> ParsedRows:
+    """For `rows`, with arrays of the block's types."""
+    arrays: dict[str, Any] = {name: np.empty((len(rows), 0), array.dtype) for name, array in _arrays(block)}
+    return replace(block, rows=rows, **arrays)
 
 
 def _joined(first: ParsedRows, second: ParsedRows, channels: int) -> ParsedRows | None:
-    """Blocks that are only consecutive line numbers, as one. Each block costs the second pass a fixed time."""
+    """Outlines that are only consecutive line numbers, as one. Each block costs the second pass a fixed time."""
     a, b = first.rows.lines, second.rows.lines
     if not (isinstance(a, range) and isinstance(b, range) and a.stop == b.start and len(a) * channels < _MOST_JOINED):
         return None
-    if first.weights is not None or first.times is not None or first.keys is not None:
+    # Times that were integers may go on as floats.
+    if first.times is not None and second.times is not None and first.times.dtype != second.times.dtype:
         return None
-    return ParsedRows(CellRows(range(a.start, b.stop), []), np.empty((len(a) + len(b), 0)), None, None)
+    return _outline_of(first, CellRows(range(a.start, b.stop), []))
 
 
-def _mapped(file: BufferedRandom, *shape: int) -> Floats:
-    file.flush()
-    return np.memmap(file, np.float64, "r", shape=shape) if shape[0] else np.empty(shape)
-
-
-def _with_values(blocks: Iterator[ParsedRows], file: BufferedRandom, channels: int) -> Iterator[ParsedRows]:
-    with file:
-        file.seek(0)
-        for block in blocks:
-            values = np.empty((len(block), channels) if channels > 1 else len(block))
-            file.readinto(values.data)
-            yield ParsedRows(block.rows, values, block.weights, block.times, block.keys)
+def read_ahead(
+    blocks: Iterator[ParsedRows], channels: int, keep_cells: bool, **options: str
+) -> tuple[Choice, Iterator[ParsedRows]]:
+    """The choice for a table without keys, and the same blocks again without parsing them twice."""
+    passes = _TwoPasses()
+    latest: ParsedRows | None = None
+    with ExitStack() as stack:
+        numbers = stack.enter_context(closing(_NumbersOnDisk(channels)))
+        for block in passes.first(blocks):
+            outline = numbers.outline(block if keep_cells else replace(block, rows=CellRows(block.rows.lines, [])))
+            both = None if keep_cells or latest is None else _joined(latest, outline, channels)
+            if latest is not None and both is None:
+                passes.kept.append(latest)
+            latest = both or outline
+        if latest is not None:
+            passes.kept.append(latest)
+        values = numbers.mapped("values", passes.n_rows, channels)
+        weights = numbers.mapped("weights", passes.n_rows)
+        choice = _choice(np.empty((0, channels)) if values is None else values, weights, **options)
+        stack.pop_all()
+    return choice, numbers.filled(passes.second())
 
 
 def read_keys_ahead(

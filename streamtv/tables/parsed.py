@@ -58,7 +58,7 @@ class ParsedRows:
 
     @property
     def nbytes(self) -> int:
-        return self.rows.nbytes + self.values.nbytes + 24 * len(self)
+        return self.rows.nbytes + self.values.nbytes + 24 * len(self) * bool(self.values.size)
 
 
 def signal_name(key: str | None, column: str) -> str:
