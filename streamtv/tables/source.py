@@ -12,6 +12,8 @@ from streamtv._text import printable
 from streamtv.tables.errors import TableError
 
 CHUNK_BYTES = 2**17
+# Each chunk costs a fixed time, so they grow to this once the input has turned out to be long.
+LARGEST_CHUNK_BYTES = 2**19
 
 
 def open_source(path: str) -> FileIO:
@@ -24,17 +26,22 @@ def open_source(path: str) -> FileIO:
 
 
 def read_chunks(file: FileIO, interrupt: Interrupt) -> Iterator[bytes]:
-    while (chunk := _read(file, interrupt)) != b"":
+    # glibc keeps twice as much free memory as the largest block that it has had back. With less, it would return each
+    # chunk's memory to the system and ask for it again. These pages are never touched.
+    bytes(16 * LARGEST_CHUNK_BYTES)
+    done = 0
+    while (chunk := _read(file, interrupt, min(max(done // 16, CHUNK_BYTES), LARGEST_CHUNK_BYTES))) != b"":
         if chunk is not None:
+            done += len(chunk)
             yield chunk
     # Ctrl-C also ends the program that feeds the pipe, and that is not the end of the signal.
     interrupt.check()
 
 
-def _read(file: FileIO, interrupt: Interrupt) -> bytes | None:
+def _read(file: FileIO, interrupt: Interrupt, most: int) -> bytes | None:
     with interrupt.allowed():
         if sys.platform == "win32":
-            return file.read(CHUNK_BYTES)
+            return file.read(most)
         # Waiting apart from reading means that an interruption cannot drop bytes already taken.
         select.select([file], [], [])
-    return file.read(CHUNK_BYTES)
+    return file.read(most)

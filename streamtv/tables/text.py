@@ -11,6 +11,7 @@ import numpy as np
 
 from streamtv.tables.errors import TableError
 from streamtv.tables.options import ReadOptions
+from streamtv.tables.source import LARGEST_CHUNK_BYTES
 
 MAX_LINE_BYTES = 2**17
 
@@ -58,26 +59,33 @@ def as_utf8(chunks: Iterator[bytes], given: str | None) -> Iterator[bytes]:
 def read_lines(chunks: Iterator[bytes], options: ReadOptions) -> Iterator[Lines]:
     """Of chunks that have been through `as_utf8`."""
     number, unfinished = 1, b""
-    for chunk in _with_line_feeds(_no_longer_than_a_line(chunks)):
+    for chunk in _with_line_feeds(_in_pieces(chunks)):
         data = unfinished + chunk
-        # No chunk is longer than the limit, so only a line that began earlier can pass it.
-        if len(data) > MAX_LINE_BYTES and data.find(b"\n", 0, MAX_LINE_BYTES + 1) < 0:
-            raise TableError(
-                f"line {number} is longer than {MAX_LINE_BYTES} bytes; put each sample on a line of its own"
-            )
-        end = data.rfind(b"\n") + 1
+        end = _end_of_lines(data)
         unfinished = data[end:]
         if end:
             yield from _decode(number, data[:end], options)
-            number += int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
+            number += int(np.count_nonzero(np.frombuffer(data, np.uint8, end) == 10))
+        if len(unfinished) > MAX_LINE_BYTES:
+            raise TableError(
+                f"line {number} is longer than {MAX_LINE_BYTES} bytes; put each sample on a line of its own"
+            )
     if unfinished:
         yield from _decode(number, unfinished + b"\n", options)
 
 
-def _no_longer_than_a_line(chunks: Iterable[bytes]) -> Iterator[bytes]:
+def _end_of_lines(data: bytes) -> int:
+    """Where the first line begins that is unfinished or too long."""
+    end = 0
+    while further := data.rfind(b"\n", end, end + MAX_LINE_BYTES + 1) + 1:
+        end = further
+    return end
+
+
+def _in_pieces(chunks: Iterable[bytes]) -> Iterator[bytes]:
     for chunk in chunks:
-        for start in range(0, len(chunk), MAX_LINE_BYTES):
-            yield chunk[start : start + MAX_LINE_BYTES]
+        for start in range(0, len(chunk), LARGEST_CHUNK_BYTES):
+            yield chunk[start : start + LARGEST_CHUNK_BYTES]
 
 
 def _with_line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:

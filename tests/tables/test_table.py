@@ -151,6 +151,16 @@ def test_an_endless_row_is_refused(start, filler, message):
     assert message in seen.error
 
 
+@pytest.mark.parametrize("size", [999, MAX_LINE_BYTES, 3 * MAX_LINE_BYTES + 1, 10**7])
+@pytest.mark.parametrize("over", [0, 1])
+def test_the_limit_on_a_line_does_not_depend_on_the_chunks(size, over):
+    rows = b"1\n" * 100_000
+    data = rows + b"#" * (MAX_LINE_BYTES + over) + b"\n" + rows
+    seen = read_chunks(data[k : k + size] for k in range(0, len(data), size))
+    assert len(seen.values) == (100_000 if over else 200_000)
+    assert "line 100001 is longer" in seen.error if over else not seen.error
+
+
 @pytest.mark.parametrize("first", [b"5\n", b"5\r", b"t,x\n1,5\n", b'"x"\r\n"5"\r\n'])
 def test_a_row_is_passed_on_before_anything_more_is_read(first):
     def chunks():
