@@ -89,7 +89,7 @@ def plain_numbers(lines: bytes, decimal: str) -> list[float] | None:
 
 
 def in_bulk(lines: bytes, n: int, decimal: str) -> Floats | None:
-    """`n` cells that each end in a line feed, if all are plain numbers. The core takes short ones, orjson long ones."""
+    """`n` cells that each end in a line feed, if all are plain numbers. orjson takes those that the core declines."""
     numbers = bulk.numbers(lines, n, decimal)
     if numbers is None and (plain := plain_numbers(lines, decimal)):
         # Three times as quick as numpy at unboxing.

@@ -6,7 +6,8 @@
 #include "../base/common.h"
 
 enum { FIRST_YEAR = 1678, LAST_YEAR = 2261, LONGEST_DATE = 64, MOST_DIGITS = 19, LARGEST_EXACT_POWER = 22 };
-enum { UP_TO_MINUTE = sizeof "2024-03-01T12:30" - 1 };
+enum { MOST_PLACES = 27 }; /* 5^27 is the last power of five below 2^63 */
+enum { UP_TO_MINUTE = sizeof "2024-03-01T12:30" - 1, SHORT_CELL = 32 };
 
 STV_INLINE bool is_digit(uint8_t byte) { return (uint8_t)(byte - '0') < 10; }
 
@@ -30,10 +31,15 @@ bool stv_split_cells(const uint8_t *text, int64_t size, uint8_t delimiter, int64
 
 int64_t stv_column_text(const uint8_t *text, const int64_t *ends, int64_t rows, int64_t width, int64_t column,
                         uint8_t *cells) {
+    const int64_t size = rows ? ends[rows * width - 1] + 1 : 0;
     uint8_t *out = cells;
     for (int64_t cell = column; cell < rows * width; cell += width) {
         int64_t start = cell ? ends[cell - 1] + 1 : 0, length = ends[cell] - start;
-        memcpy(out, text + start, (size_t)length);
+        /* A copy of a fixed size needs no call. The output never gets ahead of the text, so it has the room too. */
+        if (length <= SHORT_CELL && start + SHORT_CELL <= size)
+            memcpy(out, text + start, SHORT_CELL);
+        else
+            memcpy(out, text + start, (size_t)length);
         out += length;
         *out++ = '\n';
     }
@@ -53,10 +59,45 @@ STV_INLINE bool take_minus(const uint8_t **at) {
     return minus;
 }
 
-/* Digits and a power of ten that are both exact as doubles need one operation, so the result is correctly rounded. */
-bool stv_parse_numbers(const uint8_t *cells, int64_t size, int64_t n, uint8_t decimal, double *numbers) {
+/* Digits that a double cannot hold, over 10^places. Integer division gives at least 63 bits of the quotient, and
+ * the last is set if any below them is. So its conversion is the only rounding. */
+static bool divide_exactly(uint64_t digits, int64_t places, double *number) {
+#ifdef __SIZEOF_INT128__
+    uint64_t divisor = 1;
+    for (uint64_t square = 5, rest = (uint64_t)places; rest; rest /= 2, square *= square)
+        divisor *= rest % 2 ? square : 1;
+    const int raised = __builtin_clzll(digits) + 63 - __builtin_clzll(divisor);
+    const unsigned __int128 dividend = (unsigned __int128)digits << raised;
+    const uint64_t quotient = (uint64_t)(dividend / divisor);
+    const uint64_t scale_bits = (uint64_t)(1023 - raised - places) << 52;
+    double scale;
+    memcpy(&scale, &scale_bits, sizeof scale);
+    *number = (double)(quotient | (quotient * divisor != (uint64_t)dividend)) * scale;
+    return true;
+#else
+    return (void)digits, (void)places, (void)number, false;
+#endif
+}
+
+/* False unless digits * 10^power can be rounded correctly here. */
+STV_INLINE bool scale_digits(uint64_t digits, int64_t power, double *number) {
     static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
                                     1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+    if (digits > (uint64_t)1 << 53 || power < -LARGEST_EXACT_POWER || power > LARGEST_EXACT_POWER)
+        return digits && power <= 0 && power >= -MOST_PLACES && divide_exactly(digits, -power, number);
+    /* Both are exact as doubles, so one operation rounds correctly. */
+    *number = power < 0 ? (double)digits / powers[-power] : (double)digits * powers[power];
+    return true;
+}
+
+/* How many zeros come before the first other digit. */
+static int64_t leading_zeros(const uint8_t *at, uint8_t decimal) {
+    int64_t count = 0;
+    for (; *at == '0' || *at == decimal; at++) count += *at == '0';
+    return count;
+}
+
+bool stv_parse_numbers(const uint8_t *cells, int64_t size, int64_t n, uint8_t decimal, double *numbers) {
     if (FLT_EVAL_METHOD != 0 || !ends_in_line_feed(cells, size)) return false;
     const uint8_t *at = cells, *end = cells + size;
     for (int64_t i = 0; i < n; i++, at++) {
@@ -66,6 +107,7 @@ bool stv_parse_numbers(const uint8_t *cells, int64_t size, int64_t n, uint8_t de
             continue;
         }
         bool minus = take_minus(&at);
+        const uint8_t *first = at;
         uint64_t digits = 0, written_power = 0;
         int64_t whole = take_digits(&at, &digits), places = 0;
         if (*at == decimal) {
@@ -80,9 +122,10 @@ bool stv_parse_numbers(const uint8_t *cells, int64_t size, int64_t n, uint8_t de
             if (length < 1 || length > 3) return false;
             power += small ? -(int64_t)written_power : (int64_t)written_power;
         }
-        if (*at != '\n' || !whole || whole + places > MOST_DIGITS || digits > (uint64_t)1 << 53) return false;
-        if (power < -LARGEST_EXACT_POWER || power > LARGEST_EXACT_POWER) return false;
-        double number = power < 0 ? (double)digits / powers[-power] : (double)digits * powers[power];
+        if (STV_RARELY(whole + places > MOST_DIGITS) && whole + places - leading_zeros(first, decimal) > MOST_DIGITS)
+            return false;
+        double number;
+        if (*at != '\n' || !whole || !scale_digits(digits, power, &number)) return false;
         numbers[i] = minus ? -number : number;
     }
     return at == end;

@@ -22,7 +22,7 @@ def column_text(text: bytes, ends: NDArray[np.int64], column: int) -> bytes:
 
 
 def numbers(cells: bytes, n: int, decimal: str) -> Floats | None:
-    """Of `n` cells that each end in a line feed, and are empty or numbers of up to about 15 digits."""
+    """Of `n` cells that each end in a line feed, and are empty or numbers of up to 19 digits and of no extreme size."""
     found = np.empty(n)
     return found if lib.stv_parse_numbers(cells, len(cells), n, ord(decimal), pointer(found)) else None
 

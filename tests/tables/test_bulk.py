@@ -1,6 +1,8 @@
 """The core's parsers give what Python's do, to the bit, or decline."""
 
+import math
 import random
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -18,7 +20,24 @@ def test_numbers_are_rounded_as_python_rounds_them(decimal):
         found = cells.numbers(f"{text.replace('.', decimal)}\n".encode(), 1, decimal)
         taken += found is not None
         assert found is None or found.tobytes() == np.float64(text).tobytes(), text
-    assert taken > 12_000
+    assert taken > 15_000
+
+
+def test_every_digit_of_a_double_is_read():
+    rng = np.random.default_rng(0)
+    numbers = rng.choice([-1, 1], 20_000) * 10 ** rng.uniform(-10, 16, 20_000)
+    text = "".join(f"{number!r}\n" for number in numbers.tolist())
+    np.testing.assert_array_equal(cells.numbers(text.encode(), len(numbers), "."), numbers)
+
+
+def test_numbers_at_and_beside_half_way_between_two_doubles():
+    chance = random.Random(0)
+    for _ in range(5000):
+        below = chance.choice([chance.uniform(1, 2), 1.0, 2 - 2**-52]) * 2.0 ** chance.randint(-20, 62)
+        middle, places = Fraction(below) + Fraction(math.ulp(below)) / 2, 18 - math.floor(math.log10(below))
+        for digits in range(math.floor(middle * 10**places) - 1, math.floor(middle * 10**places) + 2):
+            found = cells.numbers(f"000{digits}e-{places}\n".encode(), 1, ".")
+            assert found[0] == float(Fraction(digits, 10**places)), (digits, places)
 
 
 @pytest.mark.parametrize(
