@@ -17,6 +17,11 @@ from tools.bench.harness import Report, race, run_sections
 from tools.bench.workloads import steps
 
 ROWS, PART = 10**7, 10**6
+# Beside its default, pandas can keep the dates as Python strings, or parse them as streamtv has to.
+WAYS_WITH_DATES: dict[str, dict[str, object]] = {
+    "  as objects": {"dtype": {"timestamp": object}},
+    "  parsed": {"parse_dates": ["timestamp"]},
+}
 # The child reports its own peak, since one inherited from this process would hide it.
 SEGMENT = "import sys, streamtv.cli as c; c.main(); print(open('/proc/self/status').read(), file=sys.stderr)"
 
@@ -46,17 +51,22 @@ def csv(report: Report, repeats: int) -> None:
     report.heading(
         "`streamtv segment FILE` on 10^7 rows, start-up included: time over pandas.read_csv, import excluded"
     )
-    read_csv = import_module("pandas").read_csv
+    pandas = import_module("pandas")
+    report.note(f"pandas {pandas.__version__}; from version 3 on, with pyarrow, its default for text is Arrow strings")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "feed.csv")
         for name, dated, digits in (("with times", True, 4), ("all digits", False, 17), ("4 decimals", False, 4)):
             _write(path, ROWS // 5, dated, digits)
             smaller = _segment(path)
             _write(path, ROWS, dated, digits)
-            best = race({"ours": partial(_segment, path), "pandas": partial(read_csv, path)}, min(repeats, 2))
-            memory = f"{_segment(path)} MiB, and {smaller} for a fifth of it"
-            detail = f"{best['ours']:.2f} s against {best['pandas']:.2f}; {memory}"
-            report.figure(name, best["ours"] / best["pandas"], detail, at_most=0.5 if dated else 1.5)
+            ways = {name: {}, **(WAYS_WITH_DATES if dated else {})}
+            peers = {label: partial(pandas.read_csv, path, **options) for label, options in ways.items()}
+            best = race({"ours": partial(_segment, path), **peers}, min(repeats, 3))
+            for label in peers:
+                target = None if label == "  parsed" else 0.5 if dated else 1.5
+                detail = f"{best['ours']:.2f} s against {best[label]:.2f}"
+                report.figure(label, best["ours"] / best[label], detail, at_most=target)
+            report.note(f"{_segment(path)} MiB, and {smaller} for a fifth of it")
 
 
 def importing(report: Report, repeats: int) -> None:
