@@ -80,16 +80,19 @@ STV_INLINE int scan_singly(bounds *b, const view *v, int64_t k, int64_t stop) {
 /* The bounds crossed within the group at `k`. Of the two samples that set them, the earlier is a
  * knot, and it is the first unless the other edge crosses its slope before it. */
 STV_INLINE int resolve(bounds *b, const view *v, int64_t k, pair peaks) {
+    k = opaque(k); /* or the loop before would store its vectors for each group, to be used again here */
     bounds after = *b;
     tighten(&after, peaks, -k);
     make_lengths_exact(v, &after);
     int edge = after.length[1] < after.length[0];
     int64_t length = stv_min_int(after.length[0], after.length[1]);
+    /* Indexing the bounds themselves would keep them in memory throughout the scan. */
+    const double set[2] = {after.slope[0], after.slope[1]}, before[2] = {b->slope[0], b->slope[1]};
     unsigned across = 0;
-    for (int j = 0; j < GROUP; j += 4) across |= vec_below(vec_all(-after.slope[edge]), slopes(v, k + j, !edge)) << j;
+    for (int j = 0; j < GROUP; j += 4) across |= vec_below(vec_all(-set[edge]), slopes(v, k + j, !edge)) << j;
     /* Only samples before the knot count. In the rare case that one crosses, the group is taken one at a time. */
     across &= (1u << stv_max_int(length - k, 0)) - 1;
-    if (!STV_RARELY(across | (b->slope[!edge] + after.slope[edge] > 0))) {
+    if (!STV_RARELY(across | (before[!edge] + set[edge] > 0))) {
         *b = after;
         return edge;
     }
@@ -219,7 +222,7 @@ STV_INLINE scan_stop scan_of(int kind, stv_tv *tv, const stv_sink *to, source *i
             }
             credit -= ahead - anchor;
             if ((forced = kind & DELAYED && edge >= FORCED)) edge -= FORCED, ahead = 0;
-            length = b.length[edge & 1];
+            length = b.length[0] ^ ((b.length[0] ^ b.length[1]) & -(int64_t)(edge & 1));
             height_ahead = kind & EDGED ? (2 * edge - 1) * in->reaches[anchor + length] : heights[edge & 1];
         }
         if (kind & DELAYED && edge == UNSURE) {

@@ -37,6 +37,12 @@ typedef struct {
     pair base;   /* the running sums at which each edge is level with the anchor, leaving out `reaches` */
 } view;
 
+/* The same number, but the compiler no longer knows where it came from. */
+STV_INLINE int64_t opaque(int64_t number) {
+    __asm__("" : "+r"(number));
+    return number;
+}
+
 STV_INLINE pair swapped(pair a) { return (pair){a[1], a[0]}; }
 
 /* Raises each bound that `slope` reaches. `reached` is all ones in such a lane, and a ^ ((a ^ b) & reached) is b there
@@ -60,10 +66,10 @@ STV_INLINE pair slope_pair(const view *v, int64_t k) {
 STV_INLINE vec slopes(const view *v, int64_t k, int edge) {
     const points *p = &v->ahead;
     /* Indexing the view itself would keep it in memory, where its kind is no longer a constant. */
-    const double bases[2] = {v->base[0], v->base[1]};
+    const double bases[2] = {v->base[0], v->base[1]}, signs[2] = {1, -1};
     const vec sum = vec_load(p->sums + k), base = vec_all(bases[edge]);
     vec climb = __builtin_constant_p(edge) ? edge ? vec_sub(base, sum) : vec_sub(sum, base)
-                                           : vec_mul(vec_sub(sum, base), vec_all(1 - 2 * edge));
+                                           : vec_mul(vec_sub(sum, base), vec_all(signs[edge]));
     if (p->kind & EDGED) climb = vec_sub(climb, vec_load(p->reaches + k));
     return vec_mul(climb, p->kind & WEIGHTED ? vec_div(vec_all(1), vec_sub(vec_load(p->spans + k), vec_all(v->span)))
                                              : vec_load(INVERSE + k));
@@ -87,7 +93,8 @@ STV_INLINE int broken_edge(const bounds *b, pair slope) {
 /* Within a group a bound is only known to lie in the group at -length. This finds the last sample
  * there that reaches it. */
 STV_INLINE int64_t exact_length(const view *v, const bounds *b, int edge) {
-    int64_t group = stv_max_int(-b->length[edge], 0);
+    /* A compiler that saw the maximum would branch on it. */
+    const int64_t group = opaque(stv_max_int(-b->length[edge], 0));
     unsigned short_of = 0;
     for (int j = 0; j < GROUP; j += 4) short_of |= vec_below(slopes(v, group + j, edge), vec_all(b->slope[edge])) << j;
     /* The 1 keeps clz defined. A length that was exact already gives group 0, and is kept as in `tighten`. */
