@@ -38,6 +38,8 @@ _LARGEST_COUNT = 2**62
 
 def as_number(item: object, name: str, position: int | None = None) -> float:
     """One number. None, a masked value and pandas' NA are missing."""
+    if type(item) is float:
+        return item
     pandas = sys.modules.get("pandas")
     masked = sys.modules.get("numpy.ma")
     if item is None or (pandas and item is pandas.NA) or (masked and item is masked.masked):
@@ -58,8 +60,10 @@ def as_number(item: object, name: str, position: int | None = None) -> float:
 
 def as_floats(data: object, name: str) -> Floats:
     """`data` as an array of native float64 with NaN for missing. Its memory layout is left as it is."""
-    if type(data) is np.ndarray and data.dtype == np.float64:
+    if type(data) is np.ndarray and data.dtype == _FLOAT64:
         return data
+    if type(data) is list and len(data) == 1 and type(data[0]) is float:  # one sample of a key, or its weight
+        return np.array(data)
     if frame := _frames.opened(data):
         return frame.numbers(name, as_floats)
     if isinstance(data, str | bytes | bytearray | dict | set | frozenset):

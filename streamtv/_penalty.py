@@ -26,7 +26,7 @@ def is_auto(lam: object) -> bool:
 def checked(lam: object, channels: int = 1) -> Lam:
     if is_auto(lam):
         return AUTO
-    if not np.iterable(lam):
+    if type(lam) is float or not np.iterable(lam):
         return _inputs.penalty(lam, "lam")
     lams = [_inputs.penalty(each, "lam") for each in lam]
     if len(lams) != channels:

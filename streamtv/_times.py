@@ -110,7 +110,7 @@ def as_times(times: object, n: int) -> Timestamps:
     if isinstance(times, str):
         raise InputTypeError(f"times must have one for each sample; for a column, pass frame[{times!r:.40}]")
     zoned = False
-    if frame := _frames.opened(times):
+    if type(times) is not np.ndarray and (frame := _frames.opened(times)):
         times, zoned = frame.items("times")
     array = np.asarray(times if hasattr(times, "__len__") or not np.iterable(times) else list(times))
     if array.shape != (n,):

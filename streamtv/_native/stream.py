@@ -109,7 +109,9 @@ class NativeStream(Generic[Result]):
         return self._added(outcome)
 
     def _added(self, outcome: int) -> Result:
-        return _adopt(self._schema, outcome, self.held and lib.stv_take_noise_growth(self.handle))
+        if self.held:
+            return _adopt(self._schema, outcome, lib.stv_take_noise_growth(self.handle))
+        return self._results(outcome) if outcome else self._schema.empty
 
     def check(self, block: SampleBlock) -> None:
         """Refuses the block now, if `add` would refuse one of its samples."""
