@@ -195,7 +195,13 @@ class FeedStreams:
         for clock, run in groupby(found, lambda records: records.clock):
             # Joining bytes is far quicker than joining arrays of records.
             array = np.frombuffer(b"".join([records.array.tobytes() for records in run]), schema.dtype)
-            feeds = [self.by_number[number] for number in array["key"].tolist()]
-            records = self.sequencer.shifted(Records(schema, array, clock), [feed.slot for feed in feeds])
-            for feed, row in zip(feeds, json_rows(records, [feed.name for feed in feeds]), strict=True):
-                self._rows.setdefault(feed.name, []).append(row)
+            # A key's records mostly come together.
+            runs = [(self.by_number[number], len(list(same))) for number, same in groupby(array["key"].tolist())]
+            slots: list[int] = []
+            names: list[str] = []
+            for feed, count in runs:
+                slots += [feed.slot] * count
+                names += [feed.name] * count
+            rows, start = json_rows(self.sequencer.shifted(Records(schema, array, clock), slots), names), 0
+            for feed, count in runs:
+                self._rows.setdefault(feed.name, []).extend(rows[start : (start := start + count)])

@@ -21,6 +21,7 @@ from streamtv.live.feeds import Row, Samples
 
 DTYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint16", "uint8")
 _LONGEST_EPOCH = 64
+_ROWS_MEASURED = 16
 _OPTIONS = orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY
 
 
@@ -48,8 +49,11 @@ def raw_samples(payload: bytes, dtype: np.dtype[np.generic], channels: int) -> F
     size = dtype.itemsize * channels
     if len(payload) % size:
         raise InputError(f"its {len(payload)} bytes are not a whole number of {size}-byte samples")
-    with np.errstate(invalid="ignore"):
-        values = packed(np.frombuffer(payload, dtype).astype(np.float64, copy=False))
+    values = np.frombuffer(payload, dtype)
+    if values.dtype != np.float64:
+        with np.errstate(invalid="ignore"):
+            values = values.astype(np.float64)
+    values = packed(values)
     return values if channels == 1 else values.reshape(-1, channels)
 
 
@@ -184,10 +188,14 @@ def dumps(content: object) -> bytes:
 
 def result_payloads(rows: list[Row], size: int) -> list[bytes]:
     """The rows as JSON arrays of about `size` bytes. A provisional tail stays whole, in the last of them."""
-    payload = dumps(rows)
-    if len(payload) <= size:
+    # A few rows tell how long the others are, so that those are written only once.
+    few = rows[:: len(rows) // _ROWS_MEASURED or 1]
+    payload = dumps(few)
+    if len(few) == len(rows) and len(payload) <= size:
         return [payload]
-    step, finals = max(1, len(rows) * size // len(payload)), sum(row.get("final", True) for row in rows)
+    step, finals = max(1, len(few) * size // len(payload)), len(rows)
+    while finals and not rows[finals - 1].get("final", True):
+        finals -= 1
     starts = range(0, max(finals, 1), step)
     return [dumps(rows[start:stop]) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
 
