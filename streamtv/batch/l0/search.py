@@ -29,6 +29,8 @@ _LEAST_LAM = 1e-290  # the core takes a channel's smaller lam for this
 # After a pass at the limit, the further ones together may take this many times its work, and this much more. A unit
 # is about 10 ms, but is counted and not timed, so that the result is the same on every machine.
 _TIMES_THE_FIRST = 8
+# For the work that a pass under the biweight loss would have taken, had it gone on at the limit.
+_CAPPED_ROWS_A_UNIT = 620_000
 # Noise alone keeps many candidates alive when there are channels.
 _MORE_WITH_CHANNELS = 4
 _SPARE_WORK = 2500
@@ -55,6 +57,7 @@ class Search:
         self._work, self._inexact = 0, False  # of the last pass
         self._model = _l0.model_of(settings)
         self._fits_levels = settings["loss"] == "squared" and self._model == _model.MEAN
+        self._capped = settings["loss"].startswith("biweight")
         self._may_bound = retries and self._fits_levels and signal.n >= _LEAST_BOUNDED
         self.gave_up = False
 
@@ -78,7 +81,8 @@ class Search:
         if not self._retries or not self._signal.n:
             return self._pass(settings, n_changes, 1)
         # With channels, a pass can prove far more if it need not give a result when it fails.
-        exact_only = self._signal.channels > 1 and n_changes > 0
+        # Under the biweight loss, one long segment is enough to reach the limit, and the rest of that pass is slow.
+        exact_only = self._capped if n_changes == _PENALISED else self._signal.channels > 1 and n_changes > 0
         first = self._pass(settings, n_changes, 0.75, Effort(exact_only))
         if not self._inexact:
             return first
@@ -95,6 +99,8 @@ class Search:
         work, signal = self._work, self._signal
         if signal.channels > 1:
             return _SPARE_WORK + _TIMES_THE_FIRST * _MORE_WITH_CHANNELS * work
+        if self._capped:
+            work = max(work, signal.n * self._settings.max_candidates // _CAPPED_ROWS_A_UNIT)
         hopeless = work >= _LONG_FIRST_PASS and _is_monotone(signal.values[signal.observed(), 0])
         return _TIMES_THE_FIRST * work + (0 if hopeless else _SPARE_WORK)
 
