@@ -111,12 +111,14 @@ def _outline_of(block: ParsedRows, rows: Rows) -> ParsedRows:
 def _joined(first: ParsedRows, second: ParsedRows, channels: int) -> ParsedRows | None:
     """Outlines that are only consecutive line numbers, as one. Each block costs the second pass a fixed time."""
     a, b = first.rows.lines, second.rows.lines
-    if not (isinstance(a, range) and isinstance(b, range) and a.stop == b.start and len(a) * channels < _MOST_JOINED):
+    if not (isinstance(a, range) and isinstance(b, range) and (a.stop, a.step) == (b.start, b.step)):
+        return None
+    if len(a) * channels >= _MOST_JOINED:
         return None
     # Times that were integers may go on as floats.
     if first.times is not None and second.times is not None and first.times.dtype != second.times.dtype:
         return None
-    return _outline_of(first, CellRows(range(a.start, b.stop), []))
+    return _outline_of(first, CellRows(range(a.start, b.stop, a.step), []))
 
 
 def read_ahead(

@@ -98,15 +98,15 @@ def test_a_long_file_shows_a_progress_bar_on_a_terminal(tmp_path):
     os.close(ours)
 
 
-@pytest.mark.parametrize("channels", [1, 2])
-def test_a_long_file_keeps_its_times_and_weights_while_its_penalty_is_chosen(tmp_path, channels):
+@pytest.mark.parametrize(("channels", "order"), [(1, 1), (2, 1), (1, -1)])
+def test_a_long_file_keeps_its_times_and_weights_while_its_penalty_is_chosen(tmp_path, channels, order):
     rng, n = np.random.default_rng(0), 150_000
     y = np.repeat(rng.normal(0, 5, (n // 5000, channels)), 5000, axis=0) + rng.normal(size=(n, channels))
     names, weights = ["a", "b"][:channels], rng.integers(1, 4, n)
     # Whole numbers at first, and fractions from a later block on.
     times = [k if k < 100_000 else k + 0.5 for k in range(n)]
     frame = pd.DataFrame({"t": pd.Series(times, dtype=object), "w": weights, **dict(zip(names, y.T, strict=True))})
-    frame.to_csv(tmp_path / "long.csv", index=False)
+    frame[::order].to_csv(tmp_path / "long.csv", index=False)
     columns = [word for name in names for word in ("--column", name)]
     found = records(run("segment", tmp_path / "long.csv", "--weight-column", "w", *columns).stdout)
     expected = streamtv.segment(y.squeeze(), weights=weights)
