@@ -30,8 +30,13 @@ static bool read_number(PyObject *number, double *value) {
 
 static bool read_list(PyObject *list, samples *block) {
     if ((block->n = PyList_Size(list)) > BRIEF) return false;
-    for (Py_ssize_t i = 0; i < block->n; i++)
-        if (!read_number(PyList_GetItem(list, i), block->copy + i)) return false;
+    for (Py_ssize_t i = 0; i < block->n; i++) {
+        PyObject *item = PyList_GetItem(list, i);
+        /* Another subclass of float may have a __float__ of its own, which numpy would call. */
+        const bool plain =
+            PyFloat_CheckExact(item) || PyLong_CheckExact(item) || Py_TYPE(item) == &PyDoubleArrType_Type;
+        if (!plain || !read_number(item, block->copy + i)) return false;
+    }
     return true;
 }
 

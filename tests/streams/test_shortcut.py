@@ -44,8 +44,12 @@ def test_the_extremes_of_each_type_are_read_as_numpy_reads_them(dtype, step):
 
 
 def test_a_list_may_mix_kinds_of_number():
+    class Celsius(float):
+        def __float__(self):
+            return self + 273.15
+
     values = [1, 2.5, np.float64(3), 2**53 + 1, -1, -1.0]
-    for extra in ([], [True], [np.float32(0.1)]):
+    for extra in ([], [True], [np.float32(0.1)], [Celsius(20)]):
         np.testing.assert_array_equal(fitted(values + extra), np.array(values + extra, float))
 
 
