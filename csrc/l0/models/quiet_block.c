@@ -95,8 +95,9 @@ static int add_past_the_end(stv_l0 *l0, const samples *all, stretch *self, int f
     return lag;
 }
 
-/* Adds a stretch of new samples from `at` on, and returns their number: 0 if there is none, -1 when out of memory. */
-static int add_stretch(stv_l0 *l0, const samples *all, int at, stv_output *out) {
+/* Adds a stretch of new samples from `at` on, and returns their number: 0 if there is none, -1 when out of memory.
+ * `*looked_at` is set to the number that it had to read for that. */
+static int add_stretch(stv_l0 *l0, const samples *all, int at, int *looked_at, stv_output *out) {
     const int lag = (int)l0->lag, first = at - lag;
     /* An ordinary step follows a held stretch, and makes the newest node. */
     int64_t most = stv_min_int(all->count - at - all->held, all->longest - lag);
@@ -115,7 +116,7 @@ static int add_stretch(stv_l0 *l0, const samples *all, int at, stv_output *out) 
     double excesses[LONGEST_LAG];
     const int strays = all->held ? find_strays(l0, &self, excesses) : 0;
     if (strays < 0) return 0;
-    int n = quiet_length(&self, lag + (int)most, &all->lines, lams_about(l0, &best, all->lines.lightest));
+    int n = *looked_at = quiet_length(&self, lag + (int)most, &all->lines, lams_about(l0, &best, all->lines.lightest));
     if (all->held && n >= lag + SHORTEST) n = unrivalled_length(&self, l0, lag, n);
     if ((n -= lag) < SHORTEST + lag / 8 || n <= strays) return 0;
     if (!add_strays(l0, &self, excesses, strays) || !add_corners(l0, all, &self, first, strays, n, out)) return -1;
@@ -135,15 +136,17 @@ bool stv_add_quiet_stretches(stv_l0 *l0, const stv_block *block, stv_output *out
     gather(l0, block, &all);
     all.held = held;
     all.may_crowd = squared && !held && !block->weights;
-    /* The longer no stretch has been found, the more seldom one is looked for. */
+    /* The longer no stretch has repaid the search, and the more that costs, the more seldom one is looked for. */
     bool stepped = !l0->lag; /* the window of lagging samples is not saved, and each step makes it anew */
     for (int at = (int)l0->lag, misses = 0, resume = 0; at < all.count && l0->work <= STV_MOST_UNPASSED;) {
         if (at >= resume && (!held || (stepped && follows_best(l0, born_after(l0, stv_max_int(l0->lag - 2, 0)))))) {
-            const int n = add_stretch(l0, &all, at, out);
+            int looked_at = 0;
+            const int n = add_stretch(l0, &all, at, &looked_at, out);
             if (n < 0) return false;
             at += n;
-            misses = n ? 0 : misses + 1;
-            resume = at + (int)stv_min_int(misses / 2, LONGEST_PAUSE);
+            misses = 8 * n > looked_at ? 0 : misses + 1;
+            const int wasted = (int)stv_max_int(looked_at - USUAL_LENGTH, 0);
+            resume = at + (int)stv_min_int(misses / 2, LONGEST_PAUSE) + misses * wasted / 2;
             if (n && !held) continue;
         }
         if (!stv_l0_reserve(l0)) return false;
