@@ -23,9 +23,10 @@ def problem(seed, longest=9.0):
         lambda n: np.linspace(0, rng.normal(0, 20), n),
         lambda n: 5 * np.sin(np.arange(n) / rng.uniform(20, 500)),
         np.zeros,
+        lambda n: np.cumsum(rng.random(n) < rng.choice([0.003, 0.03])) * rng.choice([-3, -0.1, 0.01, 1]),
     ]
     sizes = np.exp(rng.uniform(3, longest, 8)).astype(int)
-    y = np.concatenate([shapes[rng.integers(6)](n) + rng.integers(-2, 3) for n in sizes])
+    y = np.concatenate([shapes[rng.integers(len(shapes))](n) + rng.integers(-2, 3) for n in sizes])
     y = np.round(y) if seed % 2 else y
     y[rng.random(len(y)) < rng.choice([0, 0, 0.001, 0.02, 0.4])] = np.nan
     if rng.random() < 0.2:

@@ -22,11 +22,31 @@ STV_INLINE int64_t ramp_end(source *in, int64_t start, int side) {
     return end;
 }
 
+/* How many samples of a ramp equal the one at `k`, going `way` (1 or -1) and up to `most`. Fewer than a group count as
+ * one. A setpoint or a stuck sensor makes long such plateaus, within which no boundary can fall. */
+STV_INLINE int64_t plateau(const source *in, int64_t k, int way, int64_t most) {
+    const double *value = in->values + k;
+    if (!STV_RARELY(most > GROUP && value[way * GROUP] == *value)) return 1;
+    int64_t equal = GROUP;
+    for (int64_t other = most; other - equal > 1;) {
+        const int64_t middle = equal + (other - equal) / 2;
+        *(value[way * middle] == *value ? &equal : &other) = middle;
+    }
+    return equal + 1;
+}
+
+STV_INLINE stv_run plateau_run(int kind, const source *in, int64_t start, int64_t n) {
+    if (n == 1) return sample_at(kind, in, start);
+    if (kind & WEIGHTED) return run_of(kind, in, start, n, 0);
+    return (stv_run){in->values[start], 0, (double)n, position_at(in, start + n)};
+}
+
 /* The first sample of [start, end) that the rest of that stretch does not settle. */
 STV_INLINE int64_t ramp_settled(int kind, const source *in, int64_t start, int64_t end, int side, double lam) {
     double excess = 0, weight = 0;
     int64_t k = end - 1;
     for (; k > start; k--) {
+        if (!(kind & WEIGHTED)) k -= plateau(in, k, -1, k - start) - 1;
         weight = kind & WEIGHTED ? weight + in->weights[k] : (double)(end - k);
         excess += weight * side * (in->values[k] - in->values[k - 1]);
         if (excess > 2 * lam) break;
@@ -45,8 +65,8 @@ STV_INLINE void follow_ramp(int kind, stv_tv *tv, const stv_sink *to, source *in
     /* Growing the list step by step would copy it several times. A staircase needs less, hence the limit. */
     if (sink.output) stv_output_reserve(sink.output, stv_min_int(runs + stop - samples.done, 2 * WINDOW));
     for (int64_t i = 0; i < runs; i++) stv_emit(&emitter, &sink, hull.first + side * i, side, height);
-    for (int64_t k = samples.done; k < stop; k++) {
-        const stv_run sample = sample_at(kind, &samples, k);
+    for (int64_t k = samples.done, n; k < stop; k += n) {
+        const stv_run sample = plateau_run(kind, &samples, k, n = plateau(&samples, k, 1, stop - k));
         stv_emit_value(&emitter, &sink, &sample, stv_shrink(&emitter, sample.level, height), side, height);
     }
     tv->emitter = emitter;
@@ -58,11 +78,11 @@ STV_INLINE bool grow_along_ramp(int kind, stv_tv *tv, const stv_sink *sink, sour
     if (!tv->upper.first && !step_to(kind, tv, sink, in, sample_at(kind, in, in->done), in->done + 1)) return false;
     /* Under max_bytes the hulls are thinned a sample at a time. */
     while (in->done < stop && stv_run_count(tv) + 2 * BATCH + 4 <= tv->max_runs) {
-        const int64_t n = stv_min_int(stop - in->done, BATCH);
-        if (!stv_tv_make_room_for(tv, side, n)) return false;
+        const int64_t n = stv_max_int(stv_min_int(stop - in->done, BATCH), plateau(in, in->done, 1, stop - in->done));
+        if (!stv_tv_make_room_for(tv, side, stv_min_int(n, BATCH))) return false;
         stv_run *top = stv_side(tv, side)->last;
-        for (int64_t k = in->done; k < in->done + n; k++) {
-            const stv_run sample = sample_at(kind, in, k);
+        for (int64_t k = in->done, equal; k < in->done + n; k += equal) {
+            const stv_run sample = plateau_run(kind, in, k, equal = plateau(in, k, 1, in->done + n - k));
             /* The hull's first run is pulled, and its others may have a mean that is not their level. */
             if (top != stv_side(tv, side)->first && top->sum == 0 && side * top->level < side * sample.level) {
                 *(top += side) = sample;
