@@ -98,11 +98,12 @@ STV_INLINE double stv_first_slope(const stv_tv *tv, int side) {
 
 enum { STV_MOST_WAITING = 2048, STV_AMPLE_RUNS = 2 * (STV_MOST_WAITING + STV_LONGEST_BRIEF) + 256 };
 
-/* Samples wait only where max_bytes has room for each of them as a run in both hulls. The first is never left waiting,
- * since it sets the emitter's tolerance and may follow missing ones. */
-STV_INLINE bool stv_tv_may_wait(const stv_tv *tv) {
-    return !tv->max_delay && !tv->emitter.loss && tv->heaviest >= 1 && tv->max_runs >= STV_AMPLE_RUNS;
-}
+/* The first sample is never left waiting, since it sets the emitter's tolerance and may follow missing ones. */
+STV_INLINE bool stv_tv_can_wait(const stv_tv *tv) { return !tv->max_delay && !tv->emitter.loss && tv->heaviest >= 1; }
+
+/* Samples are left to wait only where max_bytes has room for each of them as a run in both hulls. A saved state need
+ * not keep to this, so that the limits above can be changed. */
+STV_INLINE bool stv_tv_may_wait(const stv_tv *tv) { return stv_tv_can_wait(tv) && tv->max_runs >= STV_AMPLE_RUNS; }
 
 /* tv_kernel.c. NULL when out of memory. */
 stv_kernel *stv_tv_kernel(const stv_tv_settings *settings);

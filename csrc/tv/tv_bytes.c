@@ -125,6 +125,6 @@ static bool load_funnel(stv_tv *tv, stv_reader *reader) {
 bool stv_tv_load(stv_kernel *kernel, stv_reader *reader) {
     stv_tv *tv = (stv_tv *)kernel;
     if (!load_waiting(tv, reader) || !load_funnel(tv, reader)) return false;
-    if (kernel->n_waiting && (!stv_tv_may_wait(tv) || stv_holding(&tv->emitter))) reader->bad = true;
+    if (kernel->n_waiting && (!stv_tv_can_wait(tv) || stv_holding(&tv->emitter))) reader->bad = true;
     return true;
 }
