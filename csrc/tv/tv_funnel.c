@@ -39,7 +39,7 @@ bool stv_tv_step_within(stv_tv *tv, const stv_sink *sink, const stv_tube *tube, 
     return stv_step(tv, sink, tube, *run);
 }
 
-bool stv_tv_step_with_delay(stv_tv *tv, const stv_sink *sink, stv_run run) {
+STV_INLINE bool step_with_delay(stv_tv *tv, const stv_sink *sink, stv_run run) {
     if (!stv_step(tv, sink, NULL, run)) return false;
     tv->base.n_seen = run.stop;
     if (tv->upper.first == tv->upper.last)
@@ -51,6 +51,10 @@ bool stv_tv_step_with_delay(stv_tv *tv, const stv_sink *sink, stv_run run) {
     stv_tv_release_if_proven(tv, sink);
     stv_tv_commit_overdue(tv, sink);
     return true;
+}
+
+bool stv_tv_step_with_delay(stv_tv *tv, const stv_sink *sink, double value, double weight, int64_t stop) {
+    return step_with_delay(tv, sink, (stv_run){value, 0, weight, stop});
 }
 
 stv_run stv_tv_next_run(const stv_tv *tv, const stv_block *block, const stv_tube *tube, int64_t base, int64_t *index) {
@@ -85,7 +89,7 @@ STV_INLINE bool add_one_by_one(stv_tv *tv, const stv_sink *sink, const stv_block
             continue;
         }
         stv_note_weight(tv, run.weight);
-        if (!(tv->max_delay ? stv_tv_step_with_delay(tv, sink, run) : stv_step(tv, sink, NULL, run))) return false;
+        if (!(tv->max_delay ? step_with_delay(tv, sink, run) : stv_step(tv, sink, NULL, run))) return false;
         tv->base.n_seen = run.stop;
     }
     return true;

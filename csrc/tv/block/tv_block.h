@@ -22,6 +22,7 @@ typedef struct {
     int64_t ramp, scan, boxes;
     int64_t pause; /* how long to leave the scan alone when it next exceeds its budget */
     int width;     /* of the corner search's next window */
+    int singles;   /* under max_delay: how many samples go to the funnel before the shortcuts are tried again */
 } plan;
 
 /* The longer of the two hulls' first runs. */
@@ -32,7 +33,7 @@ STV_INLINE const stv_run *longest_first(const stv_tv *tv) {
 /* A segment that has been open for long is likely to go on for as long again. */
 STV_INLINE plan first_plan(const stv_tv *tv) {
     const int64_t open = tv->upper.first ? longest_first(tv)->stop - tv->emitter.anchor : 0;
-    return (plan){.pause = WINDOW, .width = open >= WINDOW ? WINDOW : 256};
+    return (plan){.pause = WINDOW, .singles = GROUP, .width = open >= WINDOW ? WINDOW : 256};
 }
 
 /* False when out of memory. */
@@ -105,7 +106,7 @@ static bool add_some(stv_tv *tv, const stv_sink *sink, source *in, plan *next) {
 
 /* The same under max_delay. It leaves the funnel as single samples would. */
 static bool add_some_with_delay(stv_tv *tv, const stv_sink *sink, source *in, plan *next) {
-    in->quiet = in->done;
+    const int64_t start = in->quiet = in->done;
     try_scan(tv, sink, in, next);
     if (tv->upper.first && !stv_holding(&tv->emitter)) {
         stv_watched watched = watch_from_funnel(tv, &tv->open);
@@ -117,8 +118,12 @@ static bool add_some_with_delay(stv_tv *tv, const stv_sink *sink, source *in, pl
         tv->open = stv_tv_sum_open(tv);
         stv_tv_release_if_proven(tv, sink);
     }
-    for (const int64_t stop = available(in, in->done + GROUP); in->done < stop; in->done++)
-        if (!stv_tv_step_with_delay(tv, sink, sample_at(kind_of(in), in, in->done))) return false;
+    /* On a smooth curve nearly every sample decides something, and the shortcuts do not repay trying. */
+    next->singles = in->done - start >= 4 * GROUP ? GROUP : (int)stv_min_int(2 * next->singles, WINDOW / 4);
+    for (const int64_t stop = available(in, in->done + next->singles); in->done < stop; in->done++) {
+        const stv_run sample = sample_at(kind_of(in), in, in->done);
+        if (!stv_tv_step_with_delay(tv, sink, sample.level, sample.weight, sample.stop)) return false;
+    }
     return true;
 }
 

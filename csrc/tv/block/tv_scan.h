@@ -12,6 +12,7 @@
 enum {
     NEAR = 8,     /* samples tried one at a time before running sums are used */
     RESCANS = 12, /* the budget: samples scanned for each one settled */
+    FORCING = 64, /* what a segment that max_delay ends takes from the budget, for the samples tried one at a time */
     CREDIT = 4 * WINDOW
 };
 
@@ -221,7 +222,7 @@ STV_INLINE scan_stop scan_of(int kind, stv_tv *tv, const stv_sink *to, source *i
                 break;
             }
             credit -= ahead - anchor;
-            if ((forced = kind & DELAYED && edge >= FORCED)) edge -= FORCED, ahead = 0;
+            if ((forced = kind & DELAYED && edge >= FORCED)) edge -= FORCED, ahead = 0, credit -= FORCING;
             length = b.length[0] ^ ((b.length[0] ^ b.length[1]) & -(int64_t)(edge & 1));
             height_ahead = kind & EDGED ? (2 * edge - 1) * in->reaches[anchor + length] : heights[edge & 1];
         }
