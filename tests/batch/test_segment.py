@@ -131,6 +131,17 @@ def test_a_long_monotone_signal_gets_no_spare_work_but_a_noisy_trend_does(direct
     assert segment(y, 10).exact.all()
 
 
+def test_a_long_segment_under_a_low_cap_is_exact_or_else_the_limited_result(monkeypatch):
+    y = np.random.default_rng(0).normal(size=20_000) + (np.arange(20_000) > 19_000)
+    limited = segment(y, 14, loss="biweight:1", max_candidates=512)
+    assert not limited.exact.all()
+    assert segment(y, 14, loss="biweight:1") == segment(y, 14, loss="biweight:1", max_candidates=None)
+    monkeypatch.setattr(search, "_SPARE_WORK", 0)
+    monkeypatch.setattr(search, "_TIMES_THE_FIRST", 0)
+    with pytest.warns(InexactWarning):
+        assert segment(y, 14, loss="biweight:1") == limited
+
+
 def test_other_text_is_no_limit():
     with pytest.raises(InputError, match="max_candidates"):
         segment([1, 2], max_candidates="all")
