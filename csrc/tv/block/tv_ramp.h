@@ -22,11 +22,12 @@ STV_INLINE int64_t ramp_end(source *in, int64_t start, int side) {
     return end;
 }
 
-/* How many samples of a ramp equal the one at `k`, going `way` (1 or -1) and up to `most`. Fewer than a group count as
- * one. A setpoint or a stuck sensor makes long such plateaus, within which no boundary can fall. */
+/* How many samples of a ramp equal the one at `k`, going `way` (1 or -1) and up to `most`. It is 0 if they are no more
+ * than a group. A setpoint or a stuck sensor makes long such plateaus, within which no boundary can fall. The loops
+ * below look for one once a group. */
 STV_INLINE int64_t plateau(const source *in, int64_t k, int way, int64_t most) {
     const double *value = in->values + k;
-    if (!STV_RARELY(most > GROUP && value[way * GROUP] == *value)) return 1;
+    if (!STV_RARELY(most > GROUP && value[way * GROUP] == *value)) return 0;
     int64_t equal = GROUP;
     for (int64_t other = most; other - equal > 1;) {
         const int64_t middle = equal + (other - equal) / 2;
@@ -36,7 +37,6 @@ STV_INLINE int64_t plateau(const source *in, int64_t k, int way, int64_t most) {
 }
 
 STV_INLINE stv_run plateau_run(int kind, const source *in, int64_t start, int64_t n) {
-    if (n == 1) return sample_at(kind, in, start);
     if (kind & WEIGHTED) return run_of(kind, in, start, n, 0);
     return (stv_run){in->values[start], 0, (double)n, position_at(in, start + n)};
 }
@@ -44,33 +44,69 @@ STV_INLINE stv_run plateau_run(int kind, const source *in, int64_t start, int64_
 /* The first sample of [start, end) that the rest of that stretch does not settle. */
 STV_INLINE int64_t ramp_settled(int kind, const source *in, int64_t start, int64_t end, int side, double lam) {
     double excess = 0, weight = 0;
-    int64_t k = end - 1;
-    for (; k > start; k--) {
-        if (!(kind & WEIGHTED)) k -= plateau(in, k, -1, k - start) - 1;
-        weight = kind & WEIGHTED ? weight + in->weights[k] : (double)(end - k);
-        excess += weight * side * (in->values[k] - in->values[k - 1]);
-        if (excess > 2 * lam) break;
+    for (int64_t k = end - 1; k > start;) {
+        if (!(kind & WEIGHTED)) k -= stv_max_int(plateau(in, k, -1, k - start) - 1, 0);
+        for (const int64_t last = stv_max_int(k - GROUP, start); k > last; k--) {
+            weight = kind & WEIGHTED ? weight + in->weights[k] : (double)(end - k);
+            excess += weight * side * (in->values[k] - in->values[k - 1]);
+            if (excess > 2 * lam) return k;
+        }
     }
-    return k;
+    return start;
+}
+
+/* Emits a run that lies on the same edge as the anchor, so that nothing pulls on it. `slack` is the part of the
+ * emitter's tolerance that does not depend on the value, or infinite to have the emitter see to everything. */
+STV_INLINE void emit_along(stv_emitter *emitter, const stv_sink *sink, stv_run run, int side, double slack) {
+    const double mean = run.sum == 0 ? run.level + 0.0 : stv_pulled_mean(&run, 0), height = emitter->height;
+    if (STV_RARELY(!(fabs(mean - emitter->value) > DBL_EPSILON * fabs(emitter->value) + slack))) {
+        stv_emit_value(emitter, sink, &run, stv_shrink(emitter, mean, height), side, height);
+        return;
+    }
+    if (sink->output)
+        stv_release(emitter, sink);
+    else
+        stv_fill(sink, emitter->anchor, run.stop, mean);
+    emitter->value = emitter->mean = mean;
+    emitter->weight = run.weight;
+    emitter->exact = true;
+    emitter->anchor = run.stop;
 }
 
 /* Emits the hull on `side`, and then each sample before `stop`. */
 STV_INLINE void follow_ramp(int kind, stv_tv *tv, const stv_sink *to, source *in, int64_t stop, int side) {
-    stv_emitter emitter = tv->emitter;
     const stv_sink sink = *to;
     const source samples = *in;
     const stv_hull hull = *stv_side(tv, side);
     const int64_t runs = hull.first ? side * (hull.last - hull.first) + 1 : 0;
-    const double height = side * tv->lam;
     /* Growing the list step by step would copy it several times. A staircase needs less, hence the limit. */
     if (sink.output) stv_output_reserve(sink.output, stv_min_int(runs + stop - samples.done, 2 * WINDOW));
-    for (int64_t i = 0; i < runs; i++) stv_emit(&emitter, &sink, hull.first + side * i, side, height);
-    for (int64_t k = samples.done, n; k < stop; k += n) {
-        const stv_run sample = plateau_run(kind, &samples, k, n = plateau(&samples, k, 1, stop - k));
-        stv_emit_value(&emitter, &sink, &sample, stv_shrink(&emitter, sample.level, height), side, height);
+    if (runs) stv_emit(&tv->emitter, &sink, hull.first, side, side * tv->lam);
+    stv_emitter emitter = tv->emitter;
+    emitter.loss = STV_SQUARED; /* which it is, and now the compiler knows */
+    const double slack = emitter.lam1 != 0 || emitter.doubt ? INFINITY : emitter.rounding * tv->lam;
+    for (int64_t i = 1; i < runs; i++) emit_along(&emitter, &sink, hull.first[side * i], side, slack);
+    for (int64_t k = samples.done; k < stop;) {
+        const int64_t equal = plateau(&samples, k, 1, stop - k);
+        if (equal) emit_along(&emitter, &sink, plateau_run(kind, &samples, k, equal), side, slack);
+        k += equal;
+        for (const int64_t last = stv_min_int(k + GROUP, stop); k < last; k++)
+            emit_along(&emitter, &sink, sample_at(kind, &samples, k), side, slack);
     }
     tv->emitter = emitter;
     restart_funnel(tv, in, stop);
+}
+
+/* Adds equal samples to the hull on `side`, whose last run is `top`, and returns its new last. */
+STV_INLINE stv_run *stack_on(stv_tv *tv, stv_run *top, stv_run run, int side) {
+    /* The hull's first run is pulled, and its others may have a mean that is not their level. */
+    if (top != stv_side(tv, side)->first && top->sum == 0 && side * top->level < side * run.level) {
+        top[side] = run;
+        return top + side;
+    }
+    stv_side(tv, side)->last = top;
+    stv_grow_hull(tv, NULL, run, side);
+    return stv_side(tv, side)->last;
 }
 
 /* Gives the funnel the ramp's samples before `stop`. False when out of memory. */
@@ -81,16 +117,13 @@ STV_INLINE bool grow_along_ramp(int kind, stv_tv *tv, const stv_sink *sink, sour
         const int64_t n = stv_max_int(stv_min_int(stop - in->done, BATCH), plateau(in, in->done, 1, stop - in->done));
         if (!stv_tv_make_room_for(tv, side, stv_min_int(n, BATCH))) return false;
         stv_run *top = stv_side(tv, side)->last;
-        for (int64_t k = in->done, equal; k < in->done + n; k += equal) {
-            const stv_run sample = plateau_run(kind, in, k, equal = plateau(in, k, 1, in->done + n - k));
-            /* The hull's first run is pulled, and its others may have a mean that is not their level. */
-            if (top != stv_side(tv, side)->first && top->sum == 0 && side * top->level < side * sample.level) {
-                *(top += side) = sample;
-                continue;
-            }
-            stv_side(tv, side)->last = top;
-            stv_grow_hull(tv, NULL, sample, side);
-            top = stv_side(tv, side)->last;
+        const source samples = *in;
+        for (int64_t k = samples.done, end = k + n; k < end;) {
+            const int64_t equal = plateau(&samples, k, 1, end - k);
+            if (equal) top = stack_on(tv, top, plateau_run(kind, &samples, k, equal), side);
+            k += equal;
+            for (const int64_t last = stv_min_int(k + GROUP, end); k < last; k++)
+                top = stack_on(tv, top, sample_at(kind, &samples, k), side);
         }
         stv_side(tv, side)->last = top;
         const stv_run all = run_of(kind, in, in->done, n, tv->lam);
@@ -109,7 +142,8 @@ STV_INLINE bool add_ramp_of(int kind, stv_tv *tv, const stv_sink *sink, source *
 }
 
 static bool add_ramp(stv_tv *tv, const stv_sink *sink, source *in, int64_t end, int side) {
-    return in->weights ? add_ramp_of(WEIGHTED, tv, sink, in, end, side) : add_ramp_of(0, tv, sink, in, end, side);
+    if (in->weights) return add_ramp_of(WEIGHTED, tv, sink, in, end, side);
+    return side > 0 ? add_ramp_of(0, tv, sink, in, end, STV_UPPER) : add_ramp_of(0, tv, sink, in, end, STV_LOWER);
 }
 
 #endif
