@@ -22,16 +22,16 @@ STV_INLINE int64_t ramp_end(source *in, int64_t start, int side) {
     return end;
 }
 
-/* How many samples of a ramp equal the one at `k`, going `way` (1 or -1) and up to `most`. It is 0 if they are no more
+/* How many samples of a ramp equal the one at `k`, up to `most`. It is 0 if they are no more
  * than a group. A setpoint or a stuck sensor makes long such plateaus, within which no boundary can fall. The loops
  * below look for one once a group. */
-STV_INLINE int64_t plateau(const source *in, int64_t k, int way, int64_t most) {
+STV_INLINE int64_t plateau(const source *in, int64_t k, int64_t most) {
     const double *value = in->values + k;
-    if (!STV_RARELY(most > GROUP && value[way * GROUP] == *value)) return 0;
+    if (!STV_RARELY(most > GROUP && value[GROUP] == *value)) return 0;
     int64_t equal = GROUP;
     for (int64_t other = most; other - equal > 1;) {
         const int64_t middle = equal + (other - equal) / 2;
-        *(value[way * middle] == *value ? &equal : &other) = middle;
+        *(value[middle] == *value ? &equal : &other) = middle;
     }
     return equal + 1;
 }
@@ -41,16 +41,15 @@ STV_INLINE stv_run plateau_run(int kind, const source *in, int64_t start, int64_
     return (stv_run){in->values[start], 0, (double)n, position_at(in, start + n)};
 }
 
-/* The first sample of [start, end) that the rest of that stretch does not settle. */
+/* An index before which the rest of [start, end) settles every sample. Without weights it goes back a group at a time,
+ * and counts no more of each than is sure. The funnel then settles the few that this leaves. */
 STV_INLINE int64_t ramp_settled(int kind, const source *in, int64_t start, int64_t end, int side, double lam) {
+    const int stride = kind & WEIGHTED ? 1 : GROUP;
     double excess = 0, weight = 0;
-    for (int64_t k = end - 1; k > start;) {
-        if (!(kind & WEIGHTED)) k -= stv_max_int(plateau(in, k, -1, k - start) - 1, 0);
-        for (const int64_t last = stv_max_int(k - GROUP, start); k > last; k--) {
-            weight = kind & WEIGHTED ? weight + in->weights[k] : (double)(end - k);
-            excess += weight * side * (in->values[k] - in->values[k - 1]);
-            if (excess > 2 * lam) return k;
-        }
+    for (int64_t k = end - 1; k - stride >= start; k -= stride) {
+        weight = kind & WEIGHTED ? weight + in->weights[k] : (double)(end - k);
+        excess += weight * side * (in->values[k] - in->values[k - stride]);
+        if (excess > 2 * lam) return k - stride + 1;
     }
     return start;
 }
@@ -87,7 +86,7 @@ STV_INLINE void follow_ramp(int kind, stv_tv *tv, const stv_sink *to, source *in
     const double slack = emitter.lam1 != 0 || emitter.doubt ? INFINITY : emitter.rounding * tv->lam;
     for (int64_t i = 1; i < runs; i++) emit_along(&emitter, &sink, hull.first[side * i], side, slack);
     for (int64_t k = samples.done; k < stop;) {
-        const int64_t equal = plateau(&samples, k, 1, stop - k);
+        const int64_t equal = plateau(&samples, k, stop - k);
         if (equal) emit_along(&emitter, &sink, plateau_run(kind, &samples, k, equal), side, slack);
         k += equal;
         for (const int64_t last = stv_min_int(k + GROUP, stop); k < last; k++)
@@ -114,12 +113,12 @@ STV_INLINE bool grow_along_ramp(int kind, stv_tv *tv, const stv_sink *sink, sour
     if (!tv->upper.first && !step_to(kind, tv, sink, in, sample_at(kind, in, in->done), in->done + 1)) return false;
     /* Under max_bytes the hulls are thinned a sample at a time. */
     while (in->done < stop && stv_run_count(tv) + 2 * BATCH + 4 <= tv->max_runs) {
-        const int64_t n = stv_max_int(stv_min_int(stop - in->done, BATCH), plateau(in, in->done, 1, stop - in->done));
+        const int64_t n = stv_max_int(stv_min_int(stop - in->done, BATCH), plateau(in, in->done, stop - in->done));
         if (!stv_tv_make_room_for(tv, side, stv_min_int(n, BATCH))) return false;
         stv_run *top = stv_side(tv, side)->last;
         const source samples = *in;
         for (int64_t k = samples.done, end = k + n; k < end;) {
-            const int64_t equal = plateau(&samples, k, 1, end - k);
+            const int64_t equal = plateau(&samples, k, end - k);
             if (equal) top = stack_on(tv, top, plateau_run(kind, &samples, k, equal), side);
             k += equal;
             for (const int64_t last = stv_min_int(k + GROUP, end); k < last; k++)
