@@ -100,12 +100,11 @@ def against_batch(report: Report, repeats: int, size: int, names: tuple[str, ...
     solvers = peers.tv_solvers()
     for name, y, lam in signals(*names):
         rivals = {peer: partial(run, y, lam) for peer, run in solvers.items() if not peers.hopeless(run, y, lam)}
-        first = nanoseconds(rivals, 2)
-        fastest = min(first, key=first.__getitem__)
         if not agree(dense(list(in_blocks(y, size, lam))), solvers["tvd_2017"](y, lam)):
             report.fail(f"{name}: the fit differs from that of tvd_2017")
-        jobs: dict[str, Job] = {"ours": partial(handed_on, y, size, lam), "theirs": rivals[fastest]}
-        own, other = nanoseconds(jobs, repeats).values()
+        times = nanoseconds({"ours": partial(handed_on, y, size, lam), **rivals}, repeats)
+        fastest = min(rivals, key=times.__getitem__)
+        own, other = times["ours"], times[fastest]
         detail = f"{own:6.1f} ns a sample against {other:6.1f} ({fastest})"
         report.figure(name, other / own, detail, at_least=at_least)
 
