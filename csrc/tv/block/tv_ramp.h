@@ -7,6 +7,7 @@
 #define STV_TV_RAMP_H
 
 #include "tv_sums.h"
+#include "tv_tracer.h"
 
 /* Where the stretch from `start` on ends that never moves against `side`. */
 STV_INLINE int64_t ramp_end(source *in, int64_t start, int side) {
@@ -22,9 +23,9 @@ STV_INLINE int64_t ramp_end(source *in, int64_t start, int side) {
     return end;
 }
 
-/* How many samples of a ramp equal the one at `k`, up to `most`. It is 0 if they are no more
- * than a group. A setpoint or a stuck sensor makes long such plateaus, within which no boundary can fall. The loops
- * below look for one once a group. */
+/* How many samples of a ramp equal the one at `k`, up to `most`. It is 0 if they are no more than a group.
+ * A setpoint or a stuck sensor makes long such plateaus, within which no boundary can fall. The loops below look for
+ * one once a group. */
 STV_INLINE int64_t plateau(const source *in, int64_t k, int64_t most) {
     const double *value = in->values + k;
     if (!STV_RARELY(most > GROUP && value[GROUP] == *value)) return 0;
@@ -54,45 +55,24 @@ STV_INLINE int64_t ramp_settled(int kind, const source *in, int64_t start, int64
     return start;
 }
 
-/* Emits a run that lies on the same edge as the anchor, so that nothing pulls on it. `slack` is the part of the
- * emitter's tolerance that does not depend on the value, or infinite to have the emitter see to everything. */
-STV_INLINE void emit_along(stv_emitter *emitter, const stv_sink *sink, stv_run run, int side, double slack) {
-    const double mean = run.sum == 0 ? run.level + 0.0 : stv_pulled_mean(&run, 0), height = emitter->height;
-    if (STV_RARELY(!(fabs(mean - emitter->value) > DBL_EPSILON * fabs(emitter->value) + slack))) {
-        stv_emit_value(emitter, sink, &run, stv_shrink(emitter, mean, height), side, height);
-        return;
-    }
-    if (sink->output)
-        stv_release(emitter, sink);
-    else
-        stv_fill(sink, emitter->anchor, run.stop, mean);
-    emitter->value = emitter->mean = mean;
-    emitter->weight = run.weight;
-    emitter->exact = true;
-    emitter->anchor = run.stop;
-}
-
 /* Emits the hull on `side`, and then each sample before `stop`. */
-STV_INLINE void follow_ramp(int kind, stv_tv *tv, const stv_sink *to, source *in, int64_t stop, int side) {
-    const stv_sink sink = *to;
+STV_INLINE void follow_ramp(int kind, stv_tv *tv, const stv_sink *sink, source *in, int64_t stop, int side) {
     const source samples = *in;
     const stv_hull hull = *stv_side(tv, side);
     const int64_t runs = hull.first ? side * (hull.last - hull.first) + 1 : 0;
     /* Growing the list step by step would copy it several times. A staircase needs less, hence the limit. */
-    if (sink.output) stv_output_reserve(sink.output, stv_min_int(runs + stop - samples.done, 2 * WINDOW));
-    if (runs) stv_emit(&tv->emitter, &sink, hull.first, side, side * tv->lam);
-    stv_emitter emitter = tv->emitter;
-    emitter.loss = STV_SQUARED; /* which it is, and now the compiler knows */
-    const double slack = emitter.lam1 != 0 || emitter.doubt ? INFINITY : emitter.rounding * tv->lam;
-    for (int64_t i = 1; i < runs; i++) emit_along(&emitter, &sink, hull.first[side * i], side, slack);
+    if (sink->output) stv_output_reserve(sink->output, stv_min_int(runs + stop - samples.done, 2 * WINDOW));
+    if (runs) stv_emit(&tv->emitter, sink, hull.first, side, side * tv->lam);
+    tracer edge = start_tracing(tv, sink);
+    for (int64_t i = 1; i < runs; i++) trace(&edge, hull.first[side * i], side);
     for (int64_t k = samples.done; k < stop;) {
         const int64_t equal = plateau(&samples, k, stop - k);
-        if (equal) emit_along(&emitter, &sink, plateau_run(kind, &samples, k, equal), side, slack);
+        if (equal) trace(&edge, plateau_run(kind, &samples, k, equal), side);
         k += equal;
         for (const int64_t last = stv_min_int(k + GROUP, stop); k < last; k++)
-            emit_along(&emitter, &sink, sample_at(kind, &samples, k), side, slack);
+            trace(&edge, sample_at(kind, &samples, k), side);
     }
-    tv->emitter = emitter;
+    stop_tracing(&edge);
     restart_funnel(tv, in, stop);
 }
 
