@@ -105,6 +105,19 @@ def test_long_signals_with_gaps_are_optimal_across_chunks(edged, weighted, lam):
     assert_optimal(y, streamtv.denoise(y, lam, **options), lam, **options)
 
 
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("share", [1, 0.3, 0.01])
+@pytest.mark.parametrize("step", [1, -0.1])
+def test_a_long_counter_between_noise_is_optimal_and_is_what_the_funnel_gives(weighted, share, step):
+    rng, n = np.random.default_rng(0), 14_000
+    counter = step * np.cumsum(rng.random(n) < share)
+    y = np.concatenate([rng.normal(size=500), counter, counter[-1] + rng.normal(size=500)])
+    weights = rng.uniform(0.5, 2, len(y)) if weighted else None
+    assert_optimal(y, streamtv.denoise(y, 0.7, weights=weights), 0.7, weights=weights)
+    stream, funnel = streamtv.TVStream(0.7), streamtv.TVStream(0.7)
+    assert_same_segments(stream.extend(y, weights), by_funnel(funnel, y, weights))
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_light_outliers_and_an_offset_cost_no_precision(seed):
     rng = np.random.default_rng(seed)

@@ -68,6 +68,10 @@ STV_INLINE void try_scan(stv_tv *tv, const stv_sink *sink, source *in, plan *nex
     if (tv->max_delay && (tv->emitter.lam1 != 0 || stv_holding(&tv->emitter))) return;
     const scan_stop stop = scan(tv, sink, in, &anchor, CREDIT / 2);
     restart_funnel(tv, in, anchor);
+    if (stop == SCAN_AT_RAMP) {
+        next->ramp = next->scan = anchor;
+        return;
+    }
     if (stop == SCAN_AT_END && in->continued) in->n = anchor;
     if (anchor - done > next->pause) next->pause = WINDOW;
     if (stop == SCAN_OVER_BUDGET) next->pause *= 2;

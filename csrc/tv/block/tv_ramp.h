@@ -23,6 +23,14 @@ STV_INLINE int64_t ramp_end(source *in, int64_t start, int side) {
     return end;
 }
 
+/* Whether a batch of samples from `start` on never moves against `side`. */
+static bool ramp_ahead(source *in, int64_t start, int side) {
+    if (available(in, start + BATCH) < start + BATCH) return false;
+    for (int64_t k = start + 1; k < start + BATCH; k++)
+        if (side * in->values[k] < side * in->values[k - 1]) return false;
+    return true;
+}
+
 /* How many samples of a ramp equal the one at `k`, up to `most`. It is 0 if they are no more than a group.
  * A setpoint or a stuck sensor makes long such plateaus, within which no boundary can fall. The loops below look for
  * one once a group. */

@@ -8,6 +8,7 @@
 #define STV_TV_SCAN_H
 
 #include "tv_overdue.h"
+#include "tv_ramp.h"
 
 enum {
     NEAR = 8,     /* samples tried one at a time before running sums are used */
@@ -23,7 +24,7 @@ typedef struct {
     double level;
 } window;
 
-typedef enum { SCAN_AT_END, SCAN_TOO_FAR, SCAN_OVER_BUDGET, SCAN_UNSURE } scan_stop;
+typedef enum { SCAN_AT_END, SCAN_TOO_FAR, SCAN_OVER_BUDGET, SCAN_UNSURE, SCAN_AT_RAMP } scan_stop;
 
 /* The sum about the first sample, and the weight, of each number of samples from the anchor, less one. */
 typedef struct {
@@ -199,7 +200,7 @@ STV_INLINE scan_stop scan_of(int kind, stv_tv *tv, const stv_sink *to, source *i
     const double lam = kind & EDGED ? 0 : tv->lam, heights[2] = {-lam, lam};
     window w = {.sums = in->sums, .spans = in->spans};
     deadline limit = {.max_delay = tv->max_delay};
-    int64_t anchor = *start, ahead = 0;
+    int64_t anchor = *start, ahead = 0, next_look = anchor + WINDOW;
     double height_ahead = 0; /* where the segment that set `ahead` ended */
     scan_stop stop = SCAN_AT_END;
     while (available(in, anchor + NEAR) == anchor + NEAR) {
@@ -251,6 +252,13 @@ STV_INLINE scan_stop scan_of(int kind, stv_tv *tv, const stv_sink *to, source *i
         credit = stv_min_int(credit + RESCANS * length, 8 * CREDIT);
         if (credit < 0) {
             stop = SCAN_OVER_BUDGET;
+            break;
+        }
+        /* On a steep ramp the scan keeps within its budget, but following the ramp (tv_ramp.h) is far quicker. */
+        if (!(kind & (EDGED | DELAYED)) && STV_RARELY(anchor >= next_look)) {
+            next_look = anchor + WINDOW;
+            if (!ramp_ahead(in, anchor, side)) continue;
+            stop = SCAN_AT_RAMP;
             break;
         }
     }
