@@ -23,10 +23,11 @@ STV_INLINE int64_t ramp_end(source *in, int64_t start, int side) {
     return end;
 }
 
-/* Whether a batch of samples from `start` on never moves against `side`. */
+/* Whether the samples from `start` on never move against `side`, for long enough to repay a change of method. */
 static bool ramp_ahead(source *in, int64_t start, int side) {
-    if (available(in, start + BATCH) < start + BATCH) return false;
-    for (int64_t k = start + 1; k < start + BATCH; k++)
+    const int64_t stop = start + WINDOW / 4;
+    if (available(in, stop) < stop) return false;
+    for (int64_t k = start + 1; k < stop; k++)
         if (side * in->values[k] < side * in->values[k - 1]) return false;
     return true;
 }

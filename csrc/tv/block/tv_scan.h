@@ -257,7 +257,7 @@ STV_INLINE scan_stop scan_of(int kind, stv_tv *tv, const stv_sink *to, source *i
         /* On a steep ramp the scan keeps within its budget, but following the ramp (tv_ramp.h) is far quicker. */
         if (!(kind & (EDGED | DELAYED)) && STV_RARELY(anchor >= next_look)) {
             next_look = anchor + WINDOW;
-            if (!ramp_ahead(in, anchor, side)) continue;
+            if (length > NEAR || !ramp_ahead(in, anchor, side)) continue;
             stop = SCAN_AT_RAMP;
             break;
         }
