@@ -133,6 +133,10 @@ static stv_stream *l0_with(int32_t channels, int64_t min_size, int64_t warmup) {
 
 static stv_stream *l0(void) { return l0_with(1, 1, 0); }
 static stv_stream *l0_lagging(void) { return l0_with(1, 9, 0); }
+/* With no limit on candidates, and costs that stay small beside lam, it takes the whole block path. */
+static stv_stream *l0_lagging_freely(void) {
+    return stv_l0_stream(&(stv_l0_settings){.lam = 3, .channels = 1, .min_size = 30});
+}
 static stv_stream *l0_channels(void) { return l0_with(2, 2, 30); }
 
 /* With a large penalty and limit these have enough rows for their block paths. */
@@ -226,6 +230,7 @@ int main(void) {
     exercise(huber, 1);
     exercise(l0, 1);
     exercise(l0_lagging, 1);
+    exercise(l0_lagging_freely, 1);
     exercise(l0_channels, 2);
     exercise(l0_spans, 2);
     exercise(l0_capped, 1);
