@@ -24,13 +24,7 @@ STV_INLINE int64_t ramp_end(source *in, int64_t start, int side) {
 }
 
 /* Whether the samples from `start` on never move against `side`, for long enough to repay a change of method. */
-static bool ramp_ahead(source *in, int64_t start, int side) {
-    const int64_t stop = start + WINDOW / 4;
-    if (available(in, stop) < stop) return false;
-    for (int64_t k = start + 1; k < stop; k++)
-        if (side * in->values[k] < side * in->values[k - 1]) return false;
-    return true;
-}
+static bool ramp_ahead(source *in, int64_t start, int side) { return ramp_end(in, start, side) - start >= WINDOW / 4; }
 
 /* How many samples of a ramp equal the one at `k`, up to `most`. It is 0 if they are no more than a group.
  * A setpoint or a stuck sensor makes long such plateaus, within which no boundary can fall. The loops below look for
