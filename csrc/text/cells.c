@@ -69,9 +69,7 @@ static bool divide_exactly(uint64_t digits, int64_t places, double *number) {
     const int raised = __builtin_clzll(digits) + 63 - __builtin_clzll(divisor);
     const unsigned __int128 dividend = (unsigned __int128)digits << raised;
     const uint64_t quotient = (uint64_t)(dividend / divisor);
-    const uint64_t scale_bits = (uint64_t)(1023 - raised - places) << 52;
-    double scale;
-    memcpy(&scale, &scale_bits, sizeof scale);
+    const double scale = stv_from_bits((1023 - raised - places) << 52);
     *number = (double)(quotient | (quotient * divisor != (uint64_t)dividend)) * scale;
     return true;
 #else
