@@ -62,8 +62,6 @@ def as_floats(data: object, name: str) -> Floats:
     """`data` as an array of native float64 with NaN for missing. Its memory layout is left as it is."""
     if type(data) is np.ndarray and data.dtype == _FLOAT64:
         return data
-    if type(data) is list and len(data) == 1 and type(data[0]) is float:  # one sample of a key, or its weight
-        return np.array(data)
     if frame := _frames.opened(data):
         return frame.numbers(name, as_floats)
     if isinstance(data, str | bytes | bytearray | dict | set | frozenset):
@@ -75,6 +73,8 @@ def as_floats(data: object, name: str) -> Floats:
     except ValueError:
         raise InputError(f"{name} has rows of different lengths") from None
     hidden = np.ma.getmaskarray(cast(Floats, data)) if type(data) is not np.ndarray and _is_masked(data) else None
+    if array.dtype == _FLOAT64 and hidden is None:
+        return array
     if array.dtype.kind in "biuf":
         with np.errstate(over="ignore"):
             floats = array.astype(np.float64, copy=hidden is not None)
