@@ -61,7 +61,16 @@ typedef struct {
     uint8_t exact, final;
 } stv_segment;
 
-typedef enum { STV_STEP, STV_SLOPE, STV_NOISE, STV_SPIKE } stv_change_kind;
+typedef enum {
+    STV_STEP,
+    STV_SLOPE,
+    STV_NOISE,
+    STV_SPIKE,
+    STV_FROZEN, /* this and the rest tell of the sensor, not of the process */
+    STV_INVALID,
+    STV_SILENT,
+    STV_RECOVERED
+} stv_change_kind;
 typedef enum { STV_RAISED, STV_CONFIRMED, STV_WITHDRAWN } stv_change_status;
 
 /* `key` is in the same place as a segment's, so that keyed streams label both alike. */
@@ -109,9 +118,25 @@ typedef enum { STV_PROVISIONAL, STV_LOW, STV_HIGH } stv_view;
 
 /* What a detector has to say beside its reports, since it was made or loaded. */
 typedef struct {
-    int64_t n_passed;      /* spikes that passed as noise */
-    int64_t n_under_cycle; /* steps that were raised under a cycle */
+    int32_t n_passed;                      /* spikes that passed as noise */
+    int32_t n_under_cycle;                 /* steps that were raised under a cycle */
+    int32_t n_frozen, n_invalid, n_silent; /* faults that began, whether or not they were asked for */
+    int16_t n_counters, n_angles;          /* signals that are read as levels, but look like these */
 } stv_notes;
+
+/* When samples arrive, by the caller's own clock. That counts seconds, starts above 0, and stands still while the
+ * caller cannot hear them. */
+typedef struct {
+    double now; /* 0 if there is no such clock */
+    bool alone; /* gaps in the samples' own times are no silence */
+} stv_arrival;
+
+/* A moment without a sample: a `time` on `clock`, or if that is STV_UNTIMED, `now` on the clock of arrivals. */
+typedef struct {
+    int64_t time;
+    int32_t clock;
+    double now, resumed; /* the second is when that clock last went on after standing still */
+} stv_instant;
 
 typedef struct {
     stv_notes notes;
@@ -146,6 +171,8 @@ stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n);
 stv_outcome stv_check(stv_stream *stream, const double *values, const double *weights, int64_t n);
 /* `n` missing samples without times, at a cost that does not depend on `n`. */
 stv_outcome stv_skip(stv_stream *stream, int64_t n);
+/* Tells a detector that time has passed, so that it can report silence. */
+stv_outcome stv_tick(stv_stream *stream, const stv_instant *instant);
 /* During a warm-up these two work through all the samples held back. `watch` is as for stv_extend_watched, or NULL. */
 stv_outcome stv_peek(stv_stream *stream, int view, const stv_watch *watch);
 stv_outcome stv_close(stv_stream *stream, const stv_watch *watch);
@@ -180,9 +207,16 @@ stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key,
 /* The open segments of distinct keys, passing over unknown ones. With `close` they are final, and the
  * keys are forgotten. */
 stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, bool close, const stv_watch *watch);
+/* For the samples that are added from now on. It is not saved. */
+void stv_keyed_set_arrival(stv_keyed *keyed, double now, bool alone);
+/* Writes the keys of which stv_keyed_tick would report a silence, and returns how many, or a failure. */
+stv_outcome stv_keyed_overdue(const stv_keyed *keyed, const stv_instant *instant, int64_t *keys);
+/* As stv_tick for distinct keys, passing over unknown ones. */
+stv_outcome stv_keyed_tick(stv_keyed *keyed, const int64_t *keys, int64_t n, const stv_instant *instant);
 int64_t stv_keyed_count(const stv_keyed *keyed);
 int stv_keyed_clock(const stv_keyed *keyed);
-stv_notes stv_keyed_notes(const stv_keyed *keyed);
+/* Summed over `n` keys, or over all if `keys` is NULL. */
+stv_notes stv_keyed_notes(const stv_keyed *keyed, const int64_t *keys, int64_t n);
 int64_t stv_keyed_nbytes(const stv_keyed *keyed);
 /* -1 for an unknown key. */
 int64_t stv_keyed_n_seen(const stv_keyed *keyed, int64_t key);
@@ -272,19 +306,32 @@ stv_outcome stv_l0_attempt(const stv_l0_settings *settings, const double *values
 
 /* ---- The detector ---- */
 
+typedef enum { STV_LEVEL, STV_COUNTER, STV_ANGLE } stv_reading_kind;
+
 typedef struct {
     double sensitivity;
     double min_change, min_share; /* the least step to report: in the signal's units, and over the level before it */
     double period_samples, period_seconds; /* at most one is above 0 */
-    int64_t min_duration, max_delay;
-    int32_t direction; /* 1 for rises, -1 for falls, 0 for both */
-    int32_t kinds;     /* a bit for each stv_change_kind to report */
+    int64_t max_delay;
+    int32_t min_duration;
+    int8_t direction; /* 1 for rises, -1 for falls, 0 for both */
+    uint8_t kinds;    /* a bit for each stv_change_kind to report */
+    uint8_t reading;  /* an stv_reading_kind */
+    bool knows_codes; /* well-known error codes are invalid, where they lie far outside the signal */
     bool finds_period, held;
     bool portable; /* do without AVX2 */
 } stv_detector_settings;
 
+/* What the user knows of the sensor. NULL stands for nothing. */
+typedef struct {
+    double valid_low, valid_high;
+    double silence; /* in seconds or the times' units; 0 to learn it */
+    const double *codes;
+    int32_t n_codes;
+} stv_sensor_limits;
+
 /* Its records are stv_change. Of weights it notes only 0, for a missing sample. NULL when out of memory. */
-stv_stream *stv_detector_stream(const stv_detector_settings *settings);
+stv_stream *stv_detector_stream(const stv_detector_settings *settings, const stv_sensor_limits *limits);
 
 /* A whole signal. NaN is a missing sample. */
 typedef struct {
@@ -292,6 +339,7 @@ typedef struct {
     const int64_t *ticks; /* NULL, or the times on `clock` */
     const int32_t *zones; /* NULL, or the seconds by which each local time is ahead of those */
     int64_t n;
+    int64_t end; /* the time until which samples could have come */
     int32_t clock;
 } stv_signal;
 
@@ -311,9 +359,11 @@ typedef struct {
     stv_change misses[STV_NEAR_MISSES];
 } stv_explanation;
 
-/* The confirmed changes in order of position, and the `fit` of each sample. The samples have been checked. */
-stv_outcome stv_detect(const stv_detector_settings *settings, const stv_signal *signal, bool near_misses,
-                       const stv_watch *watch, double *fit, stv_explanation *explanation);
+/* The confirmed changes in order of position. For each sample it writes what the model was given, as `judged`, and the
+ * `fit` to that. The samples have been checked. Without `fit` it finds only the sensor's faults. */
+stv_outcome stv_detect(const stv_detector_settings *settings, const stv_sensor_limits *limits, const stv_signal *signal,
+                       bool near_misses, const stv_watch *watch, double *judged, double *fit,
+                       stv_explanation *explanation);
 
 /* Cuts `n` points into lines of at least `shortest` points, each of which costs `penalty` and its squared errors. For
  * each point, `last_starts` gets the start of the last line in the best cut that ends there. */

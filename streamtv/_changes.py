@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # In the order of `stv_change_kind` and `stv_change_status`.
-KINDS = ("step", "slope", "noise", "spike")
+PROCESS_KINDS = ("step", "slope", "noise", "spike")
+FAULT_KINDS = ("frozen", "invalid", "silent", "recovered")
+KINDS = PROCESS_KINDS + FAULT_KINDS
 STATUSES = ("raised", "confirmed", "withdrawn")
 
 # `stv_change`.
@@ -34,20 +36,22 @@ class Change:
 
     Attributes
     ----------
-    kind : {"step", "slope", "noise", "spike"}
+    kind : {"step", "slope", "noise", "spike", "frozen", "invalid", "silent", "recovered"}
         What changed: the level, the trend or the scatter, or the level for only a few samples. A step that also alters
-        the slope or the noise is a step.
+        the slope or the noise is a step. The last four tell of the sensor itself, and come only with `faults=True`.
     position : int
-        The first sample after the change, counted from 0.
+        The first sample after the change, counted from 0. For a silence it is the last sample before it.
     earliest, latest : int
         The positions between which the change lies, both included, with 95% confidence.
     before, after : float
         The level, the slope or the standard deviation on each side, in the signal's units. For a spike they are the
         level and the peak. A slope is per sample. With times that increase it is per second, or per unit of the times
-        if those are plain numbers.
+        if those are plain numbers, and so is a counter's rate. For a silence they are the usual gap and the length of
+        the silence, in that unit of time. For the other faults they are the last good reading, and the reading at
+        `position`.
     score : float
         The evidence for the change, divided by the evidence required to report it, so 1 or more. It is not a
-        probability.
+        probability. A fault has 1.
     status : {"raised", "confirmed", "withdrawn"}
         A `Detector` reports each change twice: first as "raised", and then as "confirmed" or "withdrawn". All the
         changes of `detect` are "confirmed".

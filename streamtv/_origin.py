@@ -27,6 +27,8 @@ class Trace(NamedTuple):
     times: Timestamps | None
     # If set, `values` and `times` hold two rows for each run of this signal's samples: see `remembered`.
     length: int | None = None
+    # Of a "counter" the values are rates, and of an "angle" they go on beyond 0 and 360.
+    reading: str = "level"
 
     def unfolded(self) -> Trace:
         """With a row for each sample. A shortened signal gets rows that look the same in a picture."""

@@ -15,6 +15,7 @@ typedef struct {
     const int32_t *zones; /* NULL, or the seconds by which each local time is ahead of its tick */
     stv_clock given;
     stv_clock clock; /* that of the whole stream, these samples included */
+    stv_arrival arrival;
 } stv_block;
 
 /* Long input is checked and consumed about this many samples at a time, while they are in cache. */

@@ -57,5 +57,6 @@ STV_INLINE void stv_fetch(const void *start, size_t bytes) {
 /* Unlike fmin and fmax these are one instruction. */
 STV_INLINE double stv_min(double a, double b) { return a < b ? a : b; }
 STV_INLINE double stv_max(double a, double b) { return a > b ? a : b; }
+STV_INLINE double stv_clamp(double x, double low, double high) { return stv_min(stv_max(x, low), high); }
 
 #endif

@@ -10,11 +10,26 @@
  */
 #include "detector.h"
 
+static bool is_of_level(const stv_finding *finding) { return finding->kind == STV_STEP || finding->kind == STV_SPIKE; }
+
 static bool is_wanted(const stv_detector_settings *settings, const stv_finding *finding) {
-    const double size = finding->after - finding->before;
+    double size = finding->after - finding->before, base = fabs(finding->before);
+    if (settings->reading == STV_ANGLE && is_of_level(finding)) {
+        /* Most of a whole turn is none. */
+        if (fabs(stv_short_way(size)) < fabs(size) / 8) return false;
+        size = stv_short_way(size), base = 360;
+    }
+    const bool of_bursts = finding->kind == STV_NOISE || finding->kind == STV_SPIKE;
+    if (settings->reading == STV_COUNTER && of_bursts && (double)finding->position < STV_USE_LEARNED) return false;
     if (!(settings->kinds >> finding->kind & 1) || settings->direction * size < 0) return false;
-    const bool of_level = finding->kind == STV_STEP || finding->kind == STV_SPIKE;
-    return !of_level || fabs(size) >= stv_max(settings->min_change, settings->min_share * fabs(finding->before));
+    return !is_of_level(finding) || fabs(size) >= stv_max(settings->min_change, settings->min_share * base);
+}
+
+/* A level as the sensor would give it. */
+static double as_read(const stv_detector *self, const stv_finding *finding, double level) {
+    if (self->settings.reading != STV_ANGLE || !is_of_level(finding)) return level;
+    const double angle = stv_short_way(level);
+    return angle < 0 && self->sensor.motion.lowest >= 0 ? stv_min(angle + 360, 0x1.67fffffffffffp8) : angle;
 }
 
 void stv_report(const stv_detector *self, const stv_alarm *alarm, stv_change_status status, stv_output *out) {
@@ -31,15 +46,15 @@ void stv_report(const stv_detector *self, const stv_alarm *alarm, stv_change_sta
     change->time = finding->time;
     change->id = alarm->id;
     change->seen = self->base.n_seen;
-    change->before = finding->before;
-    change->after = finding->after;
+    change->before = as_read(self, finding, finding->before);
+    change->after = as_read(self, finding, finding->after);
     change->score = stv_clamp(finding->score, 1, STV_HIGHEST_SCORE);
     change->kind = finding->kind;
     change->status = (uint8_t)status;
 }
 
 static void raise_alarm(stv_detector *self, stv_alarm *alarm, stv_output *out) {
-    self->base.notes.n_under_cycle += stv_slow_profile_of(self) && alarm->finding.kind == STV_STEP;
+    if (stv_slow_profile_of(self) && alarm->finding.kind == STV_STEP) stv_count(&self->base.notes.n_under_cycle);
     alarm->state = STV_OPEN;
     alarm->id = stv_max_int(self->alarms.next_id, alarm->finding.position);
     self->alarms.next_id = alarm->id + 1;
@@ -95,8 +110,11 @@ void stv_add_spike(stv_detector *self, const stv_finding *spike, bool brief, stv
         if (!oldest || alarm->finding.position < oldest->finding.position) oldest = alarm;
     }
     if (!is_wanted(&self->settings, spike) || is_explained(self, spike, episodes, n)) return;
+    const bool is_burst = self->settings.reading == STV_COUNTER && spike->after > spike->before &&
+                          spike->after - spike->before < stv_extras_of(self)->bursts.ordinary;
+    if (is_burst) return;
     if (!self->hindsight && stv_is_usual_spike(self, spike)) {
-        self->base.notes.n_passed++;
+        stv_count(&self->base.notes.n_passed);
         return;
     }
     /* Two alarms are kept for lasting changes. */

@@ -83,7 +83,6 @@ typedef struct {
 STV_INLINE float stv_minf(float a, float b) { return a < b ? a : b; }
 STV_INLINE float stv_maxf(float a, float b) { return a > b ? a : b; }
 STV_INLINE float stv_clampf(float x, float low, float high) { return stv_minf(stv_maxf(x, low), high); }
-STV_INLINE double stv_clamp(double x, double low, double high) { return stv_min(stv_max(x, low), high); }
 STV_INLINE double stv_square(double x) { return x * x; }
 
 /* Good to 2e-5, and unlike the C library's the same on every platform. */

@@ -4,6 +4,7 @@
  *
  *   whole.c, detector_kernel.c    the two ways in: a whole signal, and a stream
  *   detector_bytes.c, upgrade.c   saving, and the states of the first format
+ *   sensor/                       the stage in front: faults of the sensor, counters and angles
  *   intake.c                      turns each reading into a sample of the model
  *   start.c                       the starting values
  *   alarms.c                      raises each finding, and later confirms or withdraws it
@@ -23,6 +24,7 @@
 #include "axis.h"
 #include "cycle.h"
 #include "readings.h"
+#include "sensor/sensor.h"
 
 enum {
     STV_WARM_UP = 24, /* samples that give the starting values */
@@ -100,6 +102,7 @@ typedef struct {
 typedef struct {
     stv_kernel base;
     stv_detector_settings settings;
+    stv_sensor sensor;
     stv_intake intake;
     stv_axis axis;
     stv_readings readings;
@@ -107,13 +110,33 @@ typedef struct {
     stv_alarms alarms;
     stv_hindsight *hindsight; /* NULL for a live detector */
     stv_beam beam;
-    double tail[]; /* the beam's lanes, or before the start the first readings; then the cycle, if one is allowed for */
+    /* The beam's lanes, or before the start the first readings. Then the cycle and the sensor's extras, if there are
+     * any. */
+    double tail[];
 } stv_detector;
 
 STV_INLINE stv_reading *stv_first_readings(const stv_detector *self) { return (stv_reading *)(uintptr_t)self->tail; }
 
 STV_INLINE stv_cycle *stv_cycle_of(const stv_detector *self) {
     return self->beam.cyclic ? (stv_cycle *)((uintptr_t)self->tail + stv_lanes_size(true)) : NULL;
+}
+
+STV_INLINE size_t stv_model_size(bool cyclic) { return stv_lanes_size(cyclic) + (cyclic ? sizeof(stv_cycle) : 0); }
+
+STV_INLINE stv_sensor_extras *stv_extras_of(const stv_detector *self) {
+    return self->sensor.has_extras ? (stv_sensor_extras *)((uintptr_t)self->tail + stv_model_size(self->beam.cyclic))
+                                   : NULL;
+}
+
+STV_INLINE stv_stage stv_stage_of(stv_detector *self, stv_output *out) {
+    return (stv_stage){.settings = &self->settings,
+                       .limits = self->sensor.has_extras ? &stv_extras_of(self)->limits : &STV_NO_LIMITS,
+                       .sensor = &self->sensor,
+                       .extras = stv_extras_of(self),
+                       .notes = &self->base.notes,
+                       .next_id = &self->alarms.next_id,
+                       .out = out,
+                       .clock = (stv_clock)self->axis.clock};
 }
 
 /* NULL while there is no cycle. */
@@ -164,7 +187,7 @@ STV_INLINE double stv_true_level(const stv_detector *self, double level) {
 /* ---- detector_kernel.c ---- */
 
 /* NULL when out of memory. */
-stv_detector *stv_new_detector(const stv_detector_settings *settings);
+stv_detector *stv_new_detector(const stv_detector_settings *settings, const stv_sensor_limits *limits);
 
 /* ---- detector_bytes.c and upgrade.c ---- */
 

@@ -6,7 +6,7 @@
 #include "detector.h"
 
 /* The first format began with the clock, which is not negative. Later ones begin with their number, negated. */
-enum { FORMAT = 2, ENVELOPE = 3 };
+enum { FORMAT = 3, WITHOUT_SENSOR = 2, ENVELOPE = 3 };
 
 /* Values of 1, 2, 4 or 8 bytes are packed into the fields, lowest bytes first. */
 typedef struct {
@@ -199,7 +199,51 @@ static void cycle_fields(channel *io, stv_cycle *cycle) {
     ANY(profile->trend), ANY(profile->n_lapses), ARRAY(profile->shape, profile->phases);
 }
 
-static void all_fields(channel *io, stv_detector *self) {
+static void gap_fields(channel *io, stv_gaps *gaps) {
+    ANY(gaps->mean), ANY(gaps->spread), ARRAY(gaps->longest, STV_LONG_GAPS), ANY(gaps->unfaded), ANY(gaps->count);
+}
+
+static void motion_fields(channel *io, stv_motion *motion) {
+    ANY(motion->last), ANY(motion->lowest), ANY(motion->highest), ANY(motion->move), ANY(motion->usual);
+    ANY(motion->step), ANY(motion->rest), ANY(motion->rough), ANY(motion->mean_run), ANY(motion->longest_run);
+    WITHIN(motion->run, 0, INT32_MAX);
+    ANY(motion->bend), ANY(motion->n_moves), ANY(motion->n_falls), ANY(motion->n_resets), ANY(motion->n_zigzags);
+    ANY(motion->n_wraps);
+    require(io, fabs(motion->last) <= STV_MAX_VALUE && isfinite(motion->move) && isfinite(motion->usual));
+}
+
+static void counter_fields(channel *io, stv_counter *counter, stv_bursts *bursts) {
+    POSITION(counter->position);
+    ANY(counter->time), ANY(counter->total), ANY(counter->dropped_from), ANY(counter->rise), ANY(counter->rate);
+    ANY(counter->count);
+    require(io, fabs(counter->total) <= STV_MAX_VALUE && fabs(counter->rate) <= STV_MAX_VALUE);
+    ANY(bursts->mean), ANY(bursts->variance), ANY(bursts->ordinary), ANY(bursts->above), ANY(bursts->count);
+}
+
+static void sensor_fields(channel *io, stv_detector *self) {
+    stv_sensor *sensor = &self->sensor;
+    stv_sensor_extras *extras = stv_extras_of(self);
+    WITHIN(self->alarms.next_id, 0, STV_MAX_POSITION + STV_MAX_POSITION / 4);
+    motion_fields(io, &sensor->motion);
+    gap_fields(io, &sensor->gaps);
+    WITHIN(sensor->heard.position, -1, io->n_seen - 1);
+    WITHIN(sensor->moved.position, 0, io->n_seen);
+    ANY(sensor->heard.time), ANY(sensor->moved.time), ANY(sensor->fault);
+    require(io, !sensor->fault || (sensor->fault >= STV_FROZEN && sensor->fault <= STV_SILENT));
+    flag(io, &sensor->stuck), flag(io, &sensor->set_back), flag(io, &sensor->frozen_as_noise);
+
+    /* So that settings which leave the learning alone, such as `faults`, do not change the layout. */
+    stv_sensor_extras unused = {0};
+    if (!extras) extras = &unused;
+    bool has_arrivals = extras->arrived > 0;
+    flag(io, &has_arrivals);
+    if (has_arrivals) gap_fields(io, &extras->arrivals), ANY(extras->arrived), ANY(extras->counted);
+    if (self->settings.reading == STV_COUNTER) counter_fields(io, &extras->counter, &extras->bursts);
+    stv_angle *angle = &extras->angle;
+    if (self->settings.reading == STV_ANGLE) ANY(angle->turns), ANY(angle->centre), ANY(angle->last), ANY(angle->move);
+}
+
+static void model_fields(channel *io, stv_detector *self) {
     stv_intake *intake = &self->intake;
     WITHIN(self->axis.clock, STV_UNTIMED, STV_DURATION);
     flag(io, &intake->started);
@@ -223,14 +267,24 @@ void stv_detector_save(const stv_kernel *kernel, stv_writer *writer) {
     writer->version = ENVELOPE;
     stv_write_int(writer, -FORMAT);
     /* Writing changes nothing. */
-    all_fields(&io, (stv_detector *)(uintptr_t)kernel);
+    stv_detector *self = (stv_detector *)(uintptr_t)kernel;
+    model_fields(&io, self), sensor_fields(&io, self);
     if (io.used) stv_write_int(writer, (int64_t)io.field);
 }
 
 bool stv_detector_load(stv_kernel *kernel, stv_reader *reader) {
     const int64_t first = stv_read_int(reader, -FORMAT, STV_DURATION);
     reader->bad |= first == -1;
-    if (first >= 0) return stv_upgrade((stv_detector *)kernel, reader, (stv_clock)first);
-    all_fields(&(channel){.reader = reader, .n_seen = kernel->n_seen}, (stv_detector *)kernel);
+    stv_detector *self = (stv_detector *)kernel;
+    channel io = {.reader = reader, .n_seen = kernel->n_seen};
+    if (first >= 0 && !stv_upgrade(self, reader, (stv_clock)first)) return false;
+    if (first < 0) model_fields(&io, self);
+    if (first < -WITHOUT_SENSOR) {
+        sensor_fields(&io, self);
+    } else if (self->intake.started && fabs(self->readings.last) <= STV_MAX_VALUE) {
+        stv_start_motion(&self->sensor.motion, self->readings.last);
+        self->sensor.motion.lowest = self->readings.lowest, self->sensor.motion.highest = self->readings.highest;
+        self->sensor.heard = (stv_sample_at){self->axis.last.position, self->axis.last.time};
+    }
     return true;
 }

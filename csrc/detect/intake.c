@@ -117,6 +117,8 @@ static void follow_spikes(stv_detector *self, const stv_sample *sample, stv_outp
     stv_finding spike;
     const stv_spike_news news = stv_follow_spikes(self, sample, &spike);
     if (STV_RARELY(news)) stv_add_spike(self, &spike, news == STV_BRIEF_SPIKE, out);
+    if (self->settings.reading == STV_COUNTER && sample)
+        stv_note_use(&stv_extras_of(self)->bursts, sample->value, self->spikes.active);
 }
 
 /* `next` is the reading after it, if that was waited for. */

@@ -57,6 +57,26 @@ static const float STV_PROFILE_ERROR = 0.01;    /* the least noise under a cycle
 static const float STV_QUIETEST_PHASE = 0.1;    /* the least noise at one point of a cycle, over the mean */
 static const float STV_RESTING_PHASE = 0.5;     /* where it is below this, a repeated reading is no news */
 
+/* ---- The sensor. Sizes here are in mean moves between readings. ---- */
+static const float STV_MOTION_MEMORY = 16;      /* moves over which their size is learned; also the shortest frozen run */
+static const float STV_VISIBLE_NOISE = 2.5;     /* a zigzag of more rounding steps than this is rough */
+static const float STV_LEAST_ROUGHNESS = 0.15;  /* the share of rough moves in a sensor that can freeze */
+static const float STV_LONGEST_MEAN_RUN = 4;    /* of equal readings, in such a sensor */
+static const float STV_FROZEN_EVIDENCE = 28;    /* against a run having come by chance, in nats */
+static const float STV_FROZEN_RUNS = 4;         /* it is also this many times the longest recent run */
+static const float STV_JUMP_TO_REST = 5;        /* a process that jumps this far and stays has been switched */
+static const float STV_FAR_MOVES = 10;          /* the least distance of an error code from the last good reading */
+static const float STV_LONG_GAP = 6;            /* in mean gaps; a longer one is a pause, and counts only as this */
+static const float STV_SILENT_MEANS = 8;        /* a silence is a fault after this many mean gaps, */
+static const float STV_SILENT_SPREADS = 25;     /* plus this many times their spread, */
+static const float STV_SILENT_PAUSES = 2;       /* and after this many times the pause that keeps coming */
+static const float STV_PAUSE_SECONDS = 1.8e6;   /* over which a pause fades: three weeks, */
+static const float STV_PAUSE_LENGTHS = 48;      /* or this many times its length */
+static const float STV_BURST_SECONDS = 0.1;     /* arrivals this close count as one */
+static const float STV_LEAST_SILENCE = 2;       /* in seconds, by the clock of arrivals */
+static const float STV_BURST_EVIDENCE = 9;      /* against a burst of a counter being ordinary use, in nats */
+static const float STV_USE_LEARNED = 100;       /* samples, before which no burst of a counter is news */
+
 /* ---- The shapes of noise ----
  *
  * A sample is the level, plus white noise, plus an AR(1) term that keeps the share MEMORY of its last value. WHITE and

@@ -44,7 +44,6 @@ static bool start(stv_detector *detector, const stv_signal *signal) {
     for (; stop < signal->n && n < STV_WARM_UP; stop++)
         if (!isnan(signal->values[stop])) first[n++] = reading_at(signal, stop);
     if (!n) return false;
-    detector->axis.clock = signal->clock;
     stv_start(detector, first, n);
 
     stv_readings later = detector->readings;
@@ -115,7 +114,7 @@ static void note_end(const pass *self) {
     const stv_detector *detector = self->detector;
     const stv_candidate leader = stv_leader(&detector->beam);
     stv_explanation *explanation = self->explanation;
-    explanation->notes = detector->base.notes, explanation->by_time = stv_goes_by_time(detector);
+    explanation->by_time = stv_goes_by_time(detector);
     explanation->interval = detector->axis.interval;
     explanation->deviation = sqrtf(stv_maxf(leader.f[VARIANCE], detector->intake.least_variance)) * detector->beam.unit;
     explanation->outlier_rate = leader.f[OUTLIER_RATE];
@@ -135,10 +134,13 @@ static bool is_usual(const stv_change *spike, const float *heights, int64_t n, f
     return stv_are_usual(count, (double)span);
 }
 
+/* At one position, a sensor recovers before anything else can happen to it. */
+static int rank_of(const stv_change *change) { return change->kind == STV_RECOVERED ? -1 : change->kind; }
+
 static int by_position(const void *a, const void *b) {
     const stv_change *first = a, *second = b;
     return first->position != second->position ? (first->position > second->position ? 1 : -1)
-                                               : first->kind - second->kind;
+                                               : rank_of(first) - rank_of(second);
 }
 
 /* Puts the changes in order, with rising ids, and leaves out the spikes that are noise. */
@@ -150,7 +152,7 @@ static void tidy(stv_segments *list, stv_detector *detector, const stv_signal *s
         stv_change *change = stv_change_at(list, i);
         if (change->kind == STV_SPIKE &&
             is_usual(change, detector->hindsight->heights, n, stv_spike_height(detector))) {
-            detector->base.notes.n_passed++;
+            stv_count(&detector->base.notes.n_passed);
             continue;
         }
         change->seen = n;
@@ -185,22 +187,69 @@ static void run(pass *self, bool near_misses, stv_output *out) {
     if (any) note_end(self);
 }
 
-stv_outcome stv_detect(const stv_detector_settings *settings, const stv_signal *signal, bool near_misses,
-                       const stv_watch *watch, double *fit, stv_explanation *explanation) {
+/* How the first readings move, without any that may be codes. It tells whether one among them is. */
+static stv_motion first_motion(const stv_sensor_limits *limits, const stv_signal *signal) {
+    stv_motion motion = {0};
+    for (int64_t i = 0, n = 0; i < signal->n && n < STV_WARM_UP; i++) {
+        const double value = signal->values[i];
+        if (!(value >= limits->valid_low && value <= limits->valid_high) || stv_is_known_code(value)) continue;
+        if (!n++)
+            stv_start_motion(&motion, value);
+        else if (value != motion.last)
+            stv_note_motion(&motion, value, (float)motion.run);
+        else
+            motion.run++;
+    }
+    return motion;
+}
+
+/* Reports the sensor's faults, and writes what the model is to judge. */
+static void sense(stv_detector *detector, const stv_signal *signal, double *judged, stv_output *out) {
+    const stv_sensor *sensor = &detector->sensor;
+    detector->axis.clock = signal->clock;
+    stv_stage stage = stv_stage_of(detector, out);
+    const stv_motion foreseen = first_motion(stage.limits, signal);
+    stage.foreseen = &foreseen;
+    for (int64_t i = 0; i < signal->n; i++) {
+        if (i % STV_CHUNK == 0 && !stv_count_samples(out->progress, 0, 4 * STV_CHUNK)) return;
+        const stv_reading reading = reading_at(signal, i);
+        const bool was_stuck = sensor->stuck;
+        judged[i] = isnan(reading.value) ? NAN : stv_sense(&stage, i, reading.time, reading.value);
+        for (int64_t k = sensor->moved.position + 1; sensor->stuck && !was_stuck && k < i; k++) judged[k] = NAN;
+    }
+    if (signal->n) stv_sense_missing(&stage, signal->n - 1, signal->end);
+    stv_note_looks(&stage);
+}
+
+static void judge(stv_detector *detector, const stv_signal *signal, bool near_misses, double *fit,
+                  stv_explanation *explanation, stv_output *out) {
     const size_t n = (size_t)signal->n;
-    stv_progress progress = {.watch = watch, .share = 1 / (double)stv_max_int(signal->n, 1)};
-    stv_output out = {.record_size = sizeof(stv_change), .progress = watch ? &progress : NULL};
-    stv_detector *detector = stv_new_detector(settings);
     stv_kept *beliefs = stv_resize(NULL, n + 1, sizeof *beliefs);
     float *heights = stv_resize(NULL, n + 1, sizeof *heights);
-    *explanation = (stv_explanation){0};
-    if (!(out.failed = !detector || !beliefs || !heights)) {
+    if (!(out->failed |= !beliefs || !heights)) {
         memset(heights, 0, n * sizeof *heights);
         stv_hindsight kept = {signal, fit, beliefs, heights};
         detector->hindsight = &kept;
         detector->settings.max_delay = STV_MAX_POSITION;
-        run(&(pass){.detector = detector, .signal = signal, .explanation = explanation}, near_misses, &out);
+        run(&(pass){.detector = detector, .signal = signal, .explanation = explanation}, near_misses, out);
     }
-    stv_free(detector), stv_free(beliefs), stv_free(heights);
+    stv_free(beliefs), stv_free(heights);
+}
+
+stv_outcome stv_detect(const stv_detector_settings *settings, const stv_sensor_limits *limits, const stv_signal *signal,
+                       bool near_misses, const stv_watch *watch, double *judged, double *fit,
+                       stv_explanation *explanation) {
+    stv_progress progress = {.watch = watch, .share = 1 / (double)stv_max_int(signal->n, 1)};
+    stv_output out = {.record_size = sizeof(stv_change), .progress = watch ? &progress : NULL};
+    stv_detector *detector = stv_new_detector(settings, limits);
+    stv_signal sensed = *signal;
+    sensed.values = judged;
+    *explanation = (stv_explanation){0};
+    if (!(out.failed = !detector)) {
+        sense(detector, signal, judged, &out);
+        if (fit && !progress.stopped) judge(detector, &sensed, near_misses, fit, explanation, &out);
+        explanation->notes = detector->base.notes;
+    }
+    stv_free(detector);
     return progress.stopped ? stv_output_abandon(&out, stv_failure(STV_STOPPED, 0)) : stv_output_conclude(&out);
 }

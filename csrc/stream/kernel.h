@@ -10,7 +10,7 @@
 
 typedef struct stv_kernel stv_kernel;
 
-enum { STV_SHORTEST_BRIEF = 8, STV_LONGEST_BRIEF = 1024 };
+enum { STV_SHORTEST_BRIEF = 8, STV_LONGEST_BRIEF = 1024, STV_TICK_RECORDS = 2 };
 
 typedef struct {
     stv_kernel *(*clone)(const stv_kernel *kernel);
@@ -42,6 +42,10 @@ typedef struct {
     /* NULL, or a quicker way for a brief block of one channel, unchecked and without weights or times. False means that
      * nothing has changed: the block is left to `add`, unless the output has failed. */
     bool (*add_brief)(stv_kernel *kernel, const double *values, int64_t n, stv_output *out);
+    /* NULL, or whether `tick` would report anything. */
+    bool (*is_overdue)(const stv_kernel *kernel, const stv_instant *instant);
+    /* Emits at most STV_TICK_RECORDS. */
+    void (*tick)(stv_kernel *kernel, const stv_instant *instant, stv_output *out);
 } stv_kernel_type;
 
 struct stv_kernel {
@@ -57,6 +61,7 @@ struct stv_kernel {
     stv_domain domain;
     bool takes_times; /* it is a detector: it keeps the times that it needs, and its records are stv_change */
     bool needs_times;
+    bool needs_clock; /* times, or else a clock of arrivals */
 };
 
 STV_INLINE int32_t stv_record_size(const stv_kernel *kernel) {

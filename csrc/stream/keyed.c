@@ -99,6 +99,31 @@ stv_outcome stv_keyed_peek(stv_keyed *keyed, const int64_t *keys, int64_t n, boo
     return outcome;
 }
 
+void stv_keyed_set_arrival(stv_keyed *keyed, double now, bool alone) { keyed->arrival = (stv_arrival){now, alone}; }
+
+stv_outcome stv_keyed_overdue(const stv_keyed *keyed, const stv_instant *instant, int64_t *keys) {
+    if (!stv_agrees_with_instant(&keyed->timing, instant)) return stv_failure(STV_BAD_CLOCK, 0);
+    int64_t count = 0;
+    for (int64_t i = 0; i < keyed->entries.count; i++)
+        if (stv_timed_is_overdue(&stv_entry_at(keyed, i)->timed, instant)) keys[count++] = stv_entry_at(keyed, i)->key;
+    return count;
+}
+
+stv_outcome stv_keyed_tick(stv_keyed *keyed, const int64_t *keys, int64_t n, const stv_instant *instant) {
+    if (!stv_agrees_with_instant(&keyed->timing, instant)) return stv_failure(STV_BAD_CLOCK, 0);
+    stv_output out = {.record_size = stv_record_size(keyed->fresh)};
+    if (n && !stv_output_reserve(&out, n * STV_TICK_RECORDS))
+        return stv_output_abandon(&out, stv_failure(STV_NO_MEMORY, 0));
+    for (int64_t i = 0; i < n; i++) {
+        const int32_t index = stv_cell_for(keyed, keys[i])->entry;
+        if (index < 0) continue;
+        const int64_t first = stv_output_count(&out);
+        stv_timed_tick(&stv_entry_at(keyed, index)->timed, keyed->timing.clock, instant, &out);
+        stv_label(&out, first, keys[i]);
+    }
+    return stv_output_deliver(&out);
+}
+
 int64_t stv_keyed_count(const stv_keyed *keyed) { return keyed->entries.count; }
 
 int stv_keyed_clock(const stv_keyed *keyed) { return (int)keyed->timing.clock; }
@@ -127,11 +152,21 @@ int64_t stv_keyed_list(const stv_keyed *keyed, double touched_by, int64_t *keys)
     return count;
 }
 
-stv_notes stv_keyed_notes(const stv_keyed *keyed) {
+static int32_t capped_sum(int64_t a, int64_t b, int32_t most) { return (int32_t)stv_min_int(a + b, most); }
+
+stv_notes stv_keyed_notes(const stv_keyed *keyed, const int64_t *keys, int64_t n) {
     stv_notes sum = {0};
-    for (int64_t i = 0; i < keyed->entries.count; i++) {
-        const stv_notes *notes = &stv_entry_at(keyed, i)->timed.kernel->notes;
-        sum.n_passed += notes->n_passed, sum.n_under_cycle += notes->n_under_cycle;
+    for (int64_t i = 0; i < (keys ? n : keyed->entries.count); i++) {
+        const int64_t index = keys ? stv_cell_for(keyed, keys[i])->entry : i;
+        if (index < 0) continue;
+        const stv_notes *notes = &stv_entry_at(keyed, index)->timed.kernel->notes;
+        sum.n_passed = capped_sum(sum.n_passed, notes->n_passed, INT32_MAX);
+        sum.n_under_cycle = capped_sum(sum.n_under_cycle, notes->n_under_cycle, INT32_MAX);
+        sum.n_frozen = capped_sum(sum.n_frozen, notes->n_frozen, INT32_MAX);
+        sum.n_invalid = capped_sum(sum.n_invalid, notes->n_invalid, INT32_MAX);
+        sum.n_silent = capped_sum(sum.n_silent, notes->n_silent, INT32_MAX);
+        sum.n_counters = (int16_t)capped_sum(sum.n_counters, notes->n_counters, INT16_MAX);
+        sum.n_angles = (int16_t)capped_sum(sum.n_angles, notes->n_angles, INT16_MAX);
     }
     return sum;
 }

@@ -26,6 +26,7 @@ struct stv_keyed {
     int64_t max_keys;
     int64_t noisier_from; /* no entry before this one has news for stv_keyed_take_noisier */
     stv_timing timing;
+    stv_arrival arrival;
     bool refuse_missing;
 };
 

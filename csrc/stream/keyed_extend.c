@@ -163,7 +163,8 @@ stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key,
                              .refuse_missing = keyed->refuse_missing,
                              .ticks = times,
                              .zones = zones,
-                             .given = (stv_clock)clock};
+                             .given = (stv_clock)clock,
+                             .arrival = keyed->arrival};
     stv_progress progress = {.watch = watch, .share = watch ? 1 / (double)n : 0};
     routing route = {.visits.row_size = sizeof(visit), .progress = watch ? &progress : NULL, .whole = block};
     if (!stv_agree_on_clock(&keyed->timing, &route.whole)) return stv_failure(STV_BAD_CLOCK, 0);

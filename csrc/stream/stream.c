@@ -108,7 +108,7 @@ stv_outcome stv_extend_plain(uintptr_t stream, const double *values, int64_t n) 
 static stv_status push_into(stv_stream *stream, double value, stv_segments *list) {
     stv_kernel *kernel = stream->timed.kernel;
     if (stream->closed) return STV_CLOSED;
-    if (stream->timing.clock != STV_UNTIMED || kernel->needs_times) return STV_BAD_CLOCK;
+    if (stream->timing.clock != STV_UNTIMED || kernel->needs_times || kernel->needs_clock) return STV_BAD_CLOCK;
     if (kernel->noise_grew_at > 0) return STV_BAD_STATE; /* the full interface tells the user */
     if (kernel->n_seen == STV_MAX_POSITION) return STV_TOO_LONG;
     if (kernel->channels != 1 || !(fabs(value) <= STV_MAX_VALUE) || stv_outside(kernel->domain, value))
@@ -161,6 +161,21 @@ stv_outcome stv_check(stv_stream *stream, const double *values, const double *we
 
 stv_outcome stv_skip(stv_stream *stream, int64_t n) {
     return stv_extend(stream, NULL, NULL, NULL, NULL, STV_UNTIMED, n);
+}
+
+static stv_outcome tick(stv_stream *stream, const stv_instant *instant) {
+    if (stream->closed) return stv_failure(STV_CLOSED, 0);
+    if (!stv_agrees_with_instant(&stream->timing, instant)) return stv_failure(STV_BAD_CLOCK, 0);
+    if (!stv_timed_is_overdue(&stream->timed, instant)) return 0;
+    stv_output out = {.record_size = stv_record_size(stream->timed.kernel)};
+    if (!stv_output_reserve(&out, STV_TICK_RECORDS)) return stv_output_abandon(&out, stv_failure(STV_NO_MEMORY, 0));
+    stv_timed_tick(&stream->timed, stream->timing.clock, instant, &out);
+    return stv_output_deliver(&out);
+}
+
+stv_outcome stv_tick(stv_stream *stream, const stv_instant *instant) {
+    if (!enter(stream)) return stv_failure(STV_BUSY, 0);
+    return leave(stream, tick(stream, instant));
 }
 
 static stv_outcome peek(const stv_stream *stream, stv_view view, bool open, const stv_watch *watch) {

@@ -81,7 +81,8 @@ stv_outcome stv_timed_prepare(stv_timed_kernel *timed, const stv_block *block, s
     stv_kernel *kernel = timed->kernel;
     const int64_t n = block->values ? block->n : 0;
     *next = (stv_timed_kernel){0};
-    if (kernel->needs_times && n && block->given == STV_UNTIMED) return stv_failure(STV_NO_TIMES, 0);
+    const bool needs_times = kernel->needs_times || (kernel->needs_clock && !(block->arrival.now > 0));
+    if (needs_times && n && block->given == STV_UNTIMED) return stv_failure(STV_NO_TIMES, 0);
     if (block->n > STV_MAX_POSITION - kernel->n_seen) return stv_failure(STV_TOO_LONG, 0);
     bool small = (n <= 4 || n <= kernel->type->extent(kernel) / 4) && block->clock == timed->timeline.clock;
     if (!small || !kernel->type->reserve(kernel, n)) {
@@ -118,6 +119,21 @@ void stv_timed_peek(const stv_timed_kernel *timed, stv_clock clock, stv_view vie
     const int64_t first = stv_output_count(out);
     const stv_times none = no_times(timed);
     timed->kernel->type->peek(timed->kernel, view, out);
+    stamp(timed, timed->timeline.clock, clock, &none, out->list, first);
+}
+
+bool stv_agrees_with_instant(const stv_timing *timing, const stv_instant *instant) {
+    return !instant->clock || (!timing->untimed && stv_common_clock(timing->clock, (stv_clock)instant->clock));
+}
+
+bool stv_timed_is_overdue(const stv_timed_kernel *timed, const stv_instant *instant) {
+    return timed->kernel->type->is_overdue && timed->kernel->type->is_overdue(timed->kernel, instant);
+}
+
+void stv_timed_tick(stv_timed_kernel *timed, stv_clock clock, const stv_instant *instant, stv_output *out) {
+    const int64_t first = stv_output_count(out);
+    const stv_times none = no_times(timed);
+    if (timed->kernel->type->tick) timed->kernel->type->tick(timed->kernel, instant, out);
     stamp(timed, timed->timeline.clock, clock, &none, out->list, first);
 }
 

@@ -34,6 +34,11 @@ void stv_timed_commit(stv_timed_kernel *timed, const stv_block *block, const stv
                       bool tight);
 
 void stv_timed_peek(const stv_timed_kernel *timed, stv_clock clock, stv_view view, stv_output *out);
+/* False if the moment's time does not go with those of the samples. */
+bool stv_agrees_with_instant(const stv_timing *timing, const stv_instant *instant);
+bool stv_timed_is_overdue(const stv_timed_kernel *timed, const stv_instant *instant);
+/* `out` has room for STV_TICK_RECORDS. */
+void stv_timed_tick(stv_timed_kernel *timed, stv_clock clock, const stv_instant *instant, stv_output *out);
 size_t stv_timed_nbytes(const stv_timed_kernel *timed);
 void stv_timed_free(stv_timed_kernel *timed);
 

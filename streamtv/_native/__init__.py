@@ -187,7 +187,7 @@ def error_for(outcome: int) -> Exception:
     if status == lib.STV_CLOSED:
         return ClosedError("the stream is closed and takes no more samples")
     if status == lib.STV_NO_TIMES:
-        return InputError("held=True, or a period given as a duration, needs a time for every sample")
+        return InputError("held=True, or a period or silence given as a duration, needs a time for every sample")
     if status == lib.STV_TOO_LONG:
         return InputError("the stream's positions would pass 2^62")
     if status == lib.STV_BAD_STATE:

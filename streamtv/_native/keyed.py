@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamtv import _inputs, _native, _times
 from streamtv._errors import bad_sample
 from streamtv._native import lib
-from streamtv._native.stream import NativeStream, Notes, SampleBlock, watched
+from streamtv._native.stream import Instant, NativeStream, Notes, SampleBlock, watched
 from streamtv._progress import Progress, silent
 from streamtv._records import Result, Schema, records_of, with_keys
 
@@ -65,6 +65,26 @@ class NativeKeyed(Generic[Result]):
         given = self._handle, null, key, null, null, null, null, _times.UNTIMED, n, time.monotonic()
         return self._results(lib.stv_keyed_extend(*given, _native.NO_WATCH))
 
+    def set_arrival(self, now: float, alone: bool) -> None:
+        """When the samples that are added from now on arrived; see `stv_arrival`."""
+        lib.stv_keyed_set_arrival(self._handle, now, alone)
+
+    def overdue(self, instant: Instant) -> Ids:
+        """Those of which `tick` would report a silence. It looks at every key, and changes nothing."""
+        ids = np.empty(self.count, np.int64)
+        if (outcome := lib.stv_keyed_overdue(self._handle, instant.for_core(), _native.pointer(ids))) < 0:
+            raise instant.refusal(outcome, self.clock)
+        return ids[:outcome]
+
+    def tick(self, ids: Ids, instant: Instant) -> Result:
+        """Tells distinct ids that time has passed."""
+        if self.closed:
+            raise _native.error_for(-lib.STV_CLOSED)
+        outcome = lib.stv_keyed_tick(self._handle, _native.pointer(_inputs.packed(ids)), len(ids), instant.for_core())
+        if outcome < 0:
+            raise instant.refusal(outcome, self.clock)
+        return self._results(outcome)
+
     def open_as(self, key: int, model: NativeStream[Result]) -> None:
         """Opens a key with a penalty of its own, that of `model`. `save` would not record it."""
         _native.check(lib.stv_keyed_open_as(self._handle, key, model.handle))
@@ -114,10 +134,10 @@ class NativeKeyed(Generic[Result]):
     def nbytes(self) -> int:
         return int(lib.stv_keyed_nbytes(self._handle))
 
-    def notes(self) -> Notes:
-        """Summed over the open keys."""
-        notes: Notes = lib.stv_keyed_notes(self._handle)
-        return notes
+    def notes(self, ids: Ids | None = None) -> Notes:
+        """Summed over those keys, or over all that are open."""
+        chosen = None if ids is None else _inputs.packed(ids)
+        return Notes.of(lib.stv_keyed_notes(self._handle, _native.pointer(chosen), 0 if ids is None else len(ids)))
 
     def save_one(self, key: int) -> bytes:
         """For `NativeStream.load`."""

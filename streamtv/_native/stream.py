@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, Protocol, cast
 import numpy as np
 
 from streamtv import _inputs, _native, _penalty, _times
-from streamtv._errors import warn
+from streamtv._errors import InputError, warn
 from streamtv._inputs import Floats
 from streamtv._native import Pointer, call, check, ffi, lib, pointer
 from streamtv._progress import Progress, reporting, silent
@@ -32,11 +32,46 @@ class SampleBlock(NamedTuple):
         return SampleBlock(self.values[start:stop], weights, times)
 
 
-class Notes(Protocol):
-    """`stv_notes`."""
+class Notes(NamedTuple):
+    """What a detector has to say beside its reports; see `stv_notes`."""
 
-    n_passed: int
-    n_under_cycle: int
+    n_passed: int = 0
+    n_under_cycle: int = 0
+    n_frozen: int = 0
+    n_invalid: int = 0
+    n_silent: int = 0
+    n_counters: int = 0
+    n_angles: int = 0
+
+    @staticmethod
+    def of(notes: Pointer) -> Notes:
+        return Notes(*[getattr(notes, name) for name in Notes._fields])
+
+
+class Instant(NamedTuple):
+    """A moment without a sample; see `stv_instant`."""
+
+    time: int = 0
+    clock: int = _times.UNTIMED
+    now: float = 0
+    resumed: float = 0
+
+    @staticmethod
+    def at(time: object) -> Instant:
+        """A time as users give it."""
+        clock, ticks = _times.one_time(time)
+        return Instant(int(np.array(ticks, np.float64).view(np.int64) if clock == _times.FLOAT else ticks), clock)
+
+    def for_core(self) -> Pointer:
+        return _native.struct("stv_instant", **self._asdict())
+
+    def refusal(self, outcome: int, clock: int) -> Exception:
+        """`clock` is that of the samples."""
+        if _native.failure(outcome).status != lib.STV_BAD_CLOCK:
+            return _native.error_for(outcome)
+        if clock == _times.UNTIMED:
+            return InputError("tick needs the samples to have times, and the earlier ones had none")
+        return _times.mismatch(clock, self.clock)
 
 
 class StreamInfo(Protocol):
@@ -46,7 +81,7 @@ class StreamInfo(Protocol):
     n_final: int
     nbytes: int
     n_held: int
-    notes: Notes
+    notes: Pointer
     clock: int
     closed: bool
 
@@ -143,6 +178,14 @@ class NativeStream(Generic[Result]):
     def skip(self, n: int) -> Result:
         """Adds `n` missing samples, at a cost that does not depend on `n`."""
         return self._results(lib.stv_skip(self.handle, _inputs.count(n, "n", least=0)))
+
+    def tick(self, instant: Instant) -> Result:
+        if (outcome := lib.stv_tick(self.handle, instant.for_core())) < 0:
+            raise instant.refusal(outcome, self.info().clock)
+        return self._results(outcome)
+
+    def notes(self) -> Notes:
+        return Notes.of(self.info().notes)
 
     def provisional(self) -> Result:
         if (results := self.shortcut.peek()) is not None:

@@ -131,7 +131,7 @@ def plot_segments(
         raise InputError("these segments have keys, so pass the times to segment_group and not to plot")
     sketch = Sketch(_titles(names, channels_of(segments)))
     for trace in traces:
-        key, values, _, stamps, _ = trace.unfolded()
+        key, values, _, stamps, *_ = trace.unfolded()
         stamps = stamps if times is None else _times.as_times(times, len(values))
         keys = None if key is None else [str(key)] * len(values)
         sketch.add_samples(values, stamps and _times.column(stamps.ticks, stamps.clock), keys)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Sequence
 
 from streamtv import StreamTVError, __version__
@@ -64,6 +65,8 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, module in _COMMANDS.items():
         command = commands.add_parser(name, help=module.SUMMARY, description=module.__doc__, allow_abbrev=False)
+        # Otherwise a value such as -40:125 or -127,85 is taken for a flag.
+        command._negative_number_matcher = re.compile(r"-\.?\d")  # noqa: SLF001
         module.add_arguments(command)
         add_examples(command, name)
         command.set_defaults(run=module.run, parser=command)

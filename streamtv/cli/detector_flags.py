@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from streamtv import Detector, _detection
-from streamtv._changes import KINDS
-from streamtv._detection import DEFAULT_MIN_DURATION, DIRECTIONS, Options
+from streamtv import Detector
+from streamtv._changes import PROCESS_KINDS
+from streamtv._detection import DEFAULT_MIN_DURATION, DIRECTIONS, READINGS, Options, options_of
 from streamtv.cli.options import DETECTOR_SETTINGS, as_usage_errors, number, whole_number
 from streamtv.streams.base import template_spec
 
@@ -37,7 +37,7 @@ def add(group: argparse._ActionsContainer) -> None:
         metavar="KIND,...",
         action="extend",
         type=lambda text: [name.strip() for name in text.split(",")],
-        help=f"which of {', '.join(KINDS)} to report (default: all)",
+        help=f"which of {', '.join(PROCESS_KINDS)} to report (default: all), or of the faults",
     )
     group.add_argument(
         "--period",
@@ -50,20 +50,42 @@ def add(group: argparse._ActionsContainer) -> None:
         default=None,
         help="each reading holds until the next, as with sensors that report only on change; needs times",
     )
+    group.add_argument(
+        "--reading",
+        choices=READINGS,
+        help="a counter is a running total, whose rate is judged; an angle is in degrees (default: level)",
+    )
+    group.add_argument("--valid", metavar="LOW:HIGH", help="the possible readings; others count as missing")
+    group.add_argument(
+        "--invalid",
+        metavar="CODE,...",
+        action="extend",
+        type=lambda text: [code.strip() for code in text.split(",")],
+        help="error codes, which count as missing, or none (default: auto, the well-known ones)",
+    )
+    group.add_argument(
+        "--faults",
+        action=argparse.BooleanOptionalAction,
+        help="also report a sensor that is frozen, invalid or silent, and when it has recovered",
+    )
+    group.add_argument(
+        "--silence",
+        metavar="DURATION",
+        help="how long without a sample is a fault, such as 10m, or none (default: auto, well beyond the usual gaps)",
+    )
 
 
 def _settings(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments that `detect` and `Detector` share, as far as the flags give them."""
     given = {name: value for name in DETECTOR_SETTINGS if (value := getattr(args, name)) is not None}
-    if given.get("period", "").lower() == "none":
-        given["period"] = None
+    for name in ("period", "invalid", "silence"):
+        if "".join(given.get(name, "")).lower() == "none":
+            given[name] = None
     return given
 
 
 def checked(args: argparse.Namespace) -> Options:
-    settings = dict(template_spec(make_detector(args)).settings)
-    del settings["max_delay"]
-    return _detection.checked(**settings)
+    return options_of(template_spec(make_detector(args)).settings)
 
 
 def make_detector(args: argparse.Namespace) -> Detector:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from streamtv import InputError, L0Stream, TVStream
-from streamtv._detection import DEFAULT_MAX_DELAY
+from streamtv._detection import DEFAULT_MAX_DELAY, SENSOR_DEFAULTS
 from streamtv._errors import subject_of
 from streamtv._l0 import DEFAULT_MAX_CANDIDATES
 from streamtv._loss import SELF_SCALING
@@ -29,7 +29,16 @@ _METHODS: dict[str, tuple[Callable[..., Stream], tuple[str, ...]]] = {
     "l0": (L0Stream, ("model", "min_size", "max_candidates")),
     "tv": (TVStream, ("lam1", "max_bytes")),
 }
-DETECTOR_SETTINGS = ("sensitivity", "min_change", "min_duration", "direction", "kinds", "period", "held")
+DETECTOR_SETTINGS = (
+    "sensitivity",
+    "min_change",
+    "min_duration",
+    "direction",
+    "kinds",
+    "period",
+    "held",
+    *SENSOR_DEFAULTS,
+)
 FORMAT_OF_ENDING = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".txt": "table"}
 _DECIMALS = {".": "point", ",": "comma"}
 

@@ -12,12 +12,13 @@ from itertools import groupby, pairwise
 from statistics import median
 from typing import NamedTuple
 
-from streamtv._changes import Change
+from streamtv._changes import FAULT_KINDS, Change
 from streamtv.output import words
 
 MOST_LINES = 26
 # So many spikes, or so many lasting changes, are all shown.
 _FEW = 8
+_FEW_FAULTS = 2
 _SHORTEST_RUN = 6
 # Sizes within this factor are alike.
 _ALIKE = 1.5
@@ -29,6 +30,7 @@ _OUTSTANDING_SPIKES = 3
 _NOTABLE_SHARE = 0.1
 
 _SUBJECTS = {"step": "the level", "noise": "the scatter"}
+_FAULT_VERBS = {"frozen": "froze", "silent": "fell silent", "recovered": "recovered"}
 _NOUNS = {"step": ("step", "steps"), "slope": ("turn of the trend", "turns of the trend")}
 _NOUNS["noise"] = "change of scatter", "changes of scatter"
 
@@ -39,12 +41,51 @@ class Line(NamedTuple):
     summary: str | None  # None for a single change
 
 
-def fold(changes: Sequence[Change]) -> list[Line]:
+def fold(changes: Sequence[Change], reading: str = "level") -> list[Line]:
     """At most `MOST_LINES` lines in the order of their first changes, which hold each change once."""
+    faults = _fault_lines(changes)
     spikes = _spike_lines(changes, [row for row, change in enumerate(changes) if change.kind == "spike"])
-    rows = [row for row, change in enumerate(changes) if change.kind != "spike"]
+    rows = [row for row, change in enumerate(changes) if change.kind in _NOUNS]
     lasting = _runs(changes, rows) if len(rows) > _FEW else _singles(changes, rows)
-    return sorted(spikes + _within(changes, lasting, MOST_LINES - len(spikes)))
+    lines = spikes + _within(changes, lasting, MOST_LINES - len(spikes) - len(faults))
+    return sorted(faults + [line if reading == "level" else _counted(changes, line) for line in lines])
+
+
+def _counted(changes: Sequence[Change], line: Line) -> Line:
+    """A summary without values, which for rates and angles would need more words to be right."""
+    counts = Counter(changes[row].kind for row in line.rows)
+    nouns = _NOUNS | {"spike": ("spike", "spikes")}
+    summary = ", ".join(f"{n:,} {nouns[kind][n > 1]}" for kind, n in counts.items())
+    return line._replace(summary=line.summary and summary)
+
+
+def _fault_lines(changes: Sequence[Change]) -> list[Line]:
+    """A fault that keeps coming is one line, with its recoveries. The last keeps its own if it has not ended."""
+    episodes: dict[str, list[list[int]]] = {}
+    latest: list[int] = []
+    for row, change in enumerate(changes):
+        if change.kind == "recovered" and len(latest) == 1:
+            latest.append(row)
+        elif change.kind in FAULT_KINDS:
+            episodes.setdefault(change.kind, []).append(latest := [row])
+    lines = []
+    for kind, each in episodes.items():
+        unended = each.pop() if each[-1] is latest and len(latest) == 1 else []
+        rows = [row for episode in each for row in episode]
+        if len(each) <= _FEW_FAULTS:
+            lines += _singles(changes, rows)
+        else:
+            lines.append(Line(rows, kind, _faults_in_words([changes[episode[0]] for episode in each])))
+        lines += _singles(changes, unended)
+    return lines
+
+
+def _faults_in_words(faults: list[Change]) -> str:
+    kind, times = faults[0].kind, f"{len(faults):,} times"
+    if kind != "invalid":
+        return f"the sensor {_FAULT_VERBS[kind]} {times}"
+    values = [words.rounded(value) for value, _ in Counter(fault.after for fault in faults).most_common(4)]
+    return f"readings were not valid {times} ({', '.join(values[:3])}{' and others' * (len(values) > 3)})"
 
 
 def _size(change: Change) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtv._changes import FAULT_KINDS
 from streamtv._text import printable
 from streamtv._times import NO_TIME
 from streamtv.output import cells
@@ -28,17 +29,56 @@ def figures(before: float, after: float) -> tuple[str, str, str]:
     return f"{before:{form}}", f"{after:{form}}", f"{size:+.3g}"
 
 
-def what(kind: str, before: float, after: float, per: str) -> str:
-    """`per` is what a slope is measured against. One per "second" is given in a longer unit if it is small."""
-    if kind == "slope" and per == "second":
-        steepest = max(abs(before), abs(after))
-        per = next((unit for unit, seconds in _SECONDS_IN.items() if steepest * seconds >= 0.1), "day")
-        before, after = before * _SECONDS_IN[per], after * _SECONDS_IN[per]
-    (old, new, size), up = figures(before, after), after > before
+def size_of(kind: str, before: float, after: float, reading: str = "level") -> float:
+    """With its sign. An angle goes the short way round."""
+    is_turn = reading == "angle" and kind in ("step", "spike")
+    return 180 - (180 - (after - before)) % 360 if is_turn else after - before
+
+
+def _in_longer_unit(before: float, after: float, per: str, power: int) -> tuple[float, float, str]:
+    """What is small per second is given per minute, hour or day."""
+    if per != "second":
+        return before, after, per
+    largest = max(abs(before), abs(after))
+    per = next((unit for unit, seconds in _SECONDS_IN.items() if largest * seconds**power >= 0.1), "day")
+    return before * _SECONDS_IN[per] ** power, after * _SECONDS_IN[per] ** power, per
+
+
+def _span(length: float, per: str) -> str:
+    if per == "second" and abs(length) < 1e15:
+        return duration(round(length * 1e9))
+    return f"{length:.4g} {'samples' if per == 'sample' else 'seconds' if per == 'second' else 'units of time'}"
+
+
+def _fault(kind: str, before: float, after: float, per: str) -> str:
+    if kind == "silent":
+        usual = f"; the usual gap is {_span(before, per)}" * (before > 0 and per != "sample")
+        return f"no reading came for {_span(after, per)}{usual}"
+    if kind == "recovered":
+        return f"good readings are back, at {rounded(after)}"
+    return (
+        f"the reading froze at {rounded(after)}" if kind == "frozen" else f"the reading {rounded(after)} is not valid"
+    )
+
+
+def what(kind: str, before: float, after: float, per: str, reading: str = "level") -> str:
+    """`per` is what slopes, rates and silences are measured in: "second", "sample" or "unit of time"."""
+    if kind in FAULT_KINDS:
+        return _fault(kind, before, after, per)
+    power, turn = (kind == "slope") + (reading == "counter"), size_of(kind, before, after, reading)
+    if power:
+        before, after, per = _in_longer_unit(before, after, per, power)
+    (old, new, size), up = figures(before, after), turn > 0
+    if reading == "angle" and not power and kind != "noise":
+        old, new, size = figures(before, before + turn)[0], figures(after, after - turn)[0], figures(0, turn)[2]
+    new += f" per {per}" * power
+    if kind == "step" and reading == "angle":
+        return f"the angle turned from {old} to {new} ({size})"
     if kind == "step":
-        return f"the level {'rose' if up else 'fell'} from {old} to {new} ({size})"
+        return f"the {'rate' if power else 'level'} {'rose' if up else 'fell'} from {old} to {new} ({size})"
     if kind == "slope":
-        return f"the trend turned {'up' if up else 'down'} from {old} to {new} per {per} ({size})"
+        subject = "the trend of the rate" if power == 2 else "the trend"
+        return f"{subject} turned {'up' if up else 'down'} from {old} to {new} ({size})"
     if kind == "noise":
         ratio = f"{after / before:.3g} times as much" if min(before, after) > 1e-6 * max(before, after) else size
         return f"the scatter {'grew' if up else 'shrank'} from {old} to {new} ({ratio})"

@@ -8,6 +8,7 @@ from streamtv import _detection, _inputs
 from streamtv._changes import CHANGE_SCHEMA, Change, Changes
 from streamtv._inputs import Numbers, Sample
 from streamtv._native.detector import new_stream
+from streamtv._native.stream import Instant
 from streamtv._progress import Progress
 from streamtv._times import Time, TimesLike
 from streamtv.streams.base import BaseStream
@@ -35,7 +36,8 @@ class Detector(BaseStream[Change, Changes], kind="detect"):
     direction : {"both", "up", "down"}, default "both"
         Which way a change must go to be reported.
     kinds : str or list of str, optional
-        Which of "step", "slope", "noise" and "spike" to report. By default all are.
+        Which of "step", "slope", "noise" and "spike" to report. By default all are. It may also name kinds of fault,
+        in place of `faults`.
     period : "auto", None, float, str or timedelta, default "auto"
         The length of a regular cycle, whose swings are not to be reported: a number of samples, or a duration such as
         "24h". A duration needs times, and takes numeric ones as seconds. "auto" finds cycles of up to 4,000 samples,
@@ -43,6 +45,21 @@ class Detector(BaseStream[Change, Changes], kind="detect"):
     held : bool, default False
         Whether each reading holds until the next one, as with sensors that report only when their value changes. It
         needs times.
+    reading : {"level", "counter", "angle"}, default "level"
+        What the samples are. A "counter" is a running total: its rate is judged and reported, and a reset or rollover
+        is no change. An "angle" is in degrees, so 359 is next to 0.
+    valid : (float, float), optional
+        The lowest and the highest possible reading, either of which may be None. A sample outside is invalid, and
+        counts as missing.
+    invalid : "auto", None, float or list of float, default "auto"
+        Error codes, which count as missing. "auto" takes a well-known code such as -9999, but only where it lies far
+        outside the signal. A list may include "auto".
+    faults : bool, default False
+        Whether to report failures of the sensor too, with the kinds "frozen", "invalid", "silent" and "recovered". See
+        docs/faults.md.
+    silence : "auto", None, float, str or timedelta, default "auto"
+        How long without a sample is a fault: a duration such as "10m", or seconds. That needs times, and takes numeric
+        ones as seconds. "auto" is well beyond the sensor's ordinary gaps, and None is never.
     max_delay : int, default 200
         An alarm is confirmed or withdrawn within this many samples of being raised.
 
@@ -66,9 +83,27 @@ class Detector(BaseStream[Change, Changes], kind="detect"):
         kinds: str | Iterable[str] | None = None,
         period: _detection.Period = "auto",
         held: bool = False,
+        reading: str = "level",
+        valid: _detection.Range = None,
+        invalid: _detection.Codes = "auto",
+        faults: bool = False,
+        silence: _detection.Period = "auto",
         max_delay: int = _detection.DEFAULT_MAX_DELAY,
     ) -> None:
-        options = _detection.checked(sensitivity, min_change, min_duration, direction, kinds, period, held)
+        options = _detection.checked(
+            sensitivity,
+            min_change,
+            min_duration,
+            direction,
+            kinds,
+            period,
+            held,
+            reading,
+            valid,
+            invalid,
+            faults,
+            silence,
+        )
         max_delay = _inputs.count(max_delay, "max_delay")
         settings = {**options.as_arguments(), "max_delay": max_delay}
         super().__init__(StreamSpec("detect", settings, CHANGE_SCHEMA, lambda: new_stream(options, max_delay)))
@@ -141,6 +176,31 @@ class Detector(BaseStream[Change, Changes], kind="detect"):
         ['raised', 'confirmed']
         """
         return self._core.extend(values, None, times, progress)
+
+    def tick(self, time: Time) -> Changes:
+        """Tells the detector that time has passed without a sample, so that it can report a silence while it lasts.
+
+        Call it now and then from a timer. Without it, a silence is reported only when the next sample comes.
+
+        Parameters
+        ----------
+        time : number, date or duration
+            The present time, of the same kind as the samples' times.
+
+        Returns
+        -------
+        Changes
+            With `faults=True`, the reports of a silence that has now lasted too long. Each silence is reported once.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> detector = streamtv.Detector(faults=True, silence="10m")
+        >>> reports = detector.extend([4.0, 4.1, 3.9], times=[0, 60, 120])
+        >>> len(detector.tick(300)), detector.tick(900).kind.tolist()
+        (0, ['silent', 'silent'])
+        """
+        return self._core.tick(Instant.at(time))
 
     def provisional(self) -> Changes:
         """Gives the alarms that have been raised, but not yet confirmed or withdrawn. It changes nothing.

@@ -14,7 +14,7 @@ from streamtv import _inputs, _penalty, _times
 from streamtv._errors import InputError, warn
 from streamtv._inputs import Numbers, Sample
 from streamtv._native.keyed import Ids, busy_error
-from streamtv._native.stream import SampleBlock
+from streamtv._native.stream import Instant, SampleBlock
 from streamtv._progress import Progress
 from streamtv._records import Columns, Joined, Result, records_of
 from streamtv._segments import Segments
@@ -179,6 +179,31 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
                 (key,) = self._table.keys_of(np.array([number])).tolist()
                 warn(f"key {key!r:.80}: {_penalty.noise_has_grown(position)}. This is not said again for other keys")
         return self._named(results, block)
+
+    @_one_thread
+    def tick(self, time: Time) -> _Results:
+        """Tells every key's `Detector` that time has passed, as `Detector.tick` does. Other streams pass it over.
+
+        Parameters
+        ----------
+        time : number, date or duration
+            The present time, of the same kind as the samples' times.
+
+        Returns
+        -------
+        Segments or Changes
+            With `faults=True`, the reports of the keys that have now been silent for too long.
+
+        Examples
+        --------
+        >>> import streamtv
+        >>> sensors = streamtv.KeyedStreams(streamtv.Detector(faults=True, silence="10m"))
+        >>> reports = sensors.extend(["freezer", "hall", "hall"], [-18.0, 21.0, 21.1], times=[0, 0, 600])
+        >>> sensors.tick(900).key.tolist()
+        ['freezer', 'freezer']
+        """
+        instant = Instant.at(time)
+        return self._named(self._core.tick(self._core.overdue(instant), instant))
 
     def _named(self, results: Joined, taken: SampleBlock | None = None) -> Joined:
         if self._table.text:

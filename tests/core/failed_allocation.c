@@ -157,8 +157,13 @@ static stv_stream *l0_line(void) { return l0_model(STV_LINE); }
 static stv_stream *l0_spread(void) { return l0_model(STV_SPREAD); }
 
 static stv_stream *detector(void) {
-    return stv_detector_stream(&(stv_detector_settings){
-        .sensitivity = 1, .min_duration = 5, .max_delay = 200, .kinds = 15, .finds_period = true});
+    return stv_detector_stream(&(stv_detector_settings){.sensitivity = 1,
+                                                        .min_duration = 5,
+
+                                                        .max_delay = 200,
+                                                        .kinds = 255,
+                                                        .finds_period = true},
+                               NULL);
 }
 
 static snapshot take_keyed(stv_keyed *keyed) {

@@ -75,11 +75,12 @@ static stv_outcome group_prune(double *out) {
 /* The list of steps has to grow, and ends too full to be shrunk, which may fail unreported. */
 static stv_outcome detect(double *out) {
     enum { LENGTH = 3000, EVERY = 50 };
-    static double signal[LENGTH], fit[LENGTH];
-    for (int32_t i = 0; i < LENGTH; i++) signal[i] = sin(i * i) + i / EVERY % 2 * 20;
-    const stv_detector_settings settings = {.sensitivity = 1, .min_duration = 5, .kinds = 15};
+    static double signal[LENGTH], judged[LENGTH], fit[LENGTH];
+    for (int32_t i = 0; i < LENGTH; i++) signal[i] = i % 700 == 9 ? 100 : sin(i * i) + i / EVERY % 2 * 20;
+    const stv_detector_settings settings = {.sensitivity = 1, .min_duration = 5, .kinds = 255};
     const stv_outcome outcome =
-        stv_detect(&settings, &(stv_signal){.values = signal, .n = LENGTH}, true, NULL, fit, &(stv_explanation){0});
+        stv_detect(&settings, &(stv_sensor_limits){.valid_low = -50, .valid_high = 50},
+                   &(stv_signal){.values = signal, .n = LENGTH}, true, NULL, judged, fit, &(stv_explanation){0});
     if (outcome < 0) return outcome;
     stv_segments *changes = (stv_segments *)(uintptr_t)outcome;
     CHECK(changes && changes->count == LENGTH / EVERY - 1);

@@ -90,7 +90,7 @@ def test_a_clean_step_is_found_whatever_came_200_samples_before(find, seed):
 def test_a_spike_is_found_soon_after_readings_of_any_size(find):
     y = noise(1500)
     y[[300, 500, 501, 502]], y[900] = 9.9e37, 20
-    assert [(c.kind, c.position) for c in find(y)] == [("spike", 300), ("spike", 500), ("spike", 900)]
+    assert [(c.kind, c.position) for c in find(y, invalid=None)] == [("spike", 300), ("spike", 500), ("spike", 900)]
 
 
 @both

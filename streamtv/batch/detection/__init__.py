@@ -17,6 +17,7 @@ from streamtv._progress import Progress, part_of, reporting
 from streamtv._records import Keys, Records, with_origin
 from streamtv.batch.arrays import Channels
 from streamtv.batch.detection.outline import with_outline
+from streamtv.batch.detection.readings import with_repeats
 
 
 def detect(
@@ -30,6 +31,11 @@ def detect(
     kinds: str | Iterable[str] | None = None,
     period: _detection.Period = "auto",
     held: bool = False,
+    reading: str = "level",
+    valid: _detection.Range = None,
+    invalid: _detection.Codes = "auto",
+    faults: bool = False,
+    silence: _detection.Period = "auto",
     progress: Progress = False,
 ) -> Changes:
     """Finds what changed in a recorded signal, when, and by how much.
@@ -55,7 +61,8 @@ def detect(
     direction : {"both", "up", "down"}, default "both"
         Which way a change must go to be reported.
     kinds : str or list of str, optional
-        Which of "step", "slope", "noise" and "spike" to report. By default all are.
+        Which of "step", "slope", "noise" and "spike" to report. By default all are. It may also name kinds of fault,
+        in place of `faults`.
     period : "auto", None, float, str or timedelta, default "auto"
         The length of a regular cycle, whose swings are not to be reported: a number of samples, or a duration such as
         "24h". A duration needs times, and takes numeric ones as seconds. "auto" looks for cycles, and None allows for
@@ -63,6 +70,21 @@ def detect(
     held : bool, default False
         Whether each reading holds until the next one, as with sensors that report only when their value changes. It
         needs times.
+    reading : {"level", "counter", "angle"}, default "level"
+        What the samples are. A "counter" is a running total: its rate is judged and reported, and a reset or rollover
+        is no change. An "angle" is in degrees, so 359 is next to 0.
+    valid : (float, float), optional
+        The lowest and the highest possible reading, either of which may be None. A sample outside is invalid, and
+        counts as missing.
+    invalid : "auto", None, float or list of float, default "auto"
+        Error codes, which count as missing. "auto" takes a well-known code such as -9999, but only where it lies far
+        outside the signal. A list may include "auto".
+    faults : bool, default False
+        Whether to report failures of the sensor too, with the kinds "frozen", "invalid", "silent" and "recovered". See
+        docs/faults.md.
+    silence : "auto", None, float, str or timedelta, default "auto"
+        How long without a sample is a fault: a duration such as "10m", or seconds. That needs times, and takes numeric
+        ones as seconds. "auto" is well beyond the sensor's ordinary gaps, and None is never.
     progress : bool or callable, default False
         True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
         raises.
@@ -82,7 +104,9 @@ def detect(
     ...     print(change.kind, change.position, round(change.before), round(change.after))
     step 200 20 26
     """
-    options = _detection.checked(sensitivity, min_change, min_duration, direction, kinds, period, held)
+    options = _detection.checked(
+        sensitivity, min_change, min_duration, direction, kinds, period, held, reading, valid, invalid, faults, silence
+    )
     return explained(y, times, options, progress)[0]
 
 
@@ -92,8 +116,9 @@ def explained(
     options: _detection.Options,
     progress: Progress,
     near_misses: bool = False,
+    end: int | None = None,
 ) -> tuple[Changes, list[Explanation]]:
-    """`detect`, with what it made of each signal."""
+    """`detect`, with what it made of each signal. `end` is the tick until which samples could have come."""
     table = Channels(y, None)
     check_rows(table.values)
     stamps = table.times(times)
@@ -101,7 +126,7 @@ def explained(
         need = (
             "needs times, to tell how long each reading holds" if options.held else "is a duration, so it needs times"
         )
-        raise bad_setting("held" if options.held else "period", need)
+        raise bad_setting(options.needs_times, need)
 
     keys = _keys(table) if table.is_table else None
     names = [None] if keys is None else keys.tolist()
@@ -110,10 +135,12 @@ def explained(
     options = options._replace(min_duration=min(options.min_duration, max(len(table.values) // 2, 1)))
     with reporting(progress) as report:
         for channel, key in enumerate(names):
-            signal = table.values[:, channel].copy()
-            whole = detect_whole(options, signal, stamps, near_misses, part_of(report, channel, table.channels))
-            parts.append(with_outline(whole, signal, stamps, options))
-            traces.append(Trace(key, signal, whole.fit, stamps))
+            signal = np.ascontiguousarray(table.values[:, channel])
+            whole = detect_whole(options, signal, stamps, near_misses, part_of(report, channel, table.channels), end)
+            parts.append(with_outline(whole, stamps, options))
+            traces.append(
+                Trace(key, with_repeats(whole.judged, signal, options), whole.fit, stamps, reading=options.reading)
+            )
             explanations.append(whole.explanation)
             report((channel + 1) / table.channels)
     array = np.concatenate(parts)

@@ -19,6 +19,7 @@ from streamtv._times import FLOAT, INTEGER, NO_TIME, Timestamps
 
 # The shapes of noise under which the level wanders: fast drift, a random walk and a smooth curve.
 _WANDERING = [2, 3, 7]
+_REPLACED = ("step", "slope", "noise")
 # Steadiness is measured over this share of the signal's length. One random walk in 60 reaches the least, and hardly any
 # the sure one.
 _SPANS, _LEAST_STEADINESS, _SURE_STEADINESS = 20, 1.65, 1.9
@@ -45,9 +46,9 @@ def _time_a_sample(stamps: Timestamps | None, start: int, stop: int, usual: floa
     return time if 0 < time < np.inf and NO_TIME not in (first, last) else usual
 
 
-def with_outline(whole: Whole, signal: Floats, stamps: Timestamps | None, options: Options) -> NDArray[np.void]:
+def with_outline(whole: Whole, stamps: Timestamps | None, options: Options) -> NDArray[np.void]:
     """The records, with the outline's corners in place of the model's slopes and gradual steps if it applies."""
-    records, shapes = whole.records, whole.explanation.shapes
+    records, signal, shapes = whole.records, whole.judged, whole.explanation.shapes
     wanders = 2 * sum(shapes[i] for i in _WANDERING) > sum(shapes) > 2 * whole.explanation.n_cyclic
     if not wanders or "slope" not in options.kinds or options.held:
         return records
@@ -61,6 +62,8 @@ def with_outline(whole: Whole, signal: Floats, stamps: Timestamps | None, option
         np.clip(observed.searchsorted(records["position"]), 2, len(values) - 2),
         records["after"] - records["before"],
     )
+    if options.reading == "angle":
+        sizes = (sizes + 180) % 360 - 180
     steps = (records["kind"] == KINDS.index("step")) & (
         np.abs(values[at + 1] - values[at - 2]) * scale >= np.abs(sizes) / 2
     )
@@ -111,7 +114,7 @@ def with_outline(whole: Whole, signal: Floats, stamps: Timestamps | None, option
     # New noise at a corner is part of that change.
     apart = [all(not low <= position <= high for _, low, high, *_ in corners) for position in records["position"]]
     noises = (records["kind"] == KINDS.index("noise")) & np.array(apart, bool)
-    kept = records[steps | noises | (records["kind"] == KINDS.index("spike"))]
+    kept = records[steps | noises | ~np.isin(records["kind"], [KINDS.index(kind) for kind in _REPLACED])]
     joined = np.concatenate([kept, CHANGE_SCHEMA.from_columns(len(corners), columns).array])
     joined = joined[np.argsort(joined["position"], kind="stable")]
     order = np.arange(len(joined))

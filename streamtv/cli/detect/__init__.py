@@ -22,6 +22,7 @@ from streamtv.cli.reading import Input
 from streamtv.cli.results import check_plot, open_output
 from streamtv.output.descriptor import Output
 from streamtv.streams.base import template_spec
+from streamtv.tables.errors import TableError
 
 SUMMARY = "tell what changed, when and by how much"
 
@@ -58,7 +59,10 @@ def _detect(args: argparse.Namespace, detector: Detector, interrupt: Interrupt, 
         if source.table is None:
             say("the input has no samples")
             return
-        signals = Signals(args, source, source.table, template_spec(detector).needs_times)
+        chosen = detector_flags.checked(args)
+        if chosen.needs_times == "silence" and source.table.layout.time is None:
+            raise TableError("--silence needs times, but none were found; name them with --time-column")
+        signals = Signals(args, source, source.table, chosen, template_spec(detector).needs_times)
         writer = ChangeWriter(args, signals, output, live=not source.finite)
         if not source.finite:
             if args.explain:

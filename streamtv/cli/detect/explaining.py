@@ -53,7 +53,7 @@ def _lines(told: Explanation, key: str | None, signals: Signals, clock: int) -> 
         offsets = signals.offsets.at(misses.time, [] if key is None else [key] * len(misses))
         times = cells.times(misses.time, "", signals.clock is Clock.UTC, "", offsets)
     for miss, time in zip(misses, times, strict=True):
-        what = words.what(miss.kind, miss.before, miss.after, signals.slope_unit)
+        what = signals.what(miss)
         lines.append(f"not reported, with a score of {miss.score:.2f}: at {words.when(miss.position, time)} {what}")
     return lines + ["no other change came near to being reported"] * (not misses)
 

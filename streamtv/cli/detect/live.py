@@ -30,7 +30,7 @@ def raise_alarms(args: argparse.Namespace, detector: Detector, signals: Signals,
     once, n_reports = Once(), 0
 
     def notes() -> Notes:
-        return core_of(detector).info().notes if keyed is None else keyed_core_of(keyed).notes()
+        return core_of(detector).notes() if keyed is None else keyed_core_of(keyed).notes()
 
     def report(changes: Changes) -> None:
         nonlocal n_reports

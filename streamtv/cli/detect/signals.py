@@ -9,11 +9,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import L0Stream
+from streamtv import Change, L0Stream
+from streamtv._detection import Options
 from streamtv._times import NO_TIME
 from streamtv.cli.messages import Once
 from streamtv.cli.options import flag
 from streamtv.cli.reading import Input
+from streamtv.output import words
 from streamtv.output.offsets import OffsetHistory
 from streamtv.tables.columns import distinct
 from streamtv.tables.errors import TableError
@@ -33,7 +35,10 @@ class Signals:
     `needs_times` names the setting for which a sample without a time is a fault of the table.
     """
 
-    def __init__(self, args: argparse.Namespace, source: Input, table: Table, needs_times: str | None) -> None:
+    def __init__(
+        self, args: argparse.Namespace, source: Input, table: Table, options: Options, needs_times: str | None
+    ) -> None:
+        self.options = options
         self._source, self._table, self._needs_times = source, table, needs_times
         self._skips, self._note = args.on_error == "skip", Once()
         self.names, self.clock = distinct(table.layout.value_names), table.clock
@@ -51,6 +56,9 @@ class Signals:
         if self._rises <= 2 * self._falls:
             return "sample"
         return "unit of time" if self.clock is Clock.NUMBER else "second"
+
+    def what(self, change: Change) -> str:
+        return words.what(change.kind, change.before, change.after, self.slope_unit, self.options.reading)
 
     def __iter__(self) -> Iterator[ParsedRows]:
         # A detector takes one column, so a stream that takes them all checks the weights.

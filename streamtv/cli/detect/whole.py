@@ -19,6 +19,7 @@ from streamtv.cli.detect.signals import Signals
 from streamtv.cli.detect.writing import ChangeWriter
 from streamtv.cli.messages import progress, say
 from streamtv.cli.results import plot_title
+from streamtv.cli.sensor_advice import sensor_advice
 from streamtv.tables.table import ParsedRows
 
 
@@ -28,8 +29,10 @@ def find_changes(args: argparse.Namespace, signals: Signals, whole: ParsedRows |
     writer.expect(list(dict.fromkeys(whole.keys or ())) if whole else [])
     writer.write(changes if signals.has_key_column else changes[np.argsort(changes.position, kind="stable")])
     writer.finish()
-    explaining.say_passed(sum(each.n_passed for each in told.values()))
-    if writer.in_words and any(each.n_under_cycle for each in told.values()):
+    explaining.say_passed(sum(each.notes.n_passed for each in told.values()))
+    for advice in sensor_advice({key: each.notes for key, each in told.items()}, signals.options):
+        say(advice)
+    if writer.in_words and any(each.notes.n_under_cycle for each in told.values()):
         say(explaining.UNDER_CYCLE)
     for key, each in told.items() if args.explain and whole else ():
         explaining.explain(key, each, signals, whole.stamps.clock if whole and whole.stamps else _times.UNTIMED)
@@ -44,19 +47,27 @@ def _detect_each(
 ) -> tuple[Changes, list[Trace], dict[str | None, Explanation]]:
     parts, told, chosen, stamps = [], {}, detector_flags.checked(args), whole.stamps
     traces: list[Trace] = []
+    end = _end_of(stamps) if stamps and whole.keys else None
     with progress(len(whole), unit=" samples") as advance, options.as_usage_errors(args):
         for key, rows in _rows_by_key(whole.keys):
-            values, done = whole.values[rows], 0
+            values, times, done = whole.values[rows], stamps and stamps.part(rows), 0
 
             def report(share: float, n: int = len(values)) -> None:
                 nonlocal done
                 advance(int(share * n) - done)
                 done = int(share * n)
 
-            found, (told[key],) = explained(values, stamps and stamps.part(rows), chosen, report, args.explain)
+            found, (told[key],) = explained(values, times, chosen, report, args.explain, end)
             traces += [trace._replace(key=key) for trace in origin_of(found).traces if args.plot is not None]
             parts.append(found if key is None else with_keys(found, np.full(len(found), key, object)))
     return concatenate(parts), traces, told
+
+
+def _end_of(stamps: _times.Timestamps) -> int | None:
+    """When the table ends, by which a sensor whose rows stop earlier is silent. One wrong time does not move it."""
+    times = stamps.ticks.view(np.float64) if stamps.clock == _times.FLOAT else stamps.ticks
+    known = times[np.isfinite(times) if stamps.clock == _times.FLOAT else times != _times.NO_TIME]
+    return int(np.partition(known, -2)[-2].view(np.int64)) if len(known) > 1 else None
 
 
 def _rows_by_key(keys: list[str] | None) -> Iterator[tuple[str | None, slice | NDArray[np.intp]]]:

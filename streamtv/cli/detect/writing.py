@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import argparse
 
+import numpy as np
+
 from streamtv import Change, Changes
-from streamtv._changes import CHANGE_SCHEMA, KINDS, STATUSES
+from streamtv._changes import CHANGE_SCHEMA, FAULT_KINDS, STATUSES
 from streamtv._records import Role
 from streamtv.cli import options
 from streamtv.cli.detect.signals import Signals
@@ -36,7 +38,7 @@ class ChangeWriter:
         # A feed's columns of values are known before its alarms are.
         widest = 0 if signals.has_key_column else max(map(width_of, signals.names))
         self._widths = {"key": min(widest, _WIDEST_COLUMN), "when": 0, "status": max(map(len, STATUSES))}
-        self._widths["kind"] = max(map(len, KINDS))
+        self._widths["kind"] = max(map(len, signals.options.reported))
         self._sensors: list[str] = []
         self._any_confirmed = False
         self._raised_as: dict[tuple[object, int], str] = {}
@@ -55,7 +57,10 @@ class ChangeWriter:
             if self._records:
                 self._records.write(self._columns(changes))
             else:
-                self._output.write(self._lines(changes))
+                # A fault is confirmed as soon as it is raised, so one line is enough for a reader.
+                self._output.write(
+                    self._lines(changes[~np.isin(changes.kind, FAULT_KINDS) | (changes.status != "raised")])
+                )
             if self._output.is_terminal():
                 clear_progress()
         self._output.flush()
@@ -114,7 +119,7 @@ class ChangeWriter:
         return sorted(
             line._replace(rows=[rows[index] for index in line.rows])
             for rows in rows_of_each(keys or [""] * len(changes)).values()
-            for line in folding.fold([changes[row] for row in rows])
+            for line in folding.fold([changes[row] for row in rows], self._signals.options.reading)
         )
 
     def _grouped(self, keys: list[str], lines: list[str]) -> str:
@@ -131,7 +136,7 @@ class ChangeWriter:
 
     def _sentence(self, change: Change, when: str) -> str:
         """It says how an alarm was raised if that was revised, since a reader pairs the two lines by kind and time."""
-        sentence = words.what(change.kind, change.before, change.after, self._signals.slope_unit)
+        sentence = self._signals.what(change)
         if (doubt := max(change.position - change.earliest, change.latest - change.position)) > 2:
             sentence += f"; it began then, give or take {doubt} samples"
         if change.status == "withdrawn":

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _model
+from streamtv import _detection, _model
 from streamtv._errors import StateError
 from streamtv._native.keyed import Ids
 from streamtv.live import waiting
@@ -135,9 +135,9 @@ def _in_slices(early: dict[int, Samples]) -> Iterator[list[object]]:
 def differences(feeds: FeedStreams, header: dict[str, Any]) -> list[str]:
     """How the saved settings differ from those of `feeds`, in words."""
     try:
-        # The default model is the one setting that a header leaves out.
+        # A header leaves these settings out at their defaults.
         saved, now = (
-            {"method": each["kind"], "model": _model.DEFAULT, **each["settings"]}
+            {"method": each["kind"], "model": _model.DEFAULT, **_detection.SENSOR_DEFAULTS, **each["settings"]}
             for each in (header["template"], feeds.spec.header())
         )
     except (KeyError, TypeError):
