@@ -135,7 +135,7 @@ def test_ordinary_gaps_are_no_silence_after_a_week_but_the_end_is(kind):
     for seed in range(10):
         times = sensors.SCHEDULES[kind](np.random.default_rng(seed))
         detector = Detector(kinds="silent", period=None)
-        assert not (detector.extend(noise(len(times)), times).time > 7 * sensors.DAY).any()
+        assert all(change.time < 7 * sensors.DAY for change in detector.extend(noise(len(times)), times))
         assert detector.tick(times[-1] + 10 * sensors.DAY).kind.tolist() == ["silent"] * 2
 
 

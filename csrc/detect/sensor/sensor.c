@@ -147,13 +147,13 @@ STV_INLINE bool is_invalid(const stv_stage *stage, double value) {
            settings->knows_codes && stv_is_far_code(motion, value, settings->reading == STV_LEVEL);
 }
 
-/* False if the model is not to have this repeat. It gets none once they are unlikely, which is well before they are a
- * fault, or it would report the lack of noise itself. */
+/* False if the model is not to have this repeat. A live one gets none beyond the longest recent run, since a few are
+ * enough for it to believe that the noise has gone. */
 static bool follow_run(const stv_stage *stage, stv_sample_at at) {
     stv_sensor *sensor = stage->sensor;
     stv_motion *motion = &sensor->motion;
     stv_count(&motion->run);
-    if (motion->run < STV_MOTION_MEMORY / 3 || stage->settings->reading == STV_COUNTER) return true;
+    if ((float)motion->run <= motion->longest_run || stage->settings->reading == STV_COUNTER) return true;
     const float frozen_run = sensor->stuck ? 0 : stv_frozen_run(motion);
     if ((float)motion->run >= frozen_run && sensor->fault != STV_FROZEN) {
         const stv_sample_at since = sensor->stuck || sensor->fault ? at : sensor->moved;
@@ -161,7 +161,7 @@ static bool follow_run(const stv_stage *stage, stv_sample_at at) {
         if (!is_asked_for(stage, STV_FROZEN) && !sensor->stuck) report_as_noise(stage, since, at.position + 1, true);
         sensor->stuck = true;
     }
-    return (float)motion->run < frozen_run / 3;
+    return stage->foreseen ? !sensor->stuck : isinf(frozen_run);
 }
 
 /* How much of a long run that ends at `value` is ordinary. A fault or a rest says nothing of how the sensor moves, but
