@@ -54,6 +54,18 @@ CASES = {
     "held": Case(noise(11), 1500, options={"held": True}, times=60 * K + K * K % 37),
     "constant": Case(np.full(len(K), 3.0), 1500),
 }
+# With the options for sensors. Each was saved in the middle of a fault, which ends at 1550.
+_STUCK = np.where((K > 1450) & (K < 1550), 1450, K)
+_FAULTY = {"faults": True, "valid": (-5e4, 5e4), "invalid": [-1, "auto"], "silence": "2h"}
+SENSORS = {
+    "frozen": Case((20 + noise(12))[_STUCK], 1500, options={"faults": True}),
+    "counter": Case(
+        np.where(_STUCK == K, (20 + noise(13)).cumsum(), -1), 1500, None, {**_FAULTY, "reading": "counter"}, DATES
+    ),
+    "angle": Case(
+        np.where(_STUCK == K, 3 * noise(14) % 360, np.nan), 1500, None, {**_FAULTY, "reading": "angle"}, DATES
+    ),
+}
 # The keys of the saved keyed streams and of the Spark bucket.
 KEYS = ("first-samples", "calm", "trend", "step", "spike")
 
@@ -66,12 +78,13 @@ SERVED = {
     for seed, (key, at) in enumerate(STEPS.items(), 20)
 }
 
-# The version of saved streams that a detector has today, and the cases that are stored in it.
-VERSION, TODAYS = 3, ("first-samples", "step", "spike", "daily", "period-none", "held")
+# Files are named by the version of saved streams, and then by the detector's own format where that has changed since.
+# These cases are stored in each version from 3 on.
+VERSION, TODAYS = "3-3", ("first-samples", "step", "spike", "daily", "period-none", "held")
 
 if __name__ == "__main__":
-    for name in TODAYS:
-        case, file = CASES[name], UPGRADE / f"{name}.v{VERSION}.bin"
+    for name in (*TODAYS, *SENSORS):
+        case, file = (CASES | SENSORS)[name], UPGRADE / f"{name}.v{VERSION}.bin"
         if not file.exists():
             detector = Detector(**case.options or {})
             detector.extend(case.values[: case.saved_at], part(case.times, slice(case.saved_at)))

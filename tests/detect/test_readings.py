@@ -70,7 +70,8 @@ def test_wild_readings_do_not_carry_an_angle_round(find):
     assert not find(wind, reading="angle", kinds=["step", "slope"])
 
 
-@pytest.mark.parametrize("speed", [3, 50, -120])
+@pytest.mark.parametrize("speed", [3, 30, -30])
 def test_what_keeps_spinning_is_a_trend(find, speed):
-    found = find((speed * K + noise(len(K)) + 20 * RISE) % 360, reading="angle")
-    assert_changes(found[found.position > 30], [("step", 700)])
+    found = find((speed * (K + np.maximum(K - 700, 0) / 4) + noise(len(K))) % 360, reading="angle")
+    assert_changes(found, [("slope", 700)], within=10)
+    assert (found[0].before, found[0].after) == pytest.approx((speed, 1.25 * speed), rel=0.05)

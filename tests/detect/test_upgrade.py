@@ -6,14 +6,14 @@ import pytest
 import streamtv
 from streamtv import Detector
 from streamtv._spark.bucket import Bucket
-from tests.detect.stored import CASES, KEYS, LATER, TODAYS, UPGRADE, VERSION, K
+from tests.detect.stored import CASES, KEYS, LATER, SENSORS, TODAYS, UPGRADE, VERSION, K
 from tests.spark.test_bucket import settings_for, step
 from tests.support import part
 
 # The id of each alarm that was open.
 IDS = {"step": 1500, "spike": 1500, "noise": 1501}
 
-STORED = [(name, 1) for name in CASES] + [(name, 3) for name in TODAYS]
+STORED = [(name, 1) for name in CASES] + [(name, version) for name in TODAYS for version in (3, VERSION)]
 
 
 def opened(name, version=1):
@@ -41,7 +41,13 @@ def assert_goes_on(name, found):
         assert confirmed.time == case.times[LATER]
 
 
-@pytest.mark.parametrize("name", TODAYS)
+@pytest.mark.parametrize("name", SENSORS)
+def test_a_fault_that_was_stored_ends_once(name):
+    found = go_on(opened(name, VERSION), SENSORS[name], 1500, LATER)
+    assert [(change.kind, change.position) for change in found] == [("recovered", 1550)] * 2
+
+
+@pytest.mark.parametrize("name", [*TODAYS, *SENSORS])
 def test_todays_format_is_the_stored_one(name):
     assert opened(name, VERSION).to_bytes() == (UPGRADE / f"{name}.v{VERSION}.bin").read_bytes()
 

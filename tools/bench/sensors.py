@@ -6,20 +6,26 @@ python -m tools.bench.sensors
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 import streamtv
+from streamtv._detection import options_of
+from streamtv._native.detector import judged_values
+from streamtv._times import as_times
+from streamtv.streams.base import template_spec
 from tools.bench import feeds, hard_feeds
+from tools.bench.harness import Report, race, run_sections
 
 Floats = NDArray[np.float64]
 Make = Callable[[Generator], Floats]
 
 DAY, N = 86400.0, 3000
 K = np.arange(N)
-FIRST_SEED = 5000
+SEEDS = range(5000, 5200)
 
 
 def _correlated(rng: Generator, memory: float) -> Floats:
@@ -125,24 +131,39 @@ def n_silent_after_a_week(times: Floats) -> int:
     return int(np.count_nonzero(found.time > 7 * DAY)) // 2 if found else 0
 
 
-def main() -> int:
-    """Prints each figure, and fails if one misses its target."""
-    seeds, missed = range(FIRST_SEED, FIRST_SEED + 200), 0
+def frozen(report: Report, _: int) -> None:
+    report.heading("Noisy sensors that freeze: the share reported within 30 samples")
     for kind in NOISY:
-        delays = np.array([delay_when_frozen(kind, seed) for seed in seeds])
-        print(f"{kind}: frozen within 30 samples {np.mean(delays <= 30):.1%}, after a median of {np.median(delays):g}")
-        missed += np.mean(delays <= 30) < 0.95
-    rngs = [np.random.default_rng(seed) for seed in seeds]
-    false = {f"{kind}: frozen": sum(n_frozen(make(rng)) for rng in rngs) for kind, make in STILL.items()}
+        delays = np.array([delay_when_frozen(kind, seed) for seed in SEEDS])
+        detail = f"{kind}; a median of {np.median(delays):g} samples"
+        report.figure("", 100 * float(np.mean(delays <= 30)), detail, at_least=95, unit="%")
+    report.heading("Sound sensors: reports of frozen")
+    for kind, make in STILL.items():
+        report.figure("", sum(n_frozen(make(np.random.default_rng(seed))) for seed in SEEDS), kind, at_most=0, unit="")
     for family in feeds, hard_feeds:
-        signals = (family.feed(kind, seed)[0] for kind in family.KINDS for seed in seeds[:5])
-        false[f"{family.__name__}: frozen"] = sum(map(n_frozen, signals))
+        signals = (family.feed(kind, seed)[0] for kind in family.KINDS for seed in SEEDS[:5])
+        report.figure("", sum(map(n_frozen, signals)), family.__name__, at_most=0, unit="")
+
+
+def silent(report: Report, _: int) -> None:
+    report.heading("Sound sensors: reports of silent, after the first week of a month")
     for kind, make in SCHEDULES.items():
-        false[f"{kind}: silent after a week"] = sum(n_silent_after_a_week(make(rng)) for rng in rngs[:50])
-    for name, count in false.items():
-        print(f"{name} {count} times")
-    return int(missed > 0 or any(false.values()))
+        count = sum(n_silent_after_a_week(make(np.random.default_rng(seed))) for seed in SEEDS[:50])
+        report.figure("", count, kind, at_most=0, unit="")
+
+
+def speed(report: Report, repeats: int) -> None:
+    report.heading("The time of the stage alone, over that of the rest of the detector")
+    rng = np.random.default_rng(0)
+    y, times = rng.normal(100, 1, 10**6), rng.uniform(0.9, 1.1, 10**6).cumsum()
+    cases = {"plain": (y, "level"), "rounded": (y.round(), "level"), "counter": (y.cumsum(), "counter")}
+    for name, (values, reading) in (cases | {"angle": ((y - 100) % 360, "angle")}).items():
+        make = partial(streamtv.Detector, reading=reading, faults=True)
+        alone = partial(judged_values, options_of(template_spec(make()).settings), values, as_times(times, len(y)))
+        best = race({"stage": alone, "all": lambda: make().extend(values, times)}, repeats)  # noqa: B023
+        share = 100 * best["stage"] / (best["all"] - best["stage"])
+        report.figure(name, share, f"{best['stage'] * 1e3:.0f} of {best['all'] * 1e3:.0f} ns", at_most=10, unit="%")
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(run_sections(__doc__, [frozen, silent, speed]))

@@ -36,6 +36,7 @@ def wild_feed(rng: np.random.Generator, timed: bool) -> tuple[NDArray[np.float64
             k // 9 % 2 * 9 + noise,
         ]
         stretch = [*shapes, 5 * np.sin(k / 4) + noise, noise * np.nan][rng.integers(9)] + rng.choice([0, 0, 4, -30])
+        stretch[n // 2 :] = rng.choice([stretch[n // 2], 85, -9999]) if rng.random() < 0.2 else stretch[n // 2 :]
         stretches.append(np.clip(stretch * rng.choice([1, 1, 1, 1, 1, 20, 1e-170, 1e149]), -1e150, 1e150))
     y = np.concatenate(stretches)
     if not timed:
@@ -55,6 +56,11 @@ def wild_options(chance: random.Random, timed: bool) -> dict[str, Any]:
         "kinds": chance.choice([None, None, "step", "spike", ["slope", "noise"]]),
         "period": chance.choice(["auto", "auto", "auto", None, 2, 7.5, 511, 5000, 9e14, "10min" if timed else 25]),
         "held": timed and chance.random() < 0.3,
+        "reading": chance.choice(["level", "level", "counter", "angle"]),
+        "valid": chance.choice([None, None, (-25, 5), (0, None)]),
+        "invalid": chance.choice(["auto", "auto", None, [0, 4, "auto"]]),
+        "faults": chance.random() < 0.5,
+        "silence": chance.choice(["auto", None, 100 if timed else "auto"]),
     }
 
 
@@ -92,6 +98,7 @@ def run_forged(sealed: bytes, y: NDArray[np.float64], times: NDArray[np.generic]
             list(target.push(value, None if times is None else times[i]))
         saved = [target.to_bytes()]
         list(target.extend(y, times))
+        list(() if times is None else target.tick(times.max()))
         saved.append(target.to_bytes())
         list(target.close())
     except streamtv.StreamTVError:
