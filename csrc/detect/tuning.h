@@ -60,7 +60,7 @@ static const float STV_RESTING_PHASE = 0.5;     /* where it is below this, a rep
 /* ---- The sensor. Sizes here are in mean moves between readings. ---- */
 static const float STV_MOTION_MEMORY = 16;      /* moves over which their size is learned; also the shortest frozen run */
 static const float STV_VISIBLE_NOISE = 2.5;     /* a zigzag of more rounding steps than this is rough */
-static const float STV_LEAST_ROUGHNESS = 0.15;  /* the share of rough moves in a sensor that can freeze */
+static const float STV_LEAST_ROUGHNESS = 0.12;  /* the share of rough moves in a sensor that can freeze */
 static const float STV_LONGEST_MEAN_RUN = 4;    /* of equal readings, in such a sensor */
 static const float STV_FROZEN_EVIDENCE = 28;    /* against a run having come by chance, in nats */
 static const float STV_FROZEN_RUNS = 4;         /* it is also this many times the longest recent run */

@@ -178,6 +178,13 @@ def test_a_tick_of_the_wrong_kind_is_refused():
 
 
 @both
+def test_a_sensor_that_reports_only_changes_is_silent_only_by_a_given_limit(find):
+    times = np.append(np.arange(100), 5000)
+    assert not find(noise(101), times, held=True, kinds="silent")
+    assert told(find(noise(101), times, held=True, kinds="silent", silence="1h")) == [("silent", 99)]
+
+
+@both
 def test_late_and_missing_times_are_no_silence(find):
     times = MINUTES[:600].copy()
     times[100], times[200], times[400:] = times[0], np.datetime64("NaT"), times[400:] - np.timedelta64(1, "h")

@@ -72,6 +72,9 @@ STILL: dict[str, Make] = {
         20 + rng.normal(size=N).cumsum() / 50 + rng.normal(0, rng.uniform(0.05, 0.6), N)
     ).round(),
     "converted rounding": lambda rng: ((300 + 3 * np.sin(K / 90) + rng.normal(0, 0.25, N)).round() / 16).round(2),
+    "filtered rounding": lambda rng: np.convolve(
+        (32 + np.sin(K / 200) + rng.normal(0, 0.2, N)).round(), [0.996, 0.004], "valid"
+    ),
     "two states": lambda rng: _stairs(rng, np.arange(N) % 2, rng.uniform(1.5, 100)),
     "machine at rest": lambda rng: np.where(_running(rng), rng.normal(40, 1, N), 2.17),
     "machine coasting": _coasting,

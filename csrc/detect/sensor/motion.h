@@ -42,8 +42,11 @@ STV_INLINE void stv_note_motion(stv_motion *motion, double value, float run) {
     if (STV_RARELY(size > 330 && size < 360)) motion->n_wraps += motion->n_wraps < UINT8_MAX;
     motion->step = stv_min(motion->step * (1 + 1 / (32 * STV_MOTION_MEMORY)), size);
     motion->usual += (stv_min(size, 4 * motion->usual) - motion->usual) * share;
+    /* Moves of one size, with or without a far smaller one between, are coarse rounding that a filter has blurred. */
+    const double smaller = stv_min(size, fabs(motion->move)), larger = stv_max(size, fabs(motion->move));
+    const int varied = (smaller < 0.95 * larger) & (smaller > 0.05 * larger);
+    const int is_rough = (bend != motion->bend) & (fabs(change) > STV_VISIBLE_NOISE * motion->step) & varied;
     /* The small term keeps it from fading into numbers too small to compute with quickly. */
-    const int is_rough = (bend != motion->bend) & (fabs(change) > STV_VISIBLE_NOISE * motion->step);
     motion->rough += ((float)is_rough + 1e-9f - motion->rough) * share;
     motion->mean_run += (run - motion->mean_run) * share;
     motion->longest_run = (float)stv_max(motion->longest_run * (1 - 1 / (8 * STV_MOTION_MEMORY)), run);

@@ -60,7 +60,9 @@ STV_INLINE double elapsed_since(const stv_stage *stage, stv_sample_at from, stv_
 }
 
 STV_INLINE bool is_too_long(const stv_stage *stage, const stv_gaps *gaps, double silence) {
-    return stage->limits->silence > 0 ? silence > stage->limits->silence : stv_is_long_silence(gaps, silence);
+    if (stage->limits->silence > 0) return silence > stage->limits->silence;
+    /* A sensor that reports only changes may have nothing to say for any time. */
+    return stv_is_long_silence(gaps, silence) && !stage->settings->held;
 }
 
 STV_INLINE bool can_fall_silent(const stv_sensor *sensor) {
