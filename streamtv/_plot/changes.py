@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from streamtv import _times
-from streamtv._changes import Change, Changes
+from streamtv._changes import FAULT_KINDS, Change, Changes
+from streamtv._detection import Options
 from streamtv._errors import InputError
 from streamtv._inputs import Floats, Numbers
 from streamtv._origin import Trace
 from streamtv._plot.canvas import Location, check_path, new_figure, saved
 from streamtv._plot.choice import MOST_PANELS, Tell, choose
-from streamtv._plot.sketch import Panel, Sketch
+from streamtv._plot.faults import draw_faults, without_invalid
+from streamtv._plot.readings import Reader
+from streamtv._plot.scales import in_drawn_turn, label_as_dial, rate_unit
+from streamtv._plot.sketch import Panel, Sketch, rows_by_key
 from streamtv._records import origin_of
 from streamtv.batch.arrays import Channels
 
@@ -26,6 +31,8 @@ if TYPE_CHECKING:
 _COLOURS = {"step": "#1d4ed8", "slope": "#047857", "noise": "#7e22ce", "spike": "#374151"}
 # More than a picture has columns.
 _MOST_MARKS = 2000
+# Reading a piece of a signal has a fixed cost, so samples are gathered until there are this many, or this many blocks.
+_GATHERED_SAMPLES, _GATHERED_BLOCKS = 2**17, 4096
 
 
 def _traces(changes: Changes, y: Numbers | None, times: _times.TimesLike | None) -> Sequence[Trace]:
@@ -44,7 +51,19 @@ def _traces(changes: Changes, y: Numbers | None, times: _times.TimesLike | None)
         raise InputError("y must have a column for each key of these changes, or choose one key's changes with a mask")
     if changes and changes.position.max() >= signal.n:
         raise InputError(f"there is a change at position {changes.position.max()}, but y has {signal.n} samples")
-    return [Trace(key, signal.values[:, i], None, stamps) for i, key in enumerate(keys)]
+    return [_as_read(Trace(key, signal.values[:, i], None, stamps), changes) for i, key in enumerate(keys)]
+
+
+def _as_read(given: Trace, changes: Changes) -> Trace:
+    """The caller's samples, with what the changes know of how they were read."""
+    for carried in origin_of(changes).traces:
+        if carried.key == given.key and len(carried.values) == len(given.values):
+            if carried.reading != "level":
+                return given._replace(
+                    values=carried.values, times=given.times or carried.times, reading=carried.reading
+                )
+            return given._replace(values=np.where(np.isnan(carried.values), np.nan, given.values))
+    return given._replace(values=without_invalid(given.values, _standing(changes, given.key)))
 
 
 def _standing(changes: Changes, key: object) -> list[Change]:
@@ -64,6 +83,7 @@ def _sizes(changes: Iterable[Change]) -> dict[object, float]:
 
 def _panel(trace: Trace, name: str) -> Panel:
     panel = Panel(name if trace.key is None else str(trace.key), "fit")
+    panel.reading = trace.reading
     panel.add_samples(trace.values, trace.times and _times.column(trace.times.ticks, trace.times.clock))
     if trace.fit is not None:
         panel.final.add(np.arange(len(trace.fit), dtype=float), trace.fit)
@@ -71,14 +91,23 @@ def _panel(trace: Trace, name: str) -> Panel:
 
 
 def _draw(ax: Axes, panel: Panel, changes: list[Change]) -> None:
-    panel.draw(ax, None)
+    unit, factor = rate_unit(panel) if panel.reading == "counter" else (None, 1)
+    n_callers_lines = len(ax.lines)
+    panel.draw(ax, None, factor)
+    if unit:
+        ax.set_ylabel(f"{ax.get_ylabel()}\nrate per {unit}".strip(), parse_math=False)
+    if panel.reading == "angle":
+        label_as_dial(ax, changes)
+    draw_faults(ax, panel, list(ax.lines)[n_callers_lines:], changes)
     for kind, colour in _COLOURS.items():
         if not (own := [change for change in changes if change.kind == kind]):
             continue
         places = np.array([(each.position, each.earliest - 1, each.latest) for each in own], float)
         at, earliest, latest = (panel.axis(column) for column in places.T)
         if kind == "spike":
-            ax.plot(at, [each.after for each in own], "o", color=colour, fillstyle="none", label=kind)
+            peaks = np.array([each.after * factor for each in own])
+            peaks = in_drawn_turn(panel, places[:, 0], peaks) if panel.reading == "angle" else peaks
+            ax.plot(at, peaks, "o", color=colour, fillstyle="none", label=kind)
             continue
         across = ax.get_xaxis_transform()
         styles = ["solid" if each.status == "confirmed" else "dashed" for each in own]
@@ -128,7 +157,7 @@ def _figure(
         entries,
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=6,
+        ncols=6 if len(entries) <= 6 else 5,
         frameon=False,
         fontsize="small",
         borderaxespad=0,
@@ -158,19 +187,45 @@ def save_changes(
 
 
 class ChangeSketch:
-    """The same picture of a feed of any length, in bounded memory. `name` labels a signal that has no key."""
+    """The same picture of a feed of any length, in bounded memory. `name` labels a signal that has no key.
 
-    def __init__(self, name: str, tell: Tell | None = None) -> None:
-        self._sketch = Sketch([name], tell)
+    The samples are drawn as a detector with those `options` reads them.
+    """
+
+    def __init__(self, name: str, tell: Tell | None = None, options: Options | None = None) -> None:
+        self._sketch, self._options = Sketch([name], tell), options
         self._standing: dict[str | None, dict[int, Change]] = {}
+        self._faults: dict[str | None, deque[Change]] = {}
+        self._readers: dict[str | None, Reader] = {}
+        self._gathered: dict[str | None, list[tuple[Floats, NDArray[Any] | None]]] = {}
+        self._n_samples = self._n_blocks = 0
 
     def add_samples(self, values: Floats, times: NDArray[np.generic] | None, keys: list[str] | None) -> None:
-        self._sketch.add_samples(values, times, keys)
+        for key, rows in rows_by_key(keys).items():
+            if self._sketch.opened(key):
+                self._gathered.setdefault(key, []).append((values[rows], None if times is None else times[rows]))
+        self._n_samples, self._n_blocks = self._n_samples + len(values), self._n_blocks + 1
+        if self._n_samples >= _GATHERED_SAMPLES or self._n_blocks >= _GATHERED_BLOCKS:
+            self._read_gathered()
+
+    def _read_gathered(self) -> None:
+        for key, parts in self._gathered.items():
+            (panel,), known = self._sketch.panels[key], [times for _, times in parts if times is not None]
+            values, times = np.concatenate([values for values, _ in parts]), np.concatenate(known) if known else None
+            if self._options:
+                values = self._readers.setdefault(key, Reader(self._options)).read(values, times)
+                panel.reading = self._options.reading
+            panel.add_samples(values, times)
+        self._gathered, self._n_samples, self._n_blocks = {}, 0, 0
 
     def add_changes(self, changes: Changes) -> None:
-        """After their samples. Of too many, those with the highest scores are kept."""
+        """After their samples. Of too many, those with the highest scores are kept, and the latest faults."""
         for change in changes:
             if change.key not in self._sketch.panels:
+                continue
+            if change.kind in FAULT_KINDS:
+                if change.status == "confirmed":
+                    self._faults.setdefault(change.key, deque(maxlen=2 * _MOST_MARKS)).append(change)
                 continue
             own = self._standing.setdefault(change.key, {})
             own[change.id] = change
@@ -181,8 +236,12 @@ class ChangeSketch:
                 self._standing[change.key] = {each.id: each for each in strongest}
 
     def save(self, file: Location, title: str) -> None:
+        self._read_gathered()
         panels = self._sketch.panels or {None: [Panel("")]}
-        marked = [(panel, list(self._standing.get(key, {}).values())) for key, (panel,) in panels.items()]
+        marked = [
+            (panel, [*self._standing.get(key, {}).values(), *self._faults.get(key, ())])
+            for key, (panel,) in panels.items()
+        ]
         sizes = [max(_sizes(changes).values(), default=0) for _, changes in marked]
         chosen = choose([panel.name for panel, _ in marked], sizes, self._sketch.left_out, self._sketch.tell)
         saved(

@@ -36,18 +36,20 @@ class Panel:
 
     def __init__(self, name: str, fit_label: str = "final", columns: int = COLUMNS) -> None:
         self.name, self.n, self._fit_label = name, 0, fit_label
+        self.reading = "level"  # as in `Trace`
         self.samples, self.final, self._clock = (DecimatedLine(columns) for _ in range(3))
         self.tail: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
-        self._dated, self._latest = False, -np.inf
+        self._dated, self._latest, self._columns = False, -np.inf, columns
+        self.in_seconds = False  # whether the times are dates or durations
 
     def add_samples(self, values: Floats, times: NDArray[Any] | None) -> None:
         positions = np.arange(self.n, self.n + len(values), dtype=float)
         self.samples.add(positions, values)
         self.n += len(values)
         if times is not None and len(times):
-            self._dated = times.dtype.kind == "M"
-            ticks = times.view(np.int64) if times.dtype.kind in "Mm" else times
-            seconds = ticks / (1e9 if times.dtype.kind in "Mm" else 1)
+            self._dated, self.in_seconds = times.dtype.kind == "M", times.dtype.kind in "Mm"
+            ticks = times.view(np.int64) if self.in_seconds else times
+            seconds = ticks / (1e9 if self.in_seconds else 1)
             seconds[ticks == np.iinfo(np.int64).min] = np.nan
             # Samples keep their order, so a time that runs backwards stands still.
             seconds = np.fmax(np.fmax.accumulate(seconds), self._latest)
@@ -70,15 +72,31 @@ class Panel:
         followed = np.interp(x[seen], fit_x[known], fit[known])
         return max(float(followed.std() / (y[seen].std() or 1)), 1e-9)
 
-    def axis(self, positions: Floats) -> Floats | NDArray[np.datetime64]:
-        known, seconds = self._clock.points()
-        if not (usable := np.isfinite(seconds)).any():
-            return positions
-        x = np.interp(positions, known[usable], seconds[usable])
-        return (x * 1e6).astype("datetime64[us]") if self._dated else x
+    @property
+    def is_timed(self) -> bool:
+        return bool(self._latest > -np.inf)
 
-    def draw(self, ax: Axes, bounds: tuple[Segments, Segments] | None) -> None:
-        (x, y), (fit_x, fit_y), (tail_x, tail_y) = self.samples.points(), self.final.points(), self.tail
+    @property
+    def blur(self) -> float:
+        """By how many positions a point may be out of place, since a long line keeps only a few in each column."""
+        return 0 if len(self.samples.points()[0]) == self.n else 2 * self.n / self._columns
+
+    def places(self, positions: Floats) -> Floats:
+        """Their times as numbers, or without times the positions themselves."""
+        known, seconds = self._clock.points()
+        usable = np.isfinite(seconds)
+        return np.interp(positions, known[usable], seconds[usable]) if usable.any() else positions
+
+    def on_axis(self, places: Floats) -> NDArray[Any]:
+        return (places * 1e6).astype("datetime64[us]") if self._dated and self.is_timed else places
+
+    def axis(self, positions: Floats) -> Floats | NDArray[np.datetime64]:
+        return self.on_axis(self.places(positions))
+
+    def draw(self, ax: Axes, bounds: tuple[Segments, Segments] | None, factor: float = 1) -> None:
+        """`factor` turns the lines' values into the unit that is shown."""
+        lines = self.samples.points(), self.final.points(), self.tail
+        (x, y), (fit_x, fit_y), (tail_x, tail_y) = ((places, values * factor) for places, values in lines)
         ax.plot(self.axis(x), y, color=_SAMPLES, linewidth=0.7, marker="." if self.n <= 200 else "", label="samples")
         if len(fit_x):
             ax.plot(self.axis(fit_x), fit_y, color=_FIT, linewidth=1.6, label=self._fit_label)
@@ -106,10 +124,10 @@ class Panel:
 
     @property
     def axis_name(self) -> str:
-        return "" if self._dated else "time" if self._latest > -np.inf else "sample"
+        return "" if self._dated else "time" if self.is_timed else "sample"
 
 
-def _rows_by_key(keys: list[str] | None) -> dict[str | None, slice | NDArray[np.intp]]:
+def rows_by_key(keys: list[str] | None) -> dict[str | None, slice | NDArray[np.intp]]:
     rows: dict[str, list[int]] = {}
     for index, key in enumerate(keys or ()):
         rows.setdefault(key, []).append(index)
@@ -126,26 +144,27 @@ class Sketch:
 
     def add_samples(self, values: Floats, times: NDArray[Any] | None = None, keys: list[str] | None = None) -> None:
         columns = values if values.ndim > 1 else values[:, None]
-        for key, rows in _rows_by_key(keys).items():
-            kept = len(self.panels) * len(self._names)
-            if key not in self.panels and kept + len(self._names) > _MOST_KEPT:
-                self.left_out = True
-                continue
-            if key not in self.panels:
-                titles = [
-                    name if key is None else f"{key} {name}" if len(self._names) > 1 else key for name in self._names
-                ]
-                self.panels[key] = [
-                    Panel(title, columns=COLUMNS if number < _MOST_FINE else _COARSE_COLUMNS)
-                    for number, title in enumerate(titles, kept)
-                ]
-            for channel, panel in enumerate(self.panels[key]):
+        for key, rows in rows_by_key(keys).items():
+            for channel, panel in enumerate(self.opened(key)):
                 panel.add_samples(columns[rows, channel], None if times is None else times[rows])
+
+    def opened(self, key: str | None) -> list[Panel]:
+        """The panels of a key, which are none if there is no more room."""
+        kept = len(self.panels) * len(self._names)
+        if key not in self.panels and kept + len(self._names) > _MOST_KEPT:
+            self.left_out = True
+        elif key not in self.panels:
+            titles = [name if key is None else f"{key} {name}" if len(self._names) > 1 else key for name in self._names]
+            self.panels[key] = [
+                Panel(title, columns=COLUMNS if number < _MOST_FINE else _COARSE_COLUMNS)
+                for number, title in enumerate(titles, kept)
+            ]
+        return self.panels.get(key, [])
 
     def add_segments(self, segments: Segments) -> None:
         """After their samples. Provisional ones replace the earlier provisional ones of their key."""
         keys = None if segments.key is None or None in self.panels else segments.key.tolist()
-        for key, rows in _rows_by_key(keys).items() if segments else ():
+        for key, rows in rows_by_key(keys).items() if segments else ():
             for channel, panel in enumerate(self.panels.get(key, ())):
                 panel.add_segments(segments[rows], channel)
 

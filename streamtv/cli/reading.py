@@ -26,6 +26,7 @@ from streamtv.tables.errors import TableError
 from streamtv.tables.order import TimeSteps, in_rising_order
 from streamtv.tables.source import open_source, read_chunks
 from streamtv.tables.table import ParsedRows, Table, read_table
+from streamtv.tables.waiting import Waiting
 
 _ENOUGH_STEPS = 20
 
@@ -49,7 +50,8 @@ class Input:
             finite=self.finite or to_end,
         )
         self._first_skip: str | None = None
-        self._files = follow.through_rotations(args.file, interrupt) if args.follow else iter(())
+        self.waiting = Waiting(interrupt)
+        self._files = follow.through_rotations(args.file, self.waiting) if args.follow else iter(())
         self._steps, self._warn = TimeSteps(), Once("warning: ")
         self._watch_order = True
         self.table: Table | None
@@ -58,7 +60,7 @@ class Input:
         else:
             whole = cast(IO[bytes], file) if regular and not file.tell() else None
             self._progress = stack.enter_context(progress(os.fstat(file.fileno()).st_size if regular else None))
-            self.table = read_table(self._counted(read_chunks(file, interrupt)), self._options, whole)
+            self.table = read_table(self._counted(read_chunks(file, self.waiting)), self._options, whole)
         self._interrupt = interrupt
         if self.table is not None:
             self._announce_guesses(self.table)

@@ -14,7 +14,7 @@ from streamtv import _inputs, _penalty, _times
 from streamtv._errors import InputError, warn
 from streamtv._inputs import Numbers, Sample
 from streamtv._native.keyed import Ids, busy_error
-from streamtv._native.stream import Instant, SampleBlock
+from streamtv._native.stream import Instant, Notes, SampleBlock
 from streamtv._progress import Progress
 from streamtv._records import Columns, Joined, Result, records_of
 from streamtv._segments import Segments
@@ -202,7 +202,9 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
         >>> sensors.tick(900).key.tolist()
         ['freezer', 'freezer']
         """
-        instant = Instant.at(time)
+        return self._tick(Instant.at(time))
+
+    def _tick(self, instant: Instant) -> _Results:
         return self._named(self._core.tick(self._core.overdue(instant), instant))
 
     def _named(self, results: Joined, taken: SampleBlock | None = None) -> Joined:
@@ -424,6 +426,16 @@ class KeyedStreams(Restorable, Generic[_Results], kind=KIND):
 def open_as(streams: KeyedStreams[Result], key: str, model: BaseStream[object, Result]) -> None:
     """Opens a key with a penalty of its own, that of `model`. `to_bytes` would not record it."""
     streams._open_as(key, model)  # noqa: SLF001
+
+
+def tick_at(streams: KeyedStreams[Result], instant: Instant) -> Result:
+    """`KeyedStreams.tick`, which may also be on the clock of arrivals."""
+    return streams._tick(instant)  # noqa: SLF001
+
+
+def notes_by_key(streams: KeyedStreams[Result]) -> dict[Any, Notes]:
+    core = keyed_core_of(streams)
+    return dict(zip(streams.keys(), map(core.notes, core.ids()[:, None]), strict=True))
 
 
 def keyed_core_of(streams: KeyedStreams[Result]) -> KeyedCore[Result]:

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from io import FileIO
 
-from streamtv._interrupt import Interrupt
 from streamtv.tables.source import CHUNK_BYTES, open_source
+from streamtv.tables.waiting import Waiting
 
 _POLL_SECONDS = 0.05
 _BYTES_COMPARED = 64
@@ -23,11 +23,11 @@ def _replaced(path: str, file: FileIO) -> bool:
     return False
 
 
-def _until_rotated(path: str, file: FileIO, interrupt: Interrupt) -> Iterator[bytes]:
+def _until_rotated(path: str, file: FileIO, waiting: Waiting) -> Iterator[bytes]:
     offset, last_bytes = 0, b""
     # A file that was emptied may have grown past our place again, so its size alone would not tell.
     while os.pread(file.fileno(), len(last_bytes), offset - len(last_bytes)) == last_bytes:
-        interrupt.check()
+        waiting.interrupt.check()
         replaced = _replaced(path, file)
         if chunk := os.pread(file.fileno(), CHUNK_BYTES, offset):
             offset, last_bytes = offset + len(chunk), (last_bytes + chunk[-_BYTES_COMPARED:])[-_BYTES_COMPARED:]
@@ -35,12 +35,12 @@ def _until_rotated(path: str, file: FileIO, interrupt: Interrupt) -> Iterator[by
         elif replaced:
             return
         else:
-            with interrupt.allowed():
+            with waiting.counted():
                 time.sleep(_POLL_SECONDS)
 
 
-def through_rotations(path: str, interrupt: Interrupt) -> Iterator[Iterator[bytes]]:
+def through_rotations(path: str, waiting: Waiting) -> Iterator[Iterator[bytes]]:
     """The bytes of each file that has the name in turn, for ever. Each ends when it is replaced or emptied."""
     while True:
         with open_source(path) as file:
-            yield _until_rotated(path, file, interrupt)
+            yield _until_rotated(path, file, waiting)

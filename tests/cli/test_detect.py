@@ -36,6 +36,11 @@ def command(tmp_path):
     return command
 
 
+def reports(text):
+    """Without their sentences, which the library does not give."""
+    return [{name: value for name, value in row.items() if name != "text"} for row in records(text)]
+
+
 def expected(y, piped, times=None, key=None, **options):
     detector = Detector(**options)
     found = detector.extend(y, times) + detector.close() if piped else detect(y, times, **options)
@@ -49,7 +54,7 @@ def test_every_field_and_every_flag_reach_the_library(command, piped):
     flags = "--sensitivity 2 --min-change 5% --min-duration 3 --direction up --kinds step,spike --kinds noise"
     done = command(table(time=DATES, a=A + B), *flags.split(), "--period", "1h", "--held", piped=piped)
     options = {"sensitivity": 2, "min_change": "5%", "min_duration": 3, "direction": "up", "period": "1h"}
-    assert records(done.stdout) == expected(A + B, piped, DATES, kinds="step,spike,noise", held=True, **options)
+    assert reports(done.stdout) == expected(A + B, piped, DATES, kinds="step,spike,noise", held=True, **options)
 
 
 @ways
@@ -62,7 +67,7 @@ def test_each_key_and_column_has_its_own_changes(command, tmp_path, piped, shape
         "both": (table(k=["x", "y"] * N, a=long, b=-long), key + wide, {"x/a": A, "x/b": -A, "y/a": B, "y/b": -B}),
     }[shape]
     plot = ["--plot", tmp_path / "p.svg"] * (shape == "both")
-    rows = records(command(text, *flags, *plot, "--period", "none", piped=piped).stdout)
+    rows = reports(command(text, *flags, *plot, "--period", "none", piped=piped).stdout)
     each = [row for name, y in signals.items() for row in expected(y, piped, key=name, period=None)]
     assert sorted(rows, key=lambda row: row["key"]) == each
     assert not plot or all(text in plot[1].read_text() for text in ("y/b", "step"))
@@ -156,17 +161,17 @@ def test_a_bad_cell_and_a_missing_time_are_placed_or_skipped(command, piped):
     values[208], times[300], y[[208, 300]] = "1..2", "", np.nan
     done = command(table(time=DATES, a=values), piped=piped)
     assert (done.returncode, 'line 210, column "a": "1..2" is not a number' in done.stderr) == (1, True)
-    assert records(done.stdout) == (expected(A[:208], piped, DATES[:208]) if piped else [])
+    assert reports(done.stdout) == (expected(A[:208], piped, DATES[:208]) if piped else [])
     done = command(table(time=times, a=A), "--held", piped=piped)
     assert (done.returncode, 'line 302, column "time": the time is missing, and --held' in done.stderr) == (1, True)
     done = command(table(time=times, a=values), "--held", "--on-error", "skip", piped=piped)
-    assert records(done.stdout) == expected(y, piped, DATES, held=True)
+    assert reports(done.stdout) == expected(y, piped, DATES, held=True)
 
 
 def test_a_weight_of_zero_is_a_missing_sample(command):
     weights = np.arange(N) % 3
     done = command(table(a=np.where(weights, A, 1e6), w=weights), "--column", "a", "--weight-column", "w")
-    assert records(done.stdout) == expected(np.where(weights, A, np.nan), piped=False)
+    assert reports(done.stdout) == expected(np.where(weights, A, np.nan), piped=False)
     assert "only 0 is noted" in done.stderr
 
 

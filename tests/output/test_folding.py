@@ -89,3 +89,27 @@ def test_a_huge_change_is_never_folded(seed):
     changes = restless(seed, 200)
     changes[77] = replace(changes[77], after=1e9)
     assert 77 in said(changes)
+
+
+def episodes(kind, values, start=10):
+    pairs = [
+        (change(kind, start + 9 * i, 5, v), change("recovered", start + 9 * i + 2, 5, 5)) for i, v in enumerate(values)
+    ]
+    return [each for pair in pairs for each in pair]
+
+
+def test_a_fault_that_keeps_coming_is_one_line_and_a_rare_one_is_not_folded():
+    changes = episodes("invalid", [85] * 40 + [-127] * 3) + episodes("frozen", [5, 5], start=1000)
+    assert said(changes) == ["readings were not valid 43 times (85, -127)", 86, 87, 88, 89]
+    assert said(episodes("invalid", [1, 1, 2, 3, 4])) == ["readings were not valid 5 times (1, 2, 3 and others)"]
+
+
+def test_a_fault_that_has_not_ended_keeps_its_line():
+    assert said(episodes("silent", [60] * 5)[:-1]) == ["the sensor fell silent 4 times", 8]
+
+
+def test_faults_count_towards_the_most_lines():
+    changes = sorted(restless(0, 400) + episodes("frozen", [5, 5]), key=lambda each: each.position)
+    lines = fold(changes)
+    assert len(lines) <= MOST_LINES
+    assert sorted(row for line in lines for row in line.rows) == list(range(len(changes)))

@@ -60,14 +60,15 @@ def _detect(args: argparse.Namespace, detector: Detector, interrupt: Interrupt, 
             say("the input has no samples")
             return
         chosen = detector_flags.checked(args)
-        if chosen.needs_times == "silence" and source.table.layout.time is None:
+        # A feed's silences can be timed by when its rows arrive.
+        if source.finite and chosen.needs_times == "silence" and source.table.layout.time is None:
             raise TableError("--silence needs times, but none were found; name them with --time-column")
         signals = Signals(args, source, source.table, chosen, template_spec(detector).needs_times)
         writer = ChangeWriter(args, signals, output, live=not source.finite)
         if not source.finite:
             if args.explain:
                 say("--explain has no effect on a pipe or with --follow; run it on a file of the samples")
-            raise_alarms(args, detector, signals, writer)
+            raise_alarms(args, detector, signals, writer, source.waiting)
             return
         if args.max_delay is not None:
             say("--max-delay has no effect on a file, whose changes are all confirmed at once")

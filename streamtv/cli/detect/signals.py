@@ -53,12 +53,16 @@ class Signals:
     @property
     def slope_unit(self) -> str:
         """Lines are fitted against the times only if those mostly increase."""
-        if self._rises <= 2 * self._falls:
-            return "sample"
-        return "unit of time" if self.clock is Clock.NUMBER else "second"
+        return "sample" if self._rises <= 2 * self._falls else self._time_unit
 
-    def what(self, change: Change) -> str:
-        return words.what(change.kind, change.before, change.after, self.slope_unit, self.options.reading)
+    @property
+    def _time_unit(self) -> str:
+        return "sample" if self.clock is None else "unit of time" if self.clock is Clock.NUMBER else "second"
+
+    def what(self, change: Change, silence_unit: str | None = None) -> str:
+        """`silence_unit` is given for a silence that was not measured by the table's times."""
+        per = (silence_unit or self._time_unit) if change.kind == "silent" else self.slope_unit
+        return words.what(change.kind, change.before, change.after, per, self.options.reading)
 
     def __iter__(self) -> Iterator[ParsedRows]:
         # A detector takes one column, so a stream that takes them all checks the weights.

@@ -16,6 +16,7 @@ from streamtv.batch.detection import explained
 from streamtv.cli import detector_flags, options
 from streamtv.cli.detect import explaining
 from streamtv.cli.detect.signals import Signals
+from streamtv.cli.detect.table_time import TableTime
 from streamtv.cli.detect.writing import ChangeWriter
 from streamtv.cli.messages import progress, say
 from streamtv.cli.results import plot_title
@@ -64,10 +65,10 @@ def _detect_each(
 
 
 def _end_of(stamps: _times.Timestamps) -> int | None:
-    """When the table ends, by which a sensor whose rows stop earlier is silent. One wrong time does not move it."""
-    times = stamps.ticks.view(np.float64) if stamps.clock == _times.FLOAT else stamps.ticks
-    known = times[np.isfinite(times) if stamps.clock == _times.FLOAT else times != _times.NO_TIME]
-    return int(np.partition(known, -2)[-2].view(np.int64)) if len(known) > 1 else None
+    """When the table ends, by which a sensor whose rows stop earlier is silent."""
+    table_time = TableTime()
+    table_time.add(stamps)
+    return None if (end := table_time.end()) is None else end.time
 
 
 def _rows_by_key(keys: list[str] | None) -> Iterator[tuple[str | None, slice | NDArray[np.intp]]]:

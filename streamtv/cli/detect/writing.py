@@ -16,7 +16,7 @@ from streamtv.cli.screen import title_of
 from streamtv.output import cells, folding, words
 from streamtv.output.alignment import padded, width_of
 from streamtv.output.descriptor import Output
-from streamtv.output.writers import Column, TimeCells
+from streamtv.output.writers import Column, JsonLinesWriter, TimeCells
 from streamtv.tables.keys import rows_of_each
 from streamtv.tables.times import Clock
 
@@ -33,7 +33,8 @@ class ChangeWriter:
         self._signals, self._live, self._output = signals, live, output
         self._fields, self._utc = CHANGE_SCHEMA.written(timed=bool(signals.clock)), signals.clock is Clock.UTC
         writer = options.writer_type(args, self._output)
-        names = ["key"] * signals.keyed + [field.name for field in self._fields]
+        self._with_text = writer is JsonLinesWriter
+        names = ["key"] * signals.keyed + [field.name for field in self._fields] + ["text"] * self._with_text
         self._records = None if writer is None else writer(self._output, names)
         # A feed's columns of values are known before its alarms are.
         widest = 0 if signals.has_key_column else max(map(width_of, signals.names))
@@ -51,16 +52,16 @@ class ChangeWriter:
         """All those of a file, whose changes are then written in one go."""
         self._sensors = sensors
 
-    def write(self, changes: Changes) -> None:
+    def write(self, changes: Changes, silence_unit: str | None = None) -> None:
+        """`silence_unit` is that of `Signals.what`."""
         if changes:
             self._any_confirmed |= "confirmed" in changes.status
             if self._records:
-                self._records.write(self._columns(changes))
+                self._records.write(self._columns(changes, silence_unit))
             else:
                 # A fault is confirmed as soon as it is raised, so one line is enough for a reader.
-                self._output.write(
-                    self._lines(changes[~np.isin(changes.kind, FAULT_KINDS) | (changes.status != "raised")])
-                )
+                told = changes[~np.isin(changes.kind, FAULT_KINDS) | (changes.status != "raised")]
+                self._output.write(self._lines(told, silence_unit))
             if self._output.is_terminal():
                 clear_progress()
         self._output.flush()
@@ -76,21 +77,27 @@ class ChangeWriter:
             self._output.write(f"No change found in {n:,} sample{'s' * (n != 1)}{sensors}.{early}\n")
         self._output.flush()
 
-    def _columns(self, changes: Changes) -> list[Column]:
+    def _columns(self, changes: Changes, silence_unit: str | None) -> list[Column]:
         columns: list[Column] = [] if changes.key is None else [changes.key.tolist()]
         for name, role, *_ in self._fields:
             column = getattr(changes, name)
             columns.append(
                 TimeCells(column, self._utc) if role is Role.TIME else column.tolist() if role is Role.WORD else column
             )
+        if self._with_text:
+            pairs = zip(changes, self._whens(changes), strict=True)
+            columns.append([self._sentence(change, when, silence_unit) for change, when in pairs])
         return columns
 
-    def _lines(self, changes: Changes) -> str:
-        keys, grouped = [] if changes.key is None else changes.key.tolist(), len(self._sensors) > 1
-        times = [""] * len(changes)
+    def _whens(self, changes: Changes) -> list[str]:
+        keys, times = [] if changes.key is None else changes.key.tolist(), [""] * len(changes)
         if changes.time is not None:
             times = cells.times(changes.time, "", self._utc, "", self._signals.offsets.at(changes.time, keys))
-        whens = [words.when(position, time) for position, time in zip(changes.position.tolist(), times, strict=True)]
+        return [words.when(position, time) for position, time in zip(changes.position.tolist(), times, strict=True)]
+
+    def _lines(self, changes: Changes, silence_unit: str | None) -> str:
+        keys, grouped = [] if changes.key is None else changes.key.tolist(), len(self._sensors) > 1
+        whens = self._whens(changes)
         columns = {"when": whens, "key": list(map(title_of, keys)), "status": changes.status.tolist()}
         columns["kind"] = changes.kind.tolist()
         each = list(changes)
@@ -104,7 +111,9 @@ class ChangeWriter:
         lines, owners = list[str](), list[str]()
         for (row, *others), _, summary in folded:
             sentence = (
-                f"{summary}; the last at {whens[others[-1]]}" if others else self._sentence(each[row], whens[row])
+                f"{summary}; the last at {whens[others[-1]]}"
+                if others
+                else self._sentence(each[row], whens[row], silence_unit)
             )
             lines.append("  ".join([*(padded(columns[name][row], self._widths[name]) for name in shown), sentence]))
             owners += keys[row : row + 1]
@@ -134,9 +143,9 @@ class ChangeWriter:
             parts.append(f"No change found in {', '.join(quiet[:_MOST_LISTED])}{more}.\n")
         return "\n".join(parts)
 
-    def _sentence(self, change: Change, when: str) -> str:
+    def _sentence(self, change: Change, when: str, silence_unit: str | None) -> str:
         """It says how an alarm was raised if that was revised, since a reader pairs the two lines by kind and time."""
-        sentence = self._signals.what(change)
+        sentence = self._signals.what(change, silence_unit)
         if (doubt := max(change.position - change.earliest, change.latest - change.position)) > 2:
             sentence += f"; it began then, give or take {doubt} samples"
         if change.status == "withdrawn":
