@@ -124,7 +124,8 @@ def detect_stream(
     time : str, optional
         A column of timestamps or numbers. With timestamps, slopes are per second, and a daily or weekly cycle is looked
         for. A detector with `held`, or with a duration as its `period`, needs this column. A row whose time is null is
-        then a missing sample, and is counted as rejected.
+        then a missing sample, and is counted as rejected. A duration as its `silence` needs the column too. A silence
+        is reported only when that sensor's next row comes.
     weight : str, optional
         A column in which 0 marks a missing sample. All other weights are treated alike.
     max_waiting : int, default 1000

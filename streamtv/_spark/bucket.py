@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamtv import _inputs, _times
-from streamtv._errors import StateError
+from streamtv._errors import StateError, bad_setting
 from streamtv._native.stream import SampleBlock
 from streamtv._records import Columns, concatenate, records_of
 from streamtv.live.sequencing import KEY_STATE, Integers, Rows, Sequencer
@@ -19,7 +19,7 @@ from streamtv.streams import envelope
 from streamtv.streams.base import spec_from_header
 from streamtv.streams.keyed import restored_core
 from streamtv.streams.keyed_core import KeyedCore
-from streamtv.streams.spec import Header
+from streamtv.streams.spec import Header, StreamSpec
 
 COUNTS = ("samples", "missing", "late", "duplicates", "rejected", "waiting")
 MOST_CLOSED = 10_000
@@ -45,6 +45,14 @@ class BucketSettings(NamedTuple):
             ("value", "<f8", (self.template["settings"].get("channels", 1),)),
         ]
         return np.dtype(fields + [("weight", "<f8")] * self.weighted + [("time", "<i8")] * bool(self.clock))
+
+
+def check_untimed(spec: StreamSpec[Columns[object]]) -> None:
+    """Refuses, on the driver, a template that would fail on every executor for lack of a time column."""
+    # A bucket does not time the arrival of rows, so only their own times can measure a silence.
+    limits_silence = isinstance(spec.settings.get("silence"), float)
+    if setting := spec.needs_times or "silence" * limits_silence:
+        raise bad_setting(setting, "needs a time for each sample; name their column with time=")
 
 
 class Bucket:

@@ -15,9 +15,9 @@ except ModuleNotFoundError as error:
     raise ImportError(f"streamtv.spark needs {error.name}: install streamtv's extra [spark]") from error
 
 from streamtv import _inputs, _times
-from streamtv._errors import InputError, InputTypeError, bad_setting
+from streamtv._errors import InputError, InputTypeError
 from streamtv._records import Columns, Role, Schema
-from streamtv._spark.bucket import COUNTS, BucketSettings
+from streamtv._spark.bucket import COUNTS, BucketSettings, check_untimed
 from streamtv.streams.base import BaseStream, template_spec
 from streamtv.streams.spec import StreamSpec
 from streamtv.streams.tails import check_tails
@@ -142,8 +142,8 @@ def build(
         raise InputTypeError(f"provisional must be True or False, not {provisional!r:.40}; a tail comes once a batch")
     spec = template_spec(template)
     check_tails(spec, provisional)
-    if spec.needs_times and columns.time is None:
-        raise bad_setting(spec.needs_times, "needs a time for each sample; name their column with time=")
+    if columns.time is None:
+        check_untimed(spec)
     if spec.refuses_missing:
         raise InputError('the template must not have missing="raise": on Spark, gaps and nulls are missing samples')
     idle_ms = None if idle is None else min(max(round(_inputs.penalty(idle, "idle") * 1000), 1), 2**50)

@@ -8,8 +8,10 @@ import pytest
 
 import streamtv
 from streamtv import Detector, InputError, _times
-from streamtv._spark.bucket import Bucket
+from streamtv._changes import FAULT_KINDS
+from streamtv._spark.bucket import Bucket, check_untimed
 from streamtv._spark.grouped import Job
+from streamtv.streams.base import template_spec
 from tests.spark.test_bucket import settings_for
 from tools import local_spark
 
@@ -64,6 +66,38 @@ def test_a_row_without_a_needed_time_is_rejected_and_missing(bad):
     found = Job(settings, 0, None, False).whole(frame)
     assert (found.rejected.sum(), found.missing.sum()) == (2, 2)
     assert_same(found[:-1], alone(y, held=True))
+
+
+def test_faults_come_through_saves_and_a_silence_with_the_next_row():
+    settings = settings_for(Detector(faults=True, silence="1h", invalid=[-1]), clock=_times.UTC)
+    rows, found = packed(settings), []
+    rows["value"][50:55], rows["value"][100:150] = -1, Y[100]
+    rows["time"][300:] += 7200 * 10**6
+    data = Bucket(settings).to_bytes()
+    for batch in np.split(rows, 9):
+        bucket = Bucket.restored(data, settings)
+        found += bucket.step([7], np.array([len(batch)]), batch, now=0, max_waiting=0)[0]
+        data = bucket.to_bytes()
+    faults = [each for each in found if each.status == "confirmed" and each.kind in FAULT_KINDS]
+    assert [each.position for each in faults] == [50, 55, 100, 150, 299, 300]
+    assert [each.kind for each in faults[::2]] == ["invalid", "frozen", "silent"]
+    assert (faults[4].before, faults[4].after, faults[4].seen) == (60, 7260, 301)
+
+
+@pytest.mark.parametrize(("reading", "y"), [("counter", np.cumsum(Y + 10)), ("angle", (Y - 4) % 360)])
+def test_a_static_frame_takes_a_kind_of_reading(reading, y):
+    settings = settings_for(Detector(reading=reading), clock=_times.UTC)
+    rows = packed(settings)
+    rows["value"][:, 0] = y
+    found = Job(settings, 0, None, False).whole(pd.DataFrame({"key": [7], "rows": [rows.tobytes()]}))
+    assert_same(found[:-1], alone(y, reading=reading))
+
+
+def test_only_a_given_silence_needs_a_time_column():
+    for silence in ("auto", None):
+        check_untimed(template_spec(Detector(faults=True, silence=silence)))
+    with pytest.raises(InputError, match=r"silence needs a time.*time="):
+        check_untimed(template_spec(Detector(faults=True, silence=600)))
 
 
 @pytest.mark.spark
