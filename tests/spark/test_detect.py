@@ -8,7 +8,6 @@ import pytest
 
 import streamtv
 from streamtv import Detector, InputError, _times
-from streamtv._changes import FAULT_KINDS
 from streamtv._spark.bucket import Bucket, check_untimed
 from streamtv._spark.grouped import Job
 from streamtv.streams.base import template_spec
@@ -78,7 +77,7 @@ def test_faults_come_through_saves_and_a_silence_with_the_next_row():
         bucket = Bucket.restored(data, settings)
         found += bucket.step([7], np.array([len(batch)]), batch, now=0, max_waiting=0)[0]
         data = bucket.to_bytes()
-    faults = [each for each in found if each.status == "confirmed" and each.kind in FAULT_KINDS]
+    faults = [each for each in found if each.status == "confirmed" and each.kind not in ("step", "slope")]
     assert [each.position for each in faults] == [50, 55, 100, 150, 299, 300]
     assert [each.kind for each in faults[::2]] == ["invalid", "frozen", "silent"]
     assert (faults[4].before, faults[4].after, faults[4].seen) == (60, 7260, 301)
