@@ -7,6 +7,9 @@ The messages have no `seq`, so the service cannot tell a repeat, and the sender 
 has resumed. That must be no earlier than what it had reported. In the end the output must be what streams in this
 process give for the same samples. Kills also land in recovery and in checkpoints, and the output is rotated both
 while the service runs and after a kill. Each service is forked from this process, which saves its start-up.
+
+When a silence is found depends on the clock, so that soak is judged by what must hold at any timing: the reports of
+each key are a silence and its end in turn, and after the last sample there is one more silence.
 """
 
 import argparse
@@ -21,7 +24,9 @@ import time
 import traceback
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zmq
@@ -37,6 +42,8 @@ METHODS: dict[str, tuple[list[str], Callable[[], Stream]]] = {
     "l0": ([], streamtv.L0Stream),
     "detect": (["--method", "detect"], streamtv.Detector),
 }
+_SILENCE = ["--method", "detect", "--kinds", "silent,recovered", "--silence", "0.01s"]
+METHODS["silence"] = _SILENCE, streamtv.Detector
 KEYS, SAMPLES_A_MESSAGE, MOST_MESSAGES_A_RUN = 7, 10, 200
 _PATIENCE_SECONDS = 60
 
@@ -104,6 +111,13 @@ class Soak:
             self._rotated.append(self._output.rename(f"{self._output}.{len(self._rotated)}"))
             self.seen["rotations"] += 1
 
+    def _linger(self) -> None:
+        """Between the last message of a run and its kill."""
+
+    def _rows(self) -> list[dict[str, Any]]:
+        texts = [path.read_text() for path in [*self._rotated, self._output]]
+        return [json.loads(line) for text in texts for line in text.splitlines()]
+
     def _start(self) -> Run:
         return Run([*self._flags, "--checkpoint", self._chance.choice(["0.001", "0.005", "100"])])
 
@@ -128,6 +142,7 @@ class Soak:
                         if chance.random() < 0.3:
                             time.sleep(chance.random() / 2000)
                         self._rotate_now_and_then(0.001)
+                    self._linger()
             finally:
                 run.end(signal.SIGKILL)
         if "serving" in run.said:
@@ -141,19 +156,48 @@ class Soak:
         run = self._start()
         try:
             run.expect("(serving)")
+            self._let_finish(self._resumed(run) // SAMPLES_A_MESSAGE)
         finally:
             run.end(signal.SIGTERM)
         n_messages = self._resumed(run) // SAMPLES_A_MESSAGE
-        rows = [json.loads(line) for path in [*self._rotated, self._output] for line in path.read_text().splitlines()]
+        rows = self._rows()
         for key, y in enumerate(self._signals):
-            results = self._make().extend(y[: len(range(key, n_messages, KEYS)) * SAMPLES_A_MESSAGE])
-            names = ("id", "status", "position") if isinstance(results, streamtv.Changes) else ("start", "stop")
-            expected = [[getattr(result, name) for name in names] for result in results]
-            if [[row[name] for name in names] for row in rows if row["key"] == str(key)] != expected:
+            sent = y[: len(range(key, n_messages, KEYS)) * SAMPLES_A_MESSAGE]
+            if not self._is_right([row for row in rows if row["key"] == str(key)], sent):
                 raise Fault(f"the output for key {key} is not that of its samples")
         if (self._state / "withdrawn.jsonl").exists():
             raise Fault("results were withdrawn, so a follower of the output saw them twice")
         self.seen.update(samples=n_messages * SAMPLES_A_MESSAGE, results=len(rows))
+
+    def _let_finish(self, n_messages: int) -> None:
+        """Between the start of the last run and its stop."""
+
+    def _is_right(self, rows: list[dict[str, Any]], y: np.ndarray) -> bool:
+        results = self._make().extend(y)
+        names = ("id", "status", "position") if isinstance(results, streamtv.Changes) else ("start", "stop")
+        expected = [[getattr(result, name) for name in names] for result in results]
+        return [[row[name] for name in names] for row in rows] == expected
+
+
+class SilenceSoak(Soak):
+    def _linger(self) -> None:
+        """At times about as long as it takes to find the silence, so that kills land on both sides of that."""
+        time.sleep(self._chance.choice([0, self._chance.uniform(0.1, 0.4)]))
+
+    def _let_finish(self, n_messages: int) -> None:
+        deadline = time.monotonic() + _PATIENCE_SECONDS / 2
+        while time.monotonic() < deadline:
+            with suppress(json.JSONDecodeError):
+                last_kinds = {row["key"]: row["kind"] for row in self._rows()}
+                if list(last_kinds.values()).count("silent") == min(n_messages, KEYS):
+                    return
+            time.sleep(0.05)
+
+    def _is_right(self, rows: list[dict[str, Any]], y: np.ndarray) -> bool:
+        lasts = sorted({row["position"] for row in rows if row["kind"] == "silent"} | {len(y) - 1})
+        turns = [each for last in lasts for each in (("silent", last), ("recovered", last + 1))][:-1] if len(y) else []
+        expected = [(*each, status) for each in turns for status in ("raised", "confirmed")]
+        return [(row["kind"], row["position"], row["status"]) for row in rows] == expected
 
 
 def main() -> int:
@@ -164,7 +208,7 @@ def main() -> int:
     for turn, method in enumerate(METHODS):
         kills = len(range(turn, args.kills, len(METHODS)))
         with tempfile.TemporaryDirectory() as folder:
-            soak = Soak(method, Path(folder), kills, args.seed)
+            soak = (SilenceSoak if method == "silence" else Soak)(method, Path(folder), kills, args.seed)
             try:
                 for _ in range(kills):
                     soak.kill_once()

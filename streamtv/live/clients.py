@@ -150,6 +150,7 @@ class SourceClient(_Client[Source]):
         ------
         Segment or Change
             Each segment when it becomes final. With a `Detector`, each alarm when it is raised, confirmed or withdrawn.
+            With its `faults`, silence is timed by this loop's own clock, as in `streamtv serve`.
 
         Examples
         --------
@@ -229,6 +230,7 @@ class SourceClient(_Client[Source]):
 def _items(results: Results, schema: Schema[Columns[object]]) -> Iterator[object]:
     for rows in results.values():
         for row in rows:
+            row.pop("text", None)
             for name in schema.vectors:
                 row[name] = tuple(row[name])
             yield schema.item(**row)

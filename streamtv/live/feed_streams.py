@@ -6,6 +6,7 @@ steps on the same state give the same results. So recovery needs neither the mes
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
@@ -13,13 +14,14 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
-from streamtv import _penalty, _times
+from streamtv import _detection, _penalty, _times
 from streamtv._native.keyed import Ids
-from streamtv._native.stream import SampleBlock
+from streamtv._native.stream import Instant, SampleBlock
 from streamtv._records import Columns, Records, json_rows, records_of
 from streamtv._segments import Segments
-from streamtv.live import unix_seconds
+from streamtv.live import unix_seconds, wording
 from streamtv.live.buffers import SampleBuffer
+from streamtv.live.faults import Faults
 from streamtv.live.retelling import Retellings
 from streamtv.live.sequencing import Sequencer
 from streamtv.live.steps import StepLog
@@ -75,6 +77,13 @@ class FeedStreams:
     ) -> None:
         check_tails(spec, provisional)
         self.spec = spec
+        self.options = options = None if spec.has_tails else _detection.options_of(spec.settings)
+        self.faults = Faults(options.reported if options else ())
+        self.times_silence = bool(options and options.silence < math.inf and "silent" in options.reported)
+        # The listening clock: the seconds for which the service could hear messages, in all its runs. The core needs it
+        # to start above 0.
+        self.listened = 1.0
+        self._noted_listened = 0.0
         self.log = StepLog()
         self.snapshot: UnfinishedSnapshot | None = None
         self.observer: Observer | None = None
@@ -123,6 +132,7 @@ class FeedStreams:
         """The caller moves the keys' positions on."""
         if self.snapshot:
             self.snapshot.keep_streams(clock, numbers)
+        self._set_arrival(clock)
         self._collect(self.buffers[clock].streams.add(numbers, block))
         self.log.note_samples(clock, numbers, block)
         if self.observer:
@@ -136,11 +146,42 @@ class FeedStreams:
         self._before_changing(feed)
         if self.snapshot:
             self.snapshot.keep_streams(feed.clock, feed.number)
+        self._set_arrival(feed.clock)
         self._collect(self.sequencer.skip(buffer.streams, feed.slot, gap))
         feed.gaps = (*feed.gaps[1 - _GAPS_REMEMBERED :], (position, position + gap))
         self.log.note("skip", feed.number, gap)
         if self.observer:
             self.observer.skipped(feed, gap)
+
+    def _set_arrival(self, clock: int) -> None:
+        """A gap in the samples' own times is never a silence here, since it may be the service's downtime."""
+        if self.options:
+            self.buffers[clock].streams.set_arrival(self.listened, alone=True)
+        if self.times_silence and self.listened != self._noted_listened:
+            self._noted_listened = self.listened
+            self.log.note("listened", self.listened)
+
+    def waiting_numbers(self) -> set[int]:
+        """Of the open keys that have a message waiting for earlier ones, and so are not silent."""
+        return {feed.number for key in self.waiting.queues if (feed := self.open.get(key))}
+
+    def overdue(self, instant: Instant) -> dict[int, list[int]]:
+        """By clock, the numbers of the keys of which `tick` would report a silence."""
+        found, waiting = {}, self.waiting_numbers()
+        for clock, buffer in self.buffers.items():
+            self._flush(buffer)
+            if numbers := [number for number in buffer.streams.overdue(instant).tolist() if number not in waiting]:
+                found[clock] = numbers
+        return found
+
+    def tick(self, clock: int, numbers: list[int], instant: Instant) -> None:
+        """`instant` is on the listening clock."""
+        ids = np.array(numbers, np.int64)
+        if self.snapshot:
+            self.snapshot.keep_streams(clock, ids)
+        self._set_arrival(clock)
+        self._collect(self.buffers[clock].streams.tick(ids, instant))
+        self.log.note("tick", clock, numbers, instant.now, instant.resumed)
 
     def close_keys(self, clock: int, numbers: list[int]) -> None:
         if self.snapshot:
@@ -148,7 +189,9 @@ class FeedStreams:
         self._collect(self.buffers[clock].streams.close(numbers))
         self._make_rows()
         for number in numbers:
-            slot = self.by_number.pop(number).slot
+            feed = self.by_number.pop(number)
+            slot = feed.slot
+            self.faults.end(feed.name)
             del self.open[self.sequencer.keys[slot]]
             self.sequencer.close(slot, self.closings)
             self.closings += 1
@@ -179,6 +222,12 @@ class FeedStreams:
         rows, self._rows = self._rows, {}
         return self.retellings.retell(rows)
 
+    def put_in_words(self, feed: Feed, rows: list[Row]) -> None:
+        """Gives each of a key's reports its `text`. Segments have none."""
+        if self.options:
+            for row in rows:
+                row["text"] = wording.sentence(row, feed.clock, self.options.reading)
+
     def _before_changing(self, feed: Feed) -> None:
         if self.snapshot:
             self.snapshot.keep_feed(feed)
@@ -206,4 +255,8 @@ class FeedStreams:
                 names += [feed.name] * count
             rows, start = json_rows(self.sequencer.shifted(Records(schema, array, clock), slots), names), 0
             for feed, count in runs:
-                self._rows.setdefault(feed.name, []).extend(rows[start : (start := start + count)])
+                own = rows[start : (start := start + count)]
+                self.put_in_words(feed, own)
+                for row in own if self.faults.counts else ():
+                    self.faults.take(row)
+                self._rows.setdefault(feed.name, []).extend(own)

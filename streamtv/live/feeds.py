@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import dataclass
 
 from streamtv import _inputs, _times
@@ -305,9 +305,16 @@ class Feeds(FeedStreams):
         hint = 'if its publisher has restarted its count, send a new "epoch", or treat replays as restarts'
         self._notify("replay", f"{feed.name!r}: dropped {n} samples seen before; {hint} (--replays restart)")
 
-    def close_idle(self, seconds: float) -> Results:
-        """`drain`, with the keys closed that have been silent for that long and have no message waiting."""
-        spared = {feed.number for key in self.waiting.queues if (feed := self.open.get(key))}
+    def expected_back(self) -> set[int]:
+        """The numbers of the keys in a fault. Only an open key can report that it has recovered, but it takes room."""
+        if 2 * len(self.open) > self._max_keys:
+            return set()
+        self._make_rows()
+        return {self.open[key.encode()].number for key in self.faults.by_key}
+
+    def close_idle(self, seconds: float, spared: Set[int] = frozenset()) -> Results:
+        """`drain`, with the keys closed that have been silent for that long, unless spared or with messages waiting."""
+        spared = spared | self.waiting_numbers()
         for clock, buffer in self.buffers.items():
             self._flush(buffer)
             if idle := [number for number in buffer.streams.ids(idle=seconds).tolist() if number not in spared]:

@@ -9,6 +9,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from streamtv._changes import FAULT_KINDS
+
 Report = dict[str, Any]
 
 # Two reports are of one change if their intervals come within this many samples of each other.
@@ -56,13 +58,17 @@ class Retelling:
 
 
 def _take_same(told: list[Report], report: Report) -> Report | None:
-    """Removes and returns the report of the same change, if there is one. A kind may have been revised."""
-    near = [each for each in told if _gap(each, report) <= _NEAR]
+    """Removes and returns the report of the same change, if there is one. Only a fault keeps its kind."""
+    near = [each for each in told if _gap(each, report) <= _NEAR and _fault(each) == _fault(report)]
     if not near:
         return None
     same = min(near, key=lambda each: (each["kind"] != report["kind"], abs(each["position"] - report["position"])))
     told.remove(same)
     return same
+
+
+def _fault(report: Report) -> str | None:
+    return report["kind"] if report["kind"] in FAULT_KINDS else None
 
 
 def _gap(one: Report, other: Report) -> int:

@@ -13,6 +13,7 @@ from streamtv.live.catching_up import CatchingUp
 from streamtv.live.feeds import Counts, Feeds, Results
 from streamtv.live.intake import Intake, IntakeOptions
 from streamtv.live.messages import result_payloads
+from streamtv.live.silence import SilenceWatch
 from streamtv.live.state.checkpoints import Checkpoints
 from streamtv.live.transports import (
     RESULTS_BYTES,
@@ -64,6 +65,7 @@ class Service:
         self._heard_at = time.monotonic()
         self._idle_check_at, self._wait_check_at = self._heard_at + self._idle, self._heard_at
         self._queue = CatchingUp()
+        self._silence = SilenceWatch(feeds, source, self._heard_at) if feeds.times_silence else None
         self._acknowledging = source if isinstance(source, AcknowledgingSource) else None
         if self._acknowledging:
             self._acknowledging.resume(dict(checkpoints.source_state) if checkpoints else {})
@@ -123,6 +125,8 @@ class Service:
 
     def _take_batch(self, wait: bool) -> Batch:
         batch, received_at = self._source.receive(wait), time.monotonic()
+        if self._silence:
+            self._silence.turn(received_at, self._queue.horizon)
         for reason in batch.rejected:
             self._intake.reject(reason)
         self._intake.take_past_faults(batch.messages)
@@ -134,11 +138,14 @@ class Service:
         if self._feeds.waiting.queues and now >= self._wait_check_at:
             self._wait_check_at = now + self._feeds.wait / 10
             self._feeds.end_waits(self._queue.horizon)
+        if self._silence:
+            self._silence.scan(self._queue.horizon)
         # During a snapshot, all the keys that close would have to be saved at once.
         if now < self._idle_check_at or self._feeds.snapshot:
             return self._feeds.drain()
         self._idle_check_at = now + self._idle / 10
-        return self._feeds.close_idle(self._idle + time.monotonic() - self._queue.horizon)
+        spared = self._silence.awaited() | self._feeds.expected_back() if self._silence else set()
+        return self._feeds.close_idle(self._idle + time.monotonic() - self._queue.horizon, spared)
 
     def _deliver(self, results: Results) -> Iterator[Results]:
         """The journal comes first: nothing is acknowledged, written or reported that a kill could take back.

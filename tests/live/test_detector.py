@@ -3,6 +3,7 @@
 import asyncio
 import json
 from dataclasses import asdict, replace
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -35,7 +36,9 @@ def alone(key, y, times=None, close=True, **options):
 
 
 def as_rows(changes):
-    return [{name: value for name, value in asdict(each).items() if value is not None} for each in changes]
+    """As the service gives them, but with any sentence."""
+    fields = [{name: value for name, value in asdict(each).items() if value is not None} for each in changes]
+    return [row | {"text": ANY} for row in fields]
 
 
 def assert_as_alone(rows, close=True):
@@ -74,7 +77,7 @@ def test_a_source_yields_changes_and_a_sink_sends_them(blocking):
     found = list(found) if blocking else asyncio.run(gather(found))
     SinkClient(out).send(found[0])
     SinkClient(out).send(found[1:])
-    assert_as_alone([row for _, payload in out.messages for row in json.loads(payload)])
+    assert_as_alone([{"text": ""} | row for _, payload in out.messages for row in json.loads(payload)])
     with pytest.raises(InputError, match="provisional is for segments"):
         source.segments(Detector(), provisional=5)
 

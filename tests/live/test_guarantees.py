@@ -33,9 +33,9 @@ def values_in(*paths):
 
 
 def test_kills_at_random_moments_lose_and_repeat_nothing_under_any_method():
-    command = [sys.executable, "-m", "tools.kill_soak", "--kills", "36"]
+    command = [sys.executable, "-m", "tools.kill_soak", "--kills", "48"]
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
-    assert (done.returncode, done.stdout.count("12 kills")) == (0, 3), done.stdout + done.stderr
+    assert (done.returncode, done.stdout.count("12 kills")) == (0, 4), done.stdout + done.stderr
 
 
 def test_a_kill_loses_no_raw_samples_and_a_checkpoint_trims_the_journal(durable, tmp_path):

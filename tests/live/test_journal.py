@@ -319,7 +319,7 @@ def test_the_golden_folder_of_version_2_resumes(tmp_path):
 
 def test_a_newer_version_and_a_checkpoint_damaged_anywhere_are_refused(tmp_path):
     whole = (FOLDER / "state.v2" / "checkpoint").read_bytes()
-    spoiled = [(whole[:8] + b"\3" + whole[9:], "upgrade streamtv")]
+    spoiled = [(whole[:8] + b"\4" + whole[9:], "upgrade streamtv")]
     for at in range(12, len(whole), 23):
         spoiled += [(whole[:at], "damaged"), (whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :], "damaged")]
     with closing(StateFolder(tmp_path)) as folder:

@@ -8,6 +8,7 @@ Every socket is on loopback. The peers are bare pyzmq loops in tools/bench/bare.
 
 import json
 import math
+import os
 import re
 import statistics
 import subprocess
@@ -137,6 +138,41 @@ def journal(report: Report, repeats: int) -> None:
     report.figure("blocks", kept * 4096e-6, detail, at_least=30, unit=" M/s")
 
 
+def silence(report: Report, repeats: int) -> None:
+    report.heading(f"watching {KEYS:,} keys for silence, against the same service with --silence none")
+    y = np.random.default_rng(0).standard_normal(6 * KEYS).tolist()
+    messages = [[b"s%d" % (i % KEYS), b"%.4f" % value] for i, value in enumerate(y)]
+    # An error code is reported at once. The later --method overrides the one in SERVE.
+    command = [*SERVE, "--method", "detect", "--faults", "--period", "none", "--max-keys", str(2 * KEYS), "--silence"]
+    end = json.dumps([0, -9999]).encode()
+    runs = [
+        [_rate([*command, limit], messages, len(messages), end) for limit in ("1h", "none")]
+        for _ in range(min(repeats, 3))
+    ]
+    watched, plain = np.max(runs, axis=0).tolist()
+    detail = f"one sample a message: {watched:,.0f} a second against {plain:,.0f}"
+    report.figure("intake", 100 * watched / plain, detail, at_least=95, unit="%")
+    # A service that is behind does not scan, so the scans are measured on one that has nothing else to do.
+    busy = [_idle_share([*command, limit], messages[:KEYS], end) for limit in ("1h", "none")]
+    detail = f"of a processor while no messages come: {busy[0]:.1%} against {busy[1]:.1%}"
+    report.figure("scans", 100 * (busy[0] - busy[1]), detail, at_most=5, unit="%")
+
+
+def _idle_share(command: list[str], messages: list[list[bytes]], end: bytes, seconds: float = 5) -> float:
+    with running(command, b"end") as (push, sub, process):
+        for message in [*messages, [b"end", end]]:
+            push.send_multipart(message)
+        sub.recv_multipart()
+        before = _processor_seconds(process)
+        time.sleep(seconds)
+        return (_processor_seconds(process) - before) / seconds
+
+
+def _processor_seconds(process: int) -> float:
+    user, system = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
 def latency(report: Report, repeats: int) -> None:
     report.heading("from the deciding sample in to its segment out: median over that of a bare forwarder")
     with running([*SERVE, "--lam", "1"], b"") as ours, running([*BARE, "forward"], b"") as bare:
@@ -222,4 +258,4 @@ def soak(report: Report, repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [blocks, singles, journal, latency, queue, keys], optional=[soak]))
+    sys.exit(run_sections(__doc__, [blocks, singles, journal, silence, latency, queue, keys], optional=[soak]))

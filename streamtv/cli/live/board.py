@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from streamtv._changes import KINDS, STATUSES
+from streamtv._changes import FAULT_KINDS, KINDS, STATUSES
 from streamtv._text import printable
 from streamtv.output import words
 
@@ -17,6 +17,7 @@ _BARS = "▁▂▃▄▅▆▇█"
 _SEGMENTS_KEPT = 24
 _KEYS_KEPT = 10_000
 _KEY_WIDTH = 24
+_LONGEST_TEXT = 200
 
 
 class _Segment(NamedTuple):
@@ -46,8 +47,21 @@ def _report(row: dict[str, Any]) -> _Report:
     if kind not in KINDS or status not in STATUSES:
         raise ValueError("it is no change")
     when = words.when(int(row["position"]), None if time is None else str(time)[:32])
-    what = words.what(kind, float(row["before"]), float(row["after"]), words.slope_unit(time))
+    if isinstance(text := row.get("text"), str):
+        what = printable(text[:_LONGEST_TEXT])
+    else:
+        what = words.what(kind, float(row["before"]), float(row["after"]), words.slope_unit(time))
     return _Report(int(row["id"]), status, when, kind, what)
+
+
+def _present_fault(reports: list[_Report]) -> _Report | None:
+    """A fault lasts until it has recovered. A later alarm also shows that, since only good readings raise one."""
+    latest_id = -1
+    for report in reversed(reports):
+        if report.kind in FAULT_KINDS:
+            return report if report.kind != "recovered" and report.id > latest_id else None
+        latest_id = max(latest_id, report.id)
+    return None
 
 
 def plot(segments: Sequence[_Segment], width: int) -> str:
@@ -104,10 +118,12 @@ class Board:
         return True
 
     def lines(self, address: str, width: int, height: int) -> list[str]:
-        """The keys with the latest news that fit, by name."""
-        known = list(self._alarms or self._fits)
+        """The keys that fit, by name. Those in a fault get room first, and then those with the latest news."""
+        failed = {key for key, reports in self._alarms.items() if _present_fault(reports)}
+        known = sorted(self._alarms or self._fits, key=failed.__contains__)
         keys = sorted(known[-max(height - 3, 1) :])
         title = f"{address}: {len(known)} key{'s' * (len(known) != 1)}"
+        title += f", {len(failed)} in a fault" if failed else ""
         title += f", {len(keys)} shown" if len(keys) < len(known) else ""
         title += f", {self._unread} messages that are not segments or changes" if self._unread else ""
         if not keys:
@@ -122,6 +138,8 @@ class Board:
         for key in keys:
             # An open alarm matters most, and a withdrawn one must not hide the real change before it.
             shown = min(reversed(self._alarms[key]), key=lambda report: STATUSES.index(report.status))
+            if fault := _present_fault(self._alarms[key]):
+                shown = fault._replace(status="FAULT")
             cells.append((_name(key, width), shown.status, shown.when, shown.kind, shown.what))
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]

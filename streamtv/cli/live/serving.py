@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 
 from streamtv._records import Columns
 from streamtv.cli.live import mqtt_flags, network, web_flags
+from streamtv.cli.live.advice import Advisor
 from streamtv.cli.options import UsageError, flag
 from streamtv.live.feeds import Feeds, Results
 from streamtv.live.health import Watchdog
@@ -91,6 +92,7 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             checkpoints=checkpoints,
             reporter=reporter,
         )
+        advisor = Advisor(feeds, feeds.options) if feeds.options else None
         watchdog = stack.enter_context(closing(Watchdog()))
         for results in service.run():
             watchdog.turn()
@@ -100,6 +102,8 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
                 write(results)
             if show:
                 show(results)
+            if advisor:
+                advisor.turn()
         if sender and sender.unsent:
             _log.warning("%d messages of %s were not sent: their reader did not take them", sender.unsent, noun)
 

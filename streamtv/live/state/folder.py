@@ -58,7 +58,7 @@ class StateFolder:
 
     def _records(self) -> Iterator[Record]:
         with self.checkpoint.open("rb") as file:
-            if records.version_of(file) != records.VERSION:
+            if records.version_of(file) not in records.RECORD_VERSIONS:
                 yield Record(0, *envelope.unseal(self.checkpoint.read_bytes()))
                 return
             for number, record in enumerate(records.read(file)):

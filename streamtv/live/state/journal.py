@@ -75,7 +75,7 @@ class Journal:
     def _read_file(self, path: Path) -> Generator[Record, None, int]:
         with path.open("rb") as file:
             try:
-                for record in records.read(file) if records.version_of(file) == records.VERSION else ():
+                for record in records.read(file) if records.version_of(file) in records.RECORD_VERSIONS else ():
                     if record.number != self.number:
                         break
                     self.number += 1

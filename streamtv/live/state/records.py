@@ -12,7 +12,9 @@ from typing import Any, BinaryIO, NamedTuple
 
 from streamtv._errors import InputError, StateError
 
-VERSION = 2
+VERSION = 3
+# The versions whose files are made of records. Each only adds to the one before.
+RECORD_VERSIONS = range(2, VERSION + 1)
 FILE_START = b"STREAMTV" + struct.pack("<I", VERSION)
 
 _CHECKSUM = struct.Struct("<I")

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamtv._errors import StreamTVError
+from streamtv._native.stream import Instant
 from streamtv.live import waiting
 from streamtv.live.feed_streams import Feed, FeedStreams, Results
 from streamtv.live.state.folder import sync_folder
@@ -63,6 +64,10 @@ def _redo_step(feeds: FeedStreams, step: list[Any], samples: SampleReader) -> No
             feeds.recount(feeds.by_number[number], offset, tuple(epochs))
         case ["skip", number, gap]:
             feeds.skip(feeds.by_number[number], gap)
+        case ["listened", seconds]:
+            feeds.listened = float(seconds)
+        case ["tick", clock, numbers, now, resumed]:
+            feeds.tick(clock, numbers, Instant(now=now, resumed=resumed))
         case ["close", clock, numbers]:
             feeds.close_keys(clock, numbers)
         case ["forget", most]:

@@ -56,6 +56,7 @@ class Snapshot:
         self._unsaved = {clock: np.ones(len(numbers), bool) for clock, numbers in self._numbers.items()}
         self._streams_at_once = 16
         self._retellings = feeds.retellings.saved()
+        self._faults, self._listened = list(feeds.faults.by_key.values()), feeds.listened
         self._slices = self._save(feeds.waiting.messages.copy(), dict(source))
         feeds.snapshot = self
 
@@ -106,6 +107,11 @@ class Snapshot:
         for start in range(0, len(self._retellings), _KEYS_AT_ONCE):
             self._put({"retellings": self._retellings[start : start + _KEYS_AT_ONCE]}, b"")
             yield True
+        for start in range(0, len(self._faults), _KEYS_AT_ONCE):
+            self._put({"faults": self._faults[start : start + _KEYS_AT_ONCE]}, b"")
+            yield True
+        if self._feeds.times_silence:
+            self._put({"listened": self._listened}, b"")
         entries = iter(source.items())
         while some := dict(islice(entries, _KEYS_AT_ONCE)):
             self._put({"source": some}, b"")
@@ -162,6 +168,9 @@ def load(feeds: FeedStreams, header: Record, rest: Iterable[Record]) -> dict[str
                 feeds.waiting.hold(waiting.from_saved(saved), ticket)
             for key, saved in fields.get("retellings", ()):
                 feeds.retellings.add(key, Retelling.restored(saved))
+            for report in fields.get("faults", ()):
+                feeds.faults.take(report)
+            feeds.listened = float(fields.get("listened", feeds.listened))
             source.update(fields.get("source", {}))
         _load_keys(feeds, columns)
     return source
@@ -197,4 +206,6 @@ def _load_keys(feeds: FeedStreams, columns: dict[str, list[Any]]) -> None:
     held = {(number, clock) for clock, buffer in feeds.buffers.items() for number in buffer.streams.ids().tolist()}
     if held != {(feed.number, feed.clock) for feed in feeds.open.values()}:
         raise ValueError("its keys do not match its streams")
+    if any(key.encode() not in feeds.open for key in feeds.faults.by_key):
+        raise ValueError("it has a fault of a key that is not open")
     feeds.sequencer.next_number = max(feeds.by_number, default=-1) + 1

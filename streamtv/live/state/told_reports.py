@@ -53,6 +53,9 @@ def _reconcile_keys(feeds: FeedStreams, told: Results, found: Results) -> Result
     added = {}
     for key in told | found:
         reports, retelling = reconcile(told.get(key, []), found.get(key, []), _position(feeds, key))
+        if feed := feeds.known(key.encode()):
+            # Some are made from what was told, which an older release left without words.
+            feeds.put_in_words(feed, reports)
         if reports:
             added[key] = reports
         if key.encode() in feeds.open:

@@ -113,6 +113,18 @@ class ConnectingSource(Protocol):
         """Why that is so, or None. May be read in any thread."""
 
 
+@runtime_checkable
+class AnsweringSource(Protocol):
+    """What a `Source` adds if it can make its broker speak, so that quiet sensors can be told from a dead link."""
+
+    @property
+    def heard_at(self) -> float:
+        """When the broker last sent anything, by `time.monotonic`."""
+
+    def ask_for_answer(self) -> None:
+        """Returns at once. If the broker is alive, `heard_at` soon moves on."""
+
+
 class Sink(Connection, Protocol):
     def offer(self, key: bytes, payload: bytes, wait: bool) -> bool:
         """Sends a message, or returns False if there is no room. With `wait`, it first waits for room."""

@@ -80,6 +80,7 @@ class Link:
     def __init__(self, login: Login, session: Session, role: Role, largest_packet: int | None = None) -> None:
         self.trouble: str | None = None  # why there is no connection
         self.gives_up = False  # at any refusal
+        self.heard_at = 0.0  # when the broker last sent anything
         self._login, self._session, self._role, self._largest_packet = login, session, role, largest_packet
         self._failure: StreamTVError | None = None
         self._version: str | None = None  # of the last connection that worked
@@ -194,7 +195,8 @@ class Link:
                 if not ready and time.monotonic() > deadline:
                     raise (LostError if self._answer else SilenceError)(f"{address} does not answer in MQTT")
                 if self._exchange(client, link) and self._answer is not None:
-                    deadline = time.monotonic() + _ANSWER_SECONDS
+                    self.heard_at = time.monotonic()
+                    deadline = self.heard_at + _ANSWER_SECONDS
             raise why_it_ended(self._login, version, self._answer, self._cause)
         finally:
             _hang_up(client)

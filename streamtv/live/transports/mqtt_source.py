@@ -80,6 +80,14 @@ class MqttReceiver:
         return self._link.trouble
 
     @property
+    def heard_at(self) -> float:
+        return self._link.heard_at
+
+    def ask_for_answer(self) -> None:
+        self._subscriber.wants_answer = True
+        self._link.wake()
+
+    @property
     def backlog(self) -> Backlog:
         waiting = self._subscriber.messages_read - self._subscriber.messages_taken
         return Backlog(waiting + READ_MESSAGES, _SOCKET_BYTES)

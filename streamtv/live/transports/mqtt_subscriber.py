@@ -77,6 +77,7 @@ class Subscriber:
         self._leaving: int | None = None  # the packet id of the request to leave the former filters
         self._gets_copies = False
         self._expiry = NEVER_EXPIRES
+        self.wants_answer = False  # the owner sets it
         self.is_ready = False
 
     @property
@@ -139,10 +140,10 @@ class Subscriber:
         if self._unconfirmed is not None and self._question is None and silence > _CONFIRM_SECONDS:
             self._question = client.unsubscribe(_NO_TOPIC)[1], self._unconfirmed
             self._unconfirmed, self._asked_at = None, time.monotonic()
-        elif silence > _SIGN_OF_LIFE_SECONDS and self.messages_read > self.messages_taken:
+        elif self.wants_answer or (silence > _SIGN_OF_LIFE_SECONDS and self.messages_read > self.messages_taken):
             # In place of a ping, whose answer would be late behind the messages and so end the connection.
             client.unsubscribe(_NO_TOPIC)
-            self._asked_at = time.monotonic()
+            self._asked_at, self.wants_answer = time.monotonic(), False
 
     def end(self) -> bool:
         self._pass_on()
