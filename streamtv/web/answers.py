@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from streamtv.live.feed_streams import Feed, Row
 from streamtv.output import words
 from streamtv.web.fleet import Fleet
@@ -32,8 +34,12 @@ def sensor(fleet: Fleet, key: str) -> Row | None:
     if fleet.has_segments:
         segments, changes = rows, _boundaries(rows[-_RESULTS_FOR_EACH:])
     else:
-        segments, changes = [], [_in_words(row) for row in rows]
-    recent = {"start": start, "values": values, "times": times}
+        segments, changes = [], rows
+    recent: Row = {"start": start, "values": values, "times": times}
+    if options := fleet.feeds.options:
+        read = fleet.samples.as_read(feed, len(values), options)
+        if options.reading != "level" or not np.array_equal(read, values, equal_nan=True):
+            recent |= {"reading": options.reading, "read": read}
     return {**_summary(fleet, feed, tail), "recent": recent, "segments": segments, "changes": changes}
 
 
@@ -59,13 +65,14 @@ def _summary(fleet: Fleet, feed: Feed, tail: list[Row]) -> Row:
     if fleet.has_segments:
         changes = _boundaries((fleet.history.of(feed.name, 2) + tail[: None if fleet.trusts_tails else 1])[-2:])
     else:
-        changes = [_in_words(row) for row in (fleet.last_confirmed(feed) + tail)[-1:]]
+        changes = (fleet.last_confirmed(feed) + tail)[-1:]
     _, values, _ = fleet.samples.of(feed, 1)
     return {
         "key": feed.name,
         "open": fleet.is_open(feed),
         "samples": fleet.feeds.sequencer.expected[feed.slot],
         "value": values[0].tolist() if len(values) else None,
+        "fault": fleet.feeds.faults.by_key.get(feed.name),
         "change": changes[0] if changes else None,
         "changed_at": fleet.ranking.latest["at"].item(feed.slot) or None,
     }
@@ -73,12 +80,6 @@ def _summary(fleet: Fleet, feed: Feed, tail: list[Row]) -> Row:
 
 def _number(value: float | None) -> float:
     return float("nan") if value is None else value
-
-
-def _in_words(change: Row) -> Row:
-    time = change.get("time")
-    per = words.slope_unit(time)
-    return {**change, "text": words.what(change["kind"], _number(change["before"]), _number(change["after"]), per)}
 
 
 def _boundaries(segments: list[Row]) -> list[Row]:

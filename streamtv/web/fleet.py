@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 import orjson
 
-from streamtv._changes import KINDS, STATUSES
+from streamtv._changes import KINDS, PROCESS_KINDS, STATUSES
 from streamtv._native.keyed import Ids
 from streamtv._native.stream import SampleBlock
 from streamtv._records import json_rows, records_of
@@ -35,7 +35,9 @@ class Fleet:
         self.samples, self.ranking = RecentSamples(feeds, nbytes), Ranking()
         self.history = History(int(nbytes * _HISTORY_SHARE))
         self.n_segments = self.n_raised = 0
-        self.n_reports = Counter(dict.fromkeys(product(KINDS, STATUSES), 0))
+        asked_for = feeds.options.reported if feeds.options else ()
+        kinds = [kind for kind in KINDS if kind in PROCESS_KINDS or kind in asked_for]
+        self.n_reports = Counter(dict.fromkeys(product(kinds, STATUSES), 0))
         self._raised: Counter[int] = Counter()  # by slot
         self._confirmed: dict[int, bytes] = {}  # the latest, which withdrawn alarms may have pushed out of the history
         # The provisional segments of TV follow the noise of the latest samples, so they tell of no change.
@@ -47,6 +49,10 @@ class Fleet:
             for key, rows in self.open_results(list(feeds.open.values())).items():
                 for _ in rows:
                     self._raise(feeds.open[key.encode()].slot)
+        for key, report in feeds.faults.by_key.items():
+            feed = feeds.open[key.encode()]
+            self._raise(feed.slot)
+            self._take_report(feed, report)
 
     def opened(self, feed: Feed) -> None:
         self.samples.opened(feed)
@@ -127,8 +133,10 @@ class Fleet:
                 owners = [self.feeds.by_number[number] for number in records.array["key"].tolist()]
                 records = self.feeds.sequencer.shifted(records, [feed.slot for feed in owners])
                 # Through JSON, so that times are spelt as in the history.
-                for row in orjson.loads(dumps(json_rows(records, [feed.name for feed in owners]))):
-                    results.setdefault(row["key"], []).append(row)
+                rows = orjson.loads(dumps(json_rows(records, [feed.name for feed in owners])))
+                for feed, row in zip(owners, rows, strict=True):
+                    self.feeds.put_in_words(feed, [row])
+                    results.setdefault(feed.name, []).append(row)
         return {key: told for key, rows in results.items() if (told := self.feeds.retellings.still_open(key, rows))}
 
     def sweep(self) -> Iterator[None]:

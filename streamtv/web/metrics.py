@@ -46,6 +46,11 @@ class _Status(Collector):
             for word, count in counts.items():
                 changes.add_metric([kind, word], count)
         yield changes
+        if status["faults"]:
+            faults = GaugeMetricFamily("streamtv_faulty_sensors", "Sensors that are in a fault now.", labels=["kind"])
+            for kind, count in status["faults"].items():
+                faults.add_metric([kind], count)
+            yield faults
         for field, (name, meaning) in _GAUGES.items():
             if status[field] is not None:
                 yield GaugeMetricFamily(f"streamtv_{name}", meaning, status[field])

@@ -121,6 +121,7 @@ class Monitor:
             "segments": fleet.n_segments,
             "changes": changes,
             "raised": fleet.n_raised,
+            "faults": dict(feeds.faults.counts),
             "lag": self._lag and self._lag + now - self._turned_at,
             "loop_age": now - self._turned_at,
             "checkpoint_age": now - self._checkpoints.saved_at if self._checkpoints else None,

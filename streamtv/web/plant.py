@@ -1,4 +1,4 @@
-"""A simulated plant for `streamtv demo`: sensors that hum along, and now and then step, drift, rattle or spike."""
+"""A simulated plant for `streamtv demo`: sensors that hum along, and at times step, drift, rattle, spike or fail."""
 
 from __future__ import annotations
 
@@ -22,6 +22,15 @@ _STEP_SECONDS = 0.5
 _PAST = 700
 _QUIET = 120, 420  # samples between two events of a sensor
 _MOST_MESSAGES = 1024
+# The sensors that fail, and the sample at which each first does. The service must hear a sensor's pace in real time
+# before it can miss it.
+_FREEZING, _FREEZES_AT = 1, _PAST - 60
+_FALLING_SILENT, _SILENT_AT = 4, _PAST + 16
+_FAULT_SAMPLES, _FAULT_EVERY = 240, 600
+
+
+def _is_in_fault(count: int, first: int) -> bool:
+    return count >= first and (count - first) % _FAULT_EVERY < _FAULT_SAMPLES
 
 
 class Plant:
@@ -41,6 +50,7 @@ class Plant:
         self._event_at = self._random.integers(*_QUIET, n_sensors)
         self._began, self._count = round(time.time()) - _PAST * _STEP_SECONDS, 0
         self._unsent: list[list[bytes]] = []
+        self._readings: list[float] = []
 
     def receive(self, wait: bool) -> Batch:
         if not self._unsent:
@@ -48,12 +58,20 @@ class Plant:
             if (early := moment - time.time()) > 0:
                 time.sleep(min(early, WAIT_SECONDS) * wait)
                 return Batch([])
-            stamp, values = datetime.fromtimestamp(moment, UTC), self._next_values().round(3).tolist()
-            self._unsent = [
-                [key, dumps({"value": x, "time": stamp})] for key, x in zip(self._keys, values, strict=True)
-            ]
+            self._unsent = self._next_messages(datetime.fromtimestamp(moment, UTC))
         messages, self._unsent = self._unsent[:_MOST_MESSAGES], self._unsent[_MOST_MESSAGES:]
         return Batch(messages)
+
+    def _next_messages(self, stamp: datetime) -> list[list[bytes]]:
+        frozen = _FREEZING if _is_in_fault(self._count, _FREEZES_AT) else None
+        silent = _FALLING_SILENT if _is_in_fault(self._count, _SILENT_AT) else None
+        values = self._next_values().round(3).tolist()
+        self._readings = [self._readings[i] if i == frozen else value for i, value in enumerate(values)]
+        return [
+            [self._keys[i], dumps({"value": value, "time": stamp})]
+            for i, value in enumerate(self._readings)
+            if i != silent
+        ]
 
     def _next_values(self) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
         self._offset += self._slope

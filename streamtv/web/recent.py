@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from array import array
 
 import numpy as np
 
 from streamtv import _times
+from streamtv._detection import Options
 from streamtv._inputs import Floats
 from streamtv._native.keyed import Ids
 from streamtv._native.stream import SampleBlock
+from streamtv.batch.detection import readings
 from streamtv.live import unix_seconds
 from streamtv.live.feed_streams import Feed, FeedStreams
 from streamtv.web.rings import Rings
@@ -98,6 +101,16 @@ class RecentSamples:
         known = np.frombuffer(self._numbers, np.int64)
         has_no_holes = known[-1] - known[0] == len(known) - 1
         return numbers - known.item(0) if has_no_holes else np.searchsorted(known, numbers)
+
+    def as_read(self, feed: Feed, most: int, options: Options) -> Floats:
+        """A key's latest samples as a detector with those options reads them."""
+        self.settle()
+        _, values, ticks = self.rings.latest(feed.slot, most)
+        if not len(values):
+            return values
+        stamps = _times.Timestamps(feed.clock, ticks) if feed.clock else None
+        # These need a time for each sample, and have no bearing on how one is read.
+        return readings.as_read(values, stamps, options._replace(silence=math.inf, held=False, period_seconds=0.0))
 
     def of(self, feed: Feed, most: int) -> tuple[int, Floats, list[object] | None]:
         """The position of the first of a key's latest samples, their values, and their times as they were sent."""

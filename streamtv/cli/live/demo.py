@@ -32,7 +32,8 @@ def run(args: argparse.Namespace) -> None:
     web_flags.check(args)
     if not 1 <= args.sensors <= _MOST_SENSORS:
         raise options.UsageError(f"--sensors must be from 1 to {_MOST_SENSORS}, not {args.sensors}")
-    template = Detector() if args.method == "detect" else (L0Stream if args.method == "l0" else TVStream)(warmup=100)
+    segmenter = L0Stream if args.method == "l0" else TVStream
+    template = Detector(faults=True) if args.method == "detect" else segmenter(warmup=100)
     # The plant's noise grows on purpose, so the notices about that would only distract.
     feeds, stop = Feeds(template, lambda kind, notice: None), network.Stop()
     with options.as_usage_errors(args), stop.on_signals(), closing(web_flags.Web(args)) as web:

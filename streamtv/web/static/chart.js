@@ -3,7 +3,7 @@
 import * as words from "./words.js";
 
 const TOP = 24, RIGHT = 10, BOTTOM = 24;
-const LETTER_WIDTH = 7.5, LABEL_SPACING = 120, MOST_DOTS = 120;
+const LETTER_WIDTH = 7.5, LABEL_SPACING = 120, MOST_DOTS = 120, NARROWEST_FAULT = 8;
 
 function shape(tag, attributes, text = "") {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -48,10 +48,32 @@ function timeLabel({ start, times }, position) {
   return isLong ? `${words.day(moment)} ${words.clock(moment).slice(0, 5)}` : words.clock(moment);
 }
 
-function alarms(changes, x, y, { start, stop, width, bottom }) {
+/** Each fault lasts until the next report on the sensor itself. One that has none after it goes on. */
+function faultSpans(changes) {
+  const reports = changes.filter((change) => change.kind in words.FAULTS);
+  return reports
+    .map(({ kind, position }, i) => ({ kind, from: position + (kind === "silent"), to: reports[i + 1]?.position ?? Infinity }))
+    .filter(({ kind }) => kind !== "recovered");
+}
+
+function shades(spans, x, { start, stop, width, bottom }) {
+  let labelledTo = -Infinity;
+  return spans.filter(({ to }) => to >= start).flatMap(({ kind, from, to }) => {
+    // A silence has no readings, and so no width of its own.
+    const left = x(Math.min(Math.max(from, start), stop) - 0.5), across = Math.max(x(Math.min(to, stop) - 0.5) - left, NARROWEST_FAULT);
+    const shade = shape("rect", { class: "fault", x: left, y: TOP, width: across, height: bottom - TOP });
+    const length = kind.length * LETTER_WIDTH, at = Math.min(left + 3, width - length);
+    if (at < labelledTo) return [shade];
+    labelledTo = at + length;
+    return [shade, shape("text", { class: "label failed", x: at, y: TOP + 14 }, kind)];
+  });
+}
+
+function alarms(changes, x, peak, { start, stop, width, bottom }) {
   const parts = [];
   let labelledFrom = Infinity;
   for (const change of changes.toSorted((a, b) => b.position - a.position)) {
+    if (change.kind in words.FAULTS) continue;
     if (!["raised", "confirmed"].includes(change.status) || change.position < start || change.position >= stop) continue;
     // A step lies between two readings, and a spike on one.
     const at = x(change.position - (change.kind === "spike" ? 0 : 0.5)), label = words.KINDS[change.kind];
@@ -59,7 +81,7 @@ function alarms(changes, x, y, { start, stop, width, bottom }) {
     const span = change.kind === "spike" ? 0 : Math.max(to - from, 0);
     parts.push(shape("rect", { class: "range", x: from, y: TOP, width: span, height: bottom - TOP }));
     // A line through a spike would hide it, so its peak gets a ring.
-    const ring = `M${at - 7} ${y(change.after)}a7 7 0 1 0 14 0a7 7 0 1 0 -14 0`;
+    const ring = `M${at - 7} ${peak(change)}a7 7 0 1 0 14 0a7 7 0 1 0 -14 0`;
     parts.push(path(change.status, change.kind === "spike" ? ring : `M${at} ${TOP - 4}V${bottom}`));
     const half = (label.length * LETTER_WIDTH) / 2, middle = Math.min(at, width - half);
     if (middle + half < labelledFrom) {
@@ -73,16 +95,23 @@ function alarms(changes, x, y, { start, stop, width, bottom }) {
 /** `onPoint` gets a description of the reading under the pointer. */
 export function draw(svg, { recent, segments, changes }, channel, onPoint) {
   const { width, height } = svg.getBoundingClientRect(), bottom = height - BOTTOM;
-  const values = recent.values.map((value) => inChannel(value, channel)), known = values.filter((value) => value !== null);
+  // The latest readings alone may not show that they are error codes, but the reports do.
+  const spans = faultSpans(changes), invalid = spans.filter(({ kind }) => kind === "invalid");
+  const isInvalid = (position) => invalid.some(({ from, to }) => position >= from && position < to);
+  const values = (recent.read ?? recent.values).map((value, i) => (isInvalid(recent.start + i) ? null : inChannel(value, channel)));
+  const known = values.filter((value) => value !== null);
+  // Angles are drawn beyond a whole turn, so that the line has no seam, and are named as the sensor names them.
+  const isAngle = recent.reading === "angle", least = recent.values.some((value, i) => value < 0 && values[i] !== null) ? -180 : 0;
+  const named = (value) => (isAngle && value !== null ? value - 360 * Math.floor((value - least) / 360) : value);
   if (!width || !known.length) {
     const place = { x: width / 2, y: height / 2, "text-anchor": "middle" };
     svg.onpointermove = null;
-    return svg.replaceChildren(shape("text", place, "No recent readings"));
+    return svg.replaceChildren(shape("text", place, invalid.length ? "No recent valid readings" : "No recent readings"));
   }
   const start = recent.start, stop = start + values.length, lines = fitted(segments, start, stop, channel);
   const [low, high] = range([...known, ...lines.flatMap((line) => [line.left, line.right])]);
   const digits = Math.min(Math.ceil(Math.log10(Math.max(-low, high) / (high - low))) + 3, 16);
-  const levels = roundNumbers(low, high, 6).map((level) => [level, words.figure(level, digits)]);
+  const levels = roundNumbers(low, high, 6).map((level) => [level, words.figure(named(level), digits)]);
   const left = 12 + LETTER_WIDTH * Math.max(3, ...levels.map(([, label]) => label.length)), across = width - left - RIGHT;
   const x = (position) => left + ((position - start + 0.5) / values.length) * across;
   const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - TOP);
@@ -98,7 +127,9 @@ export function draw(svg, { recent, segments, changes }, channel, onPoint) {
     parts.push(path("grid", `M${x(position)} ${TOP}V${bottom + 4}`));
     parts.push(shape("text", { x: x(position), y: height - 6, "text-anchor": "middle" }, label));
   }
-  parts.push(...alarms(changes, x, y, { start, stop, width, bottom }));
+  const frame = { start, stop, width, bottom };
+  const peak = ({ position, after }) => y(isAngle ? after + 360 * Math.round(((values[position - start] ?? after) - after) / 360) : after);
+  parts.push(...shades(spans, x, frame), ...alarms(changes, x, peak, frame));
 
   let line = "", dots = "";
   values.forEach((value, i) => {
@@ -118,7 +149,7 @@ export function draw(svg, { recent, segments, changes }, channel, onPoint) {
     const share = (event.clientX - svg.getBoundingClientRect().left - left) / across;
     const i = Math.min(Math.max(Math.floor(share * values.length), 0), values.length - 1);
     pointer.setAttribute("d", `M${x(start + i)} ${TOP}V${bottom}`);
-    onPoint(`${words.sentence(words.when(start + i, recent.times?.[i]))}: ${words.figure(values[i], 10)}`);
+    onPoint(`${words.sentence(words.when(start + i, recent.times?.[i]))}: ${words.figure(isAngle || recent.reading === "counter" ? named(values[i]) : inChannel(recent.values[i], channel), 10)}`);
   };
   svg.onpointerleave = () => {
     pointer.setAttribute("d", "");

@@ -43,6 +43,7 @@ function fill(parent, ...children) {
 }
 
 const badge = (status) => element("span", `badge ${status}`, words.STATUSES[status]);
+const faultBadge = (kind) => element("span", `badge ${kind === "recovered" ? kind : "fault"}`, words.FAULTS[kind]);
 const pickedKey = () => new URLSearchParams(location.hash.slice(1)).get("key");
 
 async function ask(path, query = {}) {
@@ -72,7 +73,8 @@ function showStatus(status) {
   const found = status.method === "detect"
     ? [["open alarms", status.raised, status.raised > 0], ["changes", confirmed]]
     : [["final segments", status.segments]];
-  const faults = [["rejected messages", counts.rejects, true], ["lost readings", counts.lost, true]];
+  const failed = Object.entries(status.faults).map(([kind, n]) => [`${kind} sensors`, n, true]);
+  const faults = [...failed, ["rejected messages", counts.rejects, true], ["lost readings", counts.lost, true]];
   const totals = [["sensors", status.keys], ["readings/s", rate], ...found, ...faults.filter(([, n]) => n)];
   fill($("totals"), ...totals.map(([label, n, urgent]) =>
     element("div", urgent ? "urgent" : "", element("dt", "", label), element("dd", "", n === null ? "–" : n < 10 ? words.figure(n, 2) : words.whole(n)))));
@@ -87,13 +89,14 @@ function showStatus(status) {
   else showState("live", "Live");
 }
 
-function row({ key, change, changed_at: changedAt, open }, chosen) {
+function row({ key, fault, change, changed_at: changedAt, open }, chosen) {
   const item = view.rows.get(key) ?? element("li", "", element("a", "")), link = item.firstChild;
   link.href = `#${new URLSearchParams({ key })}`;
   link.title = words.name(key);
   link.setAttribute("aria-current", key === chosen);
-  const flag = ["raised", "provisional"].includes(change?.status) ? [badge(change.status)] : [];
-  const what = (change ? words.sentence(change.text) : NO_CHANGE) + (open ? "" : " · silent");
+  link.classList.toggle("failed", Boolean(fault));
+  const flag = fault ? [faultBadge(fault.kind)] : ["raised", "provisional"].includes(change?.status) ? [badge(change.status)] : [];
+  const what = (fault || change ? words.sentence((fault ?? change).text) : NO_CHANGE) + (open ? "" : " · silent");
   const age = change && changedAt ? words.ago(view.status.now - changedAt) : "";
   fill(link, element("bdi", "name", words.name(key)), element("span", "quiet", age), element("span", "what quiet", ...flag, what));
   return item;
@@ -124,10 +127,12 @@ function showList({ matching, sensors }, chosen) {
 /** A large fleet leaves the server few readings for each sensor, so the page keeps those that it has seen. */
 function joined(old, recent) {
   const kept = recent.start - old.start;
+  // Rates and angles depend on the readings before them, so two runs of them do not fit together.
+  if ((recent.reading ?? "level") !== "level") return recent;
   if (kept < 0 || kept > old.values.length || !old.times !== !recent.times) return recent;
   const join = (name) => recent[name] && [...old[name].slice(0, kept), ...recent[name]].slice(-MOST_READINGS);
-  const values = join("values");
-  return { start: recent.start + recent.values.length - values.length, values, times: join("times") };
+  const values = join("values"), read = [...(old.read ?? old.values).slice(0, kept), ...(recent.read ?? recent.values)].slice(-MOST_READINGS);
+  return { start: recent.start + recent.values.length - values.length, values, read, times: join("times") };
 }
 
 function showSensor(sensor, key) {
@@ -139,13 +144,16 @@ function showSensor(sensor, key) {
   if (!sensor) return;
   const { legend, help } = METHODS[view.status.method], channels = sensor.recent.values[0]?.length ?? 1;
   fill($("key"), words.name(sensor.key));
-  fill($("about"), words.counted(sensor.samples, "reading") + (sensor.open ? "" : " · closed after a silence"));
+  fill($("about"), ...(sensor.fault ? [faultBadge(sensor.fault.kind), " "] : []), words.counted(sensor.samples, "reading") + (sensor.open ? "" : " · closed after a silence"));
   $("channels").hidden = channels < 2;
   fill($("channel"), ...Array.from({ length: channels }, (_, i) => element("option", "", String(i))));
-  fill($("legend"), ...Object.entries(legend).map(([kind, label]) => element("li", kind, label)));
+  const rate = sensor.recent.reading === "counter" && { readings: "Rate of the total" };
+  const shaded = sensor.changes.some((change) => change.kind in words.FAULTS) && { fault: "Sensor fault" };
+  fill($("legend"), ...Object.entries({ ...legend, ...rate, ...shaded }).map(([kind, label]) => element("li", kind, label)));
   fill($("help"), help);
   const changes = sensor.changes.slice(-MOST_CHANGES).reverse().map((change) =>
-    element("li", "", badge(change.status), element("span", "what", words.sentence(change.text)),
+    element("li", "", change.kind in words.FAULTS ? faultBadge(change.kind) : badge(change.status),
+      element("span", "what", words.sentence(change.text)),
       element("span", "quiet", words.when(change.position, change.time))));
   fill($("changes"), ...(changes.length ? changes : [element("li", "none", `${NO_CHANGE}.`)]));
   showChart();

@@ -8,6 +8,7 @@ export const STATUSES = {
   provisional: "Provisional",
 };
 export const KINDS = { step: "step", slope: "new trend", noise: "scatter", spike: "spike" };
+export const FAULTS = { frozen: "Frozen", invalid: "Invalid", silent: "Silent", recovered: "Recovered" };
 
 // Numbers in this range are read as time since 1970, in seconds or a finer unit.
 const RECENT_SECONDS = [9e8, 4e9];
