@@ -227,8 +227,8 @@ static void sensor_fields(channel *io, stv_detector *self) {
     motion_fields(io, &sensor->motion);
     gap_fields(io, &sensor->gaps);
     WITHIN(sensor->heard.position, -1, io->n_seen - 1);
-    WITHIN(sensor->moved.position, 0, io->n_seen);
-    ANY(sensor->heard.time), ANY(sensor->moved.time), ANY(sensor->fault);
+    WITHIN(sensor->repeated.position, 0, io->n_seen);
+    ANY(sensor->heard.time), ANY(sensor->repeated.time), ANY(sensor->fault);
     require(io, !sensor->fault || (sensor->fault >= STV_FROZEN && sensor->fault <= STV_SILENT));
     flag(io, &sensor->stuck), flag(io, &sensor->set_back), flag(io, &sensor->frozen_as_noise);
 

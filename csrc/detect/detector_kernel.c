@@ -51,7 +51,7 @@ static void change_clock(stv_detector *self, stv_clock to) {
     for (int32_t i = 0; intake->started && i < STV_ALARMS; i++) times[n++] = &self->alarms.slots[i].finding.time;
     for (int32_t i = 0; intake->started && i < STV_NODES; i++) times[n++] = &self->beam.nodes[i].at.time;
     for (int32_t i = 0; intake->started && i < STV_LANES - STV_SHAPES; i++) times[n++] = &self->beam.tried[i].at.time;
-    times[n++] = &self->sensor.heard.time, times[n++] = &self->sensor.moved.time;
+    times[n++] = &self->sensor.heard.time, times[n++] = &self->sensor.repeated.time;
     if (stv_extras_of(self)) times[n++] = &stv_extras_of(self)->counter.time;
     while (n--) *times[n] = stv_convert_time(*times[n], (stv_clock)axis->clock, to);
     axis->clock = (int32_t)to;

@@ -215,7 +215,7 @@ static void sense(stv_detector *detector, const stv_signal *signal, double *judg
         const stv_reading reading = reading_at(signal, i);
         const bool was_stuck = sensor->stuck;
         judged[i] = isnan(reading.value) ? NAN : stv_sense(&stage, i, reading.time, reading.value);
-        for (int64_t k = sensor->moved.position + 1; sensor->stuck && !was_stuck && k < i; k++) judged[k] = NAN;
+        for (int64_t k = sensor->repeated.position; sensor->stuck && !was_stuck && k < i; k++) judged[k] = NAN;
     }
     if (signal->n) stv_sense_missing(&stage, signal->n - 1, signal->end);
     stv_note_looks(&stage);

@@ -14,7 +14,6 @@ from streamtv._native.stream import Notes
 from streamtv._progress import Report
 from streamtv._records import records_of
 
-
 _PLAIN_SETTINGS = (
     "sensitivity",
     "min_change",

@@ -90,7 +90,7 @@ def test_a_frozen_stretch_is_one_fault_or_else_noise(find, shape):
             "cycle": noise(1500) + 4 * np.sin(np.arange(1500) / 5),
         }[shape]
     )
-    y[800:1000] = y[800]
+    y[800:1000] = y[799]
     late = [find(y, faults=faults) for faults in (True, False)]
     faults, plain = (told(found[found.position > 500]) for found in late)
     assert (faults, plain) == ([("frozen", 800), ("recovered", 1000)], [("noise", 800), ("noise", 1000)])
@@ -101,14 +101,14 @@ def test_a_frozen_stretch_is_one_fault_or_else_noise(find, shape):
 def test_a_solar_panel_that_freezes_by_day_is_frozen(find):
     y = sensors.STILL["solar"](np.random.default_rng(0))
     noon = 5 * 288 + 144
-    y[noon : noon + 40] = y[noon]
+    y[noon : noon + 40] = y[noon - 1]
     assert told(find(y, kinds="frozen")) == [("frozen", noon)]
 
 
 @both
 def test_one_fault_can_follow_another(find):
     y, times = 20 + noise(600), MINUTES[:600].copy()
-    y[200:300], y[250:260] = y[200], -9999
+    y[200:300], y[250:260] = y[199], -9999
     times[280:] += np.timedelta64(5, "h")
     expected = [("frozen", 200), ("invalid", 250), ("frozen", 260), ("silent", 279), ("frozen", 280)]
     assert told(find(y, times, faults=True)) == [*expected, ("recovered", 300)]

@@ -154,12 +154,13 @@ STV_INLINE bool is_invalid(const stv_stage *stage, double value) {
 static bool follow_run(const stv_stage *stage, stv_sample_at at) {
     stv_sensor *sensor = stage->sensor;
     stv_motion *motion = &sensor->motion;
+    if (motion->run == 1) sensor->repeated = at;
     stv_count(&motion->run);
     if ((float)motion->run <= motion->longest_run || stage->settings->reading == STV_COUNTER) return true;
     const float frozen_run = sensor->stuck ? 0 : stv_frozen_run(motion);
     if ((float)motion->run >= frozen_run && sensor->fault != STV_FROZEN) {
-        const stv_sample_at since = sensor->stuck || sensor->fault ? at : sensor->moved;
-        begin_fault(stage, STV_FROZEN, since, at.position + 1, motion->last - motion->move, motion->last);
+        const stv_sample_at since = sensor->stuck || sensor->fault ? at : sensor->repeated;
+        begin_fault(stage, STV_FROZEN, since, at.position + 1, motion->last, motion->last);
         if (!is_asked_for(stage, STV_FROZEN) && !sensor->stuck) report_as_noise(stage, since, at.position + 1, true);
         sensor->stuck = true;
     }
@@ -212,13 +213,12 @@ double stv_sense(const stv_stage *stage, int64_t position, int64_t time, double 
         return NAN;
     const bool moves = value != motion->last || !motion->run;
     const bool judged = moves || follow_run(stage, at);
-    if (STV_RARELY(sensor->fault) && (moves || !sensor->stuck)) recover(stage, sensor->moved = at, value);
+    if (STV_RARELY(sensor->fault) && (moves || !sensor->stuck)) recover(stage, sensor->repeated = at, value);
     if (STV_RARELY(!motion->run)) {
         stv_start_motion(motion, value);
     } else if (moves) {
         const bool long_run = motion->run >= STV_MOTION_MEMORY;
         stv_note_motion(motion, value, STV_RARELY(long_run) ? ordinary_part(sensor, value) : (float)motion->run);
-        sensor->moved = at;
     }
     return !judged ? NAN : stage->settings->reading == STV_LEVEL ? value : converted(stage, at, value);
 }

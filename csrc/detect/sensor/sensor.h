@@ -20,13 +20,13 @@ typedef struct {
 
 typedef struct {
     stv_motion motion;
-    stv_gaps gaps;        /* between the samples' times, or else their positions */
-    stv_sample_at heard;  /* the last reading, good or not; the position is -1 before the first */
-    stv_sample_at moved;  /* the first of the present run of equal readings */
-    uint8_t fault;        /* its stv_change_kind, or 0 */
-    bool stuck;           /* the present run has been found frozen */
-    bool set_back;        /* the last time was earlier than the one before */
-    bool frozen_as_noise; /* that was reported as a change of noise */
+    stv_gaps gaps;          /* between the samples' times, or else their positions */
+    stv_sample_at heard;    /* the last reading, good or not; the position is -1 before the first */
+    stv_sample_at repeated; /* the first repeat of the last reading */
+    uint8_t fault;          /* its stv_change_kind, or 0 */
+    bool stuck;             /* the present run has been found frozen */
+    bool set_back;          /* the last time was earlier than the one before */
+    bool frozen_as_noise;   /* that was reported as a change of noise */
     bool has_extras;
 } stv_sensor;
 
