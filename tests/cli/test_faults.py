@@ -14,7 +14,7 @@ LEVEL = (19 + NOISE / 10).round(2)
 USE = np.random.default_rng(0).poisson(20, N)
 
 CODES = np.select([AT == 100, (AT >= 900) & (AT < 930)], [85, -127], LEVEL + (AT >= 600))
-STUCK = np.where((AT >= 500) & (AT < 700), 19.015, LEVEL)
+STUCK = np.where((AT >= 499) & (AT < 700), 19.015, LEVEL)
 WIND = ((355 + 5 * NOISE + 40 * (AT >= 600)) % 360).round()
 LEAK = np.cumsum(USE + 15 * (AT >= 600))
 DAILY = USE.reshape(-1, 100).cumsum(axis=1).ravel()

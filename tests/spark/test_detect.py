@@ -70,7 +70,7 @@ def test_a_row_without_a_needed_time_is_rejected_and_missing(bad):
 def test_faults_come_through_saves_and_a_silence_with_the_next_row():
     settings = settings_for(Detector(faults=True, silence="1h", invalid=[-1]), clock=_times.UTC)
     rows, found = packed(settings), []
-    rows["value"][50:55], rows["value"][100:150] = -1, Y[100]
+    rows["value"][50:55], rows["value"][100:150] = -1, Y[99]
     rows["time"][300:] += 7200 * 10**6
     data = Bucket(settings).to_bytes()
     for batch in np.split(rows, 9):
