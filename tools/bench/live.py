@@ -16,9 +16,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
-from itertools import cycle, islice
+from itertools import cycle, islice, product
 from pathlib import Path
 
 import numpy as np
@@ -140,22 +140,34 @@ def journal(report: Report, repeats: int) -> None:
 
 def silence(report: Report, repeats: int) -> None:
     report.heading(f"watching {KEYS:,} keys for silence, against the same service with --silence none")
-    y = np.random.default_rng(0).standard_normal(6 * KEYS).tolist()
+    y = np.random.default_rng(0).standard_normal(KEYS).tolist()
     messages = [[b"s%d" % (i % KEYS), b"%.4f" % value] for i, value in enumerate(y)]
     # An error code is reported at once. The later --method overrides the one in SERVE.
     command = [*SERVE, "--method", "detect", "--faults", "--period", "none", "--max-keys", str(2 * KEYS), "--silence"]
     end = json.dumps([0, -9999]).encode()
-    runs = [
-        [_rate([*command, limit], messages, len(messages), end) for limit in ("1h", "none")]
-        for _ in range(min(repeats, 3))
-    ]
-    watched, plain = np.max(runs, axis=0).tolist()
+    watched, plain = _steady_rates([[*command, limit] for limit in ("1h", "none")], messages, end, 2 * repeats)
     detail = f"one sample a message: {watched:,.0f} a second against {plain:,.0f}"
     report.figure("intake", 100 * watched / plain, detail, at_least=95, unit="%")
     # A service that is behind does not scan, so the scans are measured on one that has nothing else to do.
-    busy = [_idle_share([*command, limit], messages[:KEYS], end) for limit in ("1h", "none")]
+    busy = [_idle_share([*command, limit], messages, end) for limit in ("1h", "none")]
     detail = f"of a processor while no messages come: {busy[0]:.1%} against {busy[1]:.1%}"
     report.figure("scans", 100 * (busy[0] - busy[1]), detail, at_most=5, unit="%")
+
+
+def _steady_rates(commands: list[list[str]], messages: list[list[bytes]], end: bytes, rounds: int) -> list[float]:
+    """The median rate of each service. They take turns, after a first round in which their keys open."""
+    with ExitStack() as stack:
+        services = [stack.enter_context(running(command, b"end")) for command in commands]
+        seconds = np.empty((1 + rounds, len(services)))
+        for turn, (index, (push, sub, _)) in product(range(1 + rounds), enumerate(services)):
+            began = time.perf_counter()
+            for key, payload in [*messages, [b"end%d" % turn, end]]:
+                push.send(key, zmq.SNDMORE.value)
+                push.send(payload)
+            while sub.recv_multipart()[0] != b"end%d" % turn:
+                pass
+            seconds[turn, index] = time.perf_counter() - began
+    return list(len(messages) / np.median(seconds[1:], axis=0))
 
 
 def _idle_share(command: list[str], messages: list[list[bytes]], end: bytes, seconds: float = 5) -> float:
