@@ -12,7 +12,8 @@
 
 static bool is_of_level(const stv_finding *finding) { return finding->kind == STV_STEP || finding->kind == STV_SPIKE; }
 
-static bool is_wanted(const stv_detector_settings *settings, const stv_finding *finding) {
+static bool is_wanted(const stv_detector *self, const stv_finding *finding) {
+    const stv_detector_settings *settings = &self->settings;
     double size = finding->after - finding->before, base = fabs(finding->before);
     if (settings->reading == STV_ANGLE && is_of_level(finding)) {
         /* Most of a whole turn is none. */
@@ -21,6 +22,10 @@ static bool is_wanted(const stv_detector_settings *settings, const stv_finding *
     }
     const bool of_bursts = finding->kind == STV_NOISE || finding->kind == STV_SPIKE;
     if (settings->reading == STV_COUNTER && of_bursts && (double)finding->position < STV_USE_LEARNED) return false;
+    /* The noise of a slow counter is that of whole counts, in spans whose length may change. */
+    if (settings->reading == STV_COUNTER && finding->kind == STV_NOISE &&
+        stv_max(finding->before, finding->after) < stv_rate_rounding(&stv_extras_of(self)->counter))
+        return false;
     if (!(settings->kinds >> finding->kind & 1) || settings->direction * size < 0) return false;
     return !is_of_level(finding) || fabs(size) >= stv_max(settings->min_change, settings->min_share * base);
 }
@@ -63,7 +68,7 @@ static void raise_alarm(stv_detector *self, stv_alarm *alarm, stv_output *out) {
 }
 
 static void conclude(stv_detector *self, stv_alarm *alarm, bool real, stv_output *out) {
-    const bool confirmed = real && is_wanted(&self->settings, &alarm->finding);
+    const bool confirmed = real && is_wanted(self, &alarm->finding);
     if (confirmed && alarm->state != STV_OPEN) raise_alarm(self, alarm, out);
     if (alarm->state == STV_OPEN) stv_report(self, alarm, confirmed ? STV_CONFIRMED : STV_WITHDRAWN, out);
     *alarm = (stv_alarm){0};
@@ -95,6 +100,13 @@ static bool is_explained(const stv_detector *self, const stv_finding *spike, con
     return self->alarms.settled_until && explains(self, spike, self->alarms.settled_from, self->alarms.settled_until);
 }
 
+static bool is_ordinary_use(const stv_sensor_extras *extras, const stv_finding *spike) {
+    const double size = spike->after - spike->before;
+    if (size < 0 && extras->counter.pool.span > 0) return true;
+    return fabs(size) < STV_VISIBLE_NOISE * stv_rate_rounding(&extras->counter) ||
+           (size > 0 && size < extras->bursts.ordinary);
+}
+
 void stv_add_spike(stv_detector *self, const stv_finding *spike, bool brief, stv_output *out) {
     stv_episode episodes[STV_NODES + 1];
     const int n = stv_episodes_of(self, episodes);
@@ -109,10 +121,8 @@ void stv_add_spike(stv_detector *self, const stv_finding *spike, bool brief, stv
         spikes++;
         if (!oldest || alarm->finding.position < oldest->finding.position) oldest = alarm;
     }
-    if (!is_wanted(&self->settings, spike) || is_explained(self, spike, episodes, n)) return;
-    const bool is_burst = self->settings.reading == STV_COUNTER && spike->after > spike->before &&
-                          spike->after - spike->before < stv_extras_of(self)->bursts.ordinary;
-    if (is_burst) return;
+    if (!is_wanted(self, spike) || is_explained(self, spike, episodes, n)) return;
+    if (self->settings.reading == STV_COUNTER && is_ordinary_use(stv_extras_of(self), spike)) return;
     if (!self->hindsight && stv_is_usual_spike(self, spike)) {
         stv_count(&self->base.notes.n_passed);
         return;
@@ -231,14 +241,14 @@ void stv_review_alarms(stv_detector *self, stv_occasion occasion, stv_output *ou
         stv_alarm spare = {0}, *alarm = alarms[i];
         const bool reported =
             episode->real && (episode->lasting || alarm) && !(occasion == STV_CYCLE_FOUND && episode->gradual);
-        if (!alarm && i >= n_due && reported && !self->hindsight && is_wanted(&self->settings, &episode->finding) &&
+        if (!alarm && i >= n_due && reported && !self->hindsight && is_wanted(self, &episode->finding) &&
             (alarm = unused_alarm(self))) {
             alarm->finding = episode->finding;
             raise_alarm(self, alarm, out);
         }
         if (!alarm) alarm = &spare;
         alarm->absent = 0;
-        if (is_wanted(&self->settings, &episode->finding) || i < n_due) alarm->finding = episode->finding;
+        if (is_wanted(self, &episode->finding) || i < n_due) alarm->finding = episode->finding;
         if (i >= n_due) continue;
         conclude(self, alarm, reported, out);
         if (self->hindsight) stv_break_fit(self, episode);

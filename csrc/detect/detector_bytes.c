@@ -220,6 +220,12 @@ static void counter_fields(channel *io, stv_counter *counter, stv_bursts *bursts
     ANY(bursts->mean), ANY(bursts->variance), ANY(bursts->ordinary), ANY(bursts->above), ANY(bursts->count);
 }
 
+static void pool_fields(channel *io, stv_pool *pool) {
+    ANY(pool->risen), ANY(pool->elapsed), ANY(pool->span), ANY(pool->mean_rise), ANY(pool->mean_elapsed);
+    ANY(pool->n_intervals), ANY(pool->n_rises), ANY(pool->n_single), ANY(pool->n_low);
+    flag(io, &pool->started);
+}
+
 static void sensor_fields(channel *io, stv_detector *self) {
     stv_sensor *sensor = &self->sensor;
     stv_sensor_extras *extras = stv_extras_of(self);
@@ -235,9 +241,14 @@ static void sensor_fields(channel *io, stv_detector *self) {
     /* So that settings which leave the learning alone, such as `faults`, do not change the layout. */
     stv_sensor_extras unused = {0};
     if (!extras) extras = &unused;
-    bool has_arrivals = extras->arrived > 0;
-    flag(io, &has_arrivals);
-    if (has_arrivals) gap_fields(io, &extras->arrivals), ANY(extras->arrived), ANY(extras->counted);
+    enum { HAS_ARRIVALS = 1, HAS_POOL = 2, AT_LIMIT = 4 };
+    stv_pool *pool = &extras->counter.pool;
+    uint8_t flags = (uint8_t)((extras->arrived > 0) * HAS_ARRIVALS + (pool->n_intervals || pool->n_low) * HAS_POOL +
+                              sensor->motion.at_limit * AT_LIMIT);
+    WITHIN(flags, 0, 7);
+    if (io->reader) sensor->motion.at_limit = flags & AT_LIMIT;
+    if (flags & HAS_ARRIVALS) gap_fields(io, &extras->arrivals), ANY(extras->arrived), ANY(extras->counted);
+    if (flags & HAS_POOL) pool_fields(io, pool);
     if (self->settings.reading == STV_COUNTER) counter_fields(io, &extras->counter, &extras->bursts);
     stv_angle *angle = &extras->angle;
     if (self->settings.reading == STV_ANGLE) ANY(angle->turns), ANY(angle->centre), ANY(angle->last), ANY(angle->move);

@@ -65,7 +65,9 @@ static const float STV_LONGEST_MEAN_RUN = 4;    /* of equal readings, in such a 
 static const float STV_FROZEN_EVIDENCE = 28;    /* against a run having come by chance, in nats */
 static const float STV_FROZEN_RUNS = 4;         /* it is also this many times the longest recent run */
 static const float STV_JUMP_TO_REST = 5;        /* a process that jumps this far and stays has been switched */
-static const float STV_FAR_MOVES = 10;          /* the least distance of an error code from the last good reading */
+static const float STV_OUTSIDE = 0.1;           /* an error code lies beyond the range by this share of its size */
+static const float STV_UNLIKELY_READING = 999;  /* a smaller one must also be far from the last good reading, */
+static const float STV_FAR_MOVES = 10;          /* by this much */
 static const float STV_LONG_GAP = 6;            /* in mean gaps; a longer one is a pause, and counts only as this */
 static const float STV_SILENT_MEANS = 8;        /* a silence is a fault after this many mean gaps, */
 static const float STV_SILENT_SPREADS = 25;     /* plus this many times their spread, */
@@ -75,6 +77,8 @@ static const float STV_PAUSE_LENGTHS = 48;      /* or this many times its length
 static const float STV_BURST_SECONDS = 0.1;     /* arrivals this close count as one */
 static const float STV_LEAST_SILENCE = 2;       /* in seconds, by the clock of arrivals */
 static const float STV_BURST_EVIDENCE = 9;      /* against a burst of a counter being ordinary use, in nats */
+static const float STV_POOLED_COUNTS = 2;       /* the mean number in the span of a slow counter's rate */
+static const float STV_MOST_POOLED = 64;        /* intervals in that span */
 static const float STV_USE_LEARNED = 100;       /* samples, before which no burst of a counter is news */
 
 /* ---- The shapes of noise ----

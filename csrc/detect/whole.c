@@ -196,7 +196,7 @@ static stv_motion first_motion(const stv_sensor_limits *limits, const stv_signal
         if (!n++)
             stv_start_motion(&motion, value);
         else if (value != motion.last)
-            stv_note_motion(&motion, value, (float)motion.run);
+            stv_note_motion(&motion, value, value - motion.last, (float)motion.run);
         else
             motion.run++;
     }

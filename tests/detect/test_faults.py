@@ -51,11 +51,20 @@ def test_a_code_at_the_very_start_does_not_make_later_ones_look_ordinary(find, c
         np.repeat([20.0, 30, 25, 20, 30, 85], 100),
         np.arange(65000.0, 65600),
         np.concatenate([20 + noise(300), np.linspace(21, 85, 65), 85 + noise(300)]).round(),
+        np.where(np.arange(600) < 300, (45 + noise(600)).round(), 85),
     ],
-    ids=["near", "switch", "set-points", "ramp", "warming"],
+    ids=["near", "switch", "set-points", "ramp", "warming", "throttled"],
 )
 def test_a_code_that_is_a_reading_is_left_alone(find, y):
     assert not find(y, kinds="invalid")
+
+
+@both
+@pytest.mark.parametrize(("top", "code"), [(50000, -9999), (3000, -999), (360, 999), (1000, -127)])
+def test_a_code_is_one_however_wide_the_range(find, top, code):
+    y = np.random.default_rng(0).uniform(0, top, 600)
+    y[400:420] = code
+    assert told(find(y, kinds="invalid")) == [("invalid", 400)]
 
 
 @both
@@ -103,6 +112,13 @@ def test_a_solar_panel_that_freezes_by_day_is_frozen(find):
     noon = 5 * 288 + 144
     y[noon : noon + 40] = y[noon - 1]
     assert told(find(y, kinds="frozen")) == [("frozen", noon)]
+
+
+@both
+def test_a_sensor_that_keeps_reaching_its_limit_is_frozen_at_most_the_first_time(find):
+    for seed in range(10):
+        y = np.minimum(85 + 20 * np.sin(np.arange(2000) / 46) + noise(2000, seed), 99.9).round(1)
+        assert (find(y, kinds="frozen").position < 100).all()
 
 
 @both

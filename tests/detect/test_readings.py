@@ -36,7 +36,7 @@ def test_the_rate_is_per_second_whatever_rows_are_missing(find):
 
 def test_a_meter_that_sends_0_while_it_starts_has_no_spike(find):
     total = 5000.0 + np.cumsum(use())
-    total[300] = total[400:405] = 0
+    total[300] = total[400:420] = 0
     assert_changes(find(total, reading="counter"), [("step", 700)])
 
 
@@ -75,3 +75,36 @@ def test_what_keeps_spinning_is_a_trend(find, speed):
     found = find((speed * (K + np.maximum(K - 700, 0) / 4) + noise(len(K))) % 360, reading="angle")
     assert_changes(found, [("slope", 700)], within=10)
     assert (found[0].before, found[0].after) == pytest.approx((speed, 1.25 * speed), rel=0.05)
+
+
+@pytest.mark.parametrize("timed", [False, True])
+@pytest.mark.parametrize("factor", [0, 2])
+@pytest.mark.parametrize("pulses", [0.05, 0.1, 0.5])
+def test_a_slow_counter_that_stops_or_doubles_is_a_step(find, pulses, factor, timed):
+    k = np.arange(4000)
+    total = np.floor(np.cumsum(pulses * (1 + noise(4000) / 10) * np.where(k < 2500, 1, factor)))
+    found = find(total, k if timed else None, reading="counter")
+    assert_changes(found, [("step", 2500)], within=4 / pulses)
+    assert (found[0].before, found[0].after) == pytest.approx((pulses, factor * pulses), abs=pulses / 4)
+
+
+@pytest.mark.parametrize("pulses", [0.02, 0.013, 0.3, 1.01])
+@pytest.mark.parametrize("irregular", [False, True])
+def test_the_pulses_of_a_steady_counter_are_no_change(find, pulses, irregular):
+    times = np.random.default_rng(0).exponential(size=3000).cumsum() if irregular else np.arange(3000)
+    assert not find(np.floor(pulses * times), times, reading="counter")
+
+
+@pytest.mark.parametrize("singles", [[], [100, 300, 500, 650]])
+def test_a_burst_of_rare_errors_is_a_spike_of_its_full_size(find, singles):
+    errors = np.zeros(3000)
+    errors[singles], errors[2500] = 1, 50
+    found = find(errors.cumsum(), reading="counter")[-1]
+    assert (found.kind, found.position, found.after) == ("spike", 2500, 50)
+
+
+def test_a_vane_that_freezes_near_north_is_frozen(find):
+    for seed in range(20):
+        wind = (10 * noise(600, seed)).round() % 360
+        wind[400:] = wind[399]
+        assert find(wind, reading="angle", kinds="frozen").position == pytest.approx([400], abs=2)

@@ -1,36 +1,9 @@
-/* What is judged in place of a running total or an angle. */
+/* How bursty a counter's use is, and what is judged in place of an angle. */
 #ifndef STV_CONVERT_H
 #define STV_CONVERT_H
 
 #include "../../base/common.h"
 #include "../tuning.h"
-
-typedef struct {
-    double total;           /* at the last reading */
-    int64_t position, time; /* of that */
-    double dropped_from;    /* the total before it last fell, until it rises again; otherwise NaN */
-    double rise, rate;      /* the last */
-    double count;           /* the smallest difference between two rises; 0 until there is one */
-} stv_counter;
-
-/* The rate since the last reading, `elapsed` ago, or NaN where the total was reset or rolled over. */
-STV_INLINE double stv_rate_of(stv_counter *counter, double total, double elapsed) {
-    const double rise = total - counter->total, error = 1e-15 * fabs(total);
-    if (rise < -error) {
-        counter->dropped_from = counter->total;
-        return NAN;
-    }
-    /* A meter that is starting up may send 0 for a while, and then its total again. */
-    const bool came_back = rise > error && total >= counter->dropped_from;
-    if (rise > error) counter->dropped_from = NAN;
-    if (came_back || !(elapsed > 0)) return NAN;
-    const double difference = fabs(rise - counter->rise), rate = stv_min(rise / elapsed, STV_MAX_VALUE);
-    if (difference > 2 * error && !(difference > counter->count && counter->count > 0)) counter->count = difference;
-    counter->rise = rise;
-    /* Rates that differ only by float error or by a clock's jitter are made equal, so that their rounding shows. */
-    const bool same = fabs(rate - counter->rate) * elapsed <= stv_max(counter->count / 4, 2 * error);
-    return counter->rate = rise <= error ? 0 : same && counter->rate > 0 ? counter->rate : rate;
-}
 
 /* How bursty a counter's use is. Its spikes are measured against a gamma law with the rate's mean and variance. */
 typedef struct {

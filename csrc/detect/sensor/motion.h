@@ -19,6 +19,7 @@ typedef struct {
     /* Of the first moves: all, those that fell and were no reset, the resets, and those that zigzagged. */
     uint8_t n_moves, n_falls, n_resets, n_zigzags;
     uint8_t n_wraps; /* moves by nearly 360 */
+    bool at_limit;   /* the last reading is the lowest or the highest, and has come before */
 } stv_motion;
 
 STV_INLINE float stv_as_float(double value) { return (float)stv_clamp(value, -1e38, 1e38); }
@@ -28,8 +29,8 @@ STV_INLINE void stv_start_motion(stv_motion *motion, double value) {
 }
 
 /* `run` is as much of the run that has ended as is to count as ordinary. */
-STV_INLINE void stv_note_motion(stv_motion *motion, double value, float run) {
-    const double move = value - motion->last, size = fabs(move), change = move - motion->move;
+STV_INLINE void stv_note_motion(stv_motion *motion, double value, double move, float run) {
+    const double size = fabs(move), change = move - motion->move;
     const int8_t bend = (int8_t)(2 * (change > 0) - 1);
     float share = 1 / STV_MOTION_MEMORY;
     if (STV_RARELY(motion->n_moves < UINT8_MAX)) {
@@ -50,15 +51,16 @@ STV_INLINE void stv_note_motion(stv_motion *motion, double value, float run) {
     motion->rough += ((float)is_rough + 1e-9f - motion->rough) * share;
     motion->mean_run += (run - motion->mean_run) * share;
     motion->longest_run = (float)stv_max(motion->longest_run * (1 - 1 / (8 * STV_MOTION_MEMORY)), run);
+    motion->at_limit = value == motion->lowest || value == motion->highest;
     motion->lowest = stv_min(motion->lowest, value), motion->highest = stv_max(motion->highest, value);
     motion->last = value, motion->move = move, motion->bend = bend, motion->run = 1;
 }
 
 /* Whether the last reading is one at which a process may truly stay: it is 0, or was jumped to, or was rested at
  * before, or is a floor or a ceiling. */
-bool stv_is_at_rest(const stv_motion *motion);
+bool stv_is_at_rest(const stv_motion *motion, stv_reading_kind reading);
 /* How many equal readings in a row show that the sensor has frozen. Infinite if none would. */
-float stv_frozen_run(const stv_motion *motion);
+float stv_frozen_run(const stv_motion *motion, stv_reading_kind reading);
 
 bool stv_looks_like_counter(const stv_motion *motion);
 bool stv_looks_like_angle(const stv_motion *motion);

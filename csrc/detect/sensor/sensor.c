@@ -145,8 +145,9 @@ STV_INLINE bool is_invalid(const stv_stage *stage, double value) {
     if (STV_RARELY(value < limits->valid_low || value > limits->valid_high)) return true;
     if (limits->n_codes && stv_is_among(value, stage->extras->codes, limits->n_codes)) return true;
     if (STV_RARELY(stage->foreseen && motion->n_moves < stage->foreseen->n_moves)) motion = stage->foreseen;
-    return STV_RARELY(!motion->run || fabs(value - motion->last) > STV_FAR_MOVES * motion->usual) &&
-           settings->knows_codes && stv_is_far_code(motion, value, settings->reading == STV_LEVEL);
+    const double outside = stv_max(motion->lowest - value, value - motion->highest);
+    return STV_RARELY(!motion->run || outside > STV_OUTSIDE * fabs(value)) && settings->knows_codes &&
+           stv_is_far_code(motion, value, settings->reading == STV_LEVEL);
 }
 
 /* False if the model is not to have this repeat. A live one gets none beyond the longest recent run, since a few are
@@ -157,7 +158,7 @@ static bool follow_run(const stv_stage *stage, stv_sample_at at) {
     if (motion->run == 1) sensor->repeated = at;
     stv_count(&motion->run);
     if ((float)motion->run <= motion->longest_run || stage->settings->reading == STV_COUNTER) return true;
-    const float frozen_run = sensor->stuck ? 0 : stv_frozen_run(motion);
+    const float frozen_run = sensor->stuck ? 0 : stv_frozen_run(motion, stage->settings->reading);
     if ((float)motion->run >= frozen_run && sensor->fault != STV_FROZEN) {
         const stv_sample_at since = sensor->stuck || sensor->fault ? at : sensor->repeated;
         begin_fault(stage, STV_FROZEN, since, at.position + 1, motion->last, motion->last);
@@ -169,10 +170,12 @@ static bool follow_run(const stv_stage *stage, stv_sample_at at) {
 
 /* How much of a long run that ends at `value` is ordinary. A fault or a rest says nothing of how the sensor moves, but
  * a run that ends by one rounding step shows that it has become quiet. */
-static float ordinary_part(stv_sensor *sensor, double value) {
+static float ordinary_part(const stv_stage *stage, double value) {
+    stv_sensor *sensor = stage->sensor;
     stv_motion *motion = &sensor->motion;
     const bool stuck = sensor->stuck && fabs(value - motion->last) > 1.5 * motion->step;
-    const bool rested = !sensor->stuck && motion->run >= STV_MOTION_MEMORY && stv_is_at_rest(motion);
+    const bool rested =
+        !sensor->stuck && motion->run >= STV_MOTION_MEMORY && stv_is_at_rest(motion, stage->settings->reading);
     if (rested) motion->rest = stv_as_float(motion->last);
     sensor->stuck = false;
     return stuck || (rested && motion->rough > STV_LEAST_ROUGHNESS) ? 1 : (float)motion->run;
@@ -218,7 +221,9 @@ double stv_sense(const stv_stage *stage, int64_t position, int64_t time, double 
         stv_start_motion(motion, value);
     } else if (moves) {
         const bool long_run = motion->run >= STV_MOTION_MEMORY;
-        stv_note_motion(motion, value, STV_RARELY(long_run) ? ordinary_part(sensor, value) : (float)motion->run);
+        const double move = value - motion->last;
+        const float run = STV_RARELY(long_run) ? ordinary_part(stage, value) : (float)motion->run;
+        stv_note_motion(motion, value, stage->settings->reading == STV_ANGLE ? stv_short_way(move) : move, run);
     }
     return !judged ? NAN : stage->settings->reading == STV_LEVEL ? value : converted(stage, at, value);
 }

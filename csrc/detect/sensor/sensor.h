@@ -9,6 +9,7 @@
 #include "../../base/clock.h"
 #include "../../base/segments.h"
 #include "convert.h"
+#include "counter.h"
 #include "gaps.h"
 #include "motion.h"
 
@@ -75,7 +76,7 @@ STV_INLINE bool stv_is_among(double value, const double *codes, int n) {
 /* ---- codes.c ---- */
 
 bool stv_is_known_code(double value);
-/* Whether it is one, and lies far outside the readings so far. */
+/* Whether a value that lies well outside the range so far is one. */
 bool stv_is_far_code(const stv_motion *motion, double value, bool of_level);
 
 /* ---- sensor.c ---- */
