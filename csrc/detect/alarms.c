@@ -12,7 +12,7 @@
 
 static bool is_of_level(const stv_finding *finding) { return finding->kind == STV_STEP || finding->kind == STV_SPIKE; }
 
-static bool is_wanted(const stv_detector *self, const stv_finding *finding) {
+bool stv_is_wanted(const stv_detector *self, const stv_finding *finding) {
     const stv_detector_settings *settings = &self->settings;
     double size = finding->after - finding->before, base = fabs(finding->before);
     if (settings->reading == STV_ANGLE && is_of_level(finding)) {
@@ -38,7 +38,7 @@ static double as_read(const stv_detector *self, const stv_finding *finding, doub
 }
 
 void stv_report(const stv_detector *self, const stv_alarm *alarm, stv_change_status status, stv_output *out) {
-    if ((self->hindsight && status != STV_CONFIRMED) || !stv_output_reserve(out, 1)) return;
+    if (!stv_output_reserve(out, 1)) return;
     const stv_finding *finding = &alarm->finding;
     stv_change *change = stv_change_at(out->list, out->list->count++);
     /* Zeroed as a whole, so that the padding too is the same on every run. */
@@ -64,13 +64,14 @@ static void raise_alarm(stv_detector *self, stv_alarm *alarm, stv_output *out) {
     alarm->id = stv_max_int(self->alarms.next_id, alarm->finding.position);
     self->alarms.next_id = alarm->id + 1;
     alarm->deadline = self->base.n_seen + stv_min_int(self->settings.max_delay, STV_MAX_POSITION - 1);
-    stv_report(self, alarm, STV_RAISED, out);
+    if (!self->hindsight) stv_report(self, alarm, STV_RAISED, out);
 }
 
 static void conclude(stv_detector *self, stv_alarm *alarm, bool real, stv_output *out) {
-    const bool confirmed = real && is_wanted(self, &alarm->finding);
+    const bool confirmed = real && stv_is_wanted(self, &alarm->finding);
     if (confirmed && alarm->state != STV_OPEN) raise_alarm(self, alarm, out);
-    if (alarm->state == STV_OPEN) stv_report(self, alarm, confirmed ? STV_CONFIRMED : STV_WITHDRAWN, out);
+    if (alarm->state == STV_OPEN && (confirmed || !self->hindsight))
+        stv_report(self, alarm, confirmed ? STV_CONFIRMED : STV_WITHDRAWN, out);
     *alarm = (stv_alarm){0};
 }
 
@@ -100,7 +101,7 @@ static bool is_explained(const stv_detector *self, const stv_finding *spike, con
     return self->alarms.settled_until && explains(self, spike, self->alarms.settled_from, self->alarms.settled_until);
 }
 
-static bool is_ordinary_use(const stv_sensor_extras *extras, const stv_finding *spike) {
+bool stv_is_ordinary_use(const stv_sensor_extras *extras, const stv_finding *spike) {
     const double size = spike->after - spike->before;
     if (size < 0 && extras->counter.pool.span > 0) return true;
     return fabs(size) < STV_VISIBLE_NOISE * stv_rate_rounding(&extras->counter) ||
@@ -121,8 +122,8 @@ void stv_add_spike(stv_detector *self, const stv_finding *spike, bool brief, stv
         spikes++;
         if (!oldest || alarm->finding.position < oldest->finding.position) oldest = alarm;
     }
-    if (!is_wanted(self, spike) || is_explained(self, spike, episodes, n)) return;
-    if (self->settings.reading == STV_COUNTER && is_ordinary_use(stv_extras_of(self), spike)) return;
+    if (!stv_is_wanted(self, spike) || is_explained(self, spike, episodes, n)) return;
+    if (self->settings.reading == STV_COUNTER && stv_is_ordinary_use(stv_extras_of(self), spike)) return;
     if (!self->hindsight && stv_is_usual_spike(self, spike)) {
         stv_count(&self->base.notes.n_passed);
         return;
@@ -241,14 +242,14 @@ void stv_review_alarms(stv_detector *self, stv_occasion occasion, stv_output *ou
         stv_alarm spare = {0}, *alarm = alarms[i];
         const bool reported =
             episode->real && (episode->lasting || alarm) && !(occasion == STV_CYCLE_FOUND && episode->gradual);
-        if (!alarm && i >= n_due && reported && !self->hindsight && is_wanted(self, &episode->finding) &&
+        if (!alarm && i >= n_due && reported && !self->hindsight && stv_is_wanted(self, &episode->finding) &&
             (alarm = unused_alarm(self))) {
             alarm->finding = episode->finding;
             raise_alarm(self, alarm, out);
         }
         if (!alarm) alarm = &spare;
         alarm->absent = 0;
-        if (is_wanted(self, &episode->finding) || i < n_due) alarm->finding = episode->finding;
+        if (stv_is_wanted(self, &episode->finding) || i < n_due) alarm->finding = episode->finding;
         if (i >= n_due) continue;
         conclude(self, alarm, reported, out);
         if (self->hindsight) stv_break_fit(self, episode);

@@ -7,6 +7,7 @@
  *   sensor/                       the stage in front: faults of the sensor, counters and angles
  *   intake.c                      turns each reading into a sample of the model
  *   start.c                       the starting values
+ *   ending.c                      an excursion that is still going on when a whole signal ends
  *   alarms.c                      raises each finding, and later confirms or withdraws it
  *   placing.c                     the position of a change, in hindsight
  *   episodes.c, findings.c        which changes of the cheapest history belong together, and what they amount to
@@ -91,12 +92,25 @@ typedef struct {
     float of_level, of_slope; /* the share of each that later samples would revise; the first is of the gain too */
 } stv_kept;
 
+/* The latest samples, while they all lie clear of the prediction on one side. */
+typedef struct {
+    stv_place start;
+    stv_forecast forecast; /* at its start, without the cycle */
+    double usual;          /* the prediction for its first sample */
+    double sum, farthest;  /* of the samples' distances from the prediction */
+    int64_t n;             /* 0 if there is none */
+    int64_t echoes_until;  /* after a brief one, the position before which the leader may still be misled by it */
+    bool calm;             /* the noise before it was white */
+} stv_excursion;
+
 /* The signal that `detect` was given, and what it keeps of each sample. */
 typedef struct {
     const stv_signal *signal;
     double *levels; /* of the leader after it */
     stv_kept *beliefs;
     float *heights; /* its distance from the prediction, in standard deviations */
+    stv_excursion excursion;
+    bool calm; /* the noise was white at the last sample that was predicted well */
 } stv_hindsight;
 
 typedef struct {
@@ -216,7 +230,18 @@ void stv_foresee(stv_detector *self, stv_readings noted, int64_t position);
 /* A signal that has not moved has no unit. This gives it one after its first move. */
 void stv_choose_unit(stv_detector *self);
 
+/* ---- ending.c, only in hindsight ---- */
+
+void stv_follow_excursion(const stv_detector *self, const stv_sample *sample);
+/* After every other change has been reported. It takes the place of the spikes among its samples. */
+void stv_report_excursion(stv_detector *self, stv_output *out);
+
 /* ---- alarms.c ---- */
+
+/* Whether the settings ask for a change of this kind, direction and size. */
+bool stv_is_wanted(const stv_detector *self, const stv_finding *finding);
+/* Whether a counter's rate often makes such an excursion. */
+bool stv_is_ordinary_use(const stv_sensor_extras *extras, const stv_finding *spike);
 
 /* Whether all alarms are to be settled: because the signal ends, or because a cycle has been found, whose swings the
  * gradual ones were. */

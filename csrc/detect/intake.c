@@ -111,6 +111,7 @@ static void keep_for_hindsight(stv_detector *self, const stv_sample *sample) {
     self->hindsight->heights[self->axis.last.position] =
         (float)stv_min(fabs(sample->value - forecast->expected) / forecast->deviation, 1e30);
     stv_keep_for_fit(self, sample);
+    stv_follow_excursion(self, sample);
 }
 
 static void follow_spikes(stv_detector *self, const stv_sample *sample, stv_output *out) {

@@ -180,6 +180,7 @@ static void run(pass *self, bool near_misses, stv_output *out) {
             forget_misses_near(self->explanation, stv_change_at(out->list, k));
     }
     stv_intake_end(detector, out);
+    stv_report_excursion(detector, out);
     for (int64_t k = 0; near_misses && k < stv_output_count(out); k++)
         forget_misses_near(self->explanation, stv_change_at(out->list, k));
     if (out->list) tidy(out->list, detector, signal);
@@ -228,7 +229,7 @@ static void judge(stv_detector *detector, const stv_signal *signal, bool near_mi
     float *heights = stv_resize(NULL, n + 1, sizeof *heights);
     if (!(out->failed |= !beliefs || !heights)) {
         memset(heights, 0, n * sizeof *heights);
-        stv_hindsight kept = {signal, fit, beliefs, heights};
+        stv_hindsight kept = {.signal = signal, .levels = fit, .beliefs = beliefs, .heights = heights};
         detector->hindsight = &kept;
         detector->settings.max_delay = STV_MAX_POSITION;
         run(&(pass){.detector = detector, .signal = signal, .explanation = explanation}, near_misses, out);
