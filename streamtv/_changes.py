@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from importlib import import_module
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -53,8 +54,9 @@ class Change:
         The evidence for the change, divided by the evidence required to report it, so 1 or more. It is not a
         probability. A fault has 1.
     status : {"raised", "confirmed", "withdrawn"}
-        A `Detector` reports each change twice: first as "raised", and then as "confirmed" or "withdrawn". All the
-        changes of `detect` are "confirmed".
+        A `Detector` reports each change twice: first as "raised", and then as "confirmed" or "withdrawn". The
+        changes of `detect` are "confirmed", except for a step in the last few samples, which is too recent to be sure
+        and is "raised".
     id : int
         The same in both reports, even if the position or the kind was revised. It is unique within its key, and later
         changes have higher ids.
@@ -64,6 +66,9 @@ class Change:
         The time of the sample at `position`, or None if the samples had no times.
     key : str, int or None
         The sensor or column that changed, or None if there is only one signal.
+    label : str or None
+        What the row at `position` is called, such as its commit or batch. `detect` takes it from a pandas index of
+        text. None if the rows have no labels.
 
     Examples
     --------
@@ -88,9 +93,20 @@ class Change:
     seen: int = field(metadata={"role": Role.POSITION, "in_summary": False})
     time: Any = field(default=None, metadata={"role": Role.TIME})
     key: Any = field(default=None, metadata={"role": Role.KEY})
+    label: str | None = None
 
     def __repr__(self) -> str:
         return short_repr(self)
+
+
+def _restore(change: Change, state: list[object]) -> None:
+    """A pickle from an earlier release lacks the last fields, which are then None."""
+    for each, value in zip_longest(fields(change), state):
+        object.__setattr__(change, each.name, value)
+
+
+# Set here, since early releases of Python 3.11 replace one that a frozen dataclass with slots defines itself.
+Change.__setstate__ = _restore  # type: ignore[attr-defined]
 
 
 class Changes(Columns[Change]):
@@ -113,6 +129,8 @@ class Changes(Columns[Change]):
         The time of each change, or None without times. Dates with a time zone are given in UTC.
     key : numpy.ndarray or None
         The column or sensor of each change. It is None unless they come from a table or from keyed streams.
+    label : numpy.ndarray of str or None
+        What the row of each change is called, or None if the rows have no labels.
 
     Examples
     --------
@@ -138,6 +156,7 @@ class Changes(Columns[Change]):
     seen = Column[NDArray[np.int64]]()
     time = Column[NDArray[Any] | None]("None without times. Dates with a time zone are given in UTC.")
     key = Column[NDArray[Any] | None]("None unless they come from a table or from keyed streams.")
+    label = Column[NDArray[np.object_] | None]("None if the rows have no labels.")
 
     @classmethod
     def _schema_for(cls, state: Mapping[str, object]) -> Schema[Changes]:
@@ -154,7 +173,7 @@ class Changes(Columns[Change]):
         """Draws the samples, the fit and the changes, in a panel for each key. It needs the extra `plot`.
 
         A change is a vertical line with its confidence interval shaded, and a spike is a circle. An alarm that is still
-        raised is dashed, and one that was withdrawn is left out.
+        raised is dashed, and one that was withdrawn is left out. A change that has a label is marked with it.
 
         Parameters
         ----------

@@ -34,6 +34,8 @@ Result = TypeVar("Result", bound="Columns[object]", covariant=True)
 Joined = TypeVar("Joined", bound="Columns[object]")
 # Integers, or text as objects.
 Keys = NDArray[np.int64 | np.object_]
+# Text, as objects.
+Labels = NDArray[np.object_]
 _Data = bytes | memoryview | NDArray[np.void]
 _Index = slice | NDArray[np.integer | np.bool_] | list[int]
 _Array = TypeVar("_Array")
@@ -157,7 +159,7 @@ class Records(NamedTuple, Generic[Result]):
 class Columns(Sequence[Item]):
     """A sequence of results, held as read-only arrays. A subclass declares a `Column` for each field."""
 
-    __slots__ = (*_SLOTS, "_origin")
+    __slots__ = (*_SLOTS, "_origin", "_labels")
     _noun: ClassVar[str]
     _schema: Schema[Columns[Item]]
     # Bytes from the core become an array only when they are read, which keeps `push` cheap.
@@ -166,6 +168,8 @@ class Columns(Sequence[Item]):
     _keys: Keys | None
     # Left unset on what a stream gives for plain numbers, which keeps `push` cheap. Read it with `origin_of`.
     _origin: Origin
+    # Likewise unset, unless the rows of the samples had labels. Read it with `labels_of`.
+    _labels: Labels | None
 
     def __init__(self) -> None:
         self._schema, self._data, self._clock, self._keys = self._schema_for({}), b"", _times.UNTIMED, None
@@ -200,13 +204,15 @@ class Columns(Sequence[Item]):
         """A field as users see it, or None if it is not in use."""
         if name in self._schema.times:
             return _times.column(self._array()[name], self._clock)
+        if name == "label":
+            return labels_of(self)
         field = self._schema.fields.get(name)
         return self._keys if name == "key" else None if field is None else field.of(self._array())
 
     def _view(self, named: bool) -> View:
         from streamtv._views import View  # here, to keep `import streamtv` quick
 
-        fields = {name: data for name in self._schema.fields if (data := self._column(name)) is not None}
+        fields = {name: data for name in (*self._schema.fields, "label") if (data := self._column(name)) is not None}
         return View(fields, self._clock, self._schema.times, origin_of(self).names if named else None)
 
     def to_pandas(self, *, names: bool = False) -> pandas.DataFrame:
@@ -308,6 +314,8 @@ class Columns(Sequence[Item]):
             columns[name] = map(tuple, cast("list[list[float]]", columns[name]))
         if self._keys is not None:
             columns["key"] = self._keys[first : first + count].tolist()
+        if (labels := labels_of(self)) is not None:
+            columns["label"] = labels[first : first + count].tolist()
         return cast("Iterator[Item]", map(schema.item, *columns.values()))
 
     @overload
@@ -323,7 +331,8 @@ class Columns(Sequence[Item]):
             raise TypeError(f"{self._noun}s are chosen by number, slice or mask, not by {index!r:.40}")
         schema, array, clock, keys = self._records()
         chosen = Records(schema, array[index], clock, None if keys is None else keys[index]).wrap()
-        return with_origin(chosen, origin_of(self))
+        labels = labels_of(self)
+        return with_labels(with_origin(chosen, origin_of(self)), None if labels is None else labels[index])
 
     def __add__(self, other: Self) -> Self:
         return concatenate([self, other]) if isinstance(other, self._schema.container) else NotImplemented
@@ -340,6 +349,8 @@ class Columns(Sequence[Item]):
         schema = self._schema
         columns = {field.name: self._array()[field.name].copy() for field in schema.written(timed=True)}
         state = {**columns, "key": self._keys, "clock": self._clock, "channels": schema.channels}
+        if (labels := labels_of(self)) is not None:
+            state["label"] = labels
         # Without the samples, which may be far larger than the results.
         names, lam, _ = origin_of(self)
         return schema.container, (), state if names is None and lam is None else {**state, "origin": (names, lam)}
@@ -350,10 +361,11 @@ class Columns(Sequence[Item]):
         columns = {field.name: state[field.name] for field in self._schema.written(timed=True)}
         self._data = self._schema.from_columns(len(cast(Sized, state[self._schema.positions[0]])), columns).array
         self._data.flags.writeable = False
+        self._labels = cast("Labels | None", state.get("label"))
         self._origin = Origin._make((*cast("tuple[object, object]", state.get("origin", (None, None))), ()))
 
     def __copy__(self) -> Self:
-        return with_origin(self._records().wrap(), origin_of(self))
+        return _remade(self, origin_of(self), labels_of(self))
 
     def __deepcopy__(self, memo: object) -> Self:
         # Nothing that it holds can be changed.
@@ -398,15 +410,31 @@ def with_origin(columns: Joined, origin: Origin) -> Joined:
     """The same results, as an object of their own that remembers `origin`."""
     if origin is origin_of(columns):
         return columns
-    known = cast(Joined, columns._schema.wrap(columns._data, columns._clock, columns._keys))  # noqa: SLF001
-    known._origin = origin  # noqa: SLF001
-    return known
+    return _remade(columns, origin, labels_of(columns))
+
+
+def labels_of(columns: Columns[object]) -> Labels | None:
+    return getattr(columns, "_labels", None)
+
+
+def with_labels(columns: Joined, labels: Labels | None) -> Joined:
+    """The same results with a label each. None leaves them as they are."""
+    if labels is None:
+        return columns
+    labels.setflags(write=False)
+    return _remade(columns, origin_of(columns), labels)
+
+
+def _remade(columns: Joined, origin: Origin, labels: Labels | None) -> Joined:
+    made = cast(Joined, columns._schema.wrap(columns._data, columns._clock, columns._keys))  # noqa: SLF001
+    made._origin, made._labels = origin, labels  # noqa: SLF001
+    return made
 
 
 def with_keys(columns: Joined, keys: Keys) -> Joined:
     schema, array, clock, _ = records_of(columns)
     keys.setflags(write=False)
-    return schema.wrap(array, clock, keys)
+    return with_labels(schema.wrap(array, clock, keys), labels_of(columns))
 
 
 def concatenate(parts: Sequence[Joined]) -> Joined:
@@ -427,6 +455,10 @@ def concatenate(parts: Sequence[Joined]) -> Joined:
         raise InputError("segments with keys and segments without cannot be joined")
     array = np.concatenate([records.on_clock(clock) for records in every])
     joined = Records(schema, array, clock, np.concatenate(keys) if keys else None).wrap()
+    labels = [labels_of(part) for part in filled]
+    if any(own is not None for own in labels):
+        each = [np.full(len(part), None) if own is None else own for part, own in zip(filled, labels, strict=True)]
+        joined = with_labels(joined, np.concatenate(each))
     return with_origin(joined, _origin.shared([origin_of(part) for part in filled]))
 
 

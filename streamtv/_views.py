@@ -49,7 +49,7 @@ class View(NamedTuple):
     def _typed(self) -> dict[str, NDArray[Any]]:
         """The columns, with objects as text and no gaps between items."""
         return {
-            name: np.array(list(map(str, data)), str) if data.dtype == object else np.ascontiguousarray(data)
+            name: np.array(list(map(_text, data)), str) if data.dtype == object else np.ascontiguousarray(data)
             for name, data in self.columns().items()
         }
 
@@ -86,6 +86,10 @@ class View(NamedTuple):
         if isinstance(lam, float):
             caption += f", lam={lam:.7g}"
         return _html.table(caption, ["", *cells], rows)
+
+
+def _text(item: object) -> str:
+    return "" if item is None else str(item)
 
 
 def _library(name: str, method: str) -> ModuleType:

@@ -59,6 +59,10 @@ class Frame(ABC):
     def snapshot(self) -> object:
         """The user's object, with labels that later changes to it do not reach."""
 
+    def labels_at(self, positions: NDArray[np.int64]) -> NDArray[np.object_] | None:
+        """What these rows are called, if it has an index of text."""
+        return None
+
     def by_rows(self) -> Frame:
         """The same, with its samples along the first axis."""
         return self

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from streamtv._frames import base
 from streamtv._frames.base import Convert, Floats, Frame, Items
@@ -27,6 +28,12 @@ def _index_times(index: pd.Index) -> pd.Index | None:
     return index if _is_dates(index.dtype) or index.dtype.kind == "m" else None
 
 
+def _index_labels(index: pd.Index, positions: NDArray[np.int64]) -> NDArray[np.object_] | None:
+    if pd.api.types.infer_dtype(getattr(index, "categories", index)) != "string":
+        return None
+    return np.array([str(label) if isinstance(label, str) else "" for label in index[positions]], object)
+
+
 def _numbers(column: pd.Series, name: Hashable, argument: str, convert: Convert) -> Floats:
     if column.dtype.kind in "biuf" and not isinstance(column.dtype, np.dtype):
         return convert(column.to_numpy(np.float64, na_value=np.nan), argument)
@@ -46,6 +53,9 @@ class _Series(Frame):
 
     def times(self) -> object | None:
         return _index_times(self._given.index) if isinstance(self._given, pd.Series) else None
+
+    def labels_at(self, positions: NDArray[np.int64]) -> NDArray[np.object_] | None:
+        return _index_labels(self._given.index, positions) if isinstance(self._given, pd.Series) else None
 
     def items(self, argument: str) -> Items:
         if isinstance(self._given, pd.MultiIndex):
@@ -96,6 +106,9 @@ class _Table(Frame):
         if len(found) > 1:
             raise base.several_times([place for place, _ in found])
         return found[0][1] if found else None
+
+    def labels_at(self, positions: NDArray[np.int64]) -> NDArray[np.object_] | None:
+        return _index_labels(self._given.index, positions)
 
     def items(self, argument: str) -> Items:
         base.check_one_column(argument, len(self._labels))

@@ -21,6 +21,7 @@ from streamtv._plot.readings import Reader
 from streamtv._plot.scales import in_drawn_turn, label_as_dial, rate_unit
 from streamtv._plot.sketch import Panel, Sketch, rows_by_key
 from streamtv._records import origin_of
+from streamtv._text import printable
 from streamtv.batch.arrays import Channels
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
 _COLOURS = {"step": "#1d4ed8", "slope": "#047857", "noise": "#7e22ce", "spike": "#374151"}
 # More than a picture has columns.
 _MOST_MARKS = 2000
+# More labels than this in a panel would hide the samples, and a longer one would not fit in its height.
+_MOST_LABELS, _LONGEST_LABEL = 12, 16
 # Reading a piece of a signal has a fixed cost, so samples are gathered until there are this many, or this many blocks.
 _GATHERED_SAMPLES, _GATHERED_BLOCKS = 2**17, 4096
 
@@ -114,6 +117,28 @@ def _draw(ax: Axes, panel: Panel, changes: list[Change]) -> None:
         ax.vlines(at, 0, 1, transform=across, color=colour, linewidth=1, linestyles=styles, label=kind)  # type: ignore[arg-type]
         intervals = list(zip(earliest, np.subtract(latest, earliest), strict=True))
         ax.broken_barh(intervals, (0, 1), transform=across, color=colour, alpha=0.15, linewidth=0)
+    _write_labels(ax, panel, changes)
+
+
+def _write_labels(ax: Axes, panel: Panel, changes: list[Change]) -> None:
+    """Beside the marks of the surest changes."""
+    labelled = [change for change in changes if change.label and change.kind in _COLOURS]
+    for change in sorted(labelled, key=lambda each: each.score)[-_MOST_LABELS:]:
+        text = printable(change.label or "")
+        ax.annotate(
+            text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "...",
+            (panel.axis(np.array([change.position], float))[0], 1),
+            xycoords=ax.get_xaxis_transform(),
+            xytext=(-3, -2),
+            textcoords="offset points",
+            rotation=90,
+            ha="right",
+            va="top",
+            color=_COLOURS[change.kind],
+            fontsize="small",
+            parse_math=False,
+            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
+        )
 
 
 def draw_changes(

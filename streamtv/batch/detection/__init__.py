@@ -14,7 +14,7 @@ from streamtv._native.detector import Explanation, detect_whole
 from streamtv._native.samples import check_rows
 from streamtv._origin import Origin, Trace
 from streamtv._progress import Progress, part_of, reporting
-from streamtv._records import Keys, Records, with_origin
+from streamtv._records import Keys, Records, with_labels, with_origin
 from streamtv.batch.arrays import Channels
 from streamtv.batch.detection.outline import with_outline
 from streamtv.batch.detection.readings import with_repeats
@@ -92,8 +92,9 @@ def detect(
     Returns
     -------
     Changes
-        The changes in order of position, all with the status "confirmed". For a table, `key` has the name or the index
-        of each one's column.
+        The changes in order of position, with the status "confirmed". An excursion that is still going on at the last
+        sample is a step with the status "raised". For a table, `key` has the name or the index of each one's column.
+        A pandas index of text gives each its `label`.
 
     Examples
     --------
@@ -147,7 +148,8 @@ def explained(
     order = np.argsort(array["position"], kind="stable")
     keys = None if keys is None else np.repeat(keys, [len(part) for part in parts])[order]
     clock = _times.UNTIMED if stamps is None else stamps.clock
-    return with_origin(Records(CHANGE_SCHEMA, array[order], clock, keys).wrap(), Origin(traces=traces)), explanations
+    found = with_origin(Records(CHANGE_SCHEMA, array[order], clock, keys).wrap(), Origin(traces=traces))
+    return with_labels(found, table.frame.labels_at(found.position) if table.frame else None), explanations
 
 
 def _keys(table: Channels) -> Keys:
