@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     log_to_stderr()
     try:
-        args.run(args)
+        status: int | None = args.run(args)
     except UsageError as error:
         args.parser.error(str(error))
     except (Interrupted, KeyboardInterrupt):
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         say("error: out of memory; a lower --max-bytes bounds what a stream keeps")
         return _FAILED
-    return 0
+    return status or 0
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -19,6 +19,9 @@ EXAMPLES = {
             "streamtv detect data.csv --period 24h --kinds step --min-change 5%"
         ),
         "An alarm as soon as a growing file's values rise": "streamtv detect latency.log --follow --direction up",
+        "Fail a CI job if a benchmark has slowed down since a commit": (
+            "streamtv detect bench.csv --check --since 3f2a9c1 --direction up"
+        ),
     },
     "segment": {
         "Cut a signal into stretches of constant level": "streamtv segment data.csv",

@@ -86,7 +86,9 @@ def _columns(text: str) -> list[str]:
     return list(map(str, range(int(span[1]), int(span[2]) + 1)))
 
 
-def add_input(parser: argparse.ArgumentParser, several: str = "channels that share their changes") -> None:
+def add_input(
+    parser: argparse.ArgumentParser, several: str = "channels that share their changes", labels: bool = False
+) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
@@ -106,6 +108,9 @@ def add_input(parser: argparse.ArgumentParser, several: str = "channels that sha
     group.add_argument("--time-column", metavar="C", help="the times, or none (default: found, likewise)")
     group.add_argument("--weight-column", metavar="C", help="the weights (default: all 1)")
     group.add_argument("--key-column", metavar="C", help="the sensor of each row, or none (default: found, likewise)")
+    if labels:
+        meaning = "names each row, as a commit or a batch does, or none (default: found, likewise)"
+        group.add_argument("--label-column", metavar="C", help=meaning)
     group.add_argument("--quality-column", metavar="C", help="marks bad readings, or none (default: found, likewise)")
     group.add_argument(
         "--each", action="store_true", default=None, help="take each column of values as a signal of its own"
@@ -310,6 +315,8 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         every_value=getattr(args, "method", None) == "group",
         sensors=True,
         each=bool(args.each),
+        labels="label_column" in args,
+        label=getattr(args, "label_column", None),
     )
 
 

@@ -138,7 +138,7 @@ class Input:
 
 
 def _shape(table: Table) -> object:
-    return table.layout.names, table.layout.values, table.layout.keys, table.clock
+    return table.layout.names, table.layout.values, table.layout.keys, table.layout.row_labels, table.clock
 
 
 def read_all(args: argparse.Namespace, model: Stream | None = None) -> tuple[Table, list[ParsedRows]] | None:

@@ -46,8 +46,10 @@ def fold(changes: Sequence[Change], reading: str = "level") -> list[Line]:
     faults = _fault_lines(changes)
     spikes = _spike_lines(changes, [row for row, change in enumerate(changes) if change.kind == "spike"])
     rows = [row for row, change in enumerate(changes) if change.kind in _NOUNS]
+    # A summary would hide that a last step is too recent to be sure.
+    unsure = _singles(changes, [rows.pop()]) if rows and changes[rows[-1]].status == "raised" else []
     lasting = _runs(changes, rows) if len(rows) > _FEW else _singles(changes, rows)
-    lines = spikes + _within(changes, lasting, MOST_LINES - len(spikes) - len(faults))
+    lines = spikes + unsure + _within(changes, lasting, MOST_LINES - len(spikes) - len(unsure) - len(faults))
     return sorted(faults + [line if reading == "level" else _counted(changes, line) for line in lines])
 
 

@@ -28,6 +28,8 @@ class ReadOptions:
     every_value: bool = False  # with no `values`, take all the columns of numbers
     sensors: bool = False  # find the columns that name the sensor, and take several columns as a sensor each
     each: bool = False  # fit each column on its own, even those in `values`
+    labels: bool = False  # find the column that names each row, unless `label` gives it
+    label: str | None = None
     finite: bool = False  # the input is sure to end, so rows may be held back until it has
     note: Callable[[str], None] = _quiet
     loss: Callable[[str], None] | None = None  # takes the notes of `note_loss`, in place of `note`

@@ -76,7 +76,7 @@ def test_each_key_and_column_has_its_own_changes(command, tmp_path, piped, shape
 def test_csv_has_every_field_and_keeps_a_key_as_text(command):
     done = command(table(k=["=1+1"] * N, time=DATES, a=A), "--key-column", "k", "--format", "csv")
     (row,) = csv.DictReader(done.stdout.splitlines())
-    assert set(row) == {field.name for field in fields(Change)}
+    assert set(row) == {field.name for field in fields(Change)} - {"label"}
     assert (row["key"], row["time"], row["kind"]) == ("'=1+1", "2025-03-03T09:20:00", "step")
 
 

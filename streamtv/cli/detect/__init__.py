@@ -1,6 +1,7 @@
 """Tells what changed in a signal, when, and by how much: a step, a new slope, more or less noise, or a spike.
 
-A file gives confirmed changes. A pipe or --follow gives alarms as they happen: each is
+A file gives confirmed changes, and a step in its last few rows as raised.
+A pipe or --follow gives alarms as they happen: each is
 raised within a few samples, and later confirmed or withdrawn.
 """
 
@@ -12,6 +13,7 @@ from contextlib import ExitStack
 from streamtv import Detector
 from streamtv._detection import DEFAULT_MAX_DELAY
 from streamtv._interrupt import Interrupt
+from streamtv._text import quoted
 from streamtv.cli import detector_flags, options
 from streamtv.cli.detect.live import raise_alarms
 from streamtv.cli.detect.signals import Signals
@@ -25,10 +27,12 @@ from streamtv.streams.base import template_spec
 from streamtv.tables.errors import TableError
 
 SUMMARY = "tell what changed, when and by how much"
+# Apart from 1 and 2, so that a CI job can tell a regression from a fault of its own.
+_REPORTED = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_input(parser, several="each column's own changes")
+    options.add_input(parser, several="each column's own changes", labels=True)
     group = parser.add_argument_group("what to report")
     detector_flags.add(group)
     group.add_argument(
@@ -42,35 +46,59 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="for a file, also tell the noise and the cycle that were found, and the strongest changes not reported",
     )
+    group.add_argument(
+        "--since",
+        metavar="X",
+        help="report only changes from this label, time or position on; earlier rows still teach the detector",
+    )
+    group.add_argument(
+        "--check",
+        action="store_true",
+        help=f"exit with status {_REPORTED} if anything is reported, and 1 if there are no samples; "
+        "a pipe is read to its end, like a file",
+    )
     options.add_format(parser, drawn="each change with its interval")
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     # Making one checks the flags before any input is read, for a file too.
     detector, interrupt = detector_flags.make_detector(args), Interrupt()
     check_plot(args)
+    if args.check and args.follow:
+        raise options.UsageError("--check needs an input that ends, so it cannot go with --follow")
+    if args.since is not None and not args.since.strip():
+        raise options.UsageError("--since is empty; give a label, a time or a position")
     with open_output(args) as output:
-        _detect(args, detector, interrupt, output)
+        n_reported = _detect(args, detector, interrupt, output)
+    return _REPORTED if args.check and n_reported else 0
 
 
-def _detect(args: argparse.Namespace, detector: Detector, interrupt: Interrupt, output: Output) -> None:
+def _detect(args: argparse.Namespace, detector: Detector, interrupt: Interrupt, output: Output) -> int:
+    """How many reports were written."""
     with ExitStack() as stack, interrupt.installed():
-        source = Input(args, interrupt, stack)
+        # A verdict is due only at the end, and should not depend on how the rows came.
+        source = Input(args, interrupt, stack, to_end=args.check)
+        live = not (source.finite or args.check)
         if source.table is None:
+            if args.check or args.since is not None:
+                raise TableError("the input has no samples")
             say("the input has no samples")
-            return
+            return 0
         chosen = detector_flags.checked(args)
         # A feed's silences can be timed by when its rows arrive.
-        if source.finite and chosen.needs_times == "silence" and source.table.layout.time is None:
+        if not live and chosen.needs_times == "silence" and source.table.layout.time is None:
             raise TableError("--silence needs times, but none were found; name them with --time-column")
-        signals = Signals(args, source, source.table, chosen, template_spec(detector).needs_times)
-        writer = ChangeWriter(args, signals, output, live=not source.finite)
-        if not source.finite:
+        signals = Signals(args, source, source.table, chosen, template_spec(detector).needs_times, live)
+        writer = ChangeWriter(args, signals, output, live)
+        if live:
             if args.explain:
                 say("--explain has no effect on a pipe or with --follow; run it on a file of the samples")
             raise_alarms(args, detector, signals, writer, source.waiting)
-            return
+            return writer.n_written
         if args.max_delay is not None:
-            say("--max-delay has no effect on a file, whose changes are all confirmed at once")
+            say("--max-delay has no effect on a file, whose changes are all reported at once")
         whole = signals.whole()
+    if args.check and not (signals.since or signals).n_observed:
+        raise TableError("the input has no samples" + (f" since {quoted(args.since)}" if signals.since else ""))
     find_changes(args, signals, whole, writer)
+    return writer.n_written

@@ -29,6 +29,7 @@ def raise_alarms(
     adviser, n_since_review = Adviser(signals.options, writer.in_words), 0
 
     def report(changes: Changes, silence_unit: str | None = None) -> None:
+        changes = signals.to_report(changes)
         writer.write(changes, silence_unit)
         if sketch:
             sketch.add_changes(changes)

@@ -9,9 +9,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv import Change, L0Stream
+from streamtv import Change, Changes, L0Stream
 from streamtv._detection import Options
+from streamtv._numbers import trimmed
 from streamtv._times import NO_TIME
+from streamtv.cli.detect.labels import Labels
+from streamtv.cli.detect.since import Since
 from streamtv.cli.messages import Once
 from streamtv.cli.options import flag
 from streamtv.cli.reading import Input
@@ -19,7 +22,7 @@ from streamtv.output import words
 from streamtv.output.offsets import OffsetHistory
 from streamtv.tables.columns import distinct
 from streamtv.tables.errors import TableError
-from streamtv.tables.parsed import ParsedRows, joined
+from streamtv.tables.parsed import ParsedRows, joined, signal_name
 from streamtv.tables.rows import CellRows
 from streamtv.tables.table import Table
 from streamtv.tables.times import Clock, TimeArray
@@ -36,7 +39,13 @@ class Signals:
     """
 
     def __init__(
-        self, args: argparse.Namespace, source: Input, table: Table, options: Options, needs_times: str | None
+        self,
+        args: argparse.Namespace,
+        source: Input,
+        table: Table,
+        options: Options,
+        needs_times: str | None,
+        live: bool,
     ) -> None:
         self.options = options
         self._source, self._table, self._needs_times = source, table, needs_times
@@ -47,6 +56,9 @@ class Signals:
         self.n_observed = self._rises = self._falls = 0
         self._last_time: TimeArray | None = None
         self.offsets = OffsetHistory()
+        self._key_of_signal: dict[str, str] = {}
+        self.labels = None if table.layout.row_labels is None else Labels(live)
+        self.since = None if args.since is None else Since(args.since, self.labels, self.clock, args.time_format)
         if needs_times and table.layout.time is None:
             raise TableError(f"{flag(needs_times)} needs times, but none were found; name them with --time-column")
 
@@ -64,7 +76,37 @@ class Signals:
         per = (silence_unit or self._time_unit) if change.kind == "silent" else self.slope_unit
         return words.what(change.kind, change.before, change.after, per, self.options.reading)
 
+    def to_report(self, changes: Changes) -> Changes:
+        """Those that --since leaves, with their labels."""
+        if changes and self.since:
+            changes = self.since.keep(changes, self._row_keys(changes))
+        return self.labels.put_on(changes, self._row_keys(changes)) if changes and self.labels else changes
+
+    def _row_keys(self, changes: Changes) -> list[str]:
+        """What the key column says in the row of each, or "" if there is none."""
+        if changes.key is None or not self.has_key_column:
+            return [""] * len(changes)
+        keys: list[str] = changes.key.tolist()
+        return keys if len(self.names) == 1 else [self._key_of_signal[key] for key in keys]
+
     def __iter__(self) -> Iterator[ParsedRows]:
+        for block in self._rows():
+            if self.since:
+                self.since.add(block)
+            yield self._one_value_each(block)
+        if self.since:
+            self.since.finish()
+
+    def whole(self) -> ParsedRows | None:
+        blocks = list(self._rows())
+        if self.since:
+            # Only all the labels together show whether a short hash fits just one.
+            if blocks:
+                self.since.add(joined(blocks))
+            self.since.finish()
+        return joined(list(map(self._one_value_each, blocks))) if blocks else None
+
+    def _rows(self) -> Iterator[ParsedRows]:
         # A detector takes one column, so a stream that takes them all checks the weights.
         weighted = self._table.layout.weight is not None
         for block in self._source.blocks(L0Stream(1.0, channels=self._table.layout.channels) if weighted else None):
@@ -72,11 +114,15 @@ class Signals:
                 block.values[block.weights == 0] = np.nan
                 if not np.isin(block.weights, (0, 1)).all():
                     self._note("of the weights only 0 is noted, as a missing sample")
-            yield from map(self._one_value_each, self._with_times(block))
+            yield from map(self._without_cells, self._with_times(block))
 
-    def whole(self) -> ParsedRows | None:
-        blocks = list(self)
-        return joined(blocks) if blocks else None
+    def _without_cells(self, block: ParsedRows) -> ParsedRows:
+        """They are let go, since a whole file is held. Only the labels are kept."""
+        if self.labels and (column := self._table.layout.row_labels) is not None:
+            self.labels.add(block.keys, [trimmed(cell) for cell in block.rows.column(column)])
+        if (self.labels or self.since) and len(self.names) > 1:
+            self._key_of_signal |= {signal_name(key, name): key for key in set(block.keys or ()) for name in self.names}
+        return replace(block, rows=CellRows(block.rows.lines, []), weights=None)
 
     def _with_times(self, block: ParsedRows) -> Iterator[ParsedRows]:
         if self._needs_times and block.times is not None and (bad := _absent(block.times) & block.observed).any():
@@ -95,8 +141,6 @@ class Signals:
         self.n_observed += int(np.count_nonzero(~np.isnan(block.values)))
         if block.times is not None:
             self._note_order(block.times[~_absent(block.times)])
-        # The cells are let go, since a whole file is held.
-        block = replace(block, rows=CellRows(block.rows.lines, []), weights=None)
         block = block if len(self.names) == 1 else block.one_value_each(self.names)
         self.offsets.add(block.times, block.offsets, block.keys)
         return block

@@ -1,4 +1,4 @@
-"""The confirmed changes of a file, which is held in memory."""
+"""The changes of a file, which is held in memory."""
 
 from __future__ import annotations
 
@@ -26,6 +26,7 @@ from streamtv.tables.table import ParsedRows
 
 def find_changes(args: argparse.Namespace, signals: Signals, whole: ParsedRows | None, writer: ChangeWriter) -> None:
     changes, traces, told = (Changes(), [], {}) if whole is None else _detect_each(args, whole)
+    changes = signals.to_report(changes)
     # Columns share their rows, so their changes can be told in order. Each key counts its own.
     writer.expect(list(dict.fromkeys(whole.keys or ())) if whole else [])
     writer.write(changes if signals.has_key_column else changes[np.argsort(changes.position, kind="stable")])

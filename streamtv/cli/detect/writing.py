@@ -9,6 +9,7 @@ import numpy as np
 from streamtv import Change, Changes
 from streamtv._changes import CHANGE_SCHEMA, FAULT_KINDS, STATUSES
 from streamtv._records import Role
+from streamtv._text import printable, quoted
 from streamtv.cli import options
 from streamtv.cli.detect.signals import Signals
 from streamtv.cli.messages import clear_progress, say
@@ -26,6 +27,11 @@ _MOST_LISTED = 20
 _WIDEST_COLUMN = 40
 
 
+def _at(change: Change, opening: str = "") -> str:
+    """Its label, for a sentence."""
+    return f"{opening} at {printable(change.label)}" if change.label else ""
+
+
 class ChangeWriter:
     """Flushes at once, since an alarm that waits in a buffer is no alarm."""
 
@@ -34,14 +40,16 @@ class ChangeWriter:
         self._fields, self._utc = CHANGE_SCHEMA.written(timed=bool(signals.clock)), signals.clock is Clock.UTC
         writer = options.writer_type(args, self._output)
         self._with_text = writer is JsonLinesWriter
-        names = ["key"] * signals.keyed + [field.name for field in self._fields] + ["text"] * self._with_text
+        names = ["key"] * signals.keyed + [field.name for field in self._fields]
+        names += ["label"] * bool(signals.labels) + ["text"] * self._with_text
         self._records = None if writer is None else writer(self._output, names)
         # A feed's columns of values are known before its alarms are.
         widest = 0 if signals.has_key_column else max(map(width_of, signals.names))
         self._widths = {"key": min(widest, _WIDEST_COLUMN), "when": 0, "status": max(map(len, STATUSES))}
         self._widths["kind"] = max(map(len, signals.options.reported))
+        self._since = f" since {quoted(signals.since.text)}" if signals.since else ""
         self._sensors: list[str] = []
-        self._any_confirmed = False
+        self.n_written, self._any_stands = 0, False
         self._raised_as: dict[tuple[object, int], str] = {}
 
     @property
@@ -55,7 +63,8 @@ class ChangeWriter:
     def write(self, changes: Changes, silence_unit: str | None = None) -> None:
         """`silence_unit` is that of `Signals.what`."""
         if changes:
-            self._any_confirmed |= "confirmed" in changes.status
+            self.n_written += len(changes)
+            self._any_stands |= not self._live or "confirmed" in changes.status
             if self._records:
                 self._records.write(self._columns(changes, silence_unit))
             else:
@@ -71,10 +80,10 @@ class ChangeWriter:
         n = self._signals.n_observed
         if not n:
             say("the input has no samples")
-        elif not self._any_confirmed and not self._records:
+        elif not self._any_stands and not self._records:
             early = f" Alarms are possible from about the {_FIRST_ALARM}th." * (self._live and n < _FIRST_ALARM)
             sensors = f" of {len(self._sensors):,} sensors" * (len(self._sensors) > 1)
-            self._output.write(f"No change found in {n:,} sample{'s' * (n != 1)}{sensors}.{early}\n")
+            self._output.write(f"No change found{self._since} in {n:,} sample{'s' * (n != 1)}{sensors}.{early}\n")
         self._output.flush()
 
     def _columns(self, changes: Changes, silence_unit: str | None) -> list[Column]:
@@ -84,6 +93,8 @@ class ChangeWriter:
             columns.append(
                 TimeCells(column, self._utc) if role is Role.TIME else column.tolist() if role is Role.WORD else column
             )
+        if changes.label is not None:
+            columns.append(changes.label.tolist())
         if self._with_text:
             pairs = zip(changes, self._whens(changes), strict=True)
             columns.append([self._sentence(change, when, silence_unit) for change, when in pairs])
@@ -111,7 +122,7 @@ class ChangeWriter:
         lines, owners = list[str](), list[str]()
         for (row, *others), _, summary in folded:
             sentence = (
-                f"{summary}; the last at {whens[others[-1]]}"
+                f"{summary}{_at(each[row], ', the first')}; the last at {whens[others[-1]]}{_at(each[others[-1]], ',')}"
                 if others
                 else self._sentence(each[row], whens[row], silence_unit)
             )
@@ -140,18 +151,20 @@ class ChangeWriter:
         ]
         if quiet := [title_of(key) for key in self._sensors if key not in rows]:
             more = f" and {len(quiet) - _MOST_LISTED:,} more" * (len(quiet) > _MOST_LISTED)
-            parts.append(f"No change found in {', '.join(quiet[:_MOST_LISTED])}{more}.\n")
+            parts.append(f"No change found{self._since} in {', '.join(quiet[:_MOST_LISTED])}{more}.\n")
         return "\n".join(parts)
 
     def _sentence(self, change: Change, when: str, silence_unit: str | None) -> str:
         """It says how an alarm was raised if that was revised, since a reader pairs the two lines by kind and time."""
-        sentence = self._signals.what(change, silence_unit)
+        sentence = self._signals.what(change, silence_unit) + _at(change)
+        if change.status == "raised" and not self._live:
+            sentence += "; too recent to be sure"
         if (doubt := max(change.position - change.earliest, change.latest - change.position)) > 2:
             sentence += f"; it began then, give or take {doubt} samples"
         if change.status == "withdrawn":
-            sentence = "later samples did not bear it out"
-        label = f"{change.kind} at {when}"
-        first = self._raised_as.pop((change.key, change.id), label)
+            sentence = "later samples did not bear it out" + _at(change)
+        told = f"{change.kind} at {when}"
+        first = self._raised_as.pop((change.key, change.id), told)
         if change.status == "raised":
-            self._raised_as[change.key, change.id] = label
-        return sentence + f"; raised as {first}" * (first != label)
+            self._raised_as[change.key, change.id] = told
+        return sentence + f"; raised as {first}" * (first != told)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from streamtv._numbers import parse_number, trimmed
 from streamtv._text import quoted
 from streamtv.tables import header, totals
-from streamtv.tables.columns import content, marks, sensors
+from streamtv.tables.columns import content, labels, marks, sensors
 from streamtv.tables.columns import names as naming
 from streamtv.tables.columns.content import Sample, first_filled
 from streamtv.tables.columns.lookup import columns_named, find_column, listing
@@ -21,7 +21,7 @@ from streamtv.tables.columns.measured import (
     require_plain,
     sensor_columns,
 )
-from streamtv.tables.columns.timing import choose_time, find_axis, is_timelike, rises
+from streamtv.tables.columns.timing import choose_time, find_axis, is_duration, is_timelike, rises
 from streamtv.tables.errors import TableError
 from streamtv.tables.options import ReadOptions
 from streamtv.tables.times import epoch_unit, is_date
@@ -41,6 +41,7 @@ class Layout:
     each: bool = False  # there are several columns of values, and each is a signal of its own
     key_in_doubt: bool = False  # the keys were not asked for, and have shown only one sensor so far
     marks: dict[int, int] = field(default_factory=dict)  # for a column of values, the one with its quality
+    row_labels: int | None = None  # the column that names each row
 
     @property
     def value_names(self) -> list[str]:
@@ -84,8 +85,8 @@ def choose_columns(
     A `complete` sample has seen the whole table: beyond the first rows, it has those that `sensors.survey` adds.
     """
     names = [trimmed(name) for name in given_names] if given_names else [""] * len(sample)
-    declinable = (options.time, options.key, options.quality)
-    untimed, unkeyed, unmarked = (given == "none" and "none" not in names for given in declinable)
+    declinable = (options.time, options.key, options.quality, options.label)
+    untimed, unkeyed, unmarked, unlabelled = (given == "none" and "none" not in names for given in declinable)
     quality = None if unmarked else find_column(names, options.quality, "--quality-column")
     values = [column for name in options.values if (column := find_column(names, name, "--column")) is not None]
     weight = find_column(names, options.weight, "--weight-column")
@@ -95,6 +96,10 @@ def choose_columns(
     if len(set(given)) < len(given):
         flags = "--column, --time-column, --weight-column, --key-column and --quality-column"
         raise TableError(f"{flags} must name different columns")
+    label = None if unlabelled else find_column(names, options.label, "--label-column")
+    if label in given:
+        raise TableError(f"--label-column names {columns_named(names, [label])}, which another flag names too")
+    given += [] if label is None else [label]
 
     head = _without_totals([cells[: header.HEAD] for cells in sample])
     free = [column for column in range(len(names)) if column not in given]
@@ -102,6 +107,15 @@ def choose_columns(
     others = len(filled) + len(values) > 1
     indices = [c for c in filled if others and _is_index(names[c], c, head[c], given_names is not None)]
     timelike = [c for c in filled if others and c not in indices and is_timelike(names[c], head[c])]
+    naming_rows = (
+        labels.plain_labels(names, head, [c for c in filled if c not in timelike]) if label is None else [label]
+    )
+    for column in _durations(head, timelike, filled, naming_rows, bool(values)):
+        timelike.remove(column)
+        if time is None and not untimed and not values:
+            options.note(
+                f"{columns_named(names, [column])} is taken for a measurement; --time-column makes it the times"
+            )
     if not given_names and not timelike and others and rises(head[0]) and 0 in filled and 0 not in indices:
         timelike = [0] if not values or epoch_unit(head[0][0]) else []
     time, time_of_day = (None, None) if untimed else choose_time(names, head, time, timelike, options)
@@ -114,13 +128,22 @@ def choose_columns(
     rest = [c for c in rest if c not in passed or marks.kind_of(names[c]) == "status"]
 
     keys: tuple[int, ...] = () if key is None else (key,)
-    if options.sensors and options.key is None and sample[0] and len(rest) + len(values) > 1:
+    finds_keys = options.sensors and options.key is None and bool(sample[0]) and len(rest) + len(values) > 1
+    if finds_keys:
         stamps = None if time is None else sample[time]
         if stamps and time_of_day is not None:
             stamps = list(map(joined_time, stamps, sample[time_of_day]))
-        keys = sensors.find_keys(names, sample, rest, stamps, declared_keys, complete)
+        unlike_commits = [c for c in rest if c not in naming_rows or not labels.is_commit(names[c])]
+        keys = sensors.find_keys(names, sample, unlike_commits, stamps, declared_keys, complete)
         keys = keys if values or set(rest) - set(keys) else ()
     rest = [c for c in rest if c not in keys]
+    if options.labels and options.label is None and len(rest) + len(values) > 1:
+        label = next((c for c in naming_rows if c in rest or c in indices), None)
+        rest = [c for c in rest if c != label]
+    # Where every row has a time of its own, there is no sign of several signals.
+    if finds_keys and label is not None and (time is None or len(set(sample[time])) < len(sample[time])):
+        keys = labels.with_repeating_keys(sample, label, keys, [c for c in rest if not naming.is_no_sensor(names[c])])
+        rest = [c for c in rest if c not in keys]
     if options.every_value and not values:
         values = numeric_columns(head, rest)
     plain = values or plain_values(names, head, rest)
@@ -146,13 +169,36 @@ def choose_columns(
     final_names = distinct(name or roles.get(c, f"column_{c + 1}") for c, name in enumerate(names))
     marked_values = {c: marked[c] for c in values if c in marked}
     layout = Layout(
-        final_names, tuple(values), time, time_of_day, weight, keys, bool(given_names), each, in_doubt, marked_values
+        final_names,
+        tuple(values),
+        time,
+        time_of_day,
+        weight,
+        keys,
+        bool(given_names),
+        each,
+        in_doubt,
+        marked_values,
+        label,
     )
+    if label is not None and options.label is None:
+        options.note(f"each row is named by {layout.label(label)}; --label-column names another, or none")
     if key is None and keys:
         options.note(f"each row's sensor is named by {columns_named(names, keys)}; --key-column names another, or none")
     if found and not options.every_value:
         _announce(layout, names, [c for c in rest if c not in values], head, options)
     return layout
+
+
+def _durations(head: Sample, timelike: list[int], filled: list[int], row_labels: list[int], chosen: bool) -> list[int]:
+    """The columns that are named like times, but are measurements. `chosen` says that the values have been named."""
+    found = [c for c in timelike if is_duration(c, head, row_labels)]
+    others = [c for c in filled if c not in timelike and c not in row_labels]
+    others = [c for c in others if is_measured(head[c]) or not content.is_text(head[c])]
+    # Too few rows may have come to go up and down, but beside labels and text there is nothing else to judge.
+    if row_labels and not (found or others or chosen):
+        return [c for c in timelike if content.is_numeric(head[c]) and not rises(head[c])][-1:]
+    return found
 
 
 def joined_time(day: str, time: str) -> str:

@@ -26,6 +26,7 @@ _CALENDAR = re.compile(r"year|month|week|day|hour|minute|second|weekday|day of (
 _SENSOR = re.compile(
     r"((sensor|entity|device|tag|channel|series|metric|signal|variable|parameter|measurement|field|host|instance"
     r"|station|machine|topic|meter|probe|node|asset|equipment|logger|point|item|site|location|room|symbol|ticker"
+    r"|benchmark"
     r"|capteur|messstelle|kanal|ger\u00e4t|sensore)s?|key|name)( ?(?P<id>id|name|key|no\.?|nr\.?|number|code))?"
 )
 _MAYBE_SENSOR = re.compile(r"source|unit|table|group|address|mac")

@@ -16,6 +16,8 @@ from streamtv.tables.errors import TableError
 from streamtv.tables.options import ReadOptions
 from streamtv.tables.times import epoch_unit, is_date
 
+_FEWEST_MOVES = 8
+
 
 def rises(cells: list[str]) -> bool:
     parsed = (parse_number(cell, "," if "," in cell else ".") for cell in cells)
@@ -28,6 +30,38 @@ def is_timelike(name: str, cells: list[str]) -> bool:
     cell = first_filled(cells)
     hinted = re.search("time|date|zeit|at$|^$", name.lower()) is not None
     return content.is_time(cell) or naming.is_time(name) or (hinted and epoch_unit(cell) is not None and rises(cells))
+
+
+def is_duration(column: int, head: Sample, labels: Sequence[int]) -> bool:
+    """Whether a column that is named like times is a measurement: it goes up and down, as no clock does.
+
+    In a long table a clock may do so too, but not among the rows of one sensor. A few rows out of order prove nothing,
+    unless the rows have `labels` and so need no clock.
+    """
+    cells = head[column]
+    if content.is_time(first_filled(cells)) or epoch_unit(first_filled(cells)):
+        return False
+    numbers = {row: x for row, cell in enumerate(cells) if (x := content.number_in(cell)) is not None and x == x}
+    if not _wavers([list(numbers.values())], 2 if labels else _FEWEST_MOVES):
+        return False
+    # The ticks of a clock, shuffled.
+    gaps = [b - a for a, b in pairwise(sorted(numbers.values()))]
+    if max(gaps) < 1.02 * min(gaps):
+        return False
+    for other in (c for c in range(len(head)) if c != column and c not in labels):
+        if content.is_text(head[other]) or content.is_whole(head[other]):
+            groups: dict[str, list[float]] = {}
+            for row, number in numbers.items():
+                groups.setdefault(head[other][row], []).append(number)
+            if 3 * len(groups) <= len(numbers) and not _wavers(list(groups.values()), 2):
+                return False
+    return True
+
+
+def _wavers(runs: list[list[float]], fewest_moves: int) -> bool:
+    """Noise rises as often as it falls."""
+    rising = [b > a for run in runs for a, b in pairwise(run) if a != b]
+    return len(rising) >= fewest_moves and 4 * min(sum(rising), len(rising) - sum(rising)) > len(rising)
 
 
 def choose_time(
