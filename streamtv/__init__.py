@@ -16,6 +16,7 @@ from streamtv._errors import (
     StateError,
     StreamTVError,
 )
+from streamtv._events import Event, Events
 from streamtv._segments import Segment, Segments
 from streamtv.batch.choose_lam import choose_lam
 from streamtv.batch.denoise import denoise
@@ -30,6 +31,7 @@ from streamtv.streams.tv import TVStream
 if _TYPE_CHECKING:
     from streamtv._plot import plot, plot_group, plot_path
     from streamtv.batch.detection import detect
+    from streamtv.batch.detection.events import detect_events
     from streamtv.batch.graph import denoise_graph, denoise_image
     from streamtv.batch.group import denoise_group, group_lars
     from streamtv.batch.path import SolutionPath, solution_path
@@ -47,6 +49,7 @@ _LAZY = {
     for module, names in {
         "_plot": "plot plot_group plot_path",
         "batch.detection": "detect",
+        "batch.detection.events": "detect_events",
         "batch.graph": "denoise_graph denoise_image",
         "batch.group": "denoise_group group_lars",
         "batch.path": "SolutionPath solution_path",
@@ -71,6 +74,8 @@ __all__ = [
     "ConvergenceWarning",
     "Curve",
     "Detector",
+    "Event",
+    "Events",
     "InexactWarning",
     "InputError",
     "InputTypeError",
@@ -94,6 +99,7 @@ __all__ = [
     "denoise_group",
     "denoise_image",
     "detect",
+    "detect_events",
     "from_bytes",
     "gain_loss",
     "group_lars",

@@ -46,10 +46,10 @@ class View(NamedTuple):
             frame[name] = frame[name].dt.tz_localize("UTC")
         return frame
 
-    def _typed(self) -> dict[str, NDArray[Any]]:
+    def _typed(self) -> dict[str, Any]:
         """The columns, with objects as text and no gaps between items."""
         return {
-            name: np.array(list(map(_text, data)), str) if data.dtype == object else np.ascontiguousarray(data)
+            name: _as_text(data) if data.dtype == object else np.ascontiguousarray(data)
             for name, data in self.columns().items()
         }
 
@@ -88,8 +88,10 @@ class View(NamedTuple):
         return _html.table(caption, ["", *cells], rows)
 
 
-def _text(item: object) -> str:
-    return "" if item is None else str(item)
+def _as_text(objects: NDArray[Any]) -> NDArray[np.str_] | list[list[str]]:
+    if len(objects) and isinstance(objects[0], list):
+        return [list(map(str, items)) for items in objects]
+    return np.array(["" if item is None else str(item) for item in objects], str)
 
 
 def _library(name: str, method: str) -> ModuleType:

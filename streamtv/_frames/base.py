@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +67,11 @@ class Frame(ABC):
         """The same, with its samples along the first axis."""
         return self
 
+    def without_keys(self, name: str | None) -> tuple[Frame, Iterable[Hashable] | None]:
+        """A long table apart from its column of sensors, and that column: the one of that name, or its only text."""
+        key_column([], [], name)
+        return self, None
+
     def axis_named(self, name: str) -> int | None:
         return None
 
@@ -82,6 +87,16 @@ def shown(name: Hashable) -> str:
 def time_columns(dates: Sequence[int], durations: Sequence[int]) -> list[int]:
     """The columns that are not samples. Beside a date or another duration, a duration is likelier a measurement."""
     return list(dates or (durations if len(durations) == 1 else ()))
+
+
+def key_column(labels: Sequence[Hashable], texts: Sequence[int], name: str | None) -> int | None:
+    """`texts` are the columns of text."""
+    if name is not None and name not in labels:
+        raise InputError(f"keys names the column {shown(name)}, which the table does not have")
+    if name is None and len(texts) > 1:
+        listed = " and ".join(shown(labels[i]) for i in texts[:2])
+        raise InputError(f"the columns {listed} are both text; name the sensors' as keys=, and leave the other out")
+    return next(iter(texts), None) if name is None else labels.index(name)
 
 
 def several_times(places: Sequence[str]) -> InputError:

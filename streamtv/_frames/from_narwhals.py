@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -146,6 +146,13 @@ class _Table(Frame):
         if len(self._timed) > 1:
             raise base.several_times([f"column {base.shown(column.name)}" for column in self._timed])
         return _Series(self._timed[0]) if self._timed else None
+
+    def without_keys(self, name: str | None) -> tuple[Frame, Iterable[Hashable] | None]:
+        names = self._table.columns
+        texts = [names.index(c.name) for c in self._kept if c.dtype in (nw.String, nw.Categorical, nw.Enum)]
+        if (column := base.key_column(names, texts, name)) is None:
+            return self, None
+        return _Table(self._table.drop(names[column]), self._restore), self._columns[column].to_list()
 
     def items(self, argument: str) -> Items:
         base.check_one_column(argument, len(self._columns))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -109,6 +109,14 @@ class _Table(Frame):
 
     def labels_at(self, positions: NDArray[np.int64]) -> NDArray[np.object_] | None:
         return _index_labels(self._given.index, positions)
+
+    def without_keys(self, name: str | None) -> tuple[Frame, Iterable[Hashable] | None]:
+        given = self._given
+        others = [] if self._all_plain else self._kept
+        texts = [i for i in others if pd.api.types.infer_dtype(given.iloc[:, i]) in ("string", "categorical")]
+        if (column := base.key_column(self._labels, texts, name)) is None:
+            return self, None
+        return _Table(given.iloc[:, [i for i in range(given.shape[1]) if i != column]]), given.iloc[:, column]
 
     def items(self, argument: str) -> Items:
         base.check_one_column(argument, len(self._labels))

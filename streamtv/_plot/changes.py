@@ -149,6 +149,7 @@ def draw_changes(
     shown: bool,
     name: str = "",
     tell: Tell | None = None,
+    same_axis: bool = False,
 ) -> Figure:
     """`name` labels a signal that has no key."""
     # A caller that brings axes has counted on the first signals.
@@ -158,7 +159,7 @@ def draw_changes(
     drawn = [traces[index] for index in chosen.shown] or [Trace(None, np.empty(0), None, None)]
     marked = [(_panel(trace, name), _standing(changes, trace.key)) for trace in drawn]
     title = (title + chosen.caption).strip()
-    return _figure(marked, title, given, shown, same_axis=all(each.times is drawn[0].times for each in drawn))
+    return _figure(marked, title, given, shown, same_axis or all(each.times is drawn[0].times for each in drawn))
 
 
 def _figure(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,7 +15,7 @@ from streamtv._progress import Progress, Report, part_of, reporting
 from streamtv._typing import Labelled, keeps_labels
 from streamtv.batch.arrays import Signals
 from streamtv.batch.lagrangian import denoise_custom
-from streamtv.batch.parallel import run_chunks
+from streamtv.batch.parallel import run_chunks, worker_count
 from streamtv.losses import Custom
 
 # A chunk has enough samples to pay for a call. Each thread gets a few: more would even the work out, but
@@ -101,7 +100,7 @@ def denoise(
     """
     checked = _loss.checked("squared" if isinstance(loss, Custom) else loss, "tv")
     lam1 = _inputs.penalty(lam1, "lam1")
-    workers = (os.cpu_count() or 1) if workers == -1 else _inputs.count(workers, "workers")
+    workers = worker_count(workers)
     signals = Signals(y, axis)
     rows, n = signals.rows, signals.n
     auto = _penalty.is_auto(lam)

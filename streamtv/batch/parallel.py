@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from functools import partial
 
+from streamtv import _inputs
 from streamtv._progress import Report, part_of
 
 _SECONDS_BETWEEN_REPORTS = 0.05
+
+
+def worker_count(workers: int) -> int:
+    """As users give it."""
+    return (os.cpu_count() or 1) if workers == -1 else _inputs.count(workers, "workers")
 
 
 def run_chunks(solve: Callable[[int, Report], None], count: int, workers: int, report: Report) -> None:

@@ -92,14 +92,14 @@ def _poisson(rng: Generator, mean_gap: float) -> Floats:
 def _by_day(times: Floats, rng: Generator, days: int = 7) -> Floats:
     day = (times // DAY).astype(int)
     hour = times % DAY / 3600 + rng.normal(0, 0.3, day.max() + 1)[day]
-    return times[(hour > 7) & (hour < 18) & (day % 7 < days)]
+    return np.asarray(times[(hour > 7) & (hour < 18) & (day % 7 < days)])
 
 
 # The times of a sound sensor's samples, over a month.
 SCHEDULES: dict[str, Make] = {
     "exponential gaps": lambda rng: _poisson(rng, 120),
     "rare exponential gaps": lambda rng: _poisson(rng, 3 * 3600),
-    "lossy": lambda rng: np.flatnonzero(rng.random(30 * 288) > 0.3) * 300.0,
+    "lossy": lambda rng: np.flatnonzero(rng.random(30 * 288) > 0.3).astype(np.float64) * 300,
     "off every night": lambda rng: _by_day(np.arange(0, 30 * DAY, 300), rng),
     "off at night and at weekends": lambda rng: _by_day(np.arange(0, 30 * DAY, 300), rng, days=5),
     "exponential by day": lambda rng: _by_day(_poisson(rng, 300), rng),
@@ -131,7 +131,7 @@ def n_frozen(y: Floats) -> int:
 
 def n_silent_after_a_week(times: Floats) -> int:
     found = streamtv.Detector(kinds="silent", period=None).extend(np.zeros(len(times)), times)
-    return int(np.count_nonzero(found.time > 7 * DAY)) // 2 if found else 0
+    return sum(1 for change in found if change.time > 7 * DAY) // 2
 
 
 def frozen(report: Report, _: int) -> None:

@@ -8,7 +8,9 @@ SECTIONS = {
     "Start here": "docs/install docs/tutorial docs/glossary docs/migrating",
     "Guides": "docs/guides/plant-export docs/guides/tuning docs/guides/alarms docs/guides/*",
     "Command line": "docs/cli docs/tables",
-    "Finding changes": "docs/detect docs/faults docs/penalty docs/arrays docs/streams docs/frames docs/plots",
+    "Finding changes": """
+        docs/detect docs/events docs/faults docs/penalty docs/arrays docs/streams docs/frames docs/plots
+    """,
     "Live feeds": "docs/live docs/mqtt docs/messages docs/protocol docs/operation docs/web docs/spark",
     "More methods": "docs/models docs/losses docs/graphs docs/group",
     "Python reference": """

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtv import _detection, _times
 from streamtv._changes import CHANGE_SCHEMA, Changes
 from streamtv._errors import bad_setting
-from streamtv._inputs import Numbers
-from streamtv._native.detector import Explanation, detect_whole
+from streamtv._inputs import Floats, Numbers
+from streamtv._native.detector import Explanation, Whole, detect_whole
 from streamtv._native.samples import check_rows
 from streamtv._origin import Origin, Trace
-from streamtv._progress import Progress, part_of, reporting
+from streamtv._progress import Progress, Report, reporting
 from streamtv._records import Keys, Records, with_labels, with_origin
 from streamtv.batch.arrays import Channels
 from streamtv.batch.detection.outline import with_outline
 from streamtv.batch.detection.readings import with_repeats
+from streamtv.batch.parallel import run_chunks, worker_count
 
 
 def detect(
@@ -36,6 +38,7 @@ def detect(
     invalid: _detection.Codes = "auto",
     faults: bool = False,
     silence: _detection.Period = "auto",
+    workers: int = 1,
     progress: Progress = False,
 ) -> Changes:
     """Finds what changed in a recorded signal, when, and by how much.
@@ -85,6 +88,8 @@ def detect(
     silence : "auto", None, float, str or timedelta, default "auto"
         How long without a sample is a fault: a duration such as "10m", or seconds. That needs times, and takes numeric
         ones as seconds. "auto" is well beyond the sensor's ordinary gaps, and None is never.
+    workers : int, default 1
+        How many threads share the columns of a table, or -1 for one on each processor. The result is the same.
     progress : bool or callable, default False
         True draws a progress bar. A function is called with the share done, from 0 to 1, and stops the call if it
         raises.
@@ -108,7 +113,7 @@ def detect(
     options = _detection.checked(
         sensitivity, min_change, min_duration, direction, kinds, period, held, reading, valid, invalid, faults, silence
     )
-    return explained(y, times, options, progress)[0]
+    return explained(y, times, options, progress, workers=worker_count(workers))[0]
 
 
 def explained(
@@ -118,42 +123,61 @@ def explained(
     progress: Progress,
     near_misses: bool = False,
     end: int | None = None,
+    workers: int = 1,
 ) -> tuple[Changes, list[Explanation]]:
     """`detect`, with what it made of each signal. `end` is the tick until which samples could have come."""
     table = Channels(y, None)
     check_rows(table.values)
     stamps = table.times(times)
+    require_times(stamps, options)
+    keys = key_array(table.names or range(table.channels)) if table.is_table else None
+    names = [None] if keys is None else keys.tolist()
+    found: dict[int, tuple[NDArray[np.void], Trace, Explanation]] = {}
+
+    def solve(index: int, report: Report) -> None:
+        records, trace, whole = detect_one(
+            names[index], table.values[:, index], stamps, options, report, near_misses, end
+        )
+        found[index] = records, trace, whole.explanation
+
+    with reporting(progress) as report:
+        run_chunks(solve, len(names), workers, report)
+    parts, traces, explanations = zip(*(found[index] for index in range(len(names))), strict=True)
+    array = np.concatenate(parts)
+    order = np.argsort(array["position"], kind="stable")
+    keys = None if keys is None else np.repeat(keys, [len(part) for part in parts])[order]
+    clock = _times.UNTIMED if stamps is None else stamps.clock
+    changes = with_origin(Records(CHANGE_SCHEMA, array[order], clock, keys).wrap(), Origin(traces=list(traces)))
+    return with_labels(changes, table.frame.labels_at(changes.position) if table.frame else None), list(explanations)
+
+
+def detect_one(
+    key: object,
+    values: Floats,
+    stamps: _times.Timestamps | None,
+    options: _detection.Options,
+    report: Report,
+    near_misses: bool = False,
+    end: int | None = None,
+) -> tuple[NDArray[np.void], Trace, Whole]:
+    """The records of one signal's changes, whose samples have been checked."""
+    # No level can last longer than half of a short signal, if there are to be two.
+    options = options._replace(min_duration=min(options.min_duration, max(len(values) // 2, 1)))
+    values = np.ascontiguousarray(values)
+    whole = detect_whole(options, values, stamps, near_misses, report, end)
+    trace = Trace(key, with_repeats(whole.judged, values, options), whole.fit, stamps, reading=options.reading)
+    return with_outline(whole, stamps, options), trace, whole
+
+
+def require_times(stamps: _times.Timestamps | None, options: _detection.Options) -> None:
     if stamps is None and options.needs_times:
         need = (
             "needs times, to tell how long each reading holds" if options.held else "is a duration, so it needs times"
         )
         raise bad_setting(options.needs_times, need)
 
-    keys = _keys(table) if table.is_table else None
-    names = [None] if keys is None else keys.tolist()
-    parts, traces, explanations = [], [], []
-    # No level can last longer than half of a short signal, if there are to be two.
-    options = options._replace(min_duration=min(options.min_duration, max(len(table.values) // 2, 1)))
-    with reporting(progress) as report:
-        for channel, key in enumerate(names):
-            signal = np.ascontiguousarray(table.values[:, channel])
-            whole = detect_whole(options, signal, stamps, near_misses, part_of(report, channel, table.channels), end)
-            parts.append(with_outline(whole, stamps, options))
-            traces.append(
-                Trace(key, with_repeats(whole.judged, signal, options), whole.fit, stamps, reading=options.reading)
-            )
-            explanations.append(whole.explanation)
-            report((channel + 1) / table.channels)
-    array = np.concatenate(parts)
-    order = np.argsort(array["position"], kind="stable")
-    keys = None if keys is None else np.repeat(keys, [len(part) for part in parts])[order]
-    clock = _times.UNTIMED if stamps is None else stamps.clock
-    found = with_origin(Records(CHANGE_SCHEMA, array[order], clock, keys).wrap(), Origin(traces=traces))
-    return with_labels(found, table.frame.labels_at(found.position) if table.frame else None), explanations
 
-
-def _keys(table: Channels) -> Keys:
-    names = list(table.names or range(table.channels))
+def key_array(names: Sequence[Hashable]) -> Keys:
     if all(type(name) is int and abs(name) < 2**63 for name in names):
         return np.array(names, np.int64)
     return np.fromiter(names, object, len(names))

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from streamtv._changes import CHANGE_SCHEMA, KINDS, STATUSES
 from streamtv._detection import Options
 from streamtv._inputs import Floats
-from streamtv._native.detector import Whole, outline
+from streamtv._native.detector import Explanation, Whole, outline
 from streamtv._times import FLOAT, INTEGER, NO_TIME, Timestamps
 
 # The shapes of noise under which the level wanders: fast drift, a random walk and a smooth curve.
 _WANDERING = [2, 3, 7]
+_SLOW_DRIFT = 1
 _REPLACED = ("step", "slope", "noise")
 # Steadiness is measured over this share of the signal's length. One random walk in 60 reaches the least, and hardly any
 # the sure one.
@@ -46,11 +47,26 @@ def _time_a_sample(stamps: Timestamps | None, start: int, stop: int, usual: floa
     return time if 0 < time < np.inf and NO_TIME not in (first, last) else usual
 
 
+def wanders(told: Explanation) -> bool:
+    """Whether the level mostly went its own way, and not round a cycle."""
+    return 2 * sum(told.shapes[i] for i in _WANDERING) > sum(told.shapes) > 2 * told.n_cyclic
+
+
+def drifts(told: Explanation) -> bool:
+    """The same, or it drifted slowly."""
+    return 2 * sum(told.shapes[i] for i in [_SLOW_DRIFT, *_WANDERING]) > sum(told.shapes)
+
+
+def are_jumps(values: Floats, at: NDArray[np.intp], sizes: Floats) -> NDArray[np.bool_]:
+    """Whether the samples themselves jump by half of each step's size."""
+    sides = np.clip([at - 2, at + 1], 0, len(values) - 1)
+    return np.asarray(np.abs(values[sides[1]] - values[sides[0]]) >= np.abs(sizes) / 2)
+
+
 def with_outline(whole: Whole, stamps: Timestamps | None, options: Options) -> NDArray[np.void]:
     """The records, with the outline's corners in place of the model's slopes and gradual steps if it applies."""
-    records, signal, shapes = whole.records, whole.judged, whole.explanation.shapes
-    wanders = 2 * sum(shapes[i] for i in _WANDERING) > sum(shapes) > 2 * whole.explanation.n_cyclic
-    if not wanders or "slope" not in options.kinds or options.held:
+    records, signal = whole.records, whole.judged
+    if not wanders(whole.explanation) or "slope" not in options.kinds or options.held:
         return records
     observed = np.flatnonzero(~np.isnan(signal))
     scale = float(np.ptp(signal[observed]))
@@ -64,9 +80,7 @@ def with_outline(whole: Whole, stamps: Timestamps | None, options: Options) -> N
     )
     if options.reading == "angle":
         sizes = (sizes + 180) % 360 - 180
-    steps = (records["kind"] == KINDS.index("step")) & (
-        np.abs(values[at + 1] - values[at - 2]) * scale >= np.abs(sizes) / 2
-    )
+    steps = (records["kind"] == KINDS.index("step")) & are_jumps(signal[observed], at, sizes)
     values -= np.bincount(at[steps], sizes[steps] / scale, len(values)).cumsum()
     if (steadiness := _steadiness(values)) < _LEAST_STEADINESS:
         return records
