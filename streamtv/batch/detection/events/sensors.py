@@ -87,13 +87,13 @@ def machine_of(
     return on_common_rows(
         [
             Sensor(key if len(names) == 1 else f"{key}/{name}", columns.values[rows, i], stamps and stamps.part(rows))
-            for key, rows in _rows_by_key(keys, columns.n).items()
+            for key, rows in rows_by_key(keys, columns.n).items()
             for i, name in enumerate(names)
         ]
     )
 
 
-def _rows_by_key(keys: Iterable[Hashable], n: int) -> dict[Hashable, NDArray[np.intp]]:
+def rows_by_key(keys: Iterable[Hashable], n: int) -> dict[Hashable, NDArray[np.intp]]:
     """In order of first appearance."""
     if frame := _frames.opened(keys):
         given = frame.items("keys").array
