@@ -15,6 +15,7 @@ EXAMPLES = {
     "detect": {
         "What changed in each sensor of a file, with a picture": "streamtv detect data.csv --plot changes.png",
         "The same, as a table for a spreadsheet": "streamtv detect data.csv -o changes.csv",
+        "When the machine changed, and which of its sensors": "streamtv detect data.csv --events",
         "Only steps of 5% or more, beyond the daily cycle": (
             "streamtv detect data.csv --period 24h --kinds step --min-change 5%"
         ),

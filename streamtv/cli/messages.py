@@ -34,6 +34,20 @@ def progress(total: int | None, unit: str = "B") -> Iterator[Callable[[int], obj
             _bars.remove(bar)
 
 
+@contextmanager
+def share_of(total: int, unit: str) -> Iterator[Callable[[float], None]]:
+    """`progress`, for a call that reports the share that it has done."""
+    with progress(total, unit) as advance:
+        done = 0
+
+        def report(share: float) -> None:
+            nonlocal done
+            advance(int(share * total) - done)
+            done = int(share * total)
+
+        yield report
+
+
 def clear_progress() -> None:
     """Before anything else is written to the terminal. The bar comes back by itself."""
     for bar in _bars:

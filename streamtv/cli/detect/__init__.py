@@ -14,7 +14,9 @@ from streamtv import Detector
 from streamtv._detection import DEFAULT_MAX_DELAY
 from streamtv._interrupt import Interrupt
 from streamtv._text import quoted
+from streamtv.batch.parallel import worker_count
 from streamtv.cli import detector_flags, options
+from streamtv.cli.detect.events import find_events
 from streamtv.cli.detect.live import raise_alarms
 from streamtv.cli.detect.signals import Signals
 from streamtv.cli.detect.whole import find_changes
@@ -47,6 +49,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for a file, also tell the noise and the cycle that were found, and the strongest changes not reported",
     )
     group.add_argument(
+        "--events",
+        action="store_true",
+        help="give each moment at which the machine changed, with its sensors; a pipe is read to its end",
+    )
+    group.add_argument(
+        "--workers",
+        metavar="N",
+        type=options.whole_number,
+        default=1,
+        help="threads that share the sensors of a file, or -1 for one on each processor (default: 1)",
+    )
+    group.add_argument(
         "--since",
         metavar="X",
         help="report only changes from this label, time or position on; earlier rows still teach the detector",
@@ -64,8 +78,13 @@ def run(args: argparse.Namespace) -> int:
     # Making one checks the flags before any input is read, for a file too.
     detector, interrupt = detector_flags.make_detector(args), Interrupt()
     check_plot(args)
-    if args.check and args.follow:
-        raise options.UsageError("--check needs an input that ends, so it cannot go with --follow")
+    if args.follow and (args.check or args.events):
+        named = "--check" if args.check else "--events"
+        raise options.UsageError(f"{named} needs an input that ends, so it cannot go with --follow")
+    if args.events and args.explain:
+        raise options.UsageError("--explain tells of each sensor alone, so it cannot go with --events")
+    with options.as_usage_errors(args):
+        worker_count(args.workers)
     if args.since is not None and not args.since.strip():
         raise options.UsageError("--since is empty; give a label, a time or a position")
     with open_output(args) as output:
@@ -77,8 +96,8 @@ def _detect(args: argparse.Namespace, detector: Detector, interrupt: Interrupt, 
     """How many reports were written."""
     with ExitStack() as stack, interrupt.installed():
         # A verdict is due only at the end, and should not depend on how the rows came.
-        source = Input(args, interrupt, stack, to_end=args.check)
-        live = not (source.finite or args.check)
+        source = Input(args, interrupt, stack, to_end=args.check or args.events)
+        live = not (source.finite or args.check or args.events)
         if source.table is None:
             if args.check or args.since is not None:
                 raise TableError("the input has no samples")
@@ -89,8 +108,8 @@ def _detect(args: argparse.Namespace, detector: Detector, interrupt: Interrupt, 
         if not live and chosen.needs_times == "silence" and source.table.layout.time is None:
             raise TableError("--silence needs times, but none were found; name them with --time-column")
         signals = Signals(args, source, source.table, chosen, template_spec(detector).needs_times, live)
-        writer = ChangeWriter(args, signals, output, live)
-        if live:
+        writer = None if args.events else ChangeWriter(args, signals, output, live)
+        if writer and live:
             if args.explain:
                 say("--explain has no effect on a pipe or with --follow; run it on a file of the samples")
             raise_alarms(args, detector, signals, writer, source.waiting)
@@ -100,5 +119,7 @@ def _detect(args: argparse.Namespace, detector: Detector, interrupt: Interrupt, 
         whole = signals.whole()
     if args.check and not (signals.since or signals).n_observed:
         raise TableError("the input has no samples" + (f" since {quoted(args.since)}" if signals.since else ""))
+    if writer is None:
+        return find_events(args, signals, whole, output)
     find_changes(args, signals, whole, writer)
     return writer.n_written

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from streamtv import Change, Changes, L0Stream
 from streamtv._detection import Options
 from streamtv._numbers import trimmed
+from streamtv._text import printable
 from streamtv._times import NO_TIME
 from streamtv.cli.detect.labels import Labels
 from streamtv.cli.detect.since import Since
@@ -32,6 +33,11 @@ def _absent(times: TimeArray) -> NDArray[np.bool_]:
     return np.asarray(times == NO_TIME if times.dtype.kind == "i" else np.isnan(times))
 
 
+def at_label(change: Change, opening: str = "") -> str:
+    """Its label, for a sentence."""
+    return f"{opening} at {printable(change.label)}" if change.label else ""
+
+
 class Signals:
     """Iterates once over blocks with one value a sample, and no weights. With several signals, each sample has a key.
 
@@ -47,7 +53,7 @@ class Signals:
         needs_times: str | None,
         live: bool,
     ) -> None:
-        self.options = options
+        self.options, self._live = options, live
         self._source, self._table, self._needs_times = source, table, needs_times
         self._skips, self._note = args.on_error == "skip", Once()
         self.names, self.clock = distinct(table.layout.value_names), table.clock
@@ -75,6 +81,10 @@ class Signals:
         """`silence_unit` is given for a silence that was not measured by the table's times."""
         per = (silence_unit or self._time_unit) if change.kind == "silent" else self.slope_unit
         return words.what(change.kind, change.before, change.after, per, self.options.reading)
+
+    def sentence(self, change: Change, silence_unit: str | None = None) -> str:
+        unsure = "; too recent to be sure" * (change.status == "raised" and not self._live)
+        return self.what(change, silence_unit) + at_label(change) + unsure
 
     def to_report(self, changes: Changes) -> Changes:
         """Those that --since leaves, with their labels."""

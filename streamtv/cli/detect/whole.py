@@ -3,29 +3,36 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamtv import Changes, _times
 from streamtv._native.detector import Explanation
 from streamtv._origin import Trace
+from streamtv._progress import Report
 from streamtv._records import concatenate, origin_of, with_keys
 from streamtv.batch.detection import explained
+from streamtv.batch.detection.events.sensors import rows_by_key
+from streamtv.batch.parallel import run_chunks, worker_count
 from streamtv.cli import detector_flags, options
 from streamtv.cli.detect import explaining
 from streamtv.cli.detect.signals import Signals
 from streamtv.cli.detect.table_time import TableTime
 from streamtv.cli.detect.writing import ChangeWriter
-from streamtv.cli.messages import progress, say
+from streamtv.cli.messages import say, share_of
 from streamtv.cli.results import plot_title
 from streamtv.cli.sensor_advice import sensor_advice
+from streamtv.tables.errors import TableError
 from streamtv.tables.table import ParsedRows
 
 
 def find_changes(args: argparse.Namespace, signals: Signals, whole: ParsedRows | None, writer: ChangeWriter) -> None:
     changes, traces, told = (Changes(), [], {}) if whole is None else _detect_each(args, whole)
+    if signals.n_observed and not any(any(each.shapes) or each.notes.n_invalid == 0 for each in told.values()):
+        complaint = "every sample is invalid, so nothing could be judged; see --valid and --invalid"
+        if args.check:
+            raise TableError(complaint)
+        say(complaint)
     changes = signals.to_report(changes)
     # Columns share their rows, so their changes can be told in order. Each key counts its own.
     writer.expect(list(dict.fromkeys(whole.keys or ())) if whole else [])
@@ -47,22 +54,22 @@ def find_changes(args: argparse.Namespace, signals: Signals, whole: ParsedRows |
 def _detect_each(
     args: argparse.Namespace, whole: ParsedRows
 ) -> tuple[Changes, list[Trace], dict[str | None, Explanation]]:
-    parts, told, chosen, stamps = [], {}, detector_flags.checked(args), whole.stamps
-    traces: list[Trace] = []
+    chosen, stamps = detector_flags.checked(args), whole.stamps
     end = _end_of(stamps) if stamps and whole.keys else None
-    with progress(len(whole), unit=" samples") as advance, options.as_usage_errors(args):
-        for key, rows in _rows_by_key(whole.keys):
-            values, times, done = whole.values[rows], stamps and stamps.part(rows), 0
+    groups = list(rows_by_key(whole.keys, len(whole)).items()) if whole.keys else [(None, np.arange(len(whole)))]
+    done: dict[int, tuple[Changes, list[Trace], Explanation]] = {}
 
-            def report(share: float, n: int = len(values)) -> None:
-                nonlocal done
-                advance(int(share * n) - done)
-                done = int(share * n)
+    def solve(index: int, report: Report) -> None:
+        key, rows = groups[index]
+        found, (told,) = explained(whole.values[rows], stamps and stamps.part(rows), chosen, report, args.explain, end)
+        traces = [trace._replace(key=key) for trace in origin_of(found).traces if args.plot is not None]
+        done[index] = found if key is None else with_keys(found, np.full(len(found), key, object)), traces, told
 
-            found, (told[key],) = explained(values, times, chosen, report, args.explain, end)
-            traces += [trace._replace(key=key) for trace in origin_of(found).traces if args.plot is not None]
-            parts.append(found if key is None else with_keys(found, np.full(len(found), key, object)))
-    return concatenate(parts), traces, told
+    with share_of(len(whole), " samples") as report, options.as_usage_errors(args):
+        run_chunks(solve, len(groups), worker_count(args.workers), report)
+    parts, traces, told = zip(*(done[index] for index in range(len(groups))), strict=True)
+    keys = [None if key is None else str(key) for key, _ in groups]
+    return concatenate(parts), [trace for each in traces for trace in each], dict(zip(keys, told, strict=True))
 
 
 def _end_of(stamps: _times.Timestamps) -> int | None:
@@ -70,13 +77,3 @@ def _end_of(stamps: _times.Timestamps) -> int | None:
     table_time = TableTime()
     table_time.add(stamps)
     return None if (end := table_time.end()) is None else end.time
-
-
-def _rows_by_key(keys: list[str] | None) -> Iterator[tuple[str | None, slice | NDArray[np.intp]]]:
-    """In order of first appearance."""
-    if keys is None:
-        yield None, slice(None)
-        return
-    numbers: dict[str, int] = {}
-    codes = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-    yield from zip(numbers, np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1]), strict=True)

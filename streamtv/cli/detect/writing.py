@@ -9,9 +9,9 @@ import numpy as np
 from streamtv import Change, Changes
 from streamtv._changes import CHANGE_SCHEMA, FAULT_KINDS, STATUSES
 from streamtv._records import Role
-from streamtv._text import printable, quoted
+from streamtv._text import quoted
 from streamtv.cli import options
-from streamtv.cli.detect.signals import Signals
+from streamtv.cli.detect.signals import Signals, at_label
 from streamtv.cli.messages import clear_progress, say
 from streamtv.cli.screen import title_of
 from streamtv.output import cells, folding, words
@@ -27,9 +27,19 @@ _MOST_LISTED = 20
 _WIDEST_COLUMN = 40
 
 
-def _at(change: Change, opening: str = "") -> str:
-    """Its label, for a sentence."""
-    return f"{opening} at {printable(change.label)}" if change.label else ""
+def field_names(signals: Signals, keyed: bool) -> list[str]:
+    fields = CHANGE_SCHEMA.written(timed=bool(signals.clock))
+    return ["key"] * keyed + [field.name for field in fields] + ["label"] * bool(signals.labels)
+
+
+def field_columns(changes: Changes, signals: Signals) -> list[Column]:
+    columns: list[Column] = [] if changes.key is None else [changes.key.tolist()]
+    for name, role, *_ in CHANGE_SCHEMA.written(timed=bool(signals.clock)):
+        column = getattr(changes, name)
+        if role is Role.TIME:
+            column = TimeCells(column, signals.clock is Clock.UTC)
+        columns.append(column.tolist() if role is Role.WORD else column)
+    return columns if changes.label is None else [*columns, changes.label.tolist()]
 
 
 class ChangeWriter:
@@ -37,11 +47,10 @@ class ChangeWriter:
 
     def __init__(self, args: argparse.Namespace, signals: Signals, output: Output, live: bool) -> None:
         self._signals, self._live, self._output = signals, live, output
-        self._fields, self._utc = CHANGE_SCHEMA.written(timed=bool(signals.clock)), signals.clock is Clock.UTC
+        self._utc = signals.clock is Clock.UTC
         writer = options.writer_type(args, self._output)
         self._with_text = writer is JsonLinesWriter
-        names = ["key"] * signals.keyed + [field.name for field in self._fields]
-        names += ["label"] * bool(signals.labels) + ["text"] * self._with_text
+        names = field_names(signals, signals.keyed) + ["text"] * self._with_text
         self._records = None if writer is None else writer(self._output, names)
         # A feed's columns of values are known before its alarms are.
         widest = 0 if signals.has_key_column else max(map(width_of, signals.names))
@@ -87,14 +96,7 @@ class ChangeWriter:
         self._output.flush()
 
     def _columns(self, changes: Changes, silence_unit: str | None) -> list[Column]:
-        columns: list[Column] = [] if changes.key is None else [changes.key.tolist()]
-        for name, role, *_ in self._fields:
-            column = getattr(changes, name)
-            columns.append(
-                TimeCells(column, self._utc) if role is Role.TIME else column.tolist() if role is Role.WORD else column
-            )
-        if changes.label is not None:
-            columns.append(changes.label.tolist())
+        columns = field_columns(changes, self._signals)
         if self._with_text:
             pairs = zip(changes, self._whens(changes), strict=True)
             columns.append([self._sentence(change, when, silence_unit) for change, when in pairs])
@@ -122,7 +124,7 @@ class ChangeWriter:
         lines, owners = list[str](), list[str]()
         for (row, *others), _, summary in folded:
             sentence = (
-                f"{summary}{_at(each[row], ', the first')}; the last at {whens[others[-1]]}{_at(each[others[-1]], ',')}"
+                f"{summary}{at_label(each[row], ', the first')}; the last at {whens[others[-1]]}{at_label(each[others[-1]], ',')}"
                 if others
                 else self._sentence(each[row], whens[row], silence_unit)
             )
@@ -156,13 +158,11 @@ class ChangeWriter:
 
     def _sentence(self, change: Change, when: str, silence_unit: str | None) -> str:
         """It says how an alarm was raised if that was revised, since a reader pairs the two lines by kind and time."""
-        sentence = self._signals.what(change, silence_unit) + _at(change)
-        if change.status == "raised" and not self._live:
-            sentence += "; too recent to be sure"
+        sentence = self._signals.sentence(change, silence_unit)
         if (doubt := max(change.position - change.earliest, change.latest - change.position)) > 2:
             sentence += f"; it began then, give or take {doubt} samples"
         if change.status == "withdrawn":
-            sentence = "later samples did not bear it out" + _at(change)
+            sentence = "later samples did not bear it out" + at_label(change)
         told = f"{change.kind} at {when}"
         first = self._raised_as.pop((change.key, change.id), told)
         if change.status == "raised":
