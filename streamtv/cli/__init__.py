@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from streamtv import StreamTVError, __version__
 from streamtv._interrupt import Interrupted
+from streamtv.alarms.toml_file import SettingsError
 from streamtv.cli import denoise, detect, segment
 from streamtv.cli.examples import add_examples
 from streamtv.cli.live import demo, publish, serve, watch
@@ -24,7 +25,7 @@ _COMMANDS = {
     "demo": demo,
 }
 
-_FAILED = 1
+_FAILED, _MISUSED = 1, 2
 # What a shell reports for a program ended by SIGINT and by SIGPIPE.
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
@@ -38,6 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         status: int | None = args.run(args)
     except UsageError as error:
         args.parser.error(str(error))
+    except SettingsError as error:
+        say(f"error: {error}")
+        return _MISUSED
     except (Interrupted, KeyboardInterrupt):
         return _INTERRUPTED
     except BrokenPipeError:

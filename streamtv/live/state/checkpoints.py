@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
 from streamtv._errors import StateError, StreamTVError
 from streamtv.live.feed_streams import FeedStreams, Results
+from streamtv.live.followers import Follower
 from streamtv.live.notices import Notices
 from streamtv.live.state import recovery, snapshots, told_reports
 from streamtv.live.state.folder import KIND, Draft, StateFolder
@@ -40,7 +41,9 @@ class Checkpoints:
         output: OutputFile | None,
         seconds: float,
         sync: float = DEFAULT_SYNC_SECONDS,
+        followers: Sequence[Follower] = (),
     ) -> None:
+        self._followers = followers
         self.source_state: dict[str, str] = {}
         self.saved_at = time.monotonic()  # the moment that the last checkpoint shows
         self._folder, self._feeds, self._output, self._seconds = folder, feeds, output, seconds
@@ -159,8 +162,7 @@ class Checkpoints:
         number, output = self._journal.number, self._output
         self._began = time.monotonic(), number
         self._journal.start_file()
-        sync_output = output.sync if output else lambda: None
-        self._draft = Draft(self._folder, sync_output, lambda: self._journal.remove_all_but(number))
+        self._draft = Draft(self._folder, self._sync_results, lambda: self._journal.remove_all_but(number))
         self._draft.put(
             {
                 "kind": KIND,
@@ -172,6 +174,13 @@ class Checkpoints:
             }
         )
         self._snapshot = snapshots.Snapshot(self._feeds, self.source_state, self._draft.put)
+
+    def _sync_results(self) -> None:
+        """The journal that could bring them back is about to go."""
+        if self._output:
+            self._output.sync()
+        for follower in self._followers:
+            follower.sync()
 
     def _advance(self, to_the_end: bool) -> None:
         assert self._draft is not None
