@@ -124,7 +124,8 @@ class ChangeWriter:
         lines, owners = list[str](), list[str]()
         for (row, *others), _, summary in folded:
             sentence = (
-                f"{summary}{at_label(each[row], ', the first')}; the last at {whens[others[-1]]}{at_label(each[others[-1]], ',')}"
+                f"{summary}{at_label(each[row], ', the first')}; "
+                f"the last at {whens[others[-1]]}{at_label(each[others[-1]], ',')}"
                 if others
                 else self._sentence(each[row], whens[row], silence_unit)
             )

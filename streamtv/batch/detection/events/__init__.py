@@ -64,10 +64,28 @@ def detect_events(
         only column of text.
     sensitivity : float, default 1
         Higher values report more events. Halving it doubles the evidence that one needs.
-    min_change, min_duration, direction, kinds, period, held, reading, valid, invalid, silence
-        As for `detect`. They apply to each sensor.
+    min_change : float or str, default 0
+        The smallest step for which a sensor takes part: in its units, or a share such as "5%".
+    min_duration : int, default 5
+        How many samples a new level must last. Changes within twice as many belong to one event.
+    direction : {"both", "up", "down"}, default "both"
+        Which way a sensor must move to take part.
+    kinds : str or list of str, optional
+        Which of "step", "slope" and "noise" count. By default all do. Spikes never do.
+    period : "auto", None, float, str or timedelta, default "auto"
+        The length of a regular cycle, as for `detect`.
+    held : bool, default False
+        Whether each reading holds until the next one, as for `detect`.
+    reading : {"level", "counter", "angle"}, default "level"
+        What the samples of every sensor are, as for `detect`.
+    valid : (float, float), optional
+        The lowest and the highest possible reading, as for `detect`.
+    invalid : "auto", None, float or list of float, default "auto"
+        Error codes, which count as missing, as for `detect`.
     faults : bool, default False
         Whether failures of the sensors are events too. Those that begin or end together are one.
+    silence : "auto", None, float, str or timedelta, default "auto"
+        How long without a sample is a fault, as for `detect`.
     workers : int, default 1
         How many threads share the sensors, or -1 for one on each processor. The result is the same.
     progress : bool or callable, default False
