@@ -11,7 +11,7 @@ class Follower(Protocol):
     """It does its slow work in a thread of its own."""
 
     def take(self, results: Results) -> None:
-        """In the loop, after the journal has them. After a kill, all since the last checkpoint come again, unchanged."""
+        """In the loop, after the journal has them. After a kill, those since the last checkpoint come again."""
 
     def sync(self) -> None:
         """In a checkpoint's thread. It returns once a kill would lose nothing that was taken, or raises OSError."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 
+from streamtv.alarms import toml_file
 from streamtv.cli import detector_flags, options
-from streamtv.cli.live import mqtt_flags, network, web_flags
+from streamtv.cli.live import history_flags, mqtt_flags, network, notify_flags, web_flags
 from streamtv.cli.live.network import seconds
 from streamtv.cli.options import UsageError, whole_number
 
@@ -14,6 +15,7 @@ SUMMARY = "segments or alarms for a live MQTT or ZeroMQ feed of many sensors"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = network.ADDRESSES
+    parser.add_argument("--config", metavar="FILE", help="a settings file in TOML; flags override its top level")
     group = parser.add_argument_group("input")
     source = group.add_mutually_exclusive_group()
     source.add_argument("--sub", metavar="ADDR", help="subscribe to a publisher (connects)")
@@ -80,11 +82,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     mqtt_flags.add_to_serve(parser)
     network.add_curve(parser)
     web_flags.add_server(parser)
+    history_flags.add(parser)
+    notify_flags.add(parser)
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int | None:
     from streamtv.cli.live.serving import serve
 
+    args.config_file = args.config and toml_file.read(args.config)
+    if (status := notify_flags.test_receivers(args)) is not None:
+        return status
     if not (args.sub or args.pull or args.mqtt):
         raise UsageError("one of the arguments --sub --pull --mqtt is required")
     options.refuse_other_methods_flags(args)
@@ -102,3 +109,4 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError("--lossless goes with --pub")
     with options.as_usage_errors(args):
         serve(args, detector_flags.make_detector(args) if args.method == "detect" else options.make_stream(args))
+    return None

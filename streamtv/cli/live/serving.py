@@ -8,10 +8,11 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from streamtv._records import Columns
-from streamtv.cli.live import mqtt_flags, network, web_flags
+from streamtv.cli.live import history_flags, mqtt_flags, network, notify_flags, web_flags
 from streamtv.cli.live.advice import Advisor
 from streamtv.cli.options import UsageError, flag
 from streamtv.live.feeds import Feeds, Results
+from streamtv.live.followers import Follower
 from streamtv.live.health import Watchdog
 from streamtv.live.intake import IntakeOptions
 from streamtv.live.messages import json_lines
@@ -60,7 +61,13 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             writers.append(sender.write)
         writers = writers or [_Printer(feeds.spec.schema.summary()).write]
 
+        history = _owned(stack, history_flags.open_history(args, feeds))
+        notifier = _owned(stack, notify_flags.open_notifier(args))
+        followers = [each for each in (history, notifier) if each]
+
         def resend(results: Results, written: bool) -> None:
+            for follower in followers:
+                follower.take(results)
             # What a sink had taken may have died in its queue. Recovery sees to the output file itself.
             if sender or not (output or written):
                 writers[-1](results)
@@ -68,7 +75,9 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
         checkpoints = None
         if folder:
             seconds = args.checkpoint or _DEFAULT_CHECKPOINT_SECONDS
-            checkpoints = Checkpoints(folder, feeds, output, seconds, **network.given(args, "sync"))
+            checkpoints = Checkpoints(
+                folder, feeds, output, seconds, followers=followers, **network.given(args, "sync")
+            )
             stack.callback(checkpoints.close)
             checkpoints.restore(resend)
         elif output:
@@ -81,7 +90,7 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             )
         stack.callback(source.close)
         _log.info("serving %s%s", source.address, f", {noun} to {sink.address}" if sink else "")
-        show = web.follow(feeds, source, checkpoints) if web else None
+        show = web.follow(feeds, source, checkpoints, history) if web else None
         reporter = Reporter(source, feeds, args.report)
         service = Service(
             source,
@@ -98,7 +107,7 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             watchdog.turn()
             if output and not checkpoints:
                 output.follow()
-            for write in writers if results else ():
+            for write in [*(each.take for each in followers), *writers] if results else ():
                 write(results)
             if show:
                 show(results)
@@ -106,6 +115,10 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
                 advisor.turn()
         if sender and sender.unsent:
             _log.warning("%d messages of %s were not sent: their reader did not take them", sender.unsent, noun)
+
+
+def _owned(stack: ExitStack, follower: Follower | None) -> Follower | None:
+    return follower and stack.enter_context(closing(follower))
 
 
 class _Printer:

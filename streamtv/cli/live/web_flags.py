@@ -12,6 +12,7 @@ from streamtv.cli.options import UsageError, flag, whole_number
 
 if TYPE_CHECKING:
     from streamtv.live.feeds import Feeds, Results
+    from streamtv.live.followers import Follower
     from streamtv.live.state.checkpoints import Checkpoints
     from streamtv.live.transports import Source
 
@@ -62,7 +63,9 @@ class Web:
             raise StreamTVError(f"--http needs {error.name}: {advice}") from None
         self._server = WebServer(self._access)
 
-    def follow(self, feeds: Feeds, source: Source, checkpoints: Checkpoints | None) -> Callable[[Results], None]:
+    def follow(
+        self, feeds: Feeds, source: Source, checkpoints: Checkpoints | None, history: Follower | None = None
+    ) -> Callable[[Results], None]:
         """Returns what the loop must call with the results of every batch, even if there are none."""
         from streamtv.web.monitor import DEFAULT_MEMORY, Monitor
 
