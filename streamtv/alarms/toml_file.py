@@ -61,6 +61,12 @@ class Block:
             return items
         raise self.error(name, "must be text in quotes, or a list of such, and not empty")
 
+    def switch(self, name: str) -> bool | None:
+        value = self.values.get(name)
+        if value is None or isinstance(value, bool):
+            return value
+        raise self.error(name, "must be true or false, without quotes")
+
     def choice(self, name: str, choices: Collection[str], default: str) -> str:
         if (value := self.text(name) or default) not in choices:
             nearest = difflib.get_close_matches(value.lower(), choices, 1, 0)[0]

@@ -73,6 +73,6 @@ def _parser() -> argparse.ArgumentParser:
         command._negative_number_matcher = re.compile(r"-\.?\d")  # noqa: SLF001
         module.add_arguments(command)
         add_examples(command, name)
-        command.set_defaults(run=module.run, parser=command)
+        command.set_defaults(run=module.run, parser=command, commands=commands.choices)
     add_examples(parser, "streamtv")
     return parser

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from itertools import groupby
 from typing import Any, Protocol, cast
 
@@ -84,6 +85,8 @@ class FeedStreams:
         # to start above 0.
         self.listened = 1.0
         self._noted_listened = 0.0
+        self.stamps_reports = False
+        self.reported_at: str | None = None  # of the present batch, once it has a report
         self.log = StepLog()
         self.snapshot: UnfinishedSnapshot | None = None
         self.observer: Observer | None = None
@@ -219,7 +222,7 @@ class FeedStreams:
             for buffer in self.buffers.values():
                 self._collect(self._tails.due(cast(Segments, buffer.streams.provisional(touched))))
         self._make_rows()
-        rows, self._rows = self._rows, {}
+        rows, self._rows, self.reported_at = self._rows, {}, None
         return self.retellings.retell(rows)
 
     def put_in_words(self, feed: Feed, rows: list[Row]) -> None:
@@ -227,6 +230,15 @@ class FeedStreams:
         if self.options:
             for row in rows:
                 row["text"] = wording.sentence(row, feed.clock, self.options.reading)
+
+    def stamp(self, rows: list[Row]) -> None:
+        """Gives reports their `reported_at`. The journal has it, so that a replay gives the very same reports."""
+        if self.options and self.stamps_reports:
+            if self.reported_at is None:
+                self.reported_at = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+                self.log.note("reported", self.reported_at)
+            for row in rows:
+                row["reported_at"] = self.reported_at
 
     def _before_changing(self, feed: Feed) -> None:
         if self.snapshot:
@@ -257,6 +269,7 @@ class FeedStreams:
             for feed, count in runs:
                 own = rows[start : (start := start + count)]
                 self.put_in_words(feed, own)
+                self.stamp(own)
                 for row in own if self.faults.counts else ():
                     self.faults.take(row)
                 self._rows.setdefault(feed.name, []).extend(own)

@@ -52,8 +52,10 @@ class Feeds(FeedStreams):
         max_gap: int = DEFAULT_MAX_GAP,
         replays: str = "drop",
         wait: float | None = None,
+        stamps_reports: bool = False,
     ) -> None:
         super().__init__(template_spec(template), notify, provisional)
+        self.stamps_reports = stamps_reports
         self._checker = CoreStream(self.spec)
         self._reads_times, self._needs_times = self.spec.reads_times, self.spec.needs_times
         self.counts = Counts()

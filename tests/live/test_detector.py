@@ -44,7 +44,8 @@ def as_rows(changes):
 def assert_as_alone(rows, close=True):
     assert sum(row["status"] == "confirmed" for row in rows) >= 3
     for key, y in SIGNALS.items():
-        assert [row for row in rows if row["key"] == key] == as_rows(alone(key, y, close=close))
+        own = [{name: row[name] for name in row if name != "reported_at"} for row in rows if row["key"] == key]
+        assert own == as_rows(alone(key, y, close=close))
 
 
 def test_keyed_streams_raise_hold_save_and_settle():

@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
     segmenter = L0Stream if args.method == "l0" else TVStream
     template = Detector(faults=True) if args.method == "detect" else segmenter(warmup=100)
     # The plant's noise grows on purpose, so the notices about that would only distract.
-    feeds, stop = Feeds(template, lambda kind, notice: None), network.Stop()
+    feeds, stop = Feeds(template, lambda kind, notice: None, stamps_reports=True), network.Stop()
     with options.as_usage_errors(args), stop.on_signals(), closing(web_flags.Web(args)) as web:
         plant = Plant(args.sensors)
         say(f"simulating {args.sensors} sensors; open the page in a browser, and press Ctrl-C here to stop")

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from streamtv.alarms import toml_file
-from streamtv.cli import detector_flags, options
+from streamtv.cli import config, detector_flags, options
 from streamtv.cli.live import history_flags, mqtt_flags, network, notify_flags, web_flags
 from streamtv.cli.live.network import seconds
 from streamtv.cli.options import UsageError, whole_number
@@ -15,7 +14,6 @@ SUMMARY = "segments or alarms for a live MQTT or ZeroMQ feed of many sensors"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = network.ADDRESSES
-    parser.add_argument("--config", metavar="FILE", help="a settings file in TOML; flags override its top level")
     group = parser.add_argument_group("input")
     source = group.add_mutually_exclusive_group()
     source.add_argument("--sub", metavar="ADDR", help="subscribe to a publisher (connects)")
@@ -40,6 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the field that holds the key; may be repeated (default: the topic)",
     )
     group.add_argument("--time-field", metavar="NAME", help="the field that holds the time (default: one named so)")
+    group.add_argument(
+        "--arrival-times",
+        action=argparse.BooleanOptionalAction,
+        help="give a sample without a time the time at which it arrived (default: with --config)",
+    )
     group.add_argument("--channels", metavar="N", type=whole_number, help="l0: values in each sample (default: 1)")
     group.add_argument("--replays", choices=["drop", "restart"], help="what a seq seen before means (default: drop)")
     group.add_argument(
@@ -84,12 +87,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     web_flags.add_server(parser)
     history_flags.add(parser)
     notify_flags.add(parser)
+    config.add(parser)
 
 
-def run(args: argparse.Namespace) -> int | None:
+def run(given: argparse.Namespace) -> int | None:
+    args = config.completed(given)
+    with config.blaming(args.config_file, args.from_file):
+        return _run(args)
+
+
+def _run(args: argparse.Namespace) -> int | None:
     from streamtv.cli.live.serving import serve
 
-    args.config_file = args.config and toml_file.read(args.config)
     if (status := notify_flags.test_receivers(args)) is not None:
         return status
     if not (args.sub or args.pull or args.mqtt):

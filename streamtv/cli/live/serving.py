@@ -48,7 +48,7 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             raise UsageError("with --state, --output must be an ordinary file")
         web = stack.enter_context(closing(web_flags.Web(args))) if args.http is not None else None
         limits = network.given(args, "provisional", "max_keys", "max_gap", "replays", "wait")
-        feeds = Feeds(template, Notices(), **limits)
+        feeds = Feeds(template, Notices(), stamps_reports=True, **limits)
         writers: list[Callable[[Results], None]] = [output.write_final] if output else []
         sink: Sink | None = None
         sender = None

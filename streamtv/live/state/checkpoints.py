@@ -89,7 +89,8 @@ class Checkpoints:
         repair = self._output and recovery.OutputRepair(self._output, self._folder.path, first, header.get("output"))
         # A checkpoint of version 1 has no journal.
         journal = self._journal.read(first) if "journal" in header else iter(())
-        batches: Iterable[recovery.Batch] = recovery.replay(self._feeds, journal, self.source_state)
+        began = str(header.get("time")).replace("Z", ".000Z")
+        batches: Iterable[recovery.Batch] = recovery.replay(self._feeds, journal, self.source_state, began)
         if repair and not self._feeds.spec.has_tails:
             batches = list(batches)
             if (told := told_reports.keep(self._feeds, repair, batches)) is not None:

@@ -33,9 +33,11 @@ class Batch(NamedTuple):
     is_last: bool
 
 
-def replay(feeds: FeedStreams, journal: Iterable[Record], source_state: dict[str, str]) -> Iterator[Batch]:
+def replay(feeds: FeedStreams, journal: Iterable[Record], source_state: dict[str, str], began: str) -> Iterator[Batch]:
+    """Reports whose time the journal lacks, as an older one does, count as made when it `began`."""
     for record, following in pairwise(chain(journal, [None])):
         assert record is not None
+        feeds.reported_at = began
         results = redo(feeds, record)
         update_state(source_state, record.fields.get("source", {}))
         yield Batch(Record(record.number, {"output": record.fields.get("output")}, b""), results, following is None)
@@ -66,6 +68,8 @@ def _redo_step(feeds: FeedStreams, step: list[Any], samples: SampleReader) -> No
             feeds.skip(feeds.by_number[number], gap)
         case ["listened", seconds]:
             feeds.listened = float(seconds)
+        case ["reported", str(time)]:
+            feeds.reported_at = time
         case ["tick", clock, numbers, now, resumed]:
             feeds.tick(clock, numbers, Instant(now=now, resumed=resumed))
         case ["close", clock, numbers]:

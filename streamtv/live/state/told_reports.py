@@ -57,9 +57,11 @@ def _reconcile_keys(feeds: FeedStreams, told: Results, found: Results) -> Result
             # Some are made from what was told, which an older release left without words.
             feeds.put_in_words(feed, reports)
         if reports:
+            feeds.stamp(reports)
             added[key] = reports
         if key.encode() in feeds.open:
             feeds.retellings.add(key, retelling)
+    feeds.reported_at = None
     return added
 
 
