@@ -8,6 +8,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from streamtv.alarms.notify import tally
 from streamtv.live.feeds import Row
 
 _COUNTS = {
@@ -27,6 +28,12 @@ _GAUGES = {
     "lag": ("lag_seconds", "For how long messages have been waiting without a break."),
     "loop_age": ("loop_age_seconds", "Time since the service's loop last turned."),
     "checkpoint_age": ("checkpoint_age_seconds", "Time since the moment that the last checkpoint shows."),
+}
+_OF_RECEIVERS: dict[str, tuple[type[CounterMetricFamily | GaugeMetricFamily], str]] = {
+    "sent": (CounterMetricFamily, "Messages that the receiver took."),
+    "failures": (CounterMetricFamily, "Attempts to send that failed."),
+    "dropped": (CounterMetricFamily, "Reports that were given up."),
+    "backlog": (GaugeMetricFamily, "Reports that are not yet delivered."),
 }
 
 
@@ -56,8 +63,19 @@ class _Status(Collector):
                 yield GaugeMetricFamily(f"streamtv_{name}", meaning, status[field])
 
 
+class _Receivers(Collector):
+    def collect(self) -> Iterator[Metric]:
+        tallies = list(tally.CURRENT)
+        for name, (make, meaning) in _OF_RECEIVERS.items() if tallies else ():
+            family = make(f"streamtv_notify_{name}", meaning, labels=["receiver", "kind"])
+            for each in tallies:
+                family.add_metric([str(each.number), each.kind], getattr(each, name))
+            yield family
+
+
 def registry(status: Callable[[], Row]) -> CollectorRegistry:
     made = CollectorRegistry()
     made.register(_Status(status))
+    made.register(_Receivers())
     ProcessCollector(registry=made)
     return made
