@@ -178,3 +178,11 @@ def test_real_feeds_give_few_changes_and_a_large_step_is_among_them():
         y[(at := len(y) * 2 // 5) :] += 2 * y.std()
         assert any(abs(position - at) <= 10 for position in of_level(detect(y))), file.name
     assert np.median(counts) <= 8
+
+
+@pytest.mark.parametrize("first", [[13], [13, 13.1], [13, 13.1, 12.9, 13], [13, 13.1, 12.9, 13, 13.1]])
+def test_a_second_jump_in_the_last_samples_is_a_step_of_its_own(first):
+    y = np.concatenate([np.random.default_rng(0).normal(10, 0.1, 57), first, [25]])
+    found = detect(y, direction="up")
+    assert (found.position.tolist(), found[-1].status) == ([57, len(y) - 1], "raised")
+    assert found.after == pytest.approx([13, 25], abs=0.2)

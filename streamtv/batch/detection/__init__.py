@@ -17,6 +17,7 @@ from streamtv._origin import Origin, Trace
 from streamtv._progress import Progress, Report, reporting
 from streamtv._records import Keys, Records, with_labels, with_origin
 from streamtv.batch.arrays import Channels
+from streamtv.batch.detection.ending import with_last_jump
 from streamtv.batch.detection.outline import with_outline
 from streamtv.batch.detection.readings import with_repeats
 from streamtv.batch.parallel import run_chunks, worker_count
@@ -166,7 +167,7 @@ def detect_one(
     values = np.ascontiguousarray(values)
     whole = detect_whole(options, values, stamps, near_misses, report, end)
     trace = Trace(key, with_repeats(whole.judged, values, options), whole.fit, stamps, reading=options.reading)
-    return with_outline(whole, stamps, options), trace, whole
+    return with_last_jump(with_outline(whole, stamps, options), whole, stamps, options), trace, whole
 
 
 def require_times(stamps: _times.Timestamps | None, options: _detection.Options) -> None:
