@@ -95,7 +95,7 @@ def key_column(labels: Sequence[Hashable], texts: Sequence[int], name: str | Non
         raise InputError(f"keys names the column {shown(name)}, which the table does not have")
     if name is None and len(texts) > 1:
         listed = " and ".join(shown(labels[i]) for i in texts[:2])
-        raise InputError(f"the columns {listed} are both text; name the sensors' as keys=, and leave the other out")
+        raise InputError(f"the columns {listed} are both text; pass the name of the sensors' column as keys=")
     return next(iter(texts), None) if name is None else labels.index(name)
 
 

@@ -152,7 +152,9 @@ class _Table(Frame):
         texts = [names.index(c.name) for c in self._kept if c.dtype in (nw.String, nw.Categorical, nw.Enum)]
         if (column := base.key_column(names, texts, name)) is None:
             return self, None
-        return _Table(self._table.drop(names[column]), self._restore), self._columns[column].to_list()
+        return _Table(self._table.drop([names[i] for i in {column, *texts}]), self._restore), self._columns[
+            column
+        ].to_list()
 
     def items(self, argument: str) -> Items:
         base.check_one_column(argument, len(self._columns))

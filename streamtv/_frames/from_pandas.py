@@ -112,11 +112,15 @@ class _Table(Frame):
 
     def without_keys(self, name: str | None) -> tuple[Frame, Iterable[Hashable] | None]:
         given = self._given
+        if isinstance(given.index, pd.MultiIndex):
+            return _Table(given.reset_index(allow_duplicates=True)).without_keys(name)
         others = [] if self._all_plain else self._kept
         texts = [i for i in others if pd.api.types.infer_dtype(given.iloc[:, i]) in ("string", "categorical")]
         if (column := base.key_column(self._labels, texts, name)) is None:
             return self, None
-        return _Table(given.iloc[:, [i for i in range(given.shape[1]) if i != column]]), given.iloc[:, column]
+        return _Table(given.iloc[:, [i for i in range(given.shape[1]) if i != column and i not in texts]]), given.iloc[
+            :, column
+        ]
 
     def items(self, argument: str) -> Items:
         base.check_one_column(argument, len(self._labels))

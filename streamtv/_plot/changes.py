@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -162,6 +162,19 @@ def draw_changes(
     return _figure(marked, title, given, shown, same_axis or all(each.times is drawn[0].times for each in drawn))
 
 
+def show_legend(ax: Axes, entries: Mapping[str, Any]) -> None:
+    ax.legend(
+        entries.values(),
+        entries,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=6 if len(entries) <= 6 else 5,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+    )
+
+
 def _figure(
     marked: Sequence[tuple[Panel, list[Change]]],
     title: str,
@@ -178,16 +191,7 @@ def _figure(
     for ax, (panel, changes) in zip(axes, marked, strict=True):
         _draw(ax, panel, changes)
     entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    axes[0].legend(
-        entries.values(),
-        entries,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=6 if len(entries) <= 6 else 5,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-    )
+    show_legend(axes[0], entries)
     axes[0].set_title(title, loc="left", parse_math=False)
     axes[-1].set_xlabel(marked[-1][0].axis_name)
     return cast("Figure", axes[0].figure)

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from streamtv._changes import Changes
+from streamtv._changes import Change, Changes
 from streamtv._errors import InputError
 from streamtv._events import Events
+from streamtv._origin import Trace
 from streamtv._plot.canvas import Location, check_path, saved
-from streamtv._plot.changes import draw_changes
+from streamtv._plot.changes import draw_changes, show_legend
 from streamtv._plot.choice import MOST_PANELS, Tell
 from streamtv._records import concatenate, origin_of
 
@@ -48,7 +49,31 @@ def draw_events(
     places = places / np.timedelta64(1, "s") if places.dtype.kind == "m" else places
     for ax in axes if events else ():
         ax.vlines(places, 0, 1, transform=ax.get_xaxis_transform(), color=_COLOUR, linewidth=5, alpha=0.18, zorder=0)
+    for ax, trace in zip(axes, traces, strict=False):
+        _draw_levels(ax, trace, events, places)
+    legend = axes[0].get_legend()
+    if events and legend:
+        handles = [*legend.legend_handles, axes[0].collections[-1]]
+        show_legend(axes[0], dict(zip([*(text.get_text() for text in legend.texts), "event"], handles, strict=True)))
     return figure
+
+
+def _fit_shows(trace: Trace, step: Change) -> bool:
+    if trace.fit is None:
+        return False
+    moved = trace.fit[step.latest] - trace.fit[max(step.earliest - 1, 0)]
+    return bool(abs(moved) > abs(step.after - step.before) / 2)
+
+
+def _draw_levels(ax: Axes, trace: Trace, events: Events, places: NDArray[Any]) -> None:
+    """A step that only many sensors together show is not in the sensor's own fit, so its two levels are drawn."""
+    for index, changes in enumerate(events.changes if trace.reading == "level" else ()):
+        for change in changes:
+            if change.key == trace.key and change.kind == "step" and not _fit_shows(trace, change):
+                (left, right), at = ax.get_xlim(), float(ax.xaxis.convert_units(places[index]))  # type: ignore[no-untyped-call]
+                reach = (right - left) / 8
+                xs = [max(at - reach, left), at, at, min(at + reach, right)]
+                ax.plot(xs, np.repeat([change.before, change.after], 2), color=_COLOUR, linewidth=1.4, scalex=False)
 
 
 def plot_events(events: Events, ax: Axes | Iterable[Axes] | None, file: Location | None) -> Figure:

@@ -229,3 +229,41 @@ def test_the_pump_rig(data_dir):
     assert pooled_f1(skab_runs(data_dir), lambda table: streamtv.detect_events(table).position) >= 0.5
     frame = pd.read_csv(data_dir / "skab" / "other-5.csv", sep=";", parse_dates=["datetime"]).iloc[:, :9]
     assert detect_events(frame).position == pytest.approx([572, 982], abs=5)
+
+
+@pytest.mark.parametrize(("size", "count"), [(5, 20), (0.5, 25)])
+def test_a_shared_fall_is_no_rise(size, count):
+    for seed in range(8):
+        table = noise(rng(seed))
+        table[230:, :count] -= size
+        assert not detect_events(table, direction="up") and len(detect_events(table, direction="down")) == 1
+
+
+def test_a_short_trip_is_a_fall_and_a_rise():
+    for seed in range(5):
+        table = noise(rng(seed), p=8)
+        table[230:238, :3] -= 15
+        assert [(e.position, set(np.sign(e.changes.after - e.changes.before))) for e in detect_events(table)] == [
+            (230, {-1}),
+            (238, {1}),
+        ]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [lambda: wide()[::-1], lambda: long().sample(frac=1, random_state=0), lambda: long().set_index(["time", "sensor"])],
+)
+def test_rows_in_another_order_or_under_an_index(table):
+    events = detect_events(table())
+    assert told(events) == EXPECTED and events[0].changes[0].after < -8
+
+
+@pytest.mark.parametrize("text", [DATES.astype(str), np.where(K < 300, "idle", "run")])
+def test_text_that_names_no_sensors_is_refused(text):
+    with pytest.raises(InputError, match="does not seem to name sensors"):
+        detect_events(wide().assign(note=text))
+
+
+def test_other_text_is_passed_over_beside_the_keys_and_an_index_gives_labels():
+    assert told(detect_events(long().assign(unit="bar"), keys="sensor")) == EXPECTED
+    assert detect_events(wide().set_axis([f"c{k}" for k in K]))[0].changes.label.tolist() == ["c200"] * 2

@@ -12,7 +12,7 @@ from streamtv import Event, Events
 from streamtv._native.samples import check_rows
 from streamtv._records import Records, origin_of, records_of, with_origin
 from streamtv.batch.detection.events import events_of
-from streamtv.batch.detection.events.sensors import Sensor, on_common_rows, rows_by_key
+from streamtv.batch.detection.events.sensors import Machine, Sensor, on_common_rows, rows_by_key
 from streamtv.batch.parallel import worker_count
 from streamtv.cli import options
 from streamtv.cli.detect.signals import Signals
@@ -40,10 +40,9 @@ def find_events(args: argparse.Namespace, signals: Signals, whole: ParsedRows | 
     stamps, groups = whole.stamps, rows_by_key(whole.keys or signals.names * len(whole), len(whole))
     check_rows(whole.values.reshape(-1, 1))
     sensors = [Sensor(key, whole.values[rows], stamps and stamps.part(rows)) for key, rows in groups.items()]
-    machine = on_common_rows(sensors)
     # Columns share their rows, whatever their times are.
-    if not signals.has_key_column:
-        machine = machine._replace(n_rows=len(sensors[0].values), stamps=sensors[0].stamps, own_times=False)
+    wide = Machine(sensors, len(sensors[0].values), sensors[0].stamps, own_times=False)
+    machine = on_common_rows(sensors) if signals.has_key_column else wide
     with share_of(len(whole), " samples") as report, options.as_usage_errors(args):
         events, told = events_of(machine, signals.options, worker_count(args.workers), report)
     events = _to_report(events, signals)

@@ -11,13 +11,14 @@ from collections.abc import Hashable, Iterable, Mapping
 import numpy as np
 
 from streamtv import _detection, _times
-from streamtv._changes import CHANGE_SCHEMA, PROCESS_KINDS, Changes
+from streamtv._changes import CHANGE_SCHEMA, Changes
+from streamtv._errors import bad_setting
 from streamtv._events import EVENT_SCHEMA, Events
 from streamtv._inputs import Numbers
 from streamtv._native.detector import Explanation
 from streamtv._origin import Origin
 from streamtv._progress import Progress, Report, Stages, reporting
-from streamtv._records import Records, with_origin
+from streamtv._records import Records, with_labels, with_origin
 from streamtv.batch.detection import key_array, require_times
 from streamtv.batch.detection.events.faint import faint_steps
 from streamtv.batch.detection.events.gathering import Gathered, gather
@@ -117,6 +118,8 @@ def events_of(
     machine: Machine, options: _detection.Options, workers: int, progress: Progress
 ) -> tuple[Events, list[Explanation]]:
     """`detect_events`, with what the detector made of each sensor."""
+    if options.reported == ("spike",):
+        raise bad_setting("kinds", "must name more than spikes, which make no events")
     for sensor in machine.sensors:
         require_times(sensor.stamps, options)
     residuals, by_index = Residuals(machine), dict[int, Judged]()
@@ -128,8 +131,7 @@ def events_of(
         stages = Stages(report)
         run_chunks(solve, len(machine.sensors), workers, stages.next(0.95))
         judged = [by_index[index] for index in range(len(by_index))]
-        wants_steps = PROCESS_KINDS[0] in options.kinds
-        faint = faint_steps(residuals, options, stages.next(0.7)) if wants_steps else []
+        faint = faint_steps(residuals, options, stages.next(0.7))
         found = gather(machine, judged, faint, residuals, options, stages.next(1))
     return _as_events(machine, judged, found), [each.explanation for each in judged]
 
@@ -140,6 +142,7 @@ def _as_events(machine: Machine, judged: list[Judged], found: list[Gathered]) ->
     changes = np.empty(len(found), object)
     for index, event in enumerate(found):
         each: Changes = Records(CHANGE_SCHEMA, event.records, clock, keys[event.sensors]).wrap()
+        each = with_labels(each, machine.frame.labels_at(each.position) if machine.frame else None)
         changes[index] = with_origin(each, Origin(traces=[judged[i].trace for i in dict.fromkeys(event.sensors)]))
     columns: dict[str, object] = {
         name: [getattr(event, name) for event in found] for name in ("position", "earliest", "latest", "score")

@@ -1,19 +1,18 @@
-"""Which moves belong together, whether they amount to an event, and which further sensors took part in it."""
+"""Which moves belong together, and whether they amount to an event."""
 
 from __future__ import annotations
 
 import math
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtv._changes import CHANGE_SCHEMA, STATUSES
 from streamtv._detection import Options
 from streamtv._progress import Report
 from streamtv.batch.detection.events.moves import PRICE, STEP, Judged, Move
-from streamtv.batch.detection.events.residuals import Residuals, Singles
+from streamtv.batch.detection.events.naming import sensors_in
+from streamtv.batch.detection.events.residuals import Residuals
 from streamtv.batch.detection.events.sensors import Machine
 
 # The nats that an event needs beyond a change in one signal, besides those for the number of sensors.
@@ -22,8 +21,6 @@ _MARGIN = 4
 _ALONE, _LEAST_PROMINENCE = 2.5, 0.5
 # The number of coincidences as good that the table's other moves would give by chance.
 _MOST_BY_CHANCE = 0.1
-# Of a sensor being named that took no part: the chance in a clear event, and the share in a faint one.
-_CHANCE_OF_BYSTANDER, _SHARE_OF_BYSTANDERS = 0.01, 0.05
 
 
 class Gathered(NamedTuple):
@@ -65,15 +62,7 @@ def gather(
     ends, events = [0, *(place[0] for place, *_ in placed), machine.n_rows], []
     for index, (place, group, score) in enumerate(placed):
         report(index / len(placed))
-        by_strength = sorted(group, key=lambda move: move.evidence)
-        parts = {move.sensor: move.record for move in by_strength if move.record is not None}
-        if "step" in options.kinds and not group[0].is_fault:
-            span = ends[index], place[0], ends[index + 2]
-            for sensor, size, errors in _small_steps(
-                residuals, span, list(parts), any(move.sensor < 0 for move in group)
-            ):
-                record = _small_step(machine, sensor, judged[sensor], place, span, size, errors)
-                parts |= {sensor: record} if record is not None and _is_wanted(record, size, options) else {}
+        parts = sensors_in(group, machine, judged, residuals, options, place, (ends[index], place[0], ends[index + 2]))
         if sensors := sorted(parts, key=lambda sensor: -parts[sensor]["score"][0]):
             records = np.concatenate([parts[sensor] for sensor in sensors])
             records["score"] = np.maximum(records["score"], 1)
@@ -148,82 +137,19 @@ def _place(group: list[Move]) -> tuple[int, int, int]:
     return median([m.position for m in group]), median([m.earliest for m in group]), median([m.latest for m in group])
 
 
+def _undoes(later: list[Move], earlier: list[Move]) -> bool:
+    sizes = {move.sensor: move.size for move in earlier if move.kind == STEP}
+    return any(move.kind == STEP and move.size * np.sign(sizes.get(move.sensor, 0)) < 0 for move in later)
+
+
 def _merged(events: list[_Placed]) -> list[_Placed]:
-    """Events that lie closer together than their sensors may lag are one, at the place of the stronger."""
+    """Events that lie closer together than their sensors may lag are one, unless the second undoes the first."""
     merged: list[_Placed] = []
     for event in events:
         last, lead = merged[-1] if merged else None, event.moves[0]
-        if last and last.moves[0].is_fault == lead.is_fault and event.place[0] - last.place[0] <= lead.lag:
+        near = last and last.moves[0].is_fault == lead.is_fault and event.place[0] - last.place[0] <= lead.lag
+        if last and near and not _undoes(event.moves, last.moves):
             merged[-1] = max(last, event, key=lambda each: each.score)._replace(moves=last.moves + event.moves)
         else:
             merged.append(event)
     return merged
-
-
-def _steps(grid: Singles, middle: int, before: int, after: int) -> Singles:
-    return np.asarray(grid[:, middle : middle + after].mean(axis=1) - grid[:, middle - before : middle].mean(axis=1))
-
-
-def _small_steps(
-    residuals: Residuals, span: tuple[int, int, int], named: list[int], is_faint: bool
-) -> list[tuple[int, float, float]]:
-    """Each further sensor that stepped at the middle of the span, with the size in its units and in standard errors."""
-    start, middle, stop = map(residuals.cell_of, span)
-    if not start < middle < stop:
-        return []
-    sizes = _steps(residuals.grid, middle, middle - start, stop - middle)
-    sizes[named] = 0
-    errors = np.abs(sizes) * math.sqrt((middle - start) * (stop - middle) / (stop - start))
-    order, p, limit = np.argsort(-errors, kind="stable"), len(sizes), NormalDist().inv_cdf
-    if is_faint:
-        # The procedure of Benjamini and Hochberg. The strongest is named in any case.
-        ranks = range(min(int(np.count_nonzero(errors > 1)), p), 0, -1)
-        count = next((k for k in ranks if errors[order[k - 1]] > -limit(_SHARE_OF_BYSTANDERS * k / p / 2)), not named)
-    else:
-        # Here most sensors took no part, so their steps show how large drift makes one. Nor does drift show close by.
-        errors /= max(float(np.median(errors)) / 0.675, 1)
-        errors *= (
-            _steps(residuals.grid, middle, (middle - start + 3) // 4, (stop - middle + 3) // 4) * sizes > sizes**2 / 2
-        )
-        order = np.argsort(-errors, kind="stable")
-        count = int(np.count_nonzero(errors > -limit(_CHANCE_OF_BYSTANDER / p / 2)))
-    return [(i, float(sizes[i] * residuals.units[i]), float(errors[i])) for i in order[:count].tolist()]
-
-
-def _small_step(
-    machine: Machine,
-    sensor: int,
-    judged: Judged,
-    place: tuple[int, int, int],
-    span: tuple[int, int, int],
-    size: float,
-    errors: float,
-) -> NDArray[np.void] | None:
-    """As a change of that sensor. Its fit, which has no step, lies between the two levels."""
-    _, values, stamps = machine.sensors[sensor]
-    own = np.maximum.accumulate(machine.rows_of(sensor)).searchsorted(place) if machine.own_times else np.array(place)
-    fit = np.empty(0) if judged.trace.fit is None else judged.trace.fit
-    if not len(later := np.flatnonzero(~np.isnan(fit[own[0] :]))):
-        return None
-    position = int(own[0] + later[0])
-    before = fit[position] - size * (span[2] - span[1]) / (span[2] - span[0])
-    sides = np.array([before, before + size])
-    columns = {
-        "kind": STEP,
-        "status": STATUSES.index("confirmed"),
-        "position": position,
-        "earliest": own[1],
-        "latest": min(max(own[2], position), len(values) - 1),
-        "time": 0 if stamps is None else stamps.ticks[position],
-        "id": position,
-        "seen": len(values),
-        "score": errors**2 / 2 / PRICE,
-    }
-    columns["before"], columns["after"] = sides % 360 if judged.trace.reading == "angle" else sides
-    return CHANGE_SCHEMA.from_columns(1, columns).array
-
-
-def _is_wanted(record: NDArray[np.void], size: float, options: Options) -> bool:
-    base = 360 if options.reading == "angle" else abs(record["before"][0])
-    large = abs(size) >= max(options.min_change, options.min_share * base)
-    return large and size != 0 and options.direction in ("both", "up" if size > 0 else "down")

@@ -40,11 +40,16 @@ class Move(NamedTuple):
     latest: int
     evidence: float  # in nats
     lag: float
+    kind: int = STEP
+    size: float = 0
     # How much of it has lasted, over the most that has in this sensor. It is 0 for drift.
     prominence: float = 0
-    record: NDArray[np.void] | None = None  # one change
-    is_fault: bool = False
     in_residuals: bool = False
+    record: NDArray[np.void] | None = None  # one change
+
+    @property
+    def is_fault(self) -> bool:
+        return self.kind > SPIKE
 
 
 class Judged(NamedTuple):
@@ -57,10 +62,11 @@ def judge(machine: Machine, index: int, options: Options, residuals: Residuals, 
     """It also fills in the sensor's row of `residuals`."""
     key, values, stamps = machine.sensors[index]
     end = int(machine.stamps.ticks[-1]) if machine.stamps and machine.own_times else None
-    # With faults on, a frozen sensor is not taken for a change of noise.
-    with_faults = options._replace(kinds=(*(kind for kind in options.kinds if kind in PROCESS_KINDS), *FAULT_KINDS))
-    records, trace, whole = detect_one(key, values, stamps, with_faults, report, end=end)
-    records = records[np.isin(records["kind"], [KINDS.index(kind) for kind in options.reported if kind != "spike"])]
+    # A change that is not wanted must still be taken out, and a frozen sensor must not pass for a change of noise.
+    everything = options._replace(kinds=KINDS, direction="both", min_change=0, min_share=0)
+    records, trace, whole = detect_one(key, values, stamps, everything, report, end=end)
+    counts = np.array([kind in options.reported if kind in FAULT_KINDS else kind != "spike" for kind in KINDS])
+    records = records[counts[records["kind"]]]
     rows, observed = machine.rows_of(index), np.flatnonzero(~np.isnan(whole.judged))
     if not len(observed):
         observed = np.arange(min(len(values), 1))
@@ -80,6 +86,8 @@ def judge(machine: Machine, index: int, options: Options, residuals: Residuals, 
     sizes = _sizes(records, options)
     prominence = _prominence(records, sizes, at, len(observed), _LASTING * options.min_duration)
     prominence *= records["status"] == STATUSES.index("confirmed")
+    # A slow drift in rounded readings is a stair now and then.
+    prominence *= (records["kind"] != STEP) | (np.abs(sizes) > 1.1 * whole.explanation.rounding)
     if not residuals.units[index] or drifts(whole.explanation):
         prominence *= (records["kind"] == STEP) & are_jumps(whole.judged[observed], at, sizes)
     # A change may have come at any time since the sensor's sample before.
@@ -88,25 +96,10 @@ def judge(machine: Machine, index: int, options: Options, residuals: Residuals, 
     positions, latest = rows[records["position"]], rows[np.minimum(records["latest"], len(rows) - 1)]
     lag = _LAG * options.min_duration * (np.ptp(rows[observed]) + 1) / len(observed)
     columns = positions, np.minimum(earliest, positions), np.maximum(latest, positions), PRICE * records["score"]
-    faults = records["kind"] > SPIKE
     stayed = _stays(records) & bool(residuals.units[index] and not whole.explanation.n_cyclic)
-    moves = [
-        Move(
-            index,
-            position,
-            first,
-            last,
-            evidence,
-            lag,
-            float(prominence[i]),
-            records[i : i + 1],
-            bool(faults[i]),
-            bool(stayed[i]),
-        )
-        for i, (position, first, last, evidence) in enumerate(
-            zip(*(column.tolist() for column in columns), strict=True)
-        )
-    ]
+    rest = records["kind"], sizes, prominence, stayed
+    fields = zip(*(column.tolist() for column in (*columns, np.full(len(at), lag), *rest)), strict=True)
+    moves = [Move._make((index, *each, records[i : i + 1])) for i, each in enumerate(fields)]
     return Judged(moves, trace, whole.explanation)
 
 

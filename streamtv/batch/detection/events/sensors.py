@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from streamtv import _frames, _times
 from streamtv._errors import InputError, InputTypeError, bad_setting
+from streamtv._frames.base import Frame
 from streamtv._inputs import Floats, Numbers
 from streamtv._native.samples import check_rows
 from streamtv._text import quoted
@@ -32,6 +33,7 @@ class Machine(NamedTuple):
     n_rows: int
     stamps: Timestamps | None  # of the rows
     own_times: bool
+    frame: Frame | None = None  # whose index may name the rows
 
     def rows_of(self, index: int) -> Rows:
         """Of each of a sensor's samples. One without a time is in the row of the one before."""
@@ -51,8 +53,20 @@ def _has_time(stamps: Timestamps) -> NDArray[np.bool_]:
     return ~np.isnan(_as_numbers(stamps)) if stamps.clock == _times.FLOAT else stamps.ticks != _times.NO_TIME
 
 
+def in_time_order(sensor: Sensor) -> Sensor:
+    """A few late samples, or a clock that was set back, are left to the detector."""
+    if sensor.stamps is None or not _has_time(sensor.stamps).all():
+        return sensor
+    times = _as_numbers(sensor.stamps)
+    if 10 * np.count_nonzero(times[1:] < times[:-1]) <= len(times):
+        return sensor
+    order = times.argsort(kind="stable")
+    return Sensor(sensor.key, sensor.values[order], sensor.stamps.part(order))
+
+
 def on_common_rows(sensors: Sequence[Sensor]) -> Machine:
     """Sensors that have times of their own on one clock, or none."""
+    sensors = list(map(in_time_order, sensors))
     timed = [sensor.stamps for sensor in sensors if sensor.stamps is not None]
     distinct = (
         np.unique(np.concatenate([_as_numbers(each)[_has_time(each)] for each in timed])) if timed else np.empty(0)
@@ -70,27 +84,38 @@ def machine_of(
         if keys is not None:
             raise bad_setting("keys", "is for a long table, but a dict names its sensors itself")
         return _of_series(table, times)
-    frame = _frames.opened_by_rows(table)
-    if frame and (keys is None or isinstance(keys, str)):
-        frame, keys = frame.without_keys(keys)
-    elif frame:
-        frame = frame.without_keys(None)[0]
+    frame, is_guess = _frames.opened_by_rows(table), keys is None
+    if frame:
+        frame, found = frame.without_keys(keys if isinstance(keys, str) else None)
+        keys = found if keys is None or isinstance(keys, str) else keys
     elif isinstance(keys, str):
         raise bad_setting("keys", f"names the column {quoted(keys)}, but the table is no data frame", InputTypeError)
     columns = Channels(frame or table, None)
     check_rows(columns.values)
     stamps, names = columns.times(times), columns.names or range(columns.channels)
     if keys is None:
-        return Machine(
-            [Sensor(name, columns.values[:, i], stamps) for i, name in enumerate(names)], columns.n, stamps, False
+        sensors = [in_time_order(Sensor(name, columns.values[:, i], stamps)) for i, name in enumerate(names)]
+        return Machine(sensors, columns.n, sensors[0].stamps, False, frame if sensors[0].stamps is stamps else None)
+    groups = rows_by_key(keys, columns.n)
+    if is_guess and not _are_sensors(groups, columns, stamps):
+        raise InputError(
+            "the table has a column of text that does not seem to name sensors; pass its name as keys= if it does, "
+            "convert it if it holds dates, make it the index if it names the rows, or leave it out"
         )
     return on_common_rows(
         [
             Sensor(key if len(names) == 1 else f"{key}/{name}", columns.values[rows, i], stamps and stamps.part(rows))
-            for key, rows in rows_by_key(keys, columns.n).items()
+            for key, rows in groups.items()
             for i, name in enumerate(names)
         ]
     )
+
+
+def _are_sensors(groups: dict[Hashable, NDArray[np.intp]], columns: Channels, stamps: Timestamps | None) -> bool:
+    """Unlike labels they come again, and unlike the states of a machine they do not take turns for long."""
+    in_a_row = sum(int(np.count_nonzero(np.diff(rows) == 1)) for rows in groups.values())
+    start_over = stamps is None or bool((np.diff(_as_numbers(stamps)) <= 0).any())
+    return 2 * len(groups) <= max(columns.n, 2) and (columns.channels == 1 or start_over or 2 * in_a_row < columns.n)
 
 
 def rows_by_key(keys: Iterable[Hashable], n: int) -> dict[Hashable, NDArray[np.intp]]:
