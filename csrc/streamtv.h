@@ -197,8 +197,11 @@ typedef struct stv_keyed stv_keyed;
 stv_keyed *stv_keyed_new(const stv_stream *model, int64_t max_keys);
 void stv_keyed_free(stv_keyed *keyed);
 /* Opens a new key as a copy of another model, which has the same channels and takes the same values. Saved
- * states do not record that model, so such keys cannot be restored. */
+ * states do not record that model, so such keys need stv_keyed_load_as. */
 stv_outcome stv_keyed_open_as(stv_keyed *keyed, int64_t key, const stv_stream *model);
+/* Gives an open key the settings of another model, and keeps what it has learned. Both are detectors, with the same
+ * reading, period and `held`. A failure changes nothing. */
+stv_outcome stv_keyed_retune(stv_keyed *keyed, int64_t key, const stv_stream *model);
 /* As stv_extend_watched, with a key for each sample. If `keys` is NULL all are for `key`, and then `values` may
  * be NULL as for stv_skip. `now` is noted for each key that gets samples. */
 stv_outcome stv_keyed_extend(stv_keyed *keyed, const int64_t *keys, int64_t key, const double *values,
@@ -232,6 +235,9 @@ stv_outcome stv_keyed_save_some(const stv_keyed *keyed, const int64_t *keys, int
 stv_outcome stv_keyed_save_one(const stv_keyed *keyed, int64_t key, uint8_t **bytes, size_t *size);
 /* Into one that has no keys. */
 stv_outcome stv_keyed_load(stv_keyed *keyed, const uint8_t *bytes, size_t size, double now);
+/* The same with a model for each of the `n` saved keys, in their order, or with NULL for the common one. */
+stv_outcome stv_keyed_load_as(stv_keyed *keyed, const uint8_t *bytes, size_t size, double now,
+                              const stv_stream *const *models, int64_t n);
 
 /* ---- Total variation ---- */
 

@@ -107,6 +107,17 @@ static void tick(stv_kernel *kernel, const stv_instant *instant, stv_output *out
     stv_sense_instant(&stage, instant, kernel->n_seen);
 }
 
+static void take_over(stv_kernel *kernel, const stv_kernel *old, double now) {
+    stv_detector *self = (stv_detector *)kernel;
+    stv_sensor *sensor = &self->sensor;
+    /* If arrivals were not timed until now, a silence can only be counted from here. */
+    if (stv_extras_of(self) && !(stv_extras_of(self)->arrived > 0)) stv_extras_of(self)->arrived = now;
+    /* A fault that went unreported is found again, so that its end is not told without its beginning. */
+    const bool newly_wanted =
+        (self->settings.kinds & ~((const stv_detector *)old)->settings.kinds) >> sensor->fault & 1;
+    if (sensor->fault && newly_wanted) sensor->fault = 0, sensor->frozen_as_noise = false;
+}
+
 static void trim(stv_kernel *kernel, bool tight) { (void)kernel, (void)tight; }
 
 static void fetch(const stv_kernel *kernel) { stv_fetch(kernel, offsetof(stv_detector, alarms)); }
@@ -143,7 +154,8 @@ static const stv_kernel_type TYPE = {.clone = clone,
                                      .save = stv_detector_save,
                                      .load = stv_detector_load,
                                      .is_overdue = is_overdue,
-                                     .tick = tick};
+                                     .tick = tick,
+                                     .take_over = take_over};
 
 stv_detector *stv_new_detector(const stv_detector_settings *settings, const stv_sensor_limits *limits) {
     if (!limits && (settings->reading != STV_LEVEL || settings->kinds >> STV_SILENT & 1)) limits = &STV_NO_LIMITS;

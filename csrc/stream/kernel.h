@@ -46,6 +46,8 @@ typedef struct {
     bool (*is_overdue)(const stv_kernel *kernel, const stv_instant *instant);
     /* Emits at most STV_TICK_RECORDS. */
     void (*tick)(stv_kernel *kernel, const stv_instant *instant, stv_output *out);
+    /* NULL, or what follows when it has loaded the state of one with other settings. `now` is that of stv_arrival. */
+    void (*take_over)(stv_kernel *kernel, const stv_kernel *old, double now);
 } stv_kernel_type;
 
 struct stv_kernel {

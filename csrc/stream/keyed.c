@@ -49,18 +49,41 @@ stv_status stv_keyed_open(stv_keyed *keyed, int64_t key) {
     return STV_OK;
 }
 
-stv_outcome stv_keyed_open_as(stv_keyed *keyed, int64_t key, const stv_stream *model) {
+/* NULL unless the model has seen nothing, and takes the samples that the common one takes. */
+static const stv_kernel *fitting_kernel(const stv_keyed *keyed, const stv_stream *model) {
     bool refuse_missing;
     const stv_kernel *fresh = stv_fresh_kernel(model, &refuse_missing);
-    if (!fresh || fresh->channels != keyed->fresh->channels || fresh->domain != keyed->fresh->domain ||
-        stv_cell_for(keyed, key)->entry >= 0)
-        return stv_failure(STV_BAD_STATE, 0);
+    return fresh && fresh->channels == keyed->fresh->channels && fresh->domain == keyed->fresh->domain ? fresh : NULL;
+}
+
+stv_outcome stv_keyed_open_as(stv_keyed *keyed, int64_t key, const stv_stream *model) {
+    const stv_kernel *fresh = fitting_kernel(keyed, model);
+    if (!fresh || stv_cell_for(keyed, key)->entry >= 0) return stv_failure(STV_BAD_STATE, 0);
     stv_status status = stv_keyed_open(keyed, key);
     if (status) return stv_failure(status, 0);
     const int64_t index = keyed->entries.count - 1;
     if ((stv_entry_at(keyed, index)->timed.kernel = fresh->type->clone(fresh))) return 0;
     stv_keyed_remove(keyed, index);
     return stv_failure(STV_NO_MEMORY, 0);
+}
+
+/* A saved state holds what was learned and none of the settings, so it is saved and loaded again. */
+stv_outcome stv_keyed_retune(stv_keyed *keyed, int64_t key, const stv_stream *model) {
+    const stv_kernel *fresh = fitting_kernel(keyed, model);
+    const int32_t index = stv_cell_for(keyed, key)->entry;
+    stv_timed_kernel *old = index < 0 ? NULL : &stv_entry_at(keyed, index)->timed, next = {0};
+    if (!fresh || !old || fresh->type != old->kernel->type || !fresh->type->take_over)
+        return stv_failure(STV_BAD_STATE, 0);
+    stv_writer writer = {0};
+    stv_status status = stv_timed_save(old, &writer) ? STV_OK : STV_NO_MEMORY;
+    stv_reader reader = {.bytes = writer.bytes, .left = writer.size};
+    if (!status) status = stv_timed_load(&next, fresh, &reader);
+    if (!status && reader.left) status = STV_BAD_STATE;
+    stv_free(writer.bytes);
+    if (!status) fresh->type->take_over(next.kernel, old->kernel, keyed->arrival.now);
+    stv_timed_free(status ? &next : old);
+    if (!status) *old = next;
+    return stv_failure(status, 0);
 }
 
 void stv_keyed_remove(stv_keyed *keyed, int64_t index) {
@@ -206,25 +229,32 @@ stv_outcome stv_keyed_save_one(const stv_keyed *keyed, int64_t key, uint8_t **by
     return stv_writer_deliver(&writer, bytes, size);
 }
 
-static stv_status load_entry(stv_keyed *keyed, stv_reader *reader, double now) {
+static stv_status load_entry(stv_keyed *keyed, const stv_kernel *fresh, stv_reader *reader, double now) {
     int64_t key = stv_read_int(reader, INT64_MIN, INT64_MAX);
-    if (reader->bad || stv_cell_for(keyed, key)->entry >= 0) return STV_BAD_STATE;
+    if (!fresh || reader->bad || stv_cell_for(keyed, key)->entry >= 0) return STV_BAD_STATE;
     stv_status status = stv_keyed_open(keyed, key);
     if (status) return status == STV_NO_MEMORY ? status : STV_BAD_STATE;
     stv_entry *entry = stv_entry_at(keyed, keyed->entries.count - 1);
     entry->touched = now;
-    if ((status = stv_timed_load(&entry->timed, keyed->fresh, reader))) return status;
+    if ((status = stv_timed_load(&entry->timed, fresh, reader))) return status;
     /* A key's times catch up with the common clock when it next gets samples. */
     stv_clock own = entry->timed.timeline.clock, common = keyed->timing.clock;
     return own == common || own == STV_UNTIMED || (own == STV_INTEGER && common == STV_FLOAT) ? STV_OK : STV_BAD_STATE;
 }
 
 stv_outcome stv_keyed_load(stv_keyed *keyed, const uint8_t *bytes, size_t size, double now) {
+    return stv_keyed_load_as(keyed, bytes, size, now, NULL, 0);
+}
+
+stv_outcome stv_keyed_load_as(stv_keyed *keyed, const uint8_t *bytes, size_t size, double now,
+                              const stv_stream *const *models, int64_t n) {
     stv_reader reader = {.bytes = bytes, .left = size};
     keyed->timing.clock = (stv_clock)stv_read_int(&reader, STV_UNTIMED, STV_DURATION);
     keyed->timing.untimed = stv_read_int(&reader, 0, keyed->timing.clock == STV_UNTIMED);
-    stv_status status = STV_OK;
-    for (int64_t left = stv_read_count(&reader, 4); left && !status; left--) status = load_entry(keyed, &reader, now);
+    const int64_t count = stv_read_count(&reader, 4);
+    stv_status status = models && count != n ? STV_BAD_STATE : STV_OK;
+    for (int64_t i = 0; i < count && !status; i++)
+        status = load_entry(keyed, models ? fitting_kernel(keyed, models[i]) : keyed->fresh, &reader, now);
     if (!status && (reader.bad || reader.left)) status = STV_BAD_STATE;
     while (status && keyed->entries.count) stv_keyed_remove(keyed, keyed->entries.count - 1);
     return stv_failure(status, 0);

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Generic
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamtv import _inputs, _native, _times
 from streamtv._errors import bad_sample
-from streamtv._native import lib
+from streamtv._native import ffi, lib
 from streamtv._native.stream import Instant, NativeStream, Notes, SampleBlock, watched
 from streamtv._progress import Progress, silent
 from streamtv._records import Result, Schema, records_of, with_keys
@@ -86,8 +86,12 @@ class NativeKeyed(Generic[Result]):
         return self._results(outcome)
 
     def open_as(self, key: int, model: NativeStream[Result]) -> None:
-        """Opens a key with a penalty of its own, that of `model`. `save` would not record it."""
+        """Opens a key with settings of its own, those of `model`. `save` does not record them."""
         _native.check(lib.stv_keyed_open_as(self._handle, key, model.handle))
+
+    def retune(self, key: int, model: NativeStream[Result]) -> None:
+        """Gives an open detector the settings of `model`, which has the same reading, period and `held`."""
+        _native.check(lib.stv_keyed_retune(self._handle, key, model.handle))
 
     def provisional(self, ids: ArrayLike) -> Result:
         """The open segments of distinct ids. Those that are not open are passed over."""
@@ -151,5 +155,8 @@ class NativeKeyed(Generic[Result]):
     def save(self) -> _native.Saved:
         return _native.saved(lib.stv_keyed_save, self._handle)
 
-    def load(self, state: bytes) -> None:
-        _native.check(lib.stv_keyed_load(self._handle, state, len(state), time.monotonic()))
+    def load(self, state: bytes, models: Sequence[NativeStream[Result]] | None = None) -> None:
+        """`models` has one for each saved key, in their order, if they have settings of their own."""
+        each = ffi.NULL if models is None else ffi.new("stv_stream *[]", [model.handle for model in models])
+        given = self._handle, state, len(state), time.monotonic(), each, len(models or ())
+        _native.check(lib.stv_keyed_load_as(*given))

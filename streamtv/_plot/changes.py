@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -219,10 +219,12 @@ def save_changes(
 class ChangeSketch:
     """The same picture of a feed of any length, in bounded memory. `name` labels a signal that has no key.
 
-    The samples are drawn as a detector with those `options` reads them.
+    The samples are drawn as a detector reads them, which has the `options` of their key.
     """
 
-    def __init__(self, name: str, tell: Tell | None = None, options: Options | None = None) -> None:
+    def __init__(
+        self, name: str, tell: Tell | None = None, options: Callable[[str | None], Options] | None = None
+    ) -> None:
         self._sketch, self._options = Sketch([name], tell), options
         self._standing: dict[str | None, dict[int, Change]] = {}
         self._faults: dict[str | None, deque[Change]] = {}
@@ -243,8 +245,8 @@ class ChangeSketch:
             (panel,), known = self._sketch.panels[key], [times for _, times in parts if times is not None]
             values, times = np.concatenate([values for values, _ in parts]), np.concatenate(known) if known else None
             if self._options:
-                values = self._readers.setdefault(key, Reader(self._options)).read(values, times)
-                panel.reading = self._options.reading
+                values = self._readers.setdefault(key, Reader(self._options(key))).read(values, times)
+                panel.reading = self._options(key).reading
             panel.add_samples(values, times)
         self._gathered, self._n_samples, self._n_blocks = {}, 0, 0
 

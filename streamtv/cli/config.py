@@ -122,12 +122,17 @@ def _parsed(block: Block, name: str, action: argparse.Action, text: str) -> obje
 
 
 @contextmanager
-def blaming(block: Block | None, names: set[str]) -> Iterator[None]:
-    """Gives an error about a flag its place in the file, if the flag is among the `names` that were set there."""
+def blaming(block: Block | None, names: set[str], likeliest: str | None = None) -> Iterator[None]:
+    """Gives an error about a flag its place in the file, if the flag is among the `names` that were set there.
+
+    An error that names none of them gets the place of the `likeliest`.
+    """
     try:
         yield
     except UsageError as error:
         for match in re.finditer(r"--([a-z][a-z0-9-]*)", str(error)):
             if block and (name := match[1].replace("-", "_")) in names:
                 raise SettingsError(f"{block.place(name)}: {str(error).replace(match[0], name, 1)}") from None
+        if block and likeliest in names:
+            raise SettingsError(f"{block.place(likeliest)}: {error}") from None
         raise

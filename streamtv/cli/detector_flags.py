@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Mapping
 from typing import Any
 
 from streamtv import Detector
 from streamtv._changes import PROCESS_KINDS
-from streamtv._detection import DEFAULT_MIN_DURATION, DIRECTIONS, READINGS, Options, options_of
+from streamtv._detection import DEFAULT_MIN_DURATION, DIRECTIONS, READINGS
 from streamtv.cli.options import DETECTOR_SETTINGS, as_usage_errors, number, whole_number
-from streamtv.streams.base import template_spec
 
 
 def add(group: argparse._ActionsContainer) -> None:
@@ -75,20 +75,18 @@ def add(group: argparse._ActionsContainer) -> None:
     )
 
 
-def _settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The arguments that `detect` and `Detector` share, as far as the flags give them."""
-    given = {name: value for name in DETECTOR_SETTINGS if (value := getattr(args, name)) is not None}
+NAMES = (*DETECTOR_SETTINGS, "max_delay")
+
+
+def arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `Detector`, as far as the flags give them."""
+    given = {name: value for name in NAMES if (value := flags.get(name)) is not None}
     for name in ("period", "invalid", "silence"):
         if "".join(given.get(name, "")).lower() == "none":
             given[name] = None
     return given
 
 
-def checked(args: argparse.Namespace) -> Options:
-    return options_of(template_spec(make_detector(args)).settings)
-
-
 def make_detector(args: argparse.Namespace) -> Detector:
-    delay = {} if args.max_delay is None else {"max_delay": args.max_delay}
     with as_usage_errors(args):
-        return Detector(**_settings(args), **delay)
+        return Detector(**arguments(vars(args)))

@@ -62,9 +62,9 @@ class SampleBuffer:
             weights[start : start + len(given)] = given
         return weights
 
-    def untimed(self, values: Floats) -> SampleBlock:
-        """A block of samples that have no times."""
-        times = self._times(np.full(len(values), self.no_time)) if self.clock else None
+    def all_at(self, values: Floats, tick: float) -> SampleBlock:
+        """A block of samples that share a time, which may be `no_time`."""
+        times = self._times(np.full(len(values), tick)) if self.clock else None
         return SampleBlock(values, None, times)
 
     def _times(self, ticks: ArrayLike) -> _times.Timestamps | None:

@@ -12,14 +12,24 @@ from streamtv._changes import FAULT_KINDS
 Report = dict[str, Any]
 
 
-class Faults:
-    """`kinds` are those that are reported. Without `recovered` no fault would ever end, so none is kept."""
+def _lasting(kinds: Collection[str]) -> list[str]:
+    """Of the `kinds` that are reported. Without `recovered` no fault would ever end, so none is kept."""
+    return [kind for kind in FAULT_KINDS if kind in kinds and kind != "recovered" and "recovered" in kinds]
 
-    def __init__(self, kinds: Collection[str]) -> None:
+
+class Faults:
+    def __init__(self) -> None:
         self.by_key: dict[str, Report] = {}
-        lasting = [kind for kind in FAULT_KINDS if kind in kinds and kind != "recovered"]
-        # Its keys never change, so any thread may read it.
-        self.counts = dict.fromkeys(lasting if "recovered" in kinds else (), 0)
+        # It is replaced when its keys change, so any thread may read it.
+        self.counts: dict[str, int] = {}
+
+    def count_only(self, kinds: Collection[str]) -> None:
+        self.counts = {kind: self.counts.get(kind, 0) for kind in _lasting(kinds)}
+
+    def keep_only(self, key: str, kinds: Collection[str]) -> None:
+        """Ends the key's fault if its end would no longer be reported."""
+        if key in self.by_key and self.by_key[key]["kind"] not in _lasting(kinds):
+            self.end(key)
 
     def take(self, report: Report) -> None:
         if report["kind"] in FAULT_KINDS and report["status"] == "confirmed":

@@ -6,7 +6,6 @@ steps on the same state give the same results. So recovery needs neither the mes
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -15,7 +14,8 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
-from streamtv import _detection, _penalty, _times
+from streamtv import _penalty, _times
+from streamtv._detection import Options
 from streamtv._native.keyed import Ids
 from streamtv._native.stream import Instant, SampleBlock
 from streamtv._records import Columns, Records, json_rows, records_of
@@ -23,14 +23,15 @@ from streamtv._segments import Segments
 from streamtv.live import unix_seconds, wording
 from streamtv.live.buffers import SampleBuffer
 from streamtv.live.faults import Faults
-from streamtv.live.retelling import Retellings
+from streamtv.live.retelling import Retelling, Retellings
+from streamtv.live.sensor_rules import Sensor, SensorRules
 from streamtv.live.sequencing import Sequencer
 from streamtv.live.steps import StepLog
 from streamtv.live.waiting import WaitingRoom
 from streamtv.streams.keyed_core import KeyedCore
-from streamtv.streams.spec import StreamSpec
 from streamtv.streams.tails import KeyedTails, check_tails
 
+LISTENING_STARTS = 1.0
 _GAPS_REMEMBERED = 64
 
 # A segment or a change as a dict of its fields, ready for JSON.
@@ -50,6 +51,8 @@ class Feed:
     offset: int = 0  # the position that seq 0 stands for
     epochs: tuple[str, ...] = ()  # the present one last
     gaps: tuple[tuple[int, int], ...] = ()  # the start and stop of the latest, which tell late samples from repeats
+    next_id: int = 0  # above that of every report so far
+    sensor: Sensor | None = None  # its settings, while it is open
 
 
 class UnfinishedSnapshot(Protocol):
@@ -73,18 +76,13 @@ class Observer(Protocol):
 
 
 class FeedStreams:
-    def __init__(
-        self, spec: StreamSpec[Columns[object]], notify: Callable[[str, str], None], provisional: int | str | None
-    ) -> None:
-        check_tails(spec, provisional)
-        self.spec = spec
-        self.options = options = None if spec.has_tails else _detection.options_of(spec.settings)
-        self.faults = Faults(options.reported if options else ())
-        self.times_silence = bool(options and options.silence < math.inf and "silent" in options.reported)
+    def __init__(self, rules: SensorRules, notify: Callable[[str, str], None], provisional: int | str | None) -> None:
+        check_tails(rules.common.spec, provisional)
+        self.faults = Faults()
+        self._take_rules(rules)
         # The listening clock: the seconds for which the service could hear messages, in all its runs. The core needs it
         # to start above 0.
-        self.listened = 1.0
-        self._noted_listened = 0.0
+        self.listened = self._noted_listened = LISTENING_STARTS
         self.stamps_reports = False
         self.reported_at: str | None = None  # of the present batch, once it has a report
         self.log = StepLog()
@@ -105,6 +103,45 @@ class FeedStreams:
         self._found: list[Records[Columns[object]]] = []
         self._rows: Results = {}
 
+    def _take_rules(self, rules: SensorRules) -> None:
+        # `spec` and `options` are those of a sensor that no rule matches.
+        self.rules, self.spec, self.options = rules, rules.common.spec, rules.common.options
+        self.times_silence = rules.times_silence
+        self.faults.count_only(rules.reported)
+
+    def sensor_of(self, feed: Feed) -> Sensor:
+        return feed.sensor or self.rules.named(feed.name)
+
+    def options_of(self, feed: Feed) -> Options | None:
+        """Those of a key's own detector. None for segments."""
+        return self.sensor_of(feed).method.options
+
+    def retune(self, rules: SensorRules, sensors: dict[int, Sensor] | None = None) -> None:
+        """Puts other rules in force. The caller has closed the keys that cannot keep what they have learned.
+
+        `sensors` has what the rules say of each open key's number, if the caller knows that already.
+        """
+        self._flush_all()
+        self._make_rows()
+        sensors = sensors or {number: rules.named(feed.name) for number, feed in self.by_number.items()}
+        changed: dict[int, list[int]] = {}
+        for number, feed in self.by_number.items():
+            if sensors[number].method.signature != self.sensor_of(feed).method.signature:
+                changed.setdefault(feed.clock, []).append(number)
+        for clock, numbers in changed.items():
+            if self.snapshot:
+                self.snapshot.keep_streams(clock, np.array(numbers, np.int64))
+            self._set_arrival(clock)
+            for number in numbers:
+                self.buffers[clock].streams.retune(number, sensors[number].method.model)
+        for number, feed in self.by_number.items():
+            feed.sensor = sensors[number]
+            self.faults.keep_only(feed.name, feed.sensor.method.reported)
+        self._take_rules(rules)
+        # No rule bears on the segments of a key.
+        if self.options:
+            self.log.note("settings", *rules.saved())
+
     def buffer_for(self, clock: int) -> SampleBuffer:
         if clock not in self.buffers:
             self.buffers[clock] = SampleBuffer(KeyedCore(self.spec), clock)
@@ -117,9 +154,15 @@ class FeedStreams:
 
     def open_feed(self, key: bytes, feed: Feed, clock: int) -> None:
         self._before_changing(feed)
-        self.buffer_for(clock)
+        streams = self.buffer_for(clock).streams
         feed.slot, feed.clock = self.sequencer.open(key), clock
         feed.number = self.sequencer.number[feed.slot]
+        feed.sensor = self.rules.named(feed.name)
+        if feed.sensor.method.spec is not streams.spec and self.options:
+            streams.open_as(feed.number, feed.sensor.method.model)
+        # Ids start at a stream's first position, but those of the last one may have run ahead of its end.
+        if taken := list(range(self.sequencer.expected[feed.slot], feed.next_id)):
+            self.retellings.add(feed.name, Retelling({}, taken, []))
         self.open[key] = self.by_slot[feed.slot] = self.by_number[feed.number] = feed
         self.log.note("open", feed.name, feed.number, clock)
         if self.observer:
@@ -160,7 +203,7 @@ class FeedStreams:
         """A gap in the samples' own times is never a silence here, since it may be the service's downtime."""
         if self.options:
             self.buffers[clock].streams.set_arrival(self.listened, alone=True)
-        if self.times_silence and self.listened != self._noted_listened:
+        if self.listened != self._noted_listened:
             self._noted_listened = self.listened
             self.log.note("listened", self.listened)
 
@@ -193,7 +236,7 @@ class FeedStreams:
         self._make_rows()
         for number in numbers:
             feed = self.by_number.pop(number)
-            slot = feed.slot
+            slot, feed.sensor = feed.slot, None
             self.faults.end(feed.name)
             del self.open[self.sequencer.keys[slot]]
             self.sequencer.close(slot, self.closings)
@@ -211,8 +254,8 @@ class FeedStreams:
 
     def drain(self) -> Results:
         """For each key with news: its new reports or final segments, and then its whole tail if that is due."""
+        self._flush_all()
         for buffer in self.buffers.values():
-            self._flush(buffer)
             for number, position in buffer.streams.noisier():
                 feed = self.by_number[number]
                 warning = _penalty.noise_has_grown(self.sequencer.origin[feed.slot] + position)
@@ -223,13 +266,18 @@ class FeedStreams:
                 self._collect(self._tails.due(cast(Segments, buffer.streams.provisional(touched))))
         self._make_rows()
         rows, self._rows, self.reported_at = self._rows, {}, None
-        return self.retellings.retell(rows)
+        return rows
 
     def put_in_words(self, feed: Feed, rows: list[Row]) -> None:
-        """Gives each of a key's reports its `text`. Segments have none."""
-        if self.options:
+        """Gives each of a key's reports its `text`, and its `name` and `unit` if it has them. Segments have none."""
+        method, name, unit, _ = self.sensor_of(feed)
+        if method.options:
             for row in rows:
-                row["text"] = wording.sentence(row, feed.clock, self.options.reading)
+                row["text"] = wording.sentence(row, feed.clock, method.options.reading, unit)
+                if name:
+                    row["name"] = name
+                if unit:
+                    row["unit"] = unit
 
     def stamp(self, rows: list[Row]) -> None:
         """Gives reports their `reported_at`. The journal has it, so that a replay gives the very same reports."""
@@ -243,6 +291,10 @@ class FeedStreams:
     def _before_changing(self, feed: Feed) -> None:
         if self.snapshot:
             self.snapshot.keep_feed(feed)
+
+    def _flush_all(self) -> None:
+        for buffer in self.buffers.values():
+            self._flush(buffer)
 
     def _flush(self, buffer: SampleBuffer) -> None:
         if buffer.ids:
@@ -268,8 +320,17 @@ class FeedStreams:
             rows, start = json_rows(self.sequencer.shifted(Records(schema, array, clock), slots), names), 0
             for feed, count in runs:
                 own = rows[start : (start := start + count)]
-                self.put_in_words(feed, own)
-                self.stamp(own)
-                for row in own if self.faults.counts else ():
-                    self.faults.take(row)
-                self._rows.setdefault(feed.name, []).extend(own)
+                if own := self._as_told(feed, own) if self.options else own:
+                    self._rows.setdefault(feed.name, []).extend(own)
+
+    def _as_told(self, feed: Feed, reports: list[Row]) -> list[Row]:
+        self.put_in_words(feed, reports)
+        self.stamp(reports)
+        reports = self.retellings.retell(feed.name, reports)
+        self._before_changing(feed)
+        keeps_faults = "recovered" in self.sensor_of(feed).method.reported
+        for report in reports:
+            feed.next_id = max(feed.next_id, report["id"] + 1)
+            if keeps_faults:
+                self.faults.take(report)
+        return reports

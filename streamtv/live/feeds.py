@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Set
+import time
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 
 from streamtv import _inputs, _times
 from streamtv._errors import InputError
 from streamtv._inputs import Floats
 from streamtv._records import Columns
-from streamtv.live import unix_seconds
+from streamtv.live import arrival_times, unix_seconds
 from streamtv.live.buffers import Samples
 from streamtv.live.feed_streams import Feed, FeedStreams, Results, Row
 from streamtv.live.key_limit import keys_that_fit
+from streamtv.live.sensor_rules import Rule, Sensor, SensorRules
 from streamtv.live.sequencing import classify
 from streamtv.streams.base import BaseStream, template_spec
 from streamtv.streams.core import CoreStream
@@ -53,11 +55,13 @@ class Feeds(FeedStreams):
         replays: str = "drop",
         wait: float | None = None,
         stamps_reports: bool = False,
+        rules: Sequence[Rule] = (),
     ) -> None:
-        super().__init__(template_spec(template), notify, provisional)
+        super().__init__(SensorRules(template_spec(template), rules), notify, provisional)
         self.stamps_reports = stamps_reports
         self._checker = CoreStream(self.spec)
-        self._reads_times, self._needs_times = self.spec.reads_times, self.spec.needs_times
+        self._reads_times = self.spec.reads_times
+        self._arrived = 0  # the time for samples that have none, or 0 if they get none
         self.counts = Counts()
         self.wait = 0.0 if wait is None else _inputs.penalty(wait, "wait")
         max_keys = keys_that_fit(self.spec) if max_keys is None else max_keys
@@ -65,13 +69,56 @@ class Feeds(FeedStreams):
         self._max_gap = _inputs.count(max_gap, "max_gap", least=0, most=2**60)
         self._restarts = _inputs.choice(replays, "replays", ("drop", "restart")) == "restart"
 
-    def add_number(self, key: bytes, value: float) -> None:
-        """`add` for the commonest message: one acceptable value of one channel."""
+    def _take_rules(self, rules: SensorRules) -> None:
+        super()._take_rules(rules)
+        self._may_need_times = bool(self.spec.needs_times) or rules.any_sets("held", "period")
+
+    def configure(self, rules: SensorRules) -> None:
+        """Puts other rules in force, between two batches. A key is closed if it is now ignored, or must learn anew."""
+
+        def must_close(name: str, old: Sensor, new: Sensor) -> bool:
+            return new.method.learning != old.method.learning or rules.drops(name, new)
+
+        # Messages that wait were checked under the old rules.
+        for key in list(self.waiting.queues):
+            while key in self.waiting.queues and must_close(key.decode(), self.sensor_for(key), rules.of(key)):
+                self._give_up_hole(key)
+        sensors = {number: rules.named(feed.name) for number, feed in self.by_number.items()}
+        every = self.by_number.values()
+        self.close_feeds([feed for feed in every if must_close(feed.name, self.sensor_of(feed), sensors[feed.number])])
+        self.retune(rules, sensors)
+
+    def close_feeds(self, feeds: list[Feed]) -> None:
+        for clock, buffer in self.buffers.items():
+            if numbers := [feed.number for feed in feeds if feed.clock == clock]:
+                self._flush(buffer)
+                self.close_keys(clock, numbers)
+
+    def sensor_for(self, key: bytes) -> Sensor:
         feed = self.open.get(key)
-        if feed is None or feed.clock:
-            self.add(Samples(key, [value]))
+        return (feed and feed.sensor) or self.rules.of(key)
+
+    def needs_times(self, key: bytes) -> str | None:
+        """The setting for which each of the key's samples must have a time, if there is one."""
+        return self.sensor_for(key).method.needs_times if self._may_need_times else None
+
+    def begin_batch(self, arrival_times: bool) -> None:
+        """With `arrival_times`, its samples that have no time get the present one, to the millisecond."""
+        self._arrived = time.time_ns() // 10**6 * 10**6 if arrival_times else 0
+
+    def add_number(self, key: bytes, value: float) -> None:
+        """`add` for the commonest message: one acceptable value of one channel, whose key is its topic."""
+        feed = self.open.get(key)
+        if feed is None:
+            if not self.rules.of(key).verdict.ignored:
+                self.add(Samples(key, [value]))
             return
         buffer = self.buffers[feed.clock]
+        if feed.clock:
+            if not self._arrived or feed.clock != _times.UTC:
+                self.add(Samples(key, [value]))
+                return
+            buffer.ticks.append(self._arrived)
         buffer.ids.append(feed.number)
         buffer.values.append(value)
         self.sequencer.expected[feed.slot] += 1
@@ -79,21 +126,28 @@ class Feeds(FeedStreams):
 
     def add_block(self, key: bytes, values: Floats) -> None:
         """Raw samples, which the core checks. Raises InputError and changes nothing if one is bad."""
-        if self._needs_times:
-            raise self._untimed("raw samples have no times")
         feed = self.open.get(key)
+        timed = bool(self._arrived) and (feed is None or feed.clock == _times.UTC)
+        if not timed and self.needs_times(key):
+            raise self._untimed(key, "raw samples have no times")
         if feed is None:
             self._checker.check(self._checker.block(values))
-            feed = self._open(key, self._find(key), _times.UNTIMED)
+            feed = self._open(key, self._find(key), _times.UTC if timed else _times.UNTIMED)
         buffer = self.buffers[feed.clock]
         self._flush(buffer)
-        self.extend(feed.clock, feed.number, buffer.untimed(values))
+        self.extend(feed.clock, feed.number, buffer.all_at(values, self._arrived if timed else buffer.no_time))
         self.sequencer.expected[feed.slot] += len(values)
         self.counts.samples += len(values)
 
+    def _with_times(self, samples: Samples) -> Samples:
+        feed = self.open.get(samples.key)
+        return arrival_times.filled_in(samples, feed.clock if feed else samples.clock or _times.UTC, self._arrived)
+
     def add(self, samples: Samples) -> None:
         """Raises InputError and changes nothing if they cannot be placed."""
-        if self._needs_times:
+        if self._arrived:
+            samples = self._with_times(samples)
+        if self._may_need_times:
             self._check_times(samples)
         if self.wait or self.waiting.queues:
             self._add_in_order(samples)
@@ -106,18 +160,20 @@ class Feeds(FeedStreams):
         If its new keys do not fit, the open ones still get their samples, and it counts as a reject all the same.
         """
         opening: dict[bytes, int] = {}
+        if self._arrived:
+            signals = list(map(self._with_times, signals))
         for index, samples in enumerate(signals):
             if feed := self.open.get(samples.key):
                 clock = feed.clock
             else:
                 self._find(samples.key)
                 clock = opening.setdefault(samples.key, samples.clock)
-            if self._needs_times:
+            if self._may_need_times:
                 self._check_times(samples)
             if clock and samples.clock not in (clock, _times.UNTIMED):
                 # A device's clock may be set only some time after it starts, and its readings are good all the same.
                 fault = f"{samples.key.decode()!r} has a time of another kind than its earlier ones"
-                if not self._needs_times:
+                if not self.needs_times(samples.key):
                     self._notify("times", f"{fault}, which is left out")
                     signals[index] = samples._replace(clock=_times.UNTIMED, ticks=None)
                 elif samples.clock not in _DATES:
@@ -211,7 +267,7 @@ class Feeds(FeedStreams):
         if (new := n - seen) > 0:
             if opened is None:
                 self._open(key, feed, self._clock_for(clock, ticks))
-            elif clock and feed.clock and (clock != feed.clock or self._needs_times):
+            elif clock and feed.clock and (clock != feed.clock or self.needs_times(key)):
                 self._follow_to_dates(key, feed, self._clock_for(clock, ticks))
             if clock != feed.clock and ticks is not None:
                 ticks = self._on_clock(feed, clock, ticks)
@@ -235,14 +291,14 @@ class Feeds(FeedStreams):
 
     def _check_times(self, samples: Samples) -> None:
         """The core would refuse the whole batch, with the samples of other keys."""
-        for index, value in enumerate(samples.values):
+        for index, value in enumerate(samples.values if self.needs_times(samples.key) else ()):
             tick = _times.NO_TIME if samples.ticks is None else samples.ticks[index]
             # Even missing values would open a key without times.
             if samples.ticks is None or (value == value and (tick != tick or tick == _times.NO_TIME)):
-                raise self._untimed(f"value {index} has no time")
+                raise self._untimed(samples.key, f"value {index} has no time")
 
-    def _untimed(self, fault: str) -> InputError:
-        return InputError(f'{fault}, and the detector\'s setting "{self._needs_times}" needs one for each sample')
+    def _untimed(self, key: bytes, fault: str) -> InputError:
+        return InputError(f'{fault}, and the detector\'s setting "{self.needs_times(key)}" needs one for each sample')
 
     def _find(self, key: bytes) -> Feed:
         if (feed := self.known(key)) is not None:

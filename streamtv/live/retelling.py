@@ -126,11 +126,6 @@ class Retellings:
     def saved(self) -> list[tuple[str, list[object]]]:
         return [(key, each.saved()) for key, retellings in self._by_key.items() for each in retellings]
 
-    def retell(self, results: dict[str, list[Report]]) -> dict[str, list[Report]]:
-        if not self._by_key:
-            return results
-        return {key: told for key, reports in results.items() if (told := self._retell_key(key, reports))}
-
     def still_open(self, key: str, alarms: list[Report]) -> list[Report]:
         """Those of the detector's open alarms that were not told as settled, under the ids that they were told by."""
         for retelling in self._by_key.get(key, ()):
@@ -138,7 +133,7 @@ class Retellings:
             alarms = [alarm for alarm in renamed if alarm["id"] is not None]
         return alarms
 
-    def _retell_key(self, key: str, reports: list[Report]) -> list[Report]:
+    def retell(self, key: str, reports: list[Report]) -> list[Report]:
         for retelling in self._by_key.pop(key, ()):
             found, reports = reports, retelling.retell(reports)
             if not (found and retelling.ends_with(found[-1])):

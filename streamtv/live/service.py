@@ -13,6 +13,7 @@ from streamtv.live.catching_up import CatchingUp
 from streamtv.live.feeds import Counts, Feeds, Results
 from streamtv.live.intake import Intake, IntakeOptions
 from streamtv.live.messages import result_payloads
+from streamtv.live.sensor_rules import SensorRules
 from streamtv.live.silence import SilenceWatch
 from streamtv.live.state.checkpoints import Checkpoints
 from streamtv.live.transports import (
@@ -44,6 +45,7 @@ class Service:
     """Runs until `stopping` says so, or no message has come for `timeout` seconds.
 
     It then saves the open keys if it has `checkpoints`, and otherwise closes them.
+    `before_batch` is called at the moments at which it may be given other settings.
     """
 
     def __init__(
@@ -57,7 +59,9 @@ class Service:
         stopping: Callable[[], bool] = lambda: False,
         checkpoints: Checkpoints | None = None,
         reporter: Reporter | None = None,
+        before_batch: Callable[[Service], None] = lambda service: None,
     ) -> None:
+        self._before_batch = before_batch
         self._source, self._intake, self._feeds = source, Intake(feeds, options), feeds
         self._stopping, self._checkpoints, self._reporter = stopping, checkpoints, reporter
         self._idle = math.inf if idle is None else _inputs.penalty(idle, "idle")
@@ -71,6 +75,14 @@ class Service:
             self._acknowledging.resume(dict(checkpoints.source_state) if checkpoints else {})
         self.receiving = True
 
+    def configure(self, rules: SensorRules, options: IntakeOptions) -> None:
+        """The journal gets the change with the next batch."""
+        feeds = self._feeds
+        feeds.configure(rules)
+        self._intake = Intake(feeds, options)
+        watch = self._silence or SilenceWatch(feeds, self._source, time.monotonic())
+        self._silence = watch if feeds.times_silence else None
+
     def run(self, wait: bool = True) -> Iterator[Results]:
         """Yields the results of each batch. Write them before asking for more: a checkpoint counts them as written.
 
@@ -78,6 +90,7 @@ class Service:
         """
         checkpoints = self._checkpoints
         while not self._stopping():
+            self._before_batch(self)
             batch, now = self._take_batch(wait and not (checkpoints and checkpoints.is_busy)), time.monotonic()
             self._heard_at = now if batch.messages else self._heard_at
             if now - self._heard_at > self._timeout:

@@ -50,28 +50,28 @@ def _span(length: float, per: str) -> str:
     return f"{length:.4g} {'samples' if per == 'sample' else 'seconds' if per == 'second' else 'units of time'}"
 
 
-def _fault(kind: str, before: float, after: float, per: str) -> str:
+def _fault(kind: str, before: float, after: float, per: str, unit: str) -> str:
     if kind == "silent":
         usual = f"; the usual gap is {_span(before, per)}" * (before > 0 and per != "sample")
         return f"no reading came for {_span(after, per)}{usual}"
+    value = rounded(after) + unit
     if kind == "recovered":
-        return f"good readings are back, at {rounded(after)}"
-    return (
-        f"the reading froze at {rounded(after)}" if kind == "frozen" else f"the reading {rounded(after)} is not valid"
-    )
+        return f"good readings are back, at {value}"
+    return f"the reading froze at {value}" if kind == "frozen" else f"the reading {value} is not valid"
 
 
-def what(kind: str, before: float, after: float, per: str, reading: str = "level") -> str:
+def what(kind: str, before: float, after: float, per: str, reading: str = "level", unit: str | None = None) -> str:
     """`per` is what slopes, rates and silences are measured in: "second", "sample" or "unit of time"."""
+    unit = f" {printable(unit)}" if unit else ""
     if kind in FAULT_KINDS:
-        return _fault(kind, before, after, per)
+        return _fault(kind, before, after, per, unit)
     power, turn = (kind == "slope") + (reading == "counter"), size_of(kind, before, after, reading)
     if power:
         before, after, per = _in_longer_unit(before, after, per, power)
     (old, new, size), up = figures(before, after), turn > 0
     if reading == "angle" and not power and kind != "noise":
         old, new, size = figures(before, before + turn)[0], figures(after, after - turn)[0], figures(0, turn)[2]
-    new += f" per {per}" * power
+    new += unit + f" per {per}" * power
     if kind == "step" and reading == "angle":
         return f"the angle turned from {old} to {new} ({size})"
     if kind == "step":

@@ -35,6 +35,11 @@ class ParsedRows:
     def __getitem__(self, part: slice) -> ParsedRows:
         return self._mapped(lambda array: array[part], self.rows[part], self.keys and self.keys[part])
 
+    def only(self, indices: list[int]) -> ParsedRows:
+        """The cells are let go."""
+        rows = CellRows(np.asarray(self.rows.lines)[indices], [])
+        return self._mapped(lambda array: array[indices], rows, self.keys and [self.keys[at] for at in indices])
+
     def reversed(self) -> ParsedRows:
         return self._mapped(lambda array: array[::-1].copy(), self.rows.reversed(), self.keys and self.keys[::-1])
 

@@ -198,6 +198,14 @@ static void exercise_keyed(maker new_stream, bool timed) {
         for (int copy = 0; copy < 2; copy++) free((void *)(uintptr_t)outcomes[copy]);
         free(before.bytes);
     }
+    /* Given its own settings again, a key stays as it was. Only a detector takes any. */
+    for (long failing = 0;; failing++) {
+        countdown = failing;
+        const stv_outcome outcome = stv_keyed_retune(keyed, keys[1100], model);
+        countdown = -1;
+        if (-outcome % 256 != STV_NO_MEMORY) break;
+        refusals++;
+    }
     check_same(stv_keyed_peek(keyed, keys + 1100, 3, true, NULL), stv_keyed_peek(twin, keys + 1100, 3, true, NULL));
     stv_keyed_free(keyed);
     stv_keyed_free(twin);

@@ -92,7 +92,7 @@ RELEASES = {
 
 @pytest.fixture
 def any_settings(monkeypatch):
-    monkeypatch.setattr(snapshots, "differences", lambda feeds, header: [])
+    monkeypatch.setattr(snapshots, "other_rules", lambda feeds, header: None)
 
 
 def killed(path, release):

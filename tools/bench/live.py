@@ -27,6 +27,7 @@ import zmq
 import streamtv
 from tools.bench.harness import Report, race, run_sections
 from tools.bench.workloads import WORKLOADS, funnel_weights
+from tools.local_webhook import Hook
 
 ANY_PORT = "tcp://127.0.0.1:*"
 KEYS = 100_000
@@ -154,6 +155,22 @@ def silence(report: Report, repeats: int) -> None:
     report.figure("scans", 100 * (busy[0] - busy[1]), detail, at_most=5, unit="%")
 
 
+def settings(report: Report, repeats: int) -> None:
+    report.heading(f"a settings file with 100 patterns and a webhook, against flags alone; {KEYS:,} keys and --state")
+    y = np.random.default_rng(0).standard_normal(KEYS).tolist()
+    messages = [[b"site%d/s%d" % (i % 98, i), b"%.4f" % value] for i, value in enumerate(y)]
+    blocks = [f'match = "site{i}/*"\nunit = "V"\nmin_change = {1 + i}' for i in range(98)]
+    blocks += ['match = "*/battery"\nignore = true', 'match = "rtl_433/*"\nkey_field = "id"']
+    command = [*SERVE, "--method", "detect", "--faults", "--max-keys", str(2 * KEYS), "--report", "1000", "--state"]
+    with tempfile.TemporaryDirectory() as folder, Hook() as hook:
+        text = "".join(f"[[sensors]]\n{block}\n" for block in blocks) + f'[[notify]]\nwebhook = "{hook.url}"\n'
+        Path(folder, "plant.toml").write_text(text)
+        commands = [[*command, f"{folder}/ruled", "--config", f"{folder}/plant.toml"], [*command, f"{folder}/plain"]]
+        ruled, plain = _steady_rates(commands, messages, json.dumps([0, -9999]).encode(), 2 * repeats)
+    detail = f"one sample a message: {ruled:,.0f} a second against {plain:,.0f}"
+    report.figure("intake", 100 * ruled / plain, detail, at_least=85, unit="%")
+
+
 def _steady_rates(commands: list[list[str]], messages: list[list[bytes]], end: bytes, rounds: int) -> list[float]:
     """The median rate of each service. They take turns, after a first round in which their keys open."""
     with ExitStack() as stack:
@@ -270,4 +287,6 @@ def soak(report: Report, repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [blocks, singles, journal, silence, latency, queue, keys], optional=[soak]))
+    sys.exit(
+        run_sections(__doc__, [blocks, singles, journal, silence, settings, latency, queue, keys], optional=[soak])
+    )

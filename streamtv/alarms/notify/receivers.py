@@ -16,6 +16,7 @@ from streamtv.alarms.patterns import Pattern, any_matches
 from streamtv.alarms.toml_file import Block
 
 _ADDRESSES = ("url", "url_env", "webhook", "alertmanager")
+SETTINGS = (*_ADDRESSES, "match", "on", "group", "repeat")
 _STATUSES = {"confirmed": ("confirmed",), "raised": ("raised", "withdrawn")}
 _GROUP_SECONDS, _REPEAT_SECONDS = 5, 15 * 60
 
@@ -42,7 +43,7 @@ class Receiver:
 def read(file: Block) -> list[Receiver]:
     receivers, uses = [], Counter[str]()
     for number, block in enumerate(file.blocks("notify"), 1):
-        block.allow([*_ADDRESSES, "match", "on", "group", "repeat"])
+        block.allow(SETTINGS)
         setting, address = _address(block)
         patterns = [Pattern(text) for text in block.texts("match") or ["*"]]
         statuses = _STATUSES[block.choice("on", _STATUSES, "confirmed")]

@@ -10,12 +10,11 @@ from __future__ import annotations
 import argparse
 from contextlib import ExitStack
 
-from streamtv import Detector
 from streamtv._detection import DEFAULT_MAX_DELAY
 from streamtv._interrupt import Interrupt
 from streamtv._text import quoted
 from streamtv.batch.parallel import worker_count
-from streamtv.cli import detector_flags, options
+from streamtv.cli import config, detector_flags, options, sensor_blocks
 from streamtv.cli.detect.events import find_events
 from streamtv.cli.detect.live import raise_alarms
 from streamtv.cli.detect.signals import Signals
@@ -24,6 +23,7 @@ from streamtv.cli.detect.writing import ChangeWriter
 from streamtv.cli.messages import say
 from streamtv.cli.reading import Input
 from streamtv.cli.results import check_plot, open_output
+from streamtv.live.sensor_rules import SensorRules
 from streamtv.output.descriptor import Output
 from streamtv.streams.base import template_spec
 from streamtv.tables.errors import TableError
@@ -72,11 +72,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "a pipe is read to its end, like a file",
     )
     options.add_format(parser, drawn="each change with its interval")
+    config.add(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(given: argparse.Namespace) -> int:
+    # In a file, `output` is the one that `serve` appends to, which must not be overwritten.
+    args = config.completed(given, passed_over=("output",))
+    for block in args.config_file.blocks("notify") if args.config_file else ():
+        # Only the names are checked, since a receiver's secret need not be at hand here.
+        from streamtv.alarms.notify import receivers
+
+        block.allow(receivers.SETTINGS)
+    with config.blaming(args.config_file, args.from_file):
+        return _run(args)
+
+
+def _run(args: argparse.Namespace) -> int:
     # Making one checks the flags before any input is read, for a file too.
-    detector, interrupt = detector_flags.make_detector(args), Interrupt()
+    rules = SensorRules(template_spec(detector_flags.make_detector(args)), sensor_blocks.rules_of(args))
     check_plot(args)
     if args.follow and (args.check or args.events):
         named = "--check" if args.check else "--events"
@@ -88,11 +101,13 @@ def run(args: argparse.Namespace) -> int:
     if args.since is not None and not args.since.strip():
         raise options.UsageError("--since is empty; give a label, a time or a position")
     with open_output(args) as output:
-        n_reported = _detect(args, detector, interrupt, output)
+        n_reported = _detect(args, rules, Interrupt(), output)
+    if patterns := rules.unmatched(of_topics=False):
+        say(sensor_blocks.nothing_matches(patterns))
     return _REPORTED if args.check and n_reported else 0
 
 
-def _detect(args: argparse.Namespace, detector: Detector, interrupt: Interrupt, output: Output) -> int:
+def _detect(args: argparse.Namespace, rules: SensorRules, interrupt: Interrupt, output: Output) -> int:
     """How many reports were written."""
     with ExitStack() as stack, interrupt.installed():
         # A verdict is due only at the end, and should not depend on how the rows came.
@@ -103,18 +118,14 @@ def _detect(args: argparse.Namespace, detector: Detector, interrupt: Interrupt, 
                 raise TableError("the input has no samples")
             say("the input has no samples")
             return 0
-        chosen = detector_flags.checked(args)
-        # A feed's silences can be timed by when its rows arrive.
-        if not live and chosen.needs_times == "silence" and source.table.layout.time is None:
-            raise TableError("--silence needs times, but none were found; name them with --time-column")
-        signals = Signals(args, source, source.table, chosen, template_spec(detector).needs_times, live)
+        signals = Signals(args, source, source.table, rules, live)
         writer = None if args.events else ChangeWriter(args, signals, output, live)
         if writer and live:
             if args.explain:
                 say("--explain has no effect on a pipe or with --follow; run it on a file of the samples")
-            raise_alarms(args, detector, signals, writer, source.waiting)
+            raise_alarms(args, signals, writer, source.waiting)
             return writer.n_written
-        if args.max_delay is not None:
+        if args.max_delay is not None and "max_delay" not in args.from_file:
             say("--max-delay has no effect on a file, whose changes are all reported at once")
         whole = signals.whole()
     if args.check and not (signals.since or signals).n_observed:

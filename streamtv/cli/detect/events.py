@@ -19,7 +19,6 @@ from streamtv.cli.detect.signals import Signals
 from streamtv.cli.detect.writing import field_columns, field_names
 from streamtv.cli.messages import say, share_of
 from streamtv.cli.results import plot_title
-from streamtv.cli.screen import title_of
 from streamtv.cli.sensor_advice import sensor_advice
 from streamtv.output import cells, words
 from streamtv.output.alignment import padded, width_of
@@ -39,12 +38,17 @@ def find_events(args: argparse.Namespace, signals: Signals, whole: ParsedRows | 
         return 0
     stamps, groups = whole.stamps, rows_by_key(whole.keys or signals.names * len(whole), len(whole))
     check_rows(whole.values.reshape(-1, 1))
-    sensors = [Sensor(key, whole.values[rows], stamps and stamps.part(rows)) for key, rows in groups.items()]
+    sensors = [
+        Sensor(key, whole.values[rows], stamps and stamps.part(rows), signals.options_of(key))
+        for key, rows in groups.items()
+    ]
     # Columns share their rows, whatever their times are.
     wide = Machine(sensors, len(sensors[0].values), sensors[0].stamps, own_times=False)
     machine = on_common_rows(sensors) if signals.has_key_column else wide
+    common = signals.rules.common.options
+    assert common
     with share_of(len(whole), " samples") as report, options.as_usage_errors(args):
-        events, told = events_of(machine, signals.options, worker_count(args.workers), report)
+        events, told = events_of(machine, common, worker_count(args.workers), report)
     events = _to_report(events, signals)
 
     writer = options.writer_type(args, output)
@@ -57,7 +61,7 @@ def find_events(args: argparse.Namespace, signals: Signals, whole: ParsedRows | 
         (_write_csv if writer is CsvWriter else _write_json)(events, signals, output)
     output.flush()
     notes = {str(sensor.key): each.notes for sensor, each in zip(sensors, told, strict=True)}
-    for advice in sensor_advice(dict(notes.items()), signals.options):
+    for advice in sensor_advice(dict(notes.items()), signals.rules.reported, signals.has_file):
         say(advice)
     if args.plot is not None:
         from streamtv._plot.events import draw_events
@@ -90,7 +94,7 @@ def _heading(event: Event) -> str:
 def _in_words(events: Events, signals: Signals) -> Iterator[str]:
     for event, when in zip(events, _whens(events, signals), strict=True):
         shown, rest = event.changes[:_MOST_LISTED], len(event.changes) - _MOST_LISTED
-        names = [title_of(change.key) for change in shown]
+        names = [signals.title(change.key) for change in shown]
         width = min(max(map(width_of, names)), _WIDEST_KEY)
         lines = [f"{when}  {_heading(event)}"]
         lines += [

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from streamtv._changes import CHANGE_SCHEMA
 from streamtv._native.detector import Explanation
 from streamtv._records import Records
 from streamtv.cli.detect.signals import Signals
 from streamtv.cli.messages import say
-from streamtv.cli.screen import title_of
 from streamtv.output import cells, words
 from streamtv.tables.times import Clock
 
@@ -31,7 +32,7 @@ def say_passed(n: int) -> None:
 
 
 def explain(key: str | None, told: Explanation, signals: Signals, clock: int) -> None:
-    name = "" if key is None else f"{title_of(key)}: "
+    name = "" if key is None else f"{signals.title(key)}: "
     for line in _lines(told, key, signals, clock) if any(told.shapes) else ["no samples"]:
         say(name + line)
 
@@ -53,7 +54,7 @@ def _lines(told: Explanation, key: str | None, signals: Signals, clock: int) -> 
         offsets = signals.offsets.at(misses.time, [] if key is None else [key] * len(misses))
         times = cells.times(misses.time, "", signals.clock is Clock.UTC, "", offsets)
     for miss, time in zip(misses, times, strict=True):
-        what = signals.what(miss)
+        what = signals.what(replace(miss, key=key))
         lines.append(f"not reported, with a score of {miss.score:.2f}: at {words.when(miss.position, time)} {what}")
     return lines + ["no other change came near to being reported"] * (not misses)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from streamtv import Changes, Detector, KeyedStreams
@@ -9,7 +11,8 @@ from streamtv._native.stream import Instant, Notes
 from streamtv._records import records_of
 from streamtv.cli.detect.signals import Signals
 from streamtv.cli.detect.table_time import TableTime
-from streamtv.streams.keyed import keyed_core_of, notes_by_key, tick_at
+from streamtv.live.sensor_rules import Method
+from streamtv.streams.keyed import keyed_core_of, notes_by_key, open_as, tick_at
 from streamtv.tables.parsed import ParsedRows
 from streamtv.tables.times import Clock
 from streamtv.tables.waiting import Waiting
@@ -18,11 +21,18 @@ from streamtv.tables.waiting import Waiting
 _LEAST_DELIVERY_SECONDS = 2.0
 
 
+def _detector(method: Method) -> Detector:
+    settings: dict[str, Any] = dict(method.spec.settings)
+    return Detector(**settings)
+
+
 class Feed:
     """A detector for each signal. A lone one gets a key too, since only keyed streams time the arrival of samples."""
 
-    def __init__(self, detector: Detector, signals: Signals, waiting: Waiting) -> None:
-        self._streams = KeyedStreams(detector)
+    def __init__(self, signals: Signals, waiting: Waiting) -> None:
+        method = signals.rules.common if signals.keyed else signals.sensor(None).method
+        self._streams = KeyedStreams(_detector(method))
+        self._opened: set[str] = set()
         self._core, self._signals, self._waiting = keyed_core_of(self._streams), signals, waiting
         self._table_time = TableTime()
         self._arrived, self._delivery_seconds = waiting.now, _LEAST_DELIVERY_SECONDS
@@ -38,6 +48,10 @@ class Feed:
         if stamps:
             self._table_time.add(stamps)
         self._core.set_arrival(now, alone=False)
+        for key in dict.fromkeys(block.keys or ()) if self._signals.rules.varies else ():
+            if key not in self._opened:
+                self._opened.add(key)
+                open_as(self._streams, key, _detector(self._signals.sensor(key).method))
         keys = (block.keys or []) if self._signals.keyed else 0
         return self._in_order(self._streams.extend(keys, block.values, times=stamps))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from streamtv import Changes, Detector
+from streamtv import Changes
 from streamtv._interrupt import Interrupted
 from streamtv.cli.detect import explaining
 from streamtv.cli.detect.advising import Adviser
@@ -21,12 +21,10 @@ if TYPE_CHECKING:
     from streamtv._plot.changes import ChangeSketch
 
 
-def raise_alarms(
-    args: argparse.Namespace, detector: Detector, signals: Signals, writer: ChangeWriter, waiting: Waiting
-) -> None:
+def raise_alarms(args: argparse.Namespace, signals: Signals, writer: ChangeWriter, waiting: Waiting) -> None:
     """However the input ends, every alarm that was raised is settled."""
-    feed, sketch = Feed(detector, signals, waiting), _sketch(args, signals)
-    adviser, n_since_review = Adviser(signals.options, writer.in_words), 0
+    feed, sketch = Feed(signals, waiting), _sketch(args, signals)
+    adviser, n_since_review = Adviser(signals, writer.in_words), 0
 
     def report(changes: Changes, silence_unit: str | None = None) -> None:
         changes = signals.to_report(changes)
@@ -78,4 +76,4 @@ def _sketch(args: argparse.Namespace, signals: Signals) -> ChangeSketch | None:
         return None
     from streamtv._plot.changes import ChangeSketch
 
-    return ChangeSketch(signals.names[0], say, signals.options)
+    return ChangeSketch(signals.names[0], say, signals.options_of)

@@ -19,6 +19,8 @@ from streamtv.cli.detect.since import Since
 from streamtv.cli.messages import Once
 from streamtv.cli.options import flag
 from streamtv.cli.reading import Input
+from streamtv.cli.screen import title_of
+from streamtv.live.sensor_rules import Sensor, SensorRules
 from streamtv.output import words
 from streamtv.output.offsets import OffsetHistory
 from streamtv.tables.columns import distinct
@@ -41,7 +43,7 @@ def at_label(change: Change, opening: str = "") -> str:
 class Signals:
     """Iterates once over blocks with one value a sample, and no weights. With several signals, each sample has a key.
 
-    `needs_times` names the setting for which a sample without a time is a fault of the table.
+    Signals that the `rules` ignore are left out. A lone signal has the key None, and is matched by its column's name.
     """
 
     def __init__(
@@ -49,12 +51,12 @@ class Signals:
         args: argparse.Namespace,
         source: Input,
         table: Table,
-        options: Options,
-        needs_times: str | None,
+        rules: SensorRules,
         live: bool,
     ) -> None:
-        self.options, self._live = options, live
-        self._source, self._table, self._needs_times = source, table, needs_times
+        self.rules, self._live, self.has_file = rules, live, bool(args.config_file)
+        self._sensors: dict[str, Sensor] = {}
+        self._source, self._table = source, table
         self._skips, self._note = args.on_error == "skip", Once()
         self.names, self.clock = distinct(table.layout.value_names), table.clock
         self.has_key_column = bool(table.layout.keys)
@@ -65,8 +67,34 @@ class Signals:
         self._key_of_signal: dict[str, str] = {}
         self.labels = None if table.layout.row_labels is None else Labels(live)
         self.since = None if args.since is None else Since(args.since, self.labels, self.clock, args.time_format)
-        if needs_times and table.layout.time is None:
-            raise TableError(f"{flag(needs_times)} needs times, but none were found; name them with --time-column")
+        if not rules.rules:
+            self.sensor(None)
+        elif not self.has_key_column:
+            for name in self.names:
+                self.sensor(name)
+
+    def sensor(self, key: object) -> Sensor:
+        """The settings of a signal. Raises TableError if they need times, and the table has none."""
+        name = self.names[0] if key is None else str(key)
+        if (sensor := self._sensors.get(name)) is None:
+            sensor = self._sensors[name] = self.rules.named(name)
+            assert sensor.method.options
+            # A feed's silences can be timed by when its rows arrive.
+            setting = sensor.method.needs_times if self._live else sensor.method.options.needs_times
+            if setting and self._table.layout.time is None and not sensor.verdict.ignored:
+                whose = f"{setting} of {title_of(name)}" if self.rules.any_sets(setting) else flag(setting)
+                raise TableError(f"{whose} needs times, but none were found; name them with --time-column")
+        return sensor
+
+    def options_of(self, key: object) -> Options:
+        options = self.sensor(key).method.options
+        assert options
+        return options
+
+    def title(self, key: object) -> str:
+        """For a reader. Several signals may have been given one name."""
+        own, name = title_of(self.names[0] if key is None else str(key)), self.sensor(key).name
+        return f"{printable(name)} ({own})" if name else own
 
     @property
     def slope_unit(self) -> str:
@@ -80,7 +108,8 @@ class Signals:
     def what(self, change: Change, silence_unit: str | None = None) -> str:
         """`silence_unit` is given for a silence that was not measured by the table's times."""
         per = (silence_unit or self._time_unit) if change.kind == "silent" else self.slope_unit
-        return words.what(change.kind, change.before, change.after, per, self.options.reading)
+        reading, unit = self.options_of(change.key).reading, self.sensor(change.key).unit
+        return words.what(change.kind, change.before, change.after, per, reading, unit)
 
     def sentence(self, change: Change, silence_unit: str | None = None) -> str:
         unsure = "; too recent to be sure" * (change.status == "raised" and not self._live)
@@ -103,7 +132,8 @@ class Signals:
         for block in self._rows():
             if self.since:
                 self.since.add(block)
-            yield self._one_value_each(block)
+            if len(samples := self._one_value_each(block)):
+                yield samples
         if self.since:
             self.since.finish()
 
@@ -114,7 +144,8 @@ class Signals:
             if blocks:
                 self.since.add(joined(blocks))
             self.since.finish()
-        return joined(list(map(self._one_value_each, blocks))) if blocks else None
+        blocks = [samples for samples in map(self._one_value_each, blocks) if len(samples)]
+        return joined(blocks) if blocks else None
 
     def _rows(self) -> Iterator[ParsedRows]:
         # A detector takes one column, so a stream that takes them all checks the weights.
@@ -134,9 +165,23 @@ class Signals:
             self._key_of_signal |= {signal_name(key, name): key for key in set(block.keys or ()) for name in self.names}
         return replace(block, rows=CellRows(block.rows.lines, []), weights=None)
 
+    def _lacking_times(self, block: ParsedRows) -> dict[int, str]:
+        """The rows without a time that have a value which needs one, and the setting for which it does."""
+        if block.times is None or not (self.rules.common.needs_times or self.rules.varies):
+            return {}
+        needs, values = {}, block.values.reshape(len(block), -1)
+        for row, column in np.argwhere(_absent(block.times)[:, None] & ~np.isnan(values)).tolist():
+            key = self.names[column]
+            if block.keys:
+                key = block.keys[row] if len(self.names) == 1 else signal_name(block.keys[row], key)
+            if (sensor := self.sensor(key)).method.needs_times and not sensor.verdict.ignored:
+                needs[row] = sensor.method.needs_times
+        return needs
+
     def _with_times(self, block: ParsedRows) -> Iterator[ParsedRows]:
-        if self._needs_times and block.times is not None and (bad := _absent(block.times) & block.observed).any():
-            index, reason = int(bad.argmax()), f"the time is missing, and {flag(self._needs_times)} needs it"
+        if needs := self._lacking_times(block):
+            bad, (index, setting) = list(needs), min(needs.items())
+            reason = f"the time is missing, and {flag(setting)} needs it"
             reason += "" if self._skips else "; pass --on-error skip to treat the sample as missing"
             refusal = self._table.refusal(block.rows, index, self._table.layout.time or 0, reason)
             if not self._skips:
@@ -148,12 +193,18 @@ class Signals:
         yield block
 
     def _one_value_each(self, block: ParsedRows) -> ParsedRows:
-        self.n_observed += int(np.count_nonzero(~np.isnan(block.values)))
         if block.times is not None:
             self._note_order(block.times[~_absent(block.times)])
         block = block if len(self.names) == 1 else block.one_value_each(self.names)
+        block = self._wanted(block) if self.rules.rules else block
+        self.n_observed += int(np.count_nonzero(~np.isnan(block.values)))
         self.offsets.add(block.times, block.offsets, block.keys)
         return block
+
+    def _wanted(self, block: ParsedRows) -> ParsedRows:
+        keys = block.keys or self.names[:1] * len(block)
+        ignored = {key for key in dict.fromkeys(keys) if self.sensor(key).verdict.ignored}
+        return block.only([index for index, key in enumerate(keys) if key not in ignored]) if ignored else block
 
     def _note_order(self, times: TimeArray) -> None:
         times = times if self._last_time is None else np.concatenate([self._last_time, times])

@@ -14,7 +14,7 @@ from streamtv._records import concatenate, origin_of, with_keys
 from streamtv.batch.detection import explained
 from streamtv.batch.detection.events.sensors import rows_by_key
 from streamtv.batch.parallel import run_chunks, worker_count
-from streamtv.cli import detector_flags, options
+from streamtv.cli import options
 from streamtv.cli.detect import explaining
 from streamtv.cli.detect.signals import Signals
 from streamtv.cli.detect.table_time import TableTime
@@ -27,7 +27,7 @@ from streamtv.tables.table import ParsedRows
 
 
 def find_changes(args: argparse.Namespace, signals: Signals, whole: ParsedRows | None, writer: ChangeWriter) -> None:
-    changes, traces, told = (Changes(), [], {}) if whole is None else _detect_each(args, whole)
+    changes, traces, told = (Changes(), [], {}) if whole is None else _detect_each(args, signals, whole)
     if signals.n_observed and not any(any(each.shapes) or each.notes.n_invalid == 0 for each in told.values()):
         complaint = "every sample is invalid, so nothing could be judged; see --valid and --invalid"
         if args.check:
@@ -39,7 +39,9 @@ def find_changes(args: argparse.Namespace, signals: Signals, whole: ParsedRows |
     writer.write(changes if signals.has_key_column else changes[np.argsort(changes.position, kind="stable")])
     writer.finish()
     explaining.say_passed(sum(each.notes.n_passed for each in told.values()))
-    for advice in sensor_advice({key: each.notes for key, each in told.items()}, signals.options):
+    for advice in sensor_advice(
+        {key: each.notes for key, each in told.items()}, signals.rules.reported, signals.has_file
+    ):
         say(advice)
     if writer.in_words and any(each.notes.n_under_cycle for each in told.values()):
         say(explaining.UNDER_CYCLE)
@@ -52,15 +54,16 @@ def find_changes(args: argparse.Namespace, signals: Signals, whole: ParsedRows |
 
 
 def _detect_each(
-    args: argparse.Namespace, whole: ParsedRows
+    args: argparse.Namespace, signals: Signals, whole: ParsedRows
 ) -> tuple[Changes, list[Trace], dict[str | None, Explanation]]:
-    chosen, stamps = detector_flags.checked(args), whole.stamps
+    stamps = whole.stamps
     end = _end_of(stamps) if stamps and whole.keys else None
     groups = list(rows_by_key(whole.keys, len(whole)).items()) if whole.keys else [(None, np.arange(len(whole)))]
     done: dict[int, tuple[Changes, list[Trace], Explanation]] = {}
 
     def solve(index: int, report: Report) -> None:
         key, rows = groups[index]
+        chosen = signals.options_of(key)
         found, (told,) = explained(whole.values[rows], stamps and stamps.part(rows), chosen, report, args.explain, end)
         traces = [trace._replace(key=key) for trace in origin_of(found).traces if args.plot is not None]
         done[index] = found if key is None else with_keys(found, np.full(len(found), key, object)), traces, told

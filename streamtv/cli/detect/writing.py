@@ -13,7 +13,6 @@ from streamtv._text import quoted
 from streamtv.cli import options
 from streamtv.cli.detect.signals import Signals, at_label
 from streamtv.cli.messages import clear_progress, say
-from streamtv.cli.screen import title_of
 from streamtv.output import cells, folding, words
 from streamtv.output.alignment import padded, width_of
 from streamtv.output.descriptor import Output
@@ -29,7 +28,12 @@ _WIDEST_COLUMN = 40
 
 def field_names(signals: Signals, keyed: bool) -> list[str]:
     fields = CHANGE_SCHEMA.written(timed=bool(signals.clock))
-    return ["key"] * keyed + [field.name for field in fields] + ["label"] * bool(signals.labels)
+    return ["key"] * keyed + [field.name for field in fields] + ["label"] * bool(signals.labels) + _given(signals)
+
+
+def _given(signals: Signals) -> list[str]:
+    """The fields that a settings file adds."""
+    return [name for name in ("name", "unit") if signals.rules.any_sets(name)]
 
 
 def field_columns(changes: Changes, signals: Signals) -> list[Column]:
@@ -39,7 +43,8 @@ def field_columns(changes: Changes, signals: Signals) -> list[Column]:
         if role is Role.TIME:
             column = TimeCells(column, signals.clock is Clock.UTC)
         columns.append(column.tolist() if role is Role.WORD else column)
-    return columns if changes.label is None else [*columns, changes.label.tolist()]
+    columns += [] if changes.label is None else [changes.label.tolist()]
+    return columns + [[getattr(signals.sensor(each.key), name) or "" for each in changes] for name in _given(signals)]
 
 
 class ChangeWriter:
@@ -53,9 +58,9 @@ class ChangeWriter:
         names = field_names(signals, signals.keyed) + ["text"] * self._with_text
         self._records = None if writer is None else writer(self._output, names)
         # A feed's columns of values are known before its alarms are.
-        widest = 0 if signals.has_key_column else max(map(width_of, signals.names))
+        widest = 0 if signals.has_key_column else max(width_of(signals.title(name)) for name in signals.names)
         self._widths = {"key": min(widest, _WIDEST_COLUMN), "when": 0, "status": max(map(len, STATUSES))}
-        self._widths["kind"] = max(map(len, signals.options.reported))
+        self._widths["kind"] = max(map(len, signals.rules.reported))
         self._since = f" since {quoted(signals.since.text)}" if signals.since else ""
         self._sensors: list[str] = []
         self.n_written, self._any_stands = 0, False
@@ -111,13 +116,13 @@ class ChangeWriter:
     def _lines(self, changes: Changes, silence_unit: str | None) -> str:
         keys, grouped = [] if changes.key is None else changes.key.tolist(), len(self._sensors) > 1
         whens = self._whens(changes)
-        columns = {"when": whens, "key": list(map(title_of, keys)), "status": changes.status.tolist()}
-        columns["kind"] = changes.kind.tolist()
         each = list(changes)
+        columns = {"when": whens, "key": [self._signals.title(change.key) for change in each]}
+        columns |= {"status": changes.status.tolist(), "kind": changes.kind.tolist()}
         folded = self._folded(each, keys)
         for line in folded:
             columns["kind"][line.rows[0]] = line.kind
-        named = ["key"] * (self._signals.keyed and not grouped)
+        named = ["key"] * bool((self._signals.keyed or self._signals.sensor(None).name) and not grouped)
         shown = ["when", *named, "status", "kind"] if self._live else [*named, "when", "kind"]
         for name in shown:
             self._widths[name] = max(self._widths[name], min(max(map(width_of, columns[name])), _WIDEST_COLUMN))
@@ -142,17 +147,19 @@ class ChangeWriter:
         return sorted(
             line._replace(rows=[rows[index] for index in line.rows])
             for rows in rows_of_each(keys or [""] * len(changes)).values()
-            for line in folding.fold([changes[row] for row in rows], self._signals.options.reading)
+            for line in folding.fold(
+                [changes[row] for row in rows], self._signals.options_of(changes[rows[0]].key).reading
+            )
         )
 
     def _grouped(self, keys: list[str], lines: list[str]) -> str:
         rows = rows_of_each(keys)
         parts = [
-            title_of(key) + "\n" + "".join(f"  {lines[row]}\n" for row in rows[key])
+            self._signals.title(key) + "\n" + "".join(f"  {lines[row]}\n" for row in rows[key])
             for key in self._sensors
             if key in rows
         ]
-        if quiet := [title_of(key) for key in self._sensors if key not in rows]:
+        if quiet := [self._signals.title(key) for key in self._sensors if key not in rows]:
             more = f" and {len(quiet) - _MOST_LISTED:,} more" * (len(quiet) > _MOST_LISTED)
             parts.append(f"No change found{self._since} in {', '.join(quiet[:_MOST_LISTED])}{more}.\n")
         return "\n".join(parts)

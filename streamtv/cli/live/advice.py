@@ -9,7 +9,6 @@ from itertools import islice
 
 import numpy as np
 
-from streamtv._detection import Options
 from streamtv._native.keyed import Ids
 from streamtv._native.stream import Notes
 from streamtv.cli.sensor_advice import looks_like, unreported_faults
@@ -24,8 +23,8 @@ _MOST_NAMED = 3
 
 
 class Advisor:
-    def __init__(self, feeds: Feeds, options: Options) -> None:
-        self._feeds, self._options = feeds, options
+    def __init__(self, feeds: Feeds, has_file: bool) -> None:
+        self._feeds, self._has_file = feeds, has_file
         self._said: set[str] = set()
         self._look_at, self._samples = 0.0, 0
 
@@ -38,11 +37,12 @@ class Advisor:
         self._look_at = now + (time.thread_time() - began) / _SHARE
 
     def _advise(self, buffer: SampleBuffer, notes: Notes) -> None:
-        self._say("faults", unreported_faults(notes, self._options))
+        self._say("faults", unreported_faults(notes, self._feeds.rules.reported))
         for reading, count in (("counter", "n_counters"), ("angle", "n_angles")):
             if getattr(notes, count) and reading not in self._said:
                 numbers = islice(_noted(buffer, buffer.streams.ids(), count), _MOST_NAMED)
-                self._say(reading, looks_like(reading, [self._feeds.by_number[number].name for number in numbers]))
+                keys: list[str | None] = [self._feeds.by_number[number].name for number in numbers]
+                self._say(reading, looks_like(reading, keys, self._has_file))
 
     def _say(self, subject: str, advice: str | None) -> None:
         if advice and subject not in self._said:

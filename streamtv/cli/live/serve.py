@@ -93,10 +93,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(given: argparse.Namespace) -> int | None:
     args = config.completed(given)
     with config.blaming(args.config_file, args.from_file):
-        return _run(args)
+        return _run(given, args)
 
 
-def _run(args: argparse.Namespace) -> int | None:
+def _run(given: argparse.Namespace, args: argparse.Namespace) -> int | None:
     from streamtv.cli.live.serving import serve
 
     if (status := notify_flags.test_receivers(args)) is not None:
@@ -112,10 +112,8 @@ def _run(args: argparse.Namespace) -> int | None:
         raise UsageError("--output takes a file; without it, results go to standard output")
     if args.provisional and args.output and not (args.pub or args.push or args.results_topic):
         raise UsageError("--provisional needs --pub or --push, since --output gets only final segments")
-    if args.field and (args.dtype or args.payload == "gnuradio"):
-        raise UsageError("--field does not go with raw samples, which have no fields")
     if args.lossless and not args.pub:
         raise UsageError("--lossless goes with --pub")
     with options.as_usage_errors(args):
-        serve(args, detector_flags.make_detector(args) if args.method == "detect" else options.make_stream(args))
+        serve(given, args)
     return None

@@ -7,10 +7,11 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from streamtv._records import Columns
+from streamtv.cli import config
 from streamtv.cli.live import history_flags, mqtt_flags, network, notify_flags, web_flags
 from streamtv.cli.live.advice import Advisor
-from streamtv.cli.options import UsageError, flag
+from streamtv.cli.live.settings import Reloader, settings_of
+from streamtv.cli.options import UsageError, as_usage_errors
 from streamtv.live.feeds import Feeds, Results
 from streamtv.live.followers import Follower
 from streamtv.live.health import Watchdog
@@ -24,23 +25,22 @@ from streamtv.live.state.output_file import OutputFile
 from streamtv.live.transports import Sink
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import TableWriter
-from streamtv.streams.base import BaseStream, template_spec
+from streamtv.streams.base import template_spec
 
 _log = logging.getLogger("streamtv")
 
 _DEFAULT_CHECKPOINT_SECONDS = 10
 
 
-def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]]) -> None:
-    spec = template_spec(template)
-    if spec.needs_times and (args.dtype or args.payload == "gnuradio"):
-        raise UsageError(f"{flag(spec.needs_times)} needs times, which the raw samples of --dtype do not have")
-    reading = network.given(args, "dtype", "max_message", "payload", "key_field", "time_field")
-    options = IntakeOptions(args.key, fields=args.field or (), **reading)
-    broker = mqtt_flags.broker_of_serve(args)
+def serve(given: argparse.Namespace, args: argparse.Namespace) -> None:
+    """`args` are the flags that were `given`, with those of the settings file."""
+    template, rules, options = settings_of(args)
+    spec, reloader = template_spec(template), Reloader(given, args)
+    with config.blaming(args.config_file, args.from_file, "mqtt"), as_usage_errors(args):
+        broker = mqtt_flags.broker_of_serve(args)
     noun = spec.schema.container.__name__.lower()
     stop = network.Stop()
-    with stop.on_signals(), ExitStack() as stack:
+    with stop.on_signals(), reloader.on_signal(), ExitStack() as stack:
         # Before any socket, so that a second process takes no message from the first.
         folder = stack.enter_context(closing(StateFolder(args.state))) if args.state else None
         output = stack.enter_context(closing(OutputFile(args.output))) if args.output else None
@@ -48,7 +48,8 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             raise UsageError("with --state, --output must be an ordinary file")
         web = stack.enter_context(closing(web_flags.Web(args))) if args.http is not None else None
         limits = network.given(args, "provisional", "max_keys", "max_gap", "replays", "wait")
-        feeds = Feeds(template, Notices(), stamps_reports=True, **limits)
+        feeds = Feeds(template, Notices(), stamps_reports=True, rules=rules, **limits)
+        own_rules = feeds.rules
         writers: list[Callable[[Results], None]] = [output.write_final] if output else []
         sink: Sink | None = None
         sender = None
@@ -66,8 +67,10 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
         followers = [each for each in (history, notifier) if each]
 
         def resend(results: Results, written: bool) -> None:
-            for follower in followers:
-                follower.take(results)
+            # What an older release wrote has no `reported_at`, and was never meant for a follower.
+            stamped = {key: own for key, rows in results.items() if (own := [r for r in rows if "reported_at" in r])}
+            for follower in followers if stamped else ():
+                follower.take(stamped)
             # What a sink had taken may have died in its queue. Recovery sees to the output file itself.
             if sender or not (output or written):
                 writers[-1](results)
@@ -82,11 +85,15 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             checkpoints.restore(resend)
         elif output:
             output.finish_line()
+        if options.arrival_times and (untimed := sum(not feed.clock for feed in feeds.open.values())):
+            _log.info("%d of the keys began without times; they keep what they have learned, and get none", untimed)
+        # Any topic may bring a wanted key, now or after a reload, if a file can choose the field that names it.
+        topics = IntakeOptions(max_message=options.max_message) if args.config_file else options
         if broker and not (args.sub or args.pull):
-            source = mqtt_flags.open_source(args, broker, options)
+            source = mqtt_flags.open_source(args, broker, topics)
         else:
             source = network.open_source(
-                args, args.sub or args.pull, bool(args.sub), options, **network.given(args, "queue")
+                args, args.sub or args.pull, bool(args.sub), topics, **network.given(args, "queue")
             )
         stack.callback(source.close)
         _log.info("serving %s%s", source.address, f", {noun} to {sink.address}" if sink else "")
@@ -100,8 +107,12 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
             stopping=stop.is_requested,
             checkpoints=checkpoints,
             reporter=reporter,
+            before_batch=lambda service: reloader.turn(service, feeds, notifier),
         )
-        advisor = Advisor(feeds, feeds.options) if feeds.options else None
+        # The state may have come with other rules, or for segments with keys that are now ignored.
+        if feeds.rules is not own_rules or (rules and not feeds.options):
+            service.configure(own_rules, options)
+        advisor = Advisor(feeds, bool(args.config_file)) if feeds.options else None
         watchdog = stack.enter_context(closing(Watchdog()))
         for results in service.run():
             watchdog.turn()
@@ -113,6 +124,7 @@ def serve(args: argparse.Namespace, template: BaseStream[object, Columns[object]
                 show(results)
             if advisor:
                 advisor.turn()
+        reloader.mention_unmatched(feeds)
         if sender and sender.unsent:
             _log.warning("%d messages of %s were not sent: their reader did not take them", sender.unsent, noun)
 

@@ -57,10 +57,13 @@ class Checkpoints:
         """Loads the folder's checkpoint and journal if it has them, and writes the first checkpoint of this run.
 
         `resend` gets the results since the checkpoint, and whether the last run is known to have written them.
+        Detectors are left with the rules that they had when the last run ended, since the journal needs those.
         """
         records = self._folder.read()
         if (header := next(records, None)) is not None:
             self._check_settings(header.fields)
+            if saved := snapshots.other_rules(self._feeds, header.fields):
+                self._feeds.retune(saved)
             self.source_state = snapshots.load(self._feeds, header, records)
             self._recover(header.fields, resend)
         elif self._journal.has_had_records():
@@ -168,6 +171,7 @@ class Checkpoints:
             {
                 "kind": KIND,
                 "template": self._feeds.spec.header(),
+                "sensors": self._feeds.rules.saved()[1] if self._feeds.options else [],
                 "journal": number,
                 "output": output and output.point(),
                 "clean": clean,

@@ -17,6 +17,7 @@ from streamtv._errors import StreamTVError
 from streamtv._native.stream import Instant
 from streamtv.live import waiting
 from streamtv.live.feed_streams import Feed, FeedStreams, Results
+from streamtv.live.sensor_rules import SensorRules
 from streamtv.live.state.folder import sync_folder
 from streamtv.live.state.output_file import OutputFile, Point, final_lines
 from streamtv.live.state.records import Record, understood
@@ -68,6 +69,8 @@ def _redo_step(feeds: FeedStreams, step: list[Any], samples: SampleReader) -> No
             feeds.skip(feeds.by_number[number], gap)
         case ["listened", seconds]:
             feeds.listened = float(seconds)
+        case ["settings", settings, rules]:
+            feeds.retune(SensorRules.restored(settings, rules))
         case ["reported", str(time)]:
             feeds.reported_at = time
         case ["tick", clock, numbers, now, resumed]:

@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from streamtv import _detection, _model
+from streamtv import _model
 from streamtv._errors import StateError
 from streamtv._native.keyed import Ids
 from streamtv.live import waiting
 from streamtv.live.buffers import SampleBuffer, Samples
-from streamtv.live.feed_streams import Feed, FeedStreams
+from streamtv.live.feed_streams import LISTENING_STARTS, Feed, FeedStreams
 from streamtv.live.retelling import Retelling
+from streamtv.live.sensor_rules import Method, SensorRules
 from streamtv.live.sequencing import KEY_STATE, Sequencer
 from streamtv.live.state.records import Record, understood
 from streamtv.streams.keyed import restored_core
@@ -34,6 +35,7 @@ _COLUMNS = {
     "offset": int,
     "epochs": list,
     "gaps": list,
+    "next_id": int,
 }
 # Those that the sequencer holds, and its names for them.
 _SEQUENCED = {"number": "number", "origin": "origin", "position": "expected", "heard": "heard"}
@@ -55,6 +57,8 @@ class Snapshot:
         self._numbers = {clock: np.sort(buffer.streams.ids()) for clock, buffer in feeds.buffers.items()}
         self._unsaved = {clock: np.ones(len(numbers), bool) for clock, numbers in self._numbers.items()}
         self._streams_at_once = 16
+        # The number of each detector whose settings have been saved, unless all keys have the header's.
+        self._detectors = dict[str, int]() if feeds.rules.varies else None
         self._retellings = feeds.retellings.saved()
         self._faults, self._listened = list(feeds.faults.by_key.values()), feeds.listened
         self._slices = self._save(feeds.waiting.messages.copy(), dict(source))
@@ -85,9 +89,21 @@ class Snapshot:
         self._unsaved[clock][places] = False
         while len(places):
             part, places = places[: self._streams_at_once], places[self._streams_at_once :]
-            data = self._feeds.buffers[clock].streams.save_some(self._numbers[clock][part])
-            self._put({"streams": clock}, data)
+            numbers = self._numbers[clock][part]
+            data = self._feeds.buffers[clock].streams.save_some(numbers)
+            self._put({"streams": clock, **self._detectors_of(numbers)}, data)
             self._streams_at_once = min(max(1, _BYTES_AT_ONCE * len(part) // len(data)), _KEYS_AT_ONCE)
+
+    def _detectors_of(self, numbers: Ids) -> dict[str, list[int]]:
+        if (known := self._detectors) is None:
+            return {}
+        feeds = self._feeds
+        methods = [feeds.sensor_of(feeds.by_number[number]).method for number in numbers.tolist()]
+        for method in methods:
+            if method.signature not in known:
+                known[method.signature] = len(known)
+                self._put({"detector": dict(method.spec.settings)}, b"")
+        return {"detectors": [known[method.signature] for method in methods]}
 
     def _save(self, early: dict[int, Samples], source: dict[str, str]) -> Generator[bool, None, None]:
         for clock, unsaved in self._unsaved.items():
@@ -110,7 +126,7 @@ class Snapshot:
         for start in range(0, len(self._faults), _KEYS_AT_ONCE):
             self._put({"faults": self._faults[start : start + _KEYS_AT_ONCE]}, b"")
             yield True
-        if self._feeds.times_silence:
+        if self._listened != LISTENING_STARTS:
             self._put({"listened": self._listened}, b"")
         entries = iter(source.items())
         while some := dict(islice(entries, _KEYS_AT_ONCE)):
@@ -139,29 +155,43 @@ def _in_slices(early: dict[int, Samples]) -> Iterator[list[object]]:
 
 
 def differences(feeds: FeedStreams, header: dict[str, Any]) -> list[str]:
-    """How the saved settings differ from those of `feeds`, in words."""
+    """How the saved settings differ from those of `feeds`, in words. A detector may change its own."""
     try:
-        # A header leaves these settings out at their defaults.
+        # A header leaves the model out at its default.
         saved, now = (
-            {"method": each["kind"], "model": _model.DEFAULT, **_detection.SENSOR_DEFAULTS, **each["settings"]}
+            {"method": each["kind"], "model": _model.DEFAULT, **each["settings"]}
             for each in (header["template"], feeds.spec.header())
         )
     except (KeyError, TypeError):
         raise StateError("the saved state is damaged: it has no settings") from None
-    names = ["method"] if saved["method"] != now["method"] else sorted(saved.keys() & now.keys())
+    fixed = [] if feeds.options else sorted(saved.keys() & now.keys())
+    names = ["method"] if saved["method"] != now["method"] else fixed
     return [f"{name} was {saved[name]} and is now {now[name]}" for name in names if saved[name] != now[name]]
+
+
+def other_rules(feeds: FeedStreams, header: dict[str, Any]) -> SensorRules | None:
+    """Those that the detectors of a checkpoint had, unless `feeds` has the same."""
+    if not feeds.options:
+        return None
+    with understood():
+        saved = SensorRules.restored(header["template"]["settings"], header.get("sensors", []))
+    return None if saved.saved() == feeds.rules.saved() else saved
 
 
 def load(feeds: FeedStreams, header: Record, rest: Iterable[Record]) -> dict[str, str]:
     """Into new `feeds` with the same settings. Returns the source's state."""
     columns: dict[str, list[Any]] = {name: [] for name in _COLUMNS}
     source: dict[str, str] = {}
+    detectors: list[Method] = []
     with understood():
         if "lanes" in header.fields:
             columns = _load_version_1(feeds, header.fields, header.data)
         for _, fields, data in rest:
+            if "detector" in fields:
+                detectors.append(feeds.rules.method_of(fields["detector"]))
             if "streams" in fields:
-                feeds.buffer_for(fields["streams"]).streams.load(data)
+                models = [detectors[index].model for index in fields.get("detectors", ())]
+                feeds.buffer_for(fields["streams"]).streams.load(data, models or None)
             for name, column in fields.get("feeds", {}).items():
                 columns[name] += column
             for ticket, saved in fields.get("waiting", ()):
@@ -172,6 +202,7 @@ def load(feeds: FeedStreams, header: Record, rest: Iterable[Record]) -> dict[str
                 feeds.faults.take(report)
             feeds.listened = float(fields.get("listened", feeds.listened))
             source.update(fields.get("source", {}))
+        columns["next_id"] = columns.get("next_id") or [0] * len(columns["name"])
         _load_keys(feeds, columns)
     return source
 
@@ -198,11 +229,12 @@ def _load_keys(feeds: FeedStreams, columns: dict[str, list[Any]]) -> None:
         states[field] = columns[name]
     feeds.sequencer, feeds.closings = Sequencer(keys, states), -int(states["heard"].min(initial=0))
     saved = zip(*(columns[name] for name in _COLUMNS), strict=True)
-    for slot, (name, number, clock, _, _, heard, offset, epochs, gaps) in enumerate(saved):
+    for slot, (name, number, clock, _, _, heard, offset, epochs, gaps, next_id) in enumerate(saved):
         spans = tuple((int(start), int(stop)) for start, stop in gaps)
-        feed = feeds.by_slot[slot] = Feed(name, slot, number, clock, offset, tuple(epochs), spans)
+        feed = feeds.by_slot[slot] = Feed(name, slot, number, clock, offset, tuple(epochs), spans, next_id)
         if heard >= 0:
             feeds.open[keys[slot]] = feeds.by_number[number] = feed
+            feed.sensor = feeds.rules.named(name)
     held = {(number, clock) for clock, buffer in feeds.buffers.items() for number in buffer.streams.ids().tolist()}
     if held != {(feed.number, feed.clock) for feed in feeds.open.values()}:
         raise ValueError("its keys do not match its streams")

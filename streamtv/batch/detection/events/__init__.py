@@ -121,11 +121,11 @@ def events_of(
     if options.reported == ("spike",):
         raise bad_setting("kinds", "must name more than spikes, which make no events")
     for sensor in machine.sensors:
-        require_times(sensor.stamps, options)
+        require_times(sensor.stamps, sensor.options or options)
     residuals, by_index = Residuals(machine), dict[int, Judged]()
 
     def solve(index: int, report: Report) -> None:
-        by_index[index] = judge(machine, index, options, residuals, report)
+        by_index[index] = judge(machine, index, machine.sensors[index].options or options, residuals, report)
 
     with reporting(progress) as report:
         stages = Stages(report)

@@ -60,7 +60,7 @@ class Judged(NamedTuple):
 
 def judge(machine: Machine, index: int, options: Options, residuals: Residuals, report: Report) -> Judged:
     """It also fills in the sensor's row of `residuals`."""
-    key, values, stamps = machine.sensors[index]
+    key, values, stamps, _ = machine.sensors[index]
     end = int(machine.stamps.ticks[-1]) if machine.stamps and machine.own_times else None
     # A change that is not wanted must still be taken out, and a frozen sensor must not pass for a change of noise.
     everything = options._replace(kinds=KINDS, direction="both", min_change=0, min_share=0)

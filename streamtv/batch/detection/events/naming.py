@@ -32,14 +32,16 @@ def sensors_in(
     parts = {
         sensor: move.record
         for sensor, move in own.items()
-        if move.record is not None and (move.is_fault or _is_wanted(move.record, move.size, options))
+        if move.record is not None
+        and (move.is_fault or _is_wanted(move.record, move.size, machine.sensors[sensor].options or options))
     }
     if group[0].is_fault:
         return parts
     n_own, small = len(parts), _small_steps(residuals, span, list(own), any(move.sensor < 0 for move in group))
     for sensor, size, errors in small:
         record = _small_step(machine, sensor, judged[sensor], place, span, size, errors)
-        parts |= {sensor: record} if record is not None and _is_wanted(record, size, options) else {}
+        if record is not None and _is_wanted(record, size, machine.sensors[sensor].options or options):
+            parts[sensor] = record
     # If the options leave only a few of those, they may be the bystanders.
     return parts if n_own or 4 * len(parts) >= len(own) + len(small) else {}
 
@@ -84,7 +86,7 @@ def _small_step(
     errors: float,
 ) -> NDArray[np.void] | None:
     """As a change of that sensor. Its fit, which has no step, lies between the two levels."""
-    _, values, stamps = machine.sensors[sensor]
+    _, values, stamps, _ = machine.sensors[sensor]
     own = np.maximum.accumulate(machine.rows_of(sensor)).searchsorted(place) if machine.own_times else np.array(place)
     fit = np.empty(0) if judged.trace.fit is None else judged.trace.fit
     if not len(later := np.flatnonzero(~np.isnan(fit[own[0] :]))):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtv import _frames, _times
+from streamtv._detection import Options
 from streamtv._errors import InputError, InputTypeError, bad_setting
 from streamtv._frames.base import Frame
 from streamtv._inputs import Floats, Numbers
@@ -24,6 +25,7 @@ class Sensor(NamedTuple):
     key: Hashable
     values: Floats  # they have been checked
     stamps: Timestamps | None
+    options: Options | None = None  # in place of the machine's
 
 
 class Machine(NamedTuple):
@@ -37,7 +39,7 @@ class Machine(NamedTuple):
 
     def rows_of(self, index: int) -> Rows:
         """Of each of a sensor's samples. One without a time is in the row of the one before."""
-        _, values, stamps = self.sensors[index]
+        _, values, stamps, _ = self.sensors[index]
         if not self.own_times or stamps is None or self.stamps is None:
             return np.arange(len(values))
         known = _has_time(stamps)
@@ -61,7 +63,7 @@ def in_time_order(sensor: Sensor) -> Sensor:
     if 10 * np.count_nonzero(times[1:] < times[:-1]) <= len(times):
         return sensor
     order = times.argsort(kind="stable")
-    return Sensor(sensor.key, sensor.values[order], sensor.stamps.part(order))
+    return sensor._replace(values=sensor.values[order], stamps=sensor.stamps.part(order))
 
 
 def on_common_rows(sensors: Sequence[Sensor]) -> Machine:
