@@ -150,7 +150,7 @@ def test_a_kill_and_a_replay_leave_each_report_once(tmp_path):
     assert_as_alone(written(output), close=False)
     assert len(written(output)) > len(before) > 0
     assert not (tmp_path / "state" / "withdrawn.jsonl").exists()
-    assert "sensitivity was 1.0 and is now 2.0" in run("serve", *flags, "--sensitivity", 2).stderr
+    assert "method was detect and is now l0" in run("serve", *flags, "--method", "l0").stderr
 
 
 def test_serve_sends_reports_that_watch_puts_in_words():
