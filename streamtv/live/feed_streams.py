@@ -157,7 +157,7 @@ class FeedStreams:
         streams = self.buffer_for(clock).streams
         feed.slot, feed.clock = self.sequencer.open(key), clock
         feed.number = self.sequencer.number[feed.slot]
-        feed.sensor = self.rules.named(feed.name)
+        feed.sensor = self.rules.of(key)
         if feed.sensor.method.spec is not streams.spec and self.options:
             streams.open_as(feed.number, feed.sensor.method.model)
         # Ids start at a stream's first position, but those of the last one may have run ahead of its end.
