@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from streamtv import StreamTVError, __version__
 from streamtv._interrupt import Interrupted
 from streamtv.alarms.toml_file import SettingsError
-from streamtv.cli import denoise, detect, segment
+from streamtv.cli import denoise, detect, history, segment
 from streamtv.cli.examples import add_examples
 from streamtv.cli.live import demo, publish, serve, watch
 from streamtv.cli.messages import log_to_stderr, say
@@ -20,6 +20,7 @@ _COMMANDS = {
     "segment": segment,
     "denoise": denoise,
     "serve": serve,
+    "history": history,
     "publish": publish,
     "watch": watch,
     "demo": demo,

@@ -43,6 +43,12 @@ EXAMPLES = {
         ),
         "Publish segments for streamtv watch": "streamtv serve --sub 5555 --pub 5556 --provisional 10",
     },
+    "history": {
+        "What serve --state state has reported in the last day": "streamtv history --state state --since 24h",
+        "All about the freezers, for a spreadsheet": (
+            "streamtv history --state state --key '*/freezer/*' --format csv"
+        ),
+    },
     "publish": {
         "Send a file to serve --pull 5555": "streamtv publish data.csv --push 5555",
         "Send 50 rows a second to an MQTT broker": (

@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from streamtv.alarms.history.recent import as_read, known_ticks, times_as_sent
+from streamtv.alarms.history.rings import DEEPEST
 from streamtv.live.feed_streams import Feed, Row
 from streamtv.output import words
 from streamtv.web.fleet import Fleet
-from streamtv.web.rings import DEEPEST
 
 # As many as `watch` shows.
 _RESULTS_FOR_EACH = 24
@@ -19,6 +20,7 @@ _MOST_VALUES = 2**15
 
 
 def sensors(fleet: Fleet, search: str, offset: int, limit: int) -> Row:
+    fleet.follow_names()
     matching, slots = fleet.ranking.page(search, offset, limit)
     feeds = [fleet.feeds.by_slot[slot] for slot in slots]
     tails = fleet.open_results(feeds)
@@ -29,15 +31,16 @@ def sensor(fleet: Fleet, key: str) -> Row | None:
     if (feed := _find(fleet, key)) is None:
         return None
     tail = fleet.open_results([feed]).get(key, [])
-    rows = (fleet.history.of(key) + tail)[-_MOST_SEGMENTS:]
-    start, values, times = fleet.samples.of(feed, min(DEEPEST, max(_MOST_VALUES // fleet.feeds.spec.channels, 1)))
+    rows = (fleet.latest.of(key) + tail)[-_MOST_SEGMENTS:]
+    start, values, ticks = fleet.samples.latest(feed, min(DEEPEST, max(_MOST_VALUES // fleet.feeds.spec.channels, 1)))
+    times = times_as_sent(known_ticks(values, ticks, feed.clock), feed.clock) if feed.clock else None
     if fleet.has_segments:
         segments, changes = rows, _boundaries(rows[-_RESULTS_FOR_EACH:])
     else:
         segments, changes = [], rows
     recent: Row = {"start": start, "values": values, "times": times}
-    if options := fleet.feeds.options:
-        read = fleet.samples.as_read(feed, len(values), options)
+    if options := fleet.feeds.options_of(feed):
+        read = as_read(values, ticks, feed.clock, options)
         if options.reading != "level" or not np.array_equal(read, values, equal_nan=True):
             recent |= {"reading": options.reading, "read": read}
     return {**_summary(fleet, feed, tail), "recent": recent, "segments": segments, "changes": changes}
@@ -51,7 +54,7 @@ def results(fleet: Fleet, keys: Sequence[str], limit: int) -> Row:
         feeds = [fleet.feeds.by_slot[slot] for slot in fleet.ranking.page("", 0, limit)[1]]
     tails, found = fleet.open_results(feeds), []
     for feed in feeds:
-        rows = (fleet.history.of(feed.name, _RESULTS_FOR_EACH) + tails.get(feed.name, []))[-_RESULTS_FOR_EACH:]
+        rows = (fleet.latest.of(feed.name, _RESULTS_FOR_EACH) + tails.get(feed.name, []))[-_RESULTS_FOR_EACH:]
         if rows := [row for row in fleet.last_confirmed(feed) if row not in rows] + rows:
             found.append(rows)
     return {"results": found}
@@ -63,15 +66,19 @@ def _find(fleet: Fleet, key: str) -> Feed | None:
 
 def _summary(fleet: Fleet, feed: Feed, tail: list[Row]) -> Row:
     if fleet.has_segments:
-        changes = _boundaries((fleet.history.of(feed.name, 2) + tail[: None if fleet.trusts_tails else 1])[-2:])
+        changes = _boundaries((fleet.latest.of(feed.name, 2) + tail[: None if fleet.trusts_tails else 1])[-2:])
     else:
         changes = (fleet.last_confirmed(feed) + tail)[-1:]
-    _, values, _ = fleet.samples.of(feed, 1)
+    _, values, _ = fleet.samples.latest(feed, 1)
+    settings = fleet.feeds.sensor_of(feed)
     return {
         "key": feed.name,
+        "name": settings.name,
+        "unit": settings.unit,
         "open": fleet.is_open(feed),
         "samples": fleet.feeds.sequencer.expected[feed.slot],
         "value": values[0].tolist() if len(values) else None,
+        "heard_at": fleet.samples.heard_at(feed),
         "fault": fleet.feeds.faults.by_key.get(feed.name),
         "change": changes[0] if changes else None,
         "changed_at": fleet.ranking.latest["at"].item(feed.slot) or None,

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import sqlite3
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
@@ -14,15 +16,18 @@ from streamtv._changes import KINDS, PROCESS_KINDS, STATUSES
 from streamtv._native.keyed import Ids
 from streamtv._native.stream import SampleBlock
 from streamtv._records import json_rows, records_of
+from streamtv.alarms.history import timeline
+from streamtv.alarms.history.database import milliseconds
+from streamtv.alarms.history.recent import RecentSamples
+from streamtv.alarms.history.recorder import Recorder
 from streamtv.live import unix_seconds
-from streamtv.live.feed_streams import Feed, FeedStreams, Results, Row
+from streamtv.live.feed_streams import Feed, FeedStreams, Observer, Results, Row
 from streamtv.live.messages import dumps
-from streamtv.web.history import History
+from streamtv.web.latest import LatestResults
 from streamtv.web.ranking import Ranking
-from streamtv.web.recent import RecentSamples
 
 # The results get this share of the memory for samples, on top of it.
-_HISTORY_SHARE = 0.5
+_RESULTS_SHARE = 0.5
 # A key in its warm-up takes far longer to look at than others, so the steps of a sweep grow only while they are brief.
 _FEWEST_KEYS, _MOST_KEYS, _BRIEF_SECONDS = 16, 512, 0.0005
 
@@ -30,21 +35,25 @@ _FEWEST_KEYS, _MOST_KEYS, _BRIEF_SECONDS = 16, 512, 0.0005
 class Fleet:
     """The `Observer` of `feeds`. It starts from the keys that they have already."""
 
-    def __init__(self, feeds: FeedStreams, nbytes: int) -> None:
+    def __init__(self, feeds: FeedStreams, nbytes: int, recorder: Recorder | None = None) -> None:
         self.feeds, self.has_segments = feeds, feeds.spec.has_tails
-        self.samples, self.ranking = RecentSamples(feeds, nbytes), Ranking()
-        self.history = History(int(nbytes * _HISTORY_SHARE))
+        self.samples, self.ranking = recorder.samples if recorder else RecentSamples(feeds, nbytes), Ranking()
+        self.samples.forget_arrivals()
+        self._next: Observer = recorder or self.samples
+        self.latest = LatestResults(int(nbytes * _RESULTS_SHARE))
         self.n_segments = self.n_raised = 0
-        asked_for = feeds.options.reported if feeds.options else ()
-        kinds = [kind for kind in KINDS if kind in PROCESS_KINDS or kind in asked_for]
+        self._rules = feeds.rules
+        kinds = [kind for kind in KINDS if kind in PROCESS_KINDS or kind in feeds.rules.reported]
         self.n_reports = Counter(dict.fromkeys(product(kinds, STATUSES), 0))
         self._raised: Counter[int] = Counter()  # by slot
-        self._confirmed: dict[int, bytes] = {}  # the latest, which withdrawn alarms may have pushed out of the history
+        self._confirmed: dict[int, bytes] = {}  # the latest, which withdrawn alarms may have pushed out of `latest`
         # The provisional segments of TV follow the noise of the latest samples, so they tell of no change.
         self.trusts_tails = feeds.spec.kind == "l0"
         self._swept = np.zeros(0, np.int64)  # by slot, the position at which its tail was last looked at
         for feed in feeds.by_slot.values():
-            self.ranking.add(feed.slot, feed.name)
+            self._list(feed)
+        if recorder:
+            self._recall(recorder)
         if not self.has_segments:
             for key, rows in self.open_results(list(feeds.open.values())).items():
                 for _ in rows:
@@ -54,21 +63,41 @@ class Fleet:
             self._raise(feed.slot)
             self._take_report(feed, report)
 
+    def _recall(self, recorder: Recorder) -> None:
+        """Each sensor's last change before this run. The writer tells of a database that is in trouble."""
+        with suppress(sqlite3.Error, OSError), recorder.database.reading(patience=0) as connection:
+            for report in timeline.last_confirmed(connection):
+                if feed := self.feeds.known(report["key"].encode()):
+                    self._confirmed[feed.slot] = bytes(memoryview(dumps(report)))
+                    self.ranking.changed(feed.slot, at=(milliseconds(report["reported_at"]) or 0) / 1000)
+                    self.ranking.keep(feed.slot)
+
+    def _list(self, feed: Feed) -> None:
+        name = self.feeds.sensor_of(feed).name
+        self.ranking.add(feed.slot, f"{feed.name} {name}" if name else feed.name)
+
+    def follow_names(self) -> None:
+        """A search finds sensors by their names too, which new settings may have changed."""
+        if self._rules is not self.feeds.rules:
+            self._rules = self.feeds.rules
+            for feed in self.feeds.by_slot.values():
+                self._list(feed)
+
     def opened(self, feed: Feed) -> None:
-        self.samples.opened(feed)
-        self.ranking.add(feed.slot, feed.name)
+        self._next.opened(feed)
+        self._list(feed)
 
     def extended(self, numbers: Ids | int, block: SampleBlock) -> None:
-        self.samples.extended(numbers, block)
+        self._next.extended(numbers, block)
 
     def skipped(self, feed: Feed, gap: int) -> None:
-        self.samples.skipped(feed, gap)
+        self._next.skipped(feed, gap)
 
     def forgotten(self, feeds: list[Feed]) -> None:
-        self.samples.forgotten([feed.slot for feed in feeds])
+        self._next.forgotten(feeds)
         for feed in feeds:
             self.ranking.remove(feed.slot)
-            self.history.forget(feed.name)
+            self.latest.forget(feed.name)
             self._confirmed.pop(feed.slot, None)
             self.n_raised -= self._raised.pop(feed.slot, 0)
 
@@ -88,7 +117,7 @@ class Fleet:
                     self._take_report(feed, row)
 
     def _take_segments(self, feed: Feed, rows: list[Row]) -> None:
-        self.history.add(feed.name, rows)
+        self.latest.add(feed.name, rows)
         seen, last = self.feeds.sequencer.expected[feed.slot], rows[-1]
         # The end of a key that was closed is no change.
         boundary = last["stop"] if last["stop"] < seen else last["start"]
@@ -107,7 +136,7 @@ class Fleet:
         if row["status"] == "raised":
             self._raise(slot)
             return
-        self.history.add(feed.name, [row])
+        self.latest.add(feed.name, [row])
         if row["status"] == "confirmed":
             self._confirmed[slot] = bytes(memoryview(dumps(row)))  # a copy, without orjson's spare room
             self.ranking.keep(slot)
@@ -132,7 +161,7 @@ class Fleet:
                 records = unix_seconds.as_sent(records_of(found))
                 owners = [self.feeds.by_number[number] for number in records.array["key"].tolist()]
                 records = self.feeds.sequencer.shifted(records, [feed.slot for feed in owners])
-                # Through JSON, so that times are spelt as in the history.
+                # Through JSON, so that times are spelt as in `latest`.
                 rows = orjson.loads(dumps(json_rows(records, [feed.name for feed in owners])))
                 for feed, row in zip(owners, rows, strict=True):
                     self.feeds.put_in_words(feed, [row])

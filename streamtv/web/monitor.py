@@ -8,14 +8,15 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import asdict
 
+from streamtv.alarms.history.recorder import Recorder
 from streamtv.live.feeds import Feeds, Results, Row
 from streamtv.live.health import troubles
 from streamtv.live.messages import dumps
 from streamtv.live.state.checkpoints import Checkpoints
 from streamtv.live.transports import BrokerSource, Source
 from streamtv.web.fleet import Fleet
+from streamtv.web.pulse import Pulse
 
-DEFAULT_MEMORY = 128 * 2**20
 # The shares of the loop's time for answers while it is behind, and for sweeping the provisional segments.
 _ANSWERS_SHARE, _SWEEP_SHARE = 0.02, 0.01
 _SWEEP_SLICE_SECONDS, _SWEEP_EVERY_SECONDS = 0.002, 0.5
@@ -41,11 +42,18 @@ class Monitor:
     """The loop calls `turn` after every batch, even an empty one. Any thread may call the rest."""
 
     def __init__(
-        self, feeds: Feeds, source: Source, checkpoints: Checkpoints | None, nbytes: int, version: str
+        self,
+        feeds: Feeds,
+        source: Source,
+        checkpoints: Checkpoints | None,
+        nbytes: int,
+        version: str,
+        recorder: Recorder | None = None,
     ) -> None:
+        self.recorder, self._pulse = recorder, Pulse(feeds.counts.samples)
         self._feeds, self._source, self._checkpoints, self._version = feeds, source, checkpoints, version
         self._broker = source if isinstance(source, BrokerSource) else None
-        self._fleet = feeds.observer = Fleet(feeds, nbytes)
+        self._fleet = feeds.observer = Fleet(feeds, nbytes, recorder)
         self._questions: deque[tuple[Question, Future[bytes | None]]] = deque()
         self._allowance = Allowance(_ANSWERS_SHARE)
         self._turned_at, self._behind_until, self._lag = time.monotonic(), 0.0, 0.0
@@ -55,6 +63,7 @@ class Monitor:
     def turn(self, results: Results) -> None:
         self._turned_at = now = time.monotonic()
         self._lag = self._source.lag
+        self._pulse.take(self._feeds.counts.samples, now)
         if self._lag:
             self._behind_until = now + _BEHIND_FOR_SECONDS
         if results:
@@ -106,7 +115,8 @@ class Monitor:
         feeds, fleet, now = self._feeds, self._fleet, time.monotonic()
         present = troubles(now - self._turned_at, self._source, self._checkpoints)
         changes: dict[str, dict[str, int]] = {}
-        for (kind, status), count in fleet.n_reports.items():
+        # A copy, since new settings may add a kind meanwhile.
+        for (kind, status), count in dict(fleet.n_reports).items():
             changes.setdefault(kind, {})[status] = count
         return {
             "version": self._version,
@@ -126,4 +136,12 @@ class Monitor:
             "loop_age": now - self._turned_at,
             "checkpoint_age": now - self._checkpoints.saved_at if self._checkpoints else None,
             "depth": fleet.samples.rings.depth,
+            "quiet_for": self._pulse.quiet_for(now),
+            "live": self._pulse.is_live(now),
+            "history": self.recorder and _history_status(self.recorder),
         }
+
+
+def _history_status(recorder: Recorder) -> Row:
+    writer = recorder.writer
+    return {"saved": recorder.database.path is not None, "revision": writer.revision, "trouble": writer.trouble}

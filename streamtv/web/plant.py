@@ -17,6 +17,8 @@ _MACHINES = {
     "pump": {"flow": (40.0, 0.6), "vibration": (2.8, 0.08), "current": (11.5, 0.12)},
     "chiller": {"supply-temperature": (6.5, 0.1), "power": (118.0, 1.5)},
 }
+# By how a sensor's key ends.
+UNITS = {"temperature": "°C", "pressure": "bar", "flow": "m³/h", "vibration": "mm/s", "current": "A", "power": "kW"}
 _STEP_SECONDS = 0.5
 # It starts with this many samples of the past, so that there is something to see at once.
 _PAST = 700

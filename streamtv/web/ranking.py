@@ -39,9 +39,9 @@ class Ranking:
         self._found.clear()
         self.latest[slot] = self.previous[slot] = (0, 0.0, 0)
 
-    def changed(self, slot: int, upto: int = 0) -> None:
+    def changed(self, slot: int, upto: int = 0, at: float | None = None) -> None:
         self._changes += 1
-        self.latest[slot] = (self._changes, time.time(), upto)
+        self.latest[slot] = (self._changes, at or time.time(), upto)
 
     def keep(self, slots: Integers | int) -> None:
         """Makes the latest change the one that `take_back` returns to."""

@@ -44,7 +44,8 @@ def test_recent_samples_also_come_as_the_detector_reads_them(times):
         assert recent["values"] == y
         return recent["read"]
 
-    assert read(TOTAL, reading="counter") == [None, *np.diff(TOTAL)]
+    # The first rises only show how large a count is.
+    assert read(TOTAL, reading="counter")[4:] == np.diff(TOTAL)[3:].tolist()
     assert np.abs(np.diff(read(WIND, reading="angle"))).max() < 90
     y = steps(4, each=599)
     assert read([*y, -9999]) == [*y, None]
@@ -56,7 +57,7 @@ def test_the_page_and_the_metrics_show_a_fault(tmp_path):
         y = steps(4, 4)
         running.send("probe", [*y[:150], *[4.031] * 60, *y[150:], *[-9999] * 40])
         assert 'streamtv_faulty_sensors{kind="invalid"} 1.0' in get(running.port, "/metrics").text
-        page.open(running.url)
+        page.open(f"{running.url}#view=sensors")
         page.wait_for("#sensors .failed .badge", "Invalid")
         page.wait_for("#chart .failed", "frozen")
         assert page.texts("#chart .failed") == ["frozen", "invalid"]
@@ -70,7 +71,7 @@ def test_the_page_and_the_metrics_show_a_fault(tmp_path):
 @needs_chromium
 def test_the_demo_has_a_frozen_and_a_silent_sensor(tmp_path):
     with browser() as page, Program("demo", "--http", 0) as demo:
-        page.open(demo.expect(r"the page is at (\S+)")[1])
+        page.open(demo.expect(r"the page is at (\S+)")[1] + "#view=sensors")
         page.wait_for("#totals", "silent sensors")
         page.wait_for("#sensors .fault", "Silent")
         assert sorted(page.texts("#sensors .fault")) == ["Frozen", "Silent"]

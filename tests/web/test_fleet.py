@@ -12,7 +12,7 @@ import streamtv
 from streamtv import _times
 from streamtv.live.feeds import Feeds, Samples
 from streamtv.web import answers
-from streamtv.web.history import History
+from streamtv.web.latest import LatestResults
 from streamtv.web.monitor import Allowance
 from tests.live.running import restored
 from tests.web.running import Local, steps
@@ -186,7 +186,7 @@ def test_a_forgotten_key_leaves_nothing_behind():
 
 
 def test_the_history_stays_within_its_memory():
-    history, row = History(2**18), {"text": "x" * 100}
+    history, row = LatestResults(2**18), {"text": "x" * 100}
     tracemalloc.start()
     for key in range(1000):
         history.add(str(key), [{**row, "n": n} for n in range(60)])

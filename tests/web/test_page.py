@@ -26,7 +26,7 @@ def count(page, selector):
 
 def test_alarms_appear_live_and_the_page_says_when_the_service_is_gone(page, tmp_path):
     with site("--method", "detect", "--pub", ANY_PORT) as running:
-        page.open(running.url)
+        page.open(f"{running.url}#view=sensors")
         page.wait_for("#matching", "No sensor has sent a reading yet")
         y = steps(20, 25)
         running.send("quiet", y[:200])
@@ -39,7 +39,8 @@ def test_alarms_appear_live_and_the_page_says_when_the_service_is_gone(page, tmp
         page.screenshot(tmp_path / "raised.png")
 
         running.send("boiler", y[206:])
-        page.wait_for("#changes .badge", "Confirmed")
+        page.wait_for("#changes .badge.confirmed.large", "▲ 5.0")
+        page.wait_for("#sensors .badge.confirmed", "▲ 5.0")
         assert page.texts("#changes .what")[0].startswith("The level rose from 20.0")
         assert page.run("document.querySelector('#chart .readings').getAttribute('d').split('L').length") == 400
         # The step is halfway through the readings.
@@ -88,8 +89,11 @@ def test_keys_stay_text_and_every_one_can_be_opened_behind_a_token(page, tmp_pat
 def test_the_demo_can_be_searched_and_paged_in_both_schemes_and_on_a_narrow_screen(page, tmp_path):
     with Program("demo", "--http", 0, "--sensors", 56) as demo:
         page.open(demo.expect(r"the page is at (\S+)")[1])
-        page.wait_for("#changes .what", " from ")
-        assert len(page.texts(NAMES)) == 50
+        page.wait_for("#timeline .what", " from ")
+        page.wait_for("#chart .mark", ":")
+        page.screenshot(tmp_path / "timeline.png")
+        page.click("#to-sensors")
+        until(lambda: len(page.texts(NAMES)) == 50)
         backgrounds = []
         for scheme in ("light", "dark"):
             page.look(scheme=scheme)
@@ -115,7 +119,7 @@ def test_the_demo_can_be_searched_and_paged_in_both_schemes_and_on_a_narrow_scre
 def test_the_page_says_while_the_journal_fails(page, tmp_path):
     with site("--lam", 9, "--state", tmp_path / "state", "--checkpoint", 0.2) as running:
         page.open(running.url)
-        page.wait_for("#state", "Live")
+        page.wait_for("#state", "Waiting for readings")
         resource.prlimit(running.program.process.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
         running.send("a", [1.0])
         page.wait_for("#state", "Not saving")

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from streamtv.live.state.checkpoints import Checkpoints
     from streamtv.live.transports import Source
 
-_MOST_MEBIBYTES = 2**16
+_USUAL_MEBIBYTES, _MOST_MEBIBYTES = 128, 2**16
 
 
 def add_token(group: argparse._ActionsContainer) -> None:
@@ -48,13 +48,18 @@ def check(args: argparse.Namespace) -> None:
         raise UsageError(f"--http-memory is in mebibytes, from 1 to {_MOST_MEBIBYTES}, not {args.http_memory}")
 
 
+def memory_for_samples(args: argparse.Namespace) -> int:
+    """The page and the history share the recent samples."""
+    return int(args.http_memory or _USUAL_MEBIBYTES) * 2**20
+
+
 class Web:
     """Takes the port at once, and answers from `follow` on."""
 
     def __init__(self, args: argparse.Namespace) -> None:
         from streamtv.web.access import Access, read_token
 
-        self._memory: int | None = args.http_memory
+        self._nbytes = memory_for_samples(args)
         self._access = Access(args.http, read_token(args.http_token_file), args.http_host or ())
         try:
             from streamtv.web.server import WebServer
@@ -67,10 +72,11 @@ class Web:
         self, feeds: Feeds, source: Source, checkpoints: Checkpoints | None, history: Follower | None = None
     ) -> Callable[[Results], None]:
         """Returns what the loop must call with the results of every batch, even if there are none."""
-        from streamtv.web.monitor import DEFAULT_MEMORY, Monitor
+        from streamtv.alarms.history.recorder import Recorder
+        from streamtv.web.monitor import Monitor
 
-        nbytes = self._memory * 2**20 if self._memory else DEFAULT_MEMORY
-        monitor = Monitor(feeds, source, checkpoints, nbytes, __version__)
+        recorder = history if isinstance(history, Recorder) else None
+        monitor = Monitor(feeds, source, checkpoints, self._nbytes, __version__, recorder)
         self._server.start(monitor)
         caution = "" if self._access.is_local else ", without encryption: beyond a trusted network, put TLS before it"
         logging.getLogger("streamtv").info("the page is at %s%s", self._server.url, caution)

@@ -1,9 +1,10 @@
-// Draws one sensor. Readings are evenly spaced, by their position, and the axis is labelled with their times.
+// Draws one sensor: its readings, with its changes, faults or segments.
 
+import { axisOf, roundNumbers } from "./axis.js";
 import * as words from "./words.js";
 
 const TOP = 24, RIGHT = 10, BOTTOM = 24;
-const LETTER_WIDTH = 7.5, LABEL_SPACING = 120, MOST_DOTS = 120, NARROWEST_FAULT = 8;
+const LETTER_WIDTH = 7.5, LABEL_SPACING = 95, MOST_DOTS = 120, NARROWEST_FAULT = 8;
 
 function shape(tag, attributes, text = "") {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -14,13 +15,6 @@ function shape(tag, attributes, text = "") {
 
 const path = (kind, d) => shape("path", { class: kind, d });
 export const inChannel = (value, channel) => (Array.isArray(value) ? value[channel] : value);
-
-/** About `count` round numbers between the two. */
-function roundNumbers(low, high, count, least = 0) {
-  const rough = Math.max((high - low) / count, least), power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999), first = Math.ceil(low / step);
-  return Array.from({ length: 2 * count }, (_, i) => (first + i) * step).filter((number) => number <= high);
-}
 
 function range(levels) {
   const low = Math.min(...levels), high = Math.max(...levels);
@@ -38,29 +32,20 @@ function fitted(segments, start, stop, channel) {
   });
 }
 
-function timeLabel({ start, times }, position) {
-  const time = times?.[position - start];
-  if (!times) return words.whole(position);
-  if (time === null || time === undefined) return "";
-  const moment = words.date(time), earliest = words.date(times.find((each) => each !== null));
-  if (!moment) return words.figure(time, 10);
-  const isLong = words.date(times.findLast((each) => each !== null)) - earliest > 43200e3;
-  return isLong ? `${words.day(moment)} ${words.clock(moment).slice(0, 5)}` : words.clock(moment);
-}
-
 /** Each fault lasts until the next report on the sensor itself. One that has none after it goes on. */
 function faultSpans(changes) {
   const reports = changes.filter((change) => change.kind in words.FAULTS);
   return reports
-    .map(({ kind, position }, i) => ({ kind, from: position + (kind === "silent"), to: reports[i + 1]?.position ?? Infinity }))
+    .map(({ kind, position }, i) => ({ kind, from: position, to: reports[i + 1]?.position ?? Infinity }))
     .filter(({ kind }) => kind !== "recovered");
 }
 
 function shades(spans, x, { start, stop, width, bottom }) {
   let labelledTo = -Infinity;
-  return spans.filter(({ to }) => to >= start).flatMap(({ kind, from, to }) => {
-    // A silence has no readings, and so no width of its own.
-    const left = x(Math.min(Math.max(from, start), stop) - 0.5), across = Math.max(x(Math.min(to, stop) - 0.5) - left, NARROWEST_FAULT);
+  return spans.filter(({ from, to }) => to >= start && from <= stop).flatMap(({ kind, from, to }) => {
+    // A silence lasts from one reading to the next. Without times that is hardly any width.
+    const edge = kind === "silent" ? 0 : 0.5;
+    const left = x(Math.min(from - edge, stop - 0.5)), across = Math.max(x(to - edge) - left, NARROWEST_FAULT);
     const shade = shape("rect", { class: "fault", x: left, y: TOP, width: across, height: bottom - TOP });
     const length = kind.length * LETTER_WIDTH, at = Math.min(left + 3, width - length);
     if (at < labelledTo) return [shade];
@@ -93,7 +78,7 @@ function alarms(changes, x, peak, { start, stop, width, bottom }) {
 }
 
 /** `onPoint` gets a description of the reading under the pointer. */
-export function draw(svg, { recent, segments, changes }, channel, onPoint) {
+export function draw(svg, { recent, segments, changes, silentFor, absent }, channel, onPoint) {
   const { width, height } = svg.getBoundingClientRect(), bottom = height - BOTTOM;
   // The latest readings alone may not show that they are error codes, but the reports do.
   const spans = faultSpans(changes), invalid = spans.filter(({ kind }) => kind === "invalid");
@@ -106,14 +91,14 @@ export function draw(svg, { recent, segments, changes }, channel, onPoint) {
   if (!width || !known.length) {
     const place = { x: width / 2, y: height / 2, "text-anchor": "middle" };
     svg.onpointermove = null;
-    return svg.replaceChildren(shape("text", place, invalid.length ? "No recent valid readings" : "No recent readings"));
+    return svg.replaceChildren(shape("text", place, absent ?? (invalid.length ? "No recent valid readings" : "No recent readings")));
   }
   const start = recent.start, stop = start + values.length, lines = fitted(segments, start, stop, channel);
   const [low, high] = range([...known, ...lines.flatMap((line) => [line.left, line.right])]);
   const digits = Math.min(Math.ceil(Math.log10(Math.max(-low, high) / (high - low))) + 3, 16);
   const levels = roundNumbers(low, high, 6).map((level) => [level, words.figure(named(level), digits)]);
   const left = 12 + LETTER_WIDTH * Math.max(3, ...levels.map(([, label]) => label.length)), across = width - left - RIGHT;
-  const x = (position) => left + ((position - start + 0.5) / values.length) * across;
+  const axis = axisOf(recent, silentFor), x = (position) => left + axis.share(position) * across;
   const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - TOP);
 
   const parts = [];
@@ -121,11 +106,11 @@ export function draw(svg, { recent, segments, changes }, channel, onPoint) {
     parts.push(path("grid", `M${left} ${y(level)}h${across}`));
     parts.push(shape("text", { x: left - 8, y: y(level) + 4, "text-anchor": "end" }, label));
   }
-  for (const position of roundNumbers(start, stop - 1, Math.max(Math.round(across / LABEL_SPACING), 3), 1)) {
-    const label = timeLabel(recent, position), half = (label.length * LETTER_WIDTH) / 2;
-    if (x(position) + half > width || x(position) < half) continue;
-    parts.push(path("grid", `M${x(position)} ${TOP}V${bottom + 4}`));
-    parts.push(shape("text", { x: x(position), y: height - 6, "text-anchor": "middle" }, label));
+  for (const [share, label] of axis.marks(Math.max(Math.round(across / LABEL_SPACING), 3))) {
+    const at = left + share * across, half = (label.length * LETTER_WIDTH) / 2;
+    if (at + half > width || at < half) continue;
+    parts.push(path("grid", `M${at} ${TOP}V${bottom + 4}`));
+    parts.push(shape("text", { class: "mark", x: at, y: height - 6, "text-anchor": "middle" }, label));
   }
   const frame = { start, stop, width, bottom };
   const peak = ({ position, after }) => y(isAngle ? after + 360 * Math.round(((values[position - start] ?? after) - after) / 360) : after);
@@ -134,9 +119,9 @@ export function draw(svg, { recent, segments, changes }, channel, onPoint) {
   let line = "", dots = "";
   values.forEach((value, i) => {
     if (value === null) return;
-    const point = `${x(start + i).toFixed(1)} ${y(value).toFixed(1)}`, follows = i > 0 && values[i - 1] !== null;
+    const point = `${x(start + i).toFixed(1)} ${y(value).toFixed(1)}`, follows = i > 0 && values[i - 1] !== null && !axis.followsPause(i);
     line += (follows ? "L" : "M") + point;
-    if (values.length <= MOST_DOTS || (!follows && (values[i + 1] ?? null) === null)) dots += `M${point}h0`;
+    if (values.length <= MOST_DOTS || (!follows && ((values[i + 1] ?? null) === null || axis.followsPause(i + 1)))) dots += `M${point}h0`;
   });
   parts.push(path("readings", line), path("dots", dots));
   for (const each of lines) {
@@ -147,7 +132,7 @@ export function draw(svg, { recent, segments, changes }, channel, onPoint) {
   svg.replaceChildren(...parts, pointer);
   svg.onpointermove = (event) => {
     const share = (event.clientX - svg.getBoundingClientRect().left - left) / across;
-    const i = Math.min(Math.max(Math.floor(share * values.length), 0), values.length - 1);
+    const i = axis.nearest(share);
     pointer.setAttribute("d", `M${x(start + i)} ${TOP}V${bottom}`);
     onPoint(`${words.sentence(words.when(start + i, recent.times?.[i]))}: ${words.figure(isAngle || recent.reading === "counter" ? named(values[i]) : inChannel(recent.values[i], channel), 10)}`);
   };

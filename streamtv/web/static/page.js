@@ -1,13 +1,13 @@
-// Asks the JSON interface once a second, and shows the answers. Text goes into the page only as text nodes.
+// Asks the JSON interface once a second, and shows the answers.
 
 import { draw, inChannel } from "./chart.js";
+import { $, address, ask, badge, chosen, element, fill } from "./elements.js";
+import * as timeline from "./timeline.js";
 import * as words from "./words.js";
 
-const EVERY_MS = 1000, PATIENCE_MS = 8000, TYPING_MS = 150, RATE_SECONDS = 10;
+const EVERY_MS = 1000, TYPING_MS = 150, RATE_SECONDS = 10;
 const PAGE = 50, MOST_READINGS = 1024, MOST_CHANGES = 30;
 
-// The page knows nothing of the changes before a restart.
-const NO_CHANGE = "No change since the service started";
 const SEGMENT_LEGEND = { readings: "Readings", final: "Final level", provisional: "Provisional level, which may still move" };
 const METHODS = {
   detect: {
@@ -25,35 +25,11 @@ const METHODS = {
   },
 };
 
-const $ = (id) => document.getElementById(id);
-const view = { status: null, earlier: [], sensor: null, offset: 0, first: null, round: 0, timer: 0, heldUntil: 0, rows: new Map() };
+const view = { status: null, earlier: [], sensor: null, chart: null, offset: 0, first: null, round: 0, timer: 0, heldUntil: 0, rows: new Map(), recalled: {} };
 
-function element(tag, className, ...children) {
-  const made = document.createElement(tag);
-  made.className = className;
-  made.append(...children);
-  return made;
-}
-
-/** Leaves what has not changed alone, so that it can be selected and copied. */
-function fill(parent, ...children) {
-  const wanted = element("div", "", ...children), held = parent.childNodes;
-  const same = held.length === wanted.childNodes.length && [...held].every((node, i) => node.isEqualNode(wanted.childNodes[i]));
-  if (!same) parent.replaceChildren(...wanted.childNodes);
-}
-
-const badge = (status) => element("span", `badge ${status}`, words.STATUSES[status]);
-const faultBadge = (kind) => element("span", `badge ${kind === "recovered" ? kind : "fault"}`, words.FAULTS[kind]);
-const pickedKey = () => new URLSearchParams(location.hash.slice(1)).get("key");
-
-async function ask(path, query = {}) {
-  // Without a user and a password, which the page's own address may have, and `fetch` refuses.
-  const url = new URL(`api/${path}?${new URLSearchParams(query)}`, location.origin + location.pathname);
-  const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
-  if (response.status === 404) return null;
-  if (!response.ok) throw new Error((await response.json()).error);
-  return response.json();
-}
+const onTimeline = () => Boolean(view.status?.history) && chosen().view !== "sensors";
+const noChange = () => (view.status.history?.saved ? "No recent change" : "No change since the service started");
+const heard = ({ heard_at: at }) => (at ? `heard ${words.ago(view.status.now - at)}` : "not heard since the restart");
 
 function showState(kind, label, trouble = "") {
   $("state").className = kind;
@@ -65,13 +41,13 @@ function showState(kind, label, trouble = "") {
 function showStatus(status) {
   const { counts, now } = status;
   // The counts go back only if the service has restarted.
-  if (counts.samples < view.status?.counts.samples) Object.assign(view, { sensor: null, earlier: [] });
+  if (counts.samples < view.status?.counts.samples) Object.assign(view, { sensor: null, earlier: [], recalled: {} });
   view.status = status;
   view.earlier = [...view.earlier.filter((each) => now - each.now < RATE_SECONDS), status];
   const [oldest] = view.earlier, rate = now - oldest.now > 0.5 ? (counts.samples - oldest.counts.samples) / (now - oldest.now) : null;
   const confirmed = Object.values(status.changes).reduce((sum, each) => sum + each.confirmed, 0);
   const found = status.method === "detect"
-    ? [["open alarms", status.raised, status.raised > 0], ["changes", confirmed]]
+    ? [["open alarms", status.raised, status.raised > 0], ["changes this run", confirmed]]
     : [["final segments", status.segments]];
   const failed = Object.entries(status.faults).map(([kind, n]) => [`${kind} sensors`, n, true]);
   const faults = [...failed, ["rejected messages", counts.rejects, true], ["lost readings", counts.lost, true]];
@@ -86,27 +62,32 @@ function showStatus(status) {
   ].filter(Boolean);
   if (troubles.length) showState("down", troubles[0][0], troubles.map(([, text]) => text).join(" "));
   else if (status.lag >= 2) showState("behind", `Busy for ${words.whole(status.lag)} s`);
-  else showState("live", "Live");
+  else if (status.live) showState("live", "Live");
+  else if (status.quiet_for === null) showState("", "Waiting for readings");
+  else showState("behind", `No readings for ${words.duration(status.quiet_for)}`);
+  $("unrecorded").hidden = !status.history?.trouble;
+  fill($("unrecorded"), status.history?.trouble ? `The timeline may be out of date: ${status.history.trouble}.` : "");
 }
 
-function row({ key, fault, change, changed_at: changedAt, open }, chosen) {
-  const item = view.rows.get(key) ?? element("li", "", element("a", "")), link = item.firstChild;
-  link.href = `#${new URLSearchParams({ key })}`;
+function row(sensor) {
+  const { key, name, unit, value, fault, change, changed_at: changedAt, open } = sensor;
+  const item = view.rows.get(key) ?? element("li", "", element("a", "")), link = item.firstChild, latest = fault ?? change;
+  link.href = address({ key, change: undefined });
   link.title = words.name(key);
-  link.setAttribute("aria-current", key === chosen);
   link.classList.toggle("failed", Boolean(fault));
-  const flag = fault ? [faultBadge(fault.kind)] : ["raised", "provisional"].includes(change?.status) ? [badge(change.status)] : [];
-  const what = (fault || change ? words.sentence((fault ?? change).text) : NO_CHANGE) + (open ? "" : " · silent");
-  const age = change && changedAt ? words.ago(view.status.now - changedAt) : "";
-  fill(link, element("bdi", "name", words.name(key)), element("span", "quiet", age), element("span", "what quiet", ...flag, what));
+  const flag = latest && latest.status !== "final" ? [badge(latest)] : [];
+  const age = latest && changedAt ? `, ${words.ago(view.status.now - changedAt)}` : "";
+  const what = (latest ? words.sentence(latest.text ?? latest.kind) : noChange()) + age + (open ? "" : " · closed");
+  const reading = typeof value === "number" ? [element("b", "", words.withUnit(words.figure(value), unit)), " · "] : [];
+  fill(link, element("bdi", "name", words.name(name ?? key)), element("span", "heard quiet", ...reading, heard(sensor)), element("span", "what quiet", ...flag, what));
   return item;
 }
 
-function showList({ matching, sensors }, chosen) {
+function showList({ matching, sensors }, current) {
   const list = $("sensors"), focused = document.activeElement;
   // A row must not move away from under a click, so the order holds while the mouse moves over the list.
   const isHeld = Date.now() < view.heldUntil && view.rows.size > 0;
-  const rows = new Map(sensors.map((sensor) => [sensor.key, row(sensor, chosen)]));
+  const rows = new Map(sensors.map((sensor) => [sensor.key, row(sensor)]));
   if (!isHeld) {
     view.rows = rows;
     const items = [...rows.values()];
@@ -115,7 +96,7 @@ function showList({ matching, sensors }, chosen) {
       if (list.contains(focused)) focused.focus({ preventScroll: true });
     }
   }
-  for (const [key, item] of view.rows) item.firstChild.setAttribute("aria-current", key === chosen);
+  for (const [key, item] of view.rows) item.firstChild.setAttribute("aria-current", key === current);
   const none = $("search").value ? "No sensor matches" : "No sensor has sent a reading yet";
   fill($("matching"), matching ? `${words.counted(matching, "sensor")}, latest change first` : none);
   $("pages").hidden = matching <= PAGE && !view.offset;
@@ -135,48 +116,95 @@ function joined(old, recent) {
   return { start: recent.start + recent.values.length - values.length, values, read, times: join("times") };
 }
 
-function showSensor(sensor, key) {
+/** The history has the changes of earlier runs too, but the sensor's own are the fresher. */
+function allChanges(sensor, stored) {
+  const name = ({ id, position }) => id ?? position, byName = new Map(stored.map((change) => [name(change), change]));
+  if (!stored.length) return sensor?.changes ?? [];
+  for (const change of sensor?.changes ?? []) byName.set(name(change), { ...byName.get(name(change)), ...change });
+  return [...byName.values()].sort((a, b) => a.id - b.id);
+}
+
+/** The stored samples of the chosen change, unless the latest readings still reach back as far. */
+function chartOf(sensor, changes, picked) {
+  const reachesBack = sensor?.recent.values.length && sensor.recent.start <= (picked?.samples?.start ?? picked?.change.position);
+  // A key that was forgotten counts its positions afresh.
+  const isSameRun = picked && sensor?.changes.some(({ id, position }) => id === picked.change.id && position === picked.change.position);
+  if (sensor && (!picked || (reachesBack && isSameRun))) {
+    const silentFor = sensor.fault?.kind === "silent" && sensor.heard_at ? view.status.now - sensor.heard_at : 0;
+    return { recent: sensor.recent, segments: sensor.segments, changes, silentFor };
+  }
+  const recent = picked.samples ?? { start: 0, values: [], times: null };
+  return { recent, segments: [], changes, isStored: true, absent: "No readings were kept around this change" };
+}
+
+function changeLine(change, picked) {
+  const line = element(change.number ? "a" : "div", "", badge(change), element("span", "what", words.sentence(change.text ?? change.kind)),
+    element("span", "quiet", words.when(change.position, change.time ?? change.happened_at)));
+  if (change.number) line.href = address({ key: change.key, change: change.number });
+  line.setAttribute("aria-current", Boolean(picked) && change.number === picked.change.number);
+  return element("li", "", line);
+}
+
+function showSensor(key, sensor, stored, picked) {
   if (sensor && view.sensor?.key === sensor.key) sensor.recent = joined(view.sensor.recent, sensor.recent);
-  view.sensor = sensor;
-  $("detail").hidden = !sensor;
+  const known = sensor ?? picked?.change;
+  Object.assign(view, { sensor, chart: null });
+  $("detail").hidden = !known;
   const absent = key === null ? "Each sensor appears here with its first reading." : `There is no sensor named ${words.name(key)}.`;
-  fill($("nothing"), sensor ? "" : absent);
-  if (!sensor) return;
-  const { legend, help } = METHODS[view.status.method], channels = sensor.recent.values[0]?.length ?? 1;
-  fill($("key"), words.name(sensor.key));
-  fill($("about"), ...(sensor.fault ? [faultBadge(sensor.fault.kind), " "] : []), words.counted(sensor.samples, "reading") + (sensor.open ? "" : " · closed after a silence"));
+  fill($("nothing"), known ? "" : absent);
+  if (!known) return;
+  const changes = allChanges(sensor, picked ? [picked.change, ...stored] : stored), chart = (view.chart = chartOf(sensor, changes, picked));
+  const { legend, help } = METHODS[view.status.method], channels = chart.recent.values[0]?.length ?? 1;
+  fill($("key"), words.name(known.name ?? key));
+  const facts = sensor ? [heard(sensor), words.counted(sensor.samples, "reading"), !sensor.open && "closed after a silence"] : ["no longer followed"];
+  fill($("about"), ...(sensor?.fault ? [badge(sensor.fault), " "] : []), [known.name && words.name(key), ...facts].filter(Boolean).join(" · "));
+  $("past").hidden = !chart.isStored;
+  if (chart.isStored) fill($("then"), `Stored readings around ${words.when(picked.change.position, picked.change.time ?? picked.change.happened_at)}`);
+  Object.assign($("present"), { hidden: !sensor, href: address({ key, change: undefined }) });
   $("channels").hidden = channels < 2;
   fill($("channel"), ...Array.from({ length: channels }, (_, i) => element("option", "", String(i))));
-  const rate = sensor.recent.reading === "counter" && { readings: "Rate of the total" };
-  const shaded = sensor.changes.some((change) => change.kind in words.FAULTS) && { fault: "Sensor fault" };
-  fill($("legend"), ...Object.entries({ ...legend, ...rate, ...shaded }).map(([kind, label]) => element("li", kind, label)));
+  const readings = chart.recent.reading === "counter" ? "Rate of the total" : known.unit ? `Readings in ${words.name(known.unit)}` : legend.readings;
+  const shaded = changes.some((change) => change.kind in words.FAULTS) && { fault: "Sensor fault" };
+  fill($("legend"), ...Object.entries({ ...legend, readings, ...shaded }).map(([kind, label]) => element("li", kind, label)));
   fill($("help"), help);
-  const changes = sensor.changes.slice(-MOST_CHANGES).reverse().map((change) =>
-    element("li", "", change.kind in words.FAULTS ? faultBadge(change.kind) : badge(change.status),
-      element("span", "what", words.sentence(change.text)),
-      element("span", "quiet", words.when(change.position, change.time))));
-  fill($("changes"), ...(changes.length ? changes : [element("li", "none", `${NO_CHANGE}.`)]));
+  const lines = changes.slice(-MOST_CHANGES).reverse().map((change) => changeLine(change, picked));
+  fill($("changes"), ...(lines.length ? lines : [element("li", "none", `${noChange()}.`)]));
   showChart();
 }
 
 function showChart() {
-  if (!view.sensor) return;
-  const channel = Math.max($("channel").selectedIndex, 0);
-  fill($("value"), words.figure(inChannel(view.sensor.value, channel)));
-  draw($("chart"), view.sensor, channel, (text) => fill($("pointed"), text));
+  if (!view.chart) return;
+  const channel = Math.max($("channel").selectedIndex, 0), value = inChannel(view.sensor?.value, channel) ?? null;
+  fill($("value"), value === null ? "–" : words.withUnit(words.figure(value), view.sensor.unit));
+  draw($("chart"), view.chart, channel, (text) => fill($("pointed"), text));
+}
+
+function showTabs() {
+  const isTimeline = onTimeline();
+  $("tabs").hidden = !view.status.history;
+  for (const [id, name] of [["to-timeline", undefined], ["to-sensors", "sensors"]]) {
+    $(id).href = `#${new URLSearchParams(name && { view: name })}`;
+    $(id).setAttribute("aria-current", isTimeline === !name);
+  }
+  for (const id of ["filters", "timeline", "empty"]) $(id).hidden = !isTimeline;
+  for (const id of ["matching", "sensors"]) $(id).hidden = isTimeline;
+  $("day").hidden = $("span").value !== "day";
+  $("back").href = address({ key: undefined, change: undefined });
+  fill($("back"), isTimeline ? "← Timeline" : "← All sensors");
 }
 
 /** A later call takes over from one that is still waiting. A hidden tab asks for nothing. */
 async function refresh() {
-  const round = ++view.round, picked = pickedKey();
+  const round = ++view.round;
   clearTimeout(view.timer);
-  document.body.classList.toggle("chosen", picked !== null);
+  document.body.classList.toggle("chosen", "key" in chosen());
   if (document.hidden) return;
   try {
     const status = await ask("status");
     if (round !== view.round) return;
     showStatus(status);
-    if (!status.troubles.stuck) await refreshSensors(round, picked);
+    showTabs();
+    if (!status.troubles.stuck) await refreshPanels(round);
   } catch (error) {
     const reason = error.name === "Error" ? words.sentence(error.message) : "The service does not answer";
     if (round === view.round) showState("down", "Not connected", `${reason}. What you see may be out of date. Trying again.`);
@@ -184,33 +212,50 @@ async function refresh() {
   if (round === view.round) view.timer = setTimeout(refresh, EVERY_MS);
 }
 
-async function refreshSensors(round, picked) {
-  const known = picked ?? view.first, askFor = (key) => (key === null ? null : ask("sensor", { key }));
-  const query = { search: $("search").value, offset: view.offset, limit: PAGE };
-  let [list, sensor] = await Promise.all([ask("sensors", query), askFor(known)]);
-  let key = known;
-  // Until the reader picks one, the sensor that was first stays.
-  if (picked === null && !sensor) {
-    key = view.first = list.sensors[0]?.key ?? null;
-    sensor = await askFor(key);
-  }
-  if (round !== view.round) return;
-  showList(list, key);
-  showSensor(sensor, key);
+/** From the history, which is asked again only once it has changed. The timeline tells if it cannot be read. */
+async function recall(path, query) {
+  const asked = JSON.stringify([query, view.status.history.revision]);
+  if (view.recalled[path]?.asked === asked) return view.recalled[path].answer;
+  const answer = await ask(path, query).catch(() => null);
+  view.recalled[path] = { asked, answer };
+  return answer;
 }
 
-function turnTo(offset) {
-  view.offset = offset;
-  view.heldUntil = $("sensors").scrollTop = 0;
+async function refreshPanels(round) {
+  const isTimeline = onTimeline(), sensorsFrom = (offset, limit) => ask("sensors", { search: $("search").value, offset, limit });
+  const list = await (isTimeline ? timeline.load(view.status) : sensorsFrom(view.offset, PAGE));
+  // Until the reader picks one, what was first stays. A sensor stands in only until there is a change to show.
+  if (isTimeline && timeline.newest() && !view.first?.change) view.first = { key: timeline.newest().key, change: String(timeline.newest().number) };
+  view.first ??= (list ?? (await sensorsFrom(0, 1))).sensors.map(({ key }) => ({ key }))[0];
+  const { key = null, change } = "key" in chosen() ? chosen() : view.first ?? {}, hasHistory = key !== null && view.status.history;
+  const [sensor, own, picked] = await Promise.all([
+    key === null ? null : ask("sensor", { key }),
+    hasHistory ? recall("timeline", { key, withdrawn: 1, limit: MOST_CHANGES, listed: MOST_CHANGES }) : null,
+    hasHistory && change ? recall("change", { number: change }) : null,
+  ]);
+  if (round !== view.round) return;
+  if (!sensor && !picked && key === view.first?.key) view.first = null;
+  if (isTimeline) timeline.show(view.status, change, Date.now() < view.heldUntil);
+  else showList(list, key);
+  showSensor(key, sensor, own?.groups.flatMap((group) => group.changes) ?? [], picked?.change.key === key ? picked : null);
+}
+
+/** By -1 or 1 pages, or with 0 back to the first. */
+function turn(by) {
+  if (onTimeline() || !by) timeline.turn(by);
+  if (!onTimeline() || !by) view.offset = by && Math.max(view.offset + by * PAGE, 0);
+  view.heldUntil = $("sensors").scrollTop = $("timeline").scrollTop = 0;
   view.round++;
   clearTimeout(view.timer);
   view.timer = setTimeout(refresh, TYPING_MS);
 }
 
-$("search").addEventListener("input", () => turnTo(0));
-$("newer").addEventListener("click", () => turnTo(Math.max(view.offset - PAGE, 0)));
-$("older").addEventListener("click", () => turnTo(view.offset + PAGE));
-$("sensors").addEventListener("pointermove", () => (view.heldUntil = Date.now() + 2 * EVERY_MS));
+for (const id of ["search", "filters"]) $(id).addEventListener("input", () => turn(0));
+$("newer").addEventListener("click", () => turn(-1));
+$("older").addEventListener("click", () => turn(1));
+for (const id of ["sensors", "timeline"]) $(id).addEventListener("pointermove", () => (view.heldUntil = Date.now() + 2 * EVERY_MS));
+$("timeline").addEventListener("click", ({ target }) => target.matches("button") && timeline.open(target.value).then(refresh, refresh));
+$("tabs").addEventListener("click", () => (view.first = null));
 $("channel").addEventListener("change", showChart);
 addEventListener("hashchange", refresh);
 document.addEventListener("visibilitychange", refresh);

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from array import array
 
 import numpy as np
@@ -12,10 +13,11 @@ from streamtv._detection import Options
 from streamtv._inputs import Floats
 from streamtv._native.keyed import Ids
 from streamtv._native.stream import SampleBlock
+from streamtv.alarms.history.rings import Rings
 from streamtv.batch.detection import readings
 from streamtv.live import unix_seconds
 from streamtv.live.feed_streams import Feed, FeedStreams
-from streamtv.web.rings import Rings
+from streamtv.live.sequencing import Integers
 
 _MOST_BLOCKS, _MOST_VALUES = 256, 2**14
 # A block of one key with this many samples is copied by itself.
@@ -23,11 +25,15 @@ _LONG = 256
 
 
 class RecentSamples:
+    """An `Observer` of `feeds`. It starts from the keys that they have already."""
+
     def __init__(self, feeds: FeedStreams, nbytes: int) -> None:
         self._feeds, self.rings = feeds, Rings(nbytes, feeds.spec.channels)
         # Blocks name a key by the number of its stream. Numbers only rise, so these stay sorted.
         self._numbers, self._slots = array("q"), array("q")
         self._blocks: list[tuple[Ids | int, SampleBlock]] = []
+        self._arrivals: list[float] = []  # of the blocks
+        self._heard = np.zeros(0)  # by slot, the last arrival
         self._n_values = 0
         # A block that fills its ring makes those before it needless: its slot, the samples it stands for, and itself.
         self._filling: tuple[int, int, SampleBlock] | None = None
@@ -39,6 +45,9 @@ class RecentSamples:
     def _start(self, feed: Feed) -> None:
         self._clocks[feed.slot] = feed.clock
         self.rings.start(feed.slot, self._feeds.sequencer.expected[feed.slot])
+        if feed.slot >= len(self._heard):
+            self._heard = np.pad(self._heard, (0, feed.slot + 1024))
+        self._heard[feed.slot] = 0
 
     def _list_open(self) -> None:
         self._numbers = array("q", sorted(self._feeds.by_number))
@@ -49,21 +58,23 @@ class RecentSamples:
             self.settle()
         if self._clocks.get(feed.slot) != feed.clock:
             self._start(feed)
-        self._numbers.append(feed.number)
-        self._slots.append(feed.slot)
+        if not self._numbers or self._numbers[-1] < feed.number:
+            self._numbers.append(feed.number)
+            self._slots.append(feed.slot)
         if len(self._numbers) > 2 * len(self._feeds.by_number) + 1024:
             self.settle()
             self._list_open()
 
-    def forgotten(self, slots: list[int]) -> None:
+    def forgotten(self, feeds: list[Feed]) -> None:
         self.settle()
-        for slot in slots:
-            del self._clocks[slot]
+        for feed in feeds:
+            del self._clocks[feed.slot]
 
     def extended(self, numbers: Ids | int, block: SampleBlock) -> None:
         n = len(block.values)
         if n < _LONG or not isinstance(numbers, int):
             self._blocks.append((numbers, block))
+            self._arrivals.append(time.time())
             self._n_values += block.values.size
             if self._n_values > _MOST_VALUES or len(self._blocks) > _MOST_BLOCKS:
                 self.settle()
@@ -73,7 +84,7 @@ class RecentSamples:
             n += filling[1]
         else:
             self.settle()
-        self._filling = slot, n, block
+        self._filling, self._heard[slot] = (slot, n, block), time.time()
 
     def skipped(self, feed: Feed, gap: int) -> None:
         self.settle()
@@ -95,31 +106,58 @@ class RecentSamples:
         runs = np.flatnonzero(np.diff(numbers, prepend=-1))
         slots = np.frombuffer(self._slots, np.int64)[self._places(numbers[runs])]
         values = np.concatenate([each.values for _, each in blocks])
-        self.rings.add_mixed(slots, np.diff(runs, append=len(numbers)), values, ticks)
+        lengths = np.diff(runs, append=len(numbers))
+        self.rings.add_mixed(slots, lengths, values, ticks)
+        arrivals, self._arrivals = np.repeat(self._arrivals, [len(each.values) for _, each in blocks]), []
+        self._heard[slots] = arrivals[runs + lengths - 1]
 
     def _places(self, numbers: Ids) -> Ids:
         known = np.frombuffer(self._numbers, np.int64)
         has_no_holes = known[-1] - known[0] == len(known) - 1
         return numbers - known.item(0) if has_no_holes else np.searchsorted(known, numbers)
 
-    def as_read(self, feed: Feed, most: int, options: Options) -> Floats:
-        """A key's latest samples as a detector with those options reads them."""
-        self.settle()
-        _, values, ticks = self.rings.latest(feed.slot, most)
-        if not len(values):
-            return values
-        stamps = _times.Timestamps(feed.clock, ticks) if feed.clock else None
-        # These need a time for each sample, and have no bearing on how one is read.
-        return readings.as_read(values, stamps, options._replace(silence=math.inf, held=False, period_seconds=0.0))
+    def stop(self, feed: Feed) -> int:
+        """The position after a key's last sample. Like all that follows, it holds between two batches."""
+        return int(self._feeds.sequencer.expected[feed.slot])
 
-    def of(self, feed: Feed, most: int) -> tuple[int, Floats, list[object] | None]:
-        """The position of the first of a key's latest samples, their values, and their times as they were sent."""
+    def offset(self, feed: Feed) -> int:
+        """From a ring's count to positions. They differ if the rings were made in the middle of a batch."""
         self.settle()
+        return self.stop(feed) - int(self.rings.stop[feed.slot])
+
+    def latest(self, feed: Feed, most: int) -> tuple[int, Floats, Integers]:
+        """The position of the first of a key's latest samples, their values and their ticks."""
+        offset = self.offset(feed)
         start, values, ticks = self.rings.latest(feed.slot, most)
-        if feed.clock == _times.UNTIMED:
-            return start, values, None
-        clock, missing = feed.clock, np.isnan(values).reshape(-1, self._feeds.spec.channels).all(axis=1)
-        if clock == unix_seconds.CLOCK:
-            clock, ticks = _times.FLOAT, unix_seconds.as_seconds(ticks).view(np.int64)
-        times = _times.for_json(np.where(missing, 0, ticks), clock)
-        return start, values, [None if gone else time for time, gone in zip(times, np.ravel(missing), strict=True)]
+        return start + offset, values, ticks
+
+    def heard_at(self, feed: Feed) -> float | None:
+        """When its last sample arrived, in Unix seconds."""
+        self.settle()
+        return self._heard.item(feed.slot) or None
+
+    def forget_arrivals(self) -> None:
+        """The samples so far came from the journal, and not just now."""
+        self.settle()
+        self._heard[:] = 0
+
+
+def as_read(values: Floats, ticks: Integers, clock: int, options: Options) -> Floats:
+    """Some of a key's samples as a detector with those options reads them."""
+    if not len(values):
+        return values
+    stamps = _times.Timestamps(clock, ticks) if clock else None
+    # These need a time for each sample, and have no bearing on how one is read.
+    return readings.as_read(values, stamps, options._replace(silence=math.inf, held=False, period_seconds=0.0))
+
+
+def known_ticks(values: Floats, ticks: Integers, clock: int) -> Integers:
+    """With no time where there is no value, since a ring's ticks mean nothing there."""
+    missing = np.isnan(values).all(axis=1) if values.ndim > 1 else np.isnan(values)
+    return np.where(missing, np.float64("nan").view(np.int64) if clock == _times.FLOAT else _times.NO_TIME, ticks)
+
+
+def times_as_sent(ticks: Integers, clock: int) -> list[object]:
+    if clock == unix_seconds.CLOCK:
+        clock, ticks = _times.FLOAT, unix_seconds.as_seconds(ticks).view(np.int64)
+    return _times.for_json(ticks, clock)

@@ -13,7 +13,7 @@ _MOST_ROWS = 200
 _MOST_FRESH_KEYS = 64
 
 
-class History:
+class LatestResults:
     """The keys that have results share `nbytes` equally, but each keeps its latest whatever that takes."""
 
     def __init__(self, nbytes: int) -> None:
