@@ -11,7 +11,7 @@ from streamtv._text import printable
 from streamtv.alarms.notify.channel import Report
 
 # Chat services take 2,000 characters or more, of which escapes use some.
-LONGEST_BODY = 1500
+LONGEST_BODY = 1200
 _LONGEST_NAME = 100
 _ROOM_FOR_THE_REST = len("\nand 100,000 more sensors")
 _MOST_LINES_A_SENSOR = 3
