@@ -6,6 +6,7 @@
 # Folders, files and tests, from tests/.
 SLOW = (
     # Each test starts processes, a broker or a browser.
+    "alarms/test_notify_serve.py",
     "batch/test_long_calls.py",
     "cli/test_changes.py",
     "cli/test_counted.py",

@@ -10,6 +10,9 @@ while the service runs and after a kill. Each service is forked from this proces
 
 When a silence is found depends on the clock, so that soak is judged by what must hold at any timing: the reports of
 each key are a silence and its end in turn, and after the last sample there is one more silence.
+
+Under the detector it also notifies a webhook that often fails, and keeps a history. Each confirmed report must be
+delivered, always in a message of the same id, and each report must be in `streamtv history` exactly once.
 """
 
 import argparse
@@ -18,6 +21,7 @@ import os
 import random
 import re
 import signal
+import subprocess
 import sys
 import tempfile
 import time
@@ -32,9 +36,11 @@ import numpy as np
 import zmq
 
 import streamtv
+import streamtv.alarms.notify.notifier
 import streamtv.cli.live.serving
 import streamtv.live.transports.zmq_source
 from streamtv.cli import main as command
+from tools.local_webhook import Hook
 
 Stream = streamtv.TVStream | streamtv.L0Stream | streamtv.Detector
 METHODS: dict[str, tuple[list[str], Callable[[], Stream]]] = {
@@ -46,6 +52,15 @@ _SILENCE = ["--method", "detect", "--kinds", "silent,recovered", "--silence", "0
 METHODS["silence"] = _SILENCE, streamtv.Detector
 KEYS, SAMPLES_A_MESSAGE, MOST_MESSAGES_A_RUN = 7, 10, 200
 _PATIENCE_SECONDS = 60
+_SETTINGS = """
+faults = false
+arrival_times = false
+
+[[notify]]
+webhook = "{url}"
+group = 0.005
+repeat = 0.05
+"""
 
 
 class Fault(Exception):
@@ -179,19 +194,59 @@ class Soak:
         return [[row[name] for name in names] for row in rows] == expected
 
 
-class SilenceSoak(Soak):
-    def _linger(self) -> None:
-        """At times about as long as it takes to find the silence, so that kills land on both sides of that."""
-        time.sleep(self._chance.choice([0, self._chance.uniform(0.1, 0.4)]))
+class AlarmSoak(Soak):
+    def __init__(self, method: str, folder: Path, kills: int, seed: int) -> None:
+        super().__init__(method, folder, kills, seed)
+        outages = random.Random(seed)
+        self._hook = Hook(lambda content: outages.choice([200, 200, 200, 503]))
+        (folder / "settings.toml").write_text(_SETTINGS.format(url=self._hook.url))
+        self._flags += ["--config", str(folder / "settings.toml")]
+
+    def check(self) -> None:
+        with self._hook:
+            self._hook.answer = lambda content: 200
+            super().check()
+        rows = self._rows()
+        # A message that came again counts once, so a report that is left twice was in two different ones.
+        messages = {message["id"]: message["reports"] for message in self._hook.taken}
+        delivered = [report for reports in messages.values() for report in reports]
+        _compare("the webhook", delivered, [row for row in rows if row["status"] == "confirmed"])
+        history = [sys.executable, "-m", "streamtv", "history", "--state", str(self._state)]
+        lines = subprocess.run(history, stdout=subprocess.PIPE, check=True).stdout.splitlines()
+        _compare("the history", list(map(json.loads, lines)), rows)
+        self.seen.update({"messages": len(messages), "sent again": len(self._hook.taken) - len(messages)})
 
     def _let_finish(self, n_messages: int) -> None:
         deadline = time.monotonic() + _PATIENCE_SECONDS / 2
         while time.monotonic() < deadline:
             with suppress(json.JSONDecodeError):
-                last_kinds = {row["key"]: row["kind"] for row in self._rows()}
-                if list(last_kinds.values()).count("silent") == min(n_messages, KEYS):
+                if self._is_finished(n_messages):
                     return
             time.sleep(0.05)
+
+    def _is_finished(self, n_messages: int) -> bool:
+        confirmed = _identities([row for row in self._rows() if row["status"] == "confirmed"])
+        return confirmed <= _identities(self._hook.reports())
+
+
+def _identities(reports: list[dict[str, Any]]) -> Counter[tuple[object, ...]]:
+    return Counter(tuple(report[name] for name in ("key", "id", "status", "reported_at")) for report in reports)
+
+
+def _compare(holder: str, held: list[dict[str, Any]], written: list[dict[str, Any]]) -> None:
+    has, wanted = _identities(held), _identities(written)
+    if has != wanted:
+        raise Fault(f"{holder} lacks {list(wanted - has)[:5]}, and has too many of {list(has - wanted)[:5]}")
+
+
+class SilenceSoak(AlarmSoak):
+    def _linger(self) -> None:
+        """At times about as long as it takes to find the silence, so that kills land on both sides of that."""
+        time.sleep(self._chance.choice([0, self._chance.uniform(0.1, 0.4)]))
+
+    def _is_finished(self, n_messages: int) -> bool:
+        last_kinds = {row["key"]: row["kind"] for row in self._rows()}
+        return list(last_kinds.values()).count("silent") == min(n_messages, KEYS) and super()._is_finished(n_messages)
 
     def _is_right(self, rows: list[dict[str, Any]], y: np.ndarray) -> bool:
         lasts = sorted({row["position"] for row in rows if row["kind"] == "silent"} | {len(y) - 1})
@@ -208,7 +263,9 @@ def main() -> int:
     for turn, method in enumerate(METHODS):
         kills = len(range(turn, args.kills, len(METHODS)))
         with tempfile.TemporaryDirectory() as folder:
-            soak = (SilenceSoak if method == "silence" else Soak)(method, Path(folder), kills, args.seed)
+            soak = {"detect": AlarmSoak, "silence": SilenceSoak}.get(method, Soak)(
+                method, Path(folder), kills, args.seed
+            )
             try:
                 for _ in range(kills):
                     soak.kill_once()
