@@ -11,7 +11,10 @@ SECTIONS = {
     "Finding changes": """
         docs/detect docs/events docs/faults docs/penalty docs/arrays docs/streams docs/frames docs/plots
     """,
-    "Live feeds": "docs/live docs/settings docs/mqtt docs/messages docs/protocol docs/operation docs/web docs/spark",
+    "Live feeds": """
+        docs/live docs/settings docs/mqtt docs/messages docs/protocol docs/notifications docs/operation docs/web
+        docs/spark
+    """,
     "More methods": "docs/models docs/losses docs/graphs docs/group",
     "Python reference": """
         docs/reference/index docs/reference/detection docs/reference/arrays docs/reference/streams
