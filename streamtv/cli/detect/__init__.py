@@ -8,6 +8,7 @@ raised within a few samples, and later confirmed or withdrawn.
 from __future__ import annotations
 
 import argparse
+import os
 from contextlib import ExitStack
 
 from streamtv._detection import DEFAULT_MAX_DELAY
@@ -109,7 +110,10 @@ def _run(args: argparse.Namespace) -> int:
 
 def _detect(args: argparse.Namespace, rules: SensorRules, interrupt: Interrupt, output: Output) -> int:
     """How many reports were written."""
-    with ExitStack() as stack, interrupt.installed():
+    with ExitStack() as stack:
+        # Nothing of a file is written before its end, so Ctrl-C has nothing to wait for.
+        if args.follow or not os.path.isfile(args.file):
+            stack.enter_context(interrupt.installed())
         # A verdict is due only at the end, and should not depend on how the rows came.
         source = Input(args, interrupt, stack, to_end=args.check or args.events)
         live = not (source.finite or args.check or args.events)
