@@ -25,7 +25,7 @@ SIZES = 3, 5, 8, 12
 
 def false_alarms(y: NDArray[np.float64]) -> float:
     """The share of the columns that end in a raised step up."""
-    return sum(change.status == "raised" for change in streamtv.detect(y, direction="up")) / y.shape[1]
+    return sum(change.status == "raised" for change in streamtv.detect(y, direction="up")) / len(y.T)
 
 
 def caught(y: NDArray[np.float64], rows: int, size: float) -> float:
@@ -33,7 +33,7 @@ def caught(y: NDArray[np.float64], rows: int, size: float) -> float:
     slower = y.copy()
     slower[-rows:] += size
     found = streamtv.detect(slower, direction="up")
-    return len({change.key for change in found if change.position >= len(y) - rows}) / y.shape[1]
+    return len({change.key for change in found if change.position >= len(y) - rows}) / len(y.T)
 
 
 def main() -> None:

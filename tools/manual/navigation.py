@@ -12,7 +12,8 @@ SECTIONS = {
         docs/detect docs/events docs/faults docs/penalty docs/arrays docs/streams docs/frames docs/plots
     """,
     "Live feeds": """
-        docs/live docs/settings docs/mqtt docs/messages docs/protocol docs/notifications docs/operation docs/web
+        docs/live docs/settings docs/mqtt docs/messages docs/protocol docs/notifications docs/history
+        docs/operation docs/web
         docs/spark
     """,
     "More methods": "docs/models docs/losses docs/graphs docs/group",
