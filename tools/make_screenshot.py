@@ -23,8 +23,10 @@ def main() -> None:
         try:
             assert demo.stderr is not None
             url = next(match[0] for line in demo.stderr if (match := re.search(r"http://\S+", line)))
-            page.open(f"{url}#key=boiler-3/fuel-flow", width=1200, height=700)
+            page.open(url, width=1200, height=700)
             time.sleep(_SECONDS)
+            page.click("#timeline a:has(.confirmed:is(.medium, .large))")
+            time.sleep(1)
             page.screenshot(FILE)
         finally:
             demo.terminate()

@@ -1,4 +1,4 @@
-"""Measures what `serve --http` costs intake, against `serve` without it. Exits with 1 if it misses a target.
+"""Measures what `serve --http` costs intake, and how fast its timeline answers. Exits with 1 if it misses a target.
 
     python -m tools.bench.web
 
@@ -12,16 +12,19 @@ import re
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from datetime import UTC, datetime
 from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
 import zmq
 
+from streamtv.alarms.history.database import FILE, Database, Limits
 from tools.bench.harness import Report, run_sections
 from tools.bench.live import ANY_PORT, END, KEYS
 from tools.bench.workloads import WORKLOADS
@@ -67,7 +70,9 @@ def _ask(port: int, path: str) -> float:
     began = time.perf_counter()
     with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
         connection.request("GET", path)
-        connection.getresponse().read()
+        response = connection.getresponse()
+        answer = response.read()
+        assert response.status == 200, answer
     return time.perf_counter() - began
 
 
@@ -150,5 +155,48 @@ def blocks(report: Report, repeats: int) -> None:
     _compare(report, repeats, flags, messages, 1500, lambda x: np.array(x, float).tobytes())
 
 
+def _store_reports(folder: Path, n_reports: int, n_keys: int) -> None:
+    """Over 90 days. The hard cases are a rare kind, a rare name, and many sensors whose changes are all old."""
+    random, now, n_changes = np.random.default_rng(0), time.time(), n_reports // 2
+    with closing(Database(folder / FILE)) as database:
+        for start in range(0, n_changes, 2000):
+            reports = []
+            for i in range(start, min(start + 2000, n_changes)):
+                key = f"{'retired' if i < n_changes // 20 else 'plant'}/s{random.integers(n_keys)}/temperature"
+                at = datetime.fromtimestamp(now - 90 * 86400 * (1 - i / n_changes), UTC).isoformat()
+                report = {"key": key, "kind": "step" if i % 5000 else "frozen", "id": i, "position": i, "time": at}
+                report |= {"before": 20.0, "after": 25.0, "score": random.uniform(1, 99), "reported_at": at}
+                report["text"] = "the level rose from 20.00 to 25.00 (+5.00)"
+                outcome = "confirmed" if i % 7 else "withdrawn"
+                reports += [json.dumps(report | {"status": status}) for status in ("raised", outcome)]
+            database.write(reports, [], Limits(1e9, 2**40))
+
+
+def timeline(report: Report, repeats: int) -> None:
+    month_ago = round(time.time()) - 30 * 86400
+    queries = {
+        "no filter": "",
+        "last day": f"since={month_ago + 29 * 86400}",
+        "an old day": f"since={month_ago}&until={month_ago + 86400}",
+        "common kind": "kind=step",
+        "rare kind": "kind=frozen",
+        "every name": "search=temperature",
+        "some names": "search=s12",
+        "one name": "search=plant/s7/",
+        "no name": "search=nothing",
+        "old names": "search=retired",
+        "all filters": f"search=temperature&kind=frozen&since={month_ago}",
+    }
+    for n_keys in (20, KEYS):
+        with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+            _store_reports(Path(folder), 10**6, n_keys)
+            size = (Path(folder) / FILE).stat().st_size
+            report.heading(f"the timeline, with 10^6 reports of {n_keys:,} sensors in {size >> 20} MiB")
+            served = Served(stack, ["--method", "detect", "--state", folder, "--history-size", "4096", "--http", "0"])
+            for name, query in queries.items():
+                seconds = min(_ask(served.port, f"/api/timeline?{query}") for _ in range(repeats))
+                report.figure(name, seconds, query, at_most=0.2, unit=" s")
+
+
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [tv, l0, blocks]))
+    sys.exit(run_sections(__doc__, [tv, l0, blocks, timeline]))

@@ -40,7 +40,7 @@ CREATE TABLE changes (
 CREATE TABLE samples (
     change INTEGER PRIMARY KEY, start INTEGER NOT NULL, stop INTEGER NOT NULL, reading TEXT NOT NULL,
     clock INTEGER NOT NULL, readings BLOB NOT NULL, times BLOB);
-CREATE INDEX by_sensor ON changes (sensor, id);
+CREATE INDEX by_sensor ON changes (sensor, id, happened, status, kind);
 CREATE INDEX by_time ON changes (happened, change, sensor, status);
 CREATE INDEX by_kind ON changes (kind, happened, change, sensor, status);
 CREATE TRIGGER report_added AFTER INSERT ON reports BEGIN

@@ -17,7 +17,7 @@ from streamtv.live.feed_streams import Row
 # Of the changes that one answer covers. A larger group goes on in the next.
 MOST_CHANGES = 5000
 # If the sensors that a search finds have fewer changes than this, it is quicker to sort those than to pass the others.
-_FEW_CHANGES = 10_000
+_FEW_CHANGES = 80_000
 # Two sensors can tell of one event this many of their samples apart, within these limits.
 _SAMPLES_APART, _LEAST_APART_MS, _MOST_APART_MS = 2, 2000, 300_000
 
@@ -44,23 +44,28 @@ def _rows(connection: sqlite3.Connection, columns: str, query: str, values: Sequ
     return list(orjson.loads(text))
 
 
-def _sensors(wanted: Filter) -> tuple[str, list[object]]:
-    """The condition on the table of sensors, which is empty if all will do."""
+def _sensors(connection: sqlite3.Connection, wanted: Filter) -> str | None:
+    """The numbers of those that are wanted, as a JSON array. None if all are."""
     tests = [("instr(search, ?)", word) for word in dict.fromkeys(wanted.search.casefold().split())]
     tests += [("key = ?", wanted.key)] if wanted.key is not None else []
-    return " AND ".join(test for test, _ in tests), [value for _, value in tests]
+    if not tests:
+        return None
+    query = f"""SELECT json_group_array(sensor), count(*) = (SELECT count(*) FROM sensors)
+        FROM sensors WHERE {" AND ".join(test for test, _ in tests)}"""
+    numbers, is_all = connection.execute(query, [value for _, value in tests]).fetchone()
+    return None if is_all else str(numbers)
 
 
 def query(connection: sqlite3.Connection, wanted: Filter) -> tuple[str, list[object]]:
     """It names its index, since SQLite cannot know how many changes a search will find."""
-    index, (condition, values) = "by_kind" if wanted.kind else "by_time", _sensors(wanted)
-    tests = ["status != 'withdrawn'"] * (not wanted.withdrawn)
-    if condition:
-        count = f"""SELECT count(*) FROM (
-            SELECT 1 FROM sensors CROSS JOIN changes USING (sensor) WHERE {condition} LIMIT ?)"""
-        if connection.execute(count, [*values, _FEW_CHANGES]).fetchone()[0] < _FEW_CHANGES:
+    index, tests = "by_kind" if wanted.kind else "by_time", ["status != 'withdrawn'"] * (not wanted.withdrawn)
+    values: list[object] = []
+    if sensors := _sensors(connection, wanted):
+        count = "SELECT count(*) FROM (SELECT 1 FROM json_each(?) CROSS JOIN changes ON sensor = value LIMIT ?)"
+        if connection.execute(count, [sensors, _FEW_CHANGES]).fetchone()[0] < _FEW_CHANGES:
             index = "by_sensor"
-        tests.append(f"sensor IN (SELECT sensor FROM sensors WHERE {condition})")
+        tests.insert(0, "sensor IN (SELECT value FROM json_each(?))")
+        values.append(sensors)
     until = min(end for end in (wanted.until, *(wanted.before or ())[:1], 2**62) if end is not None)
     for test, value in (("kind = ?", wanted.kind), ("happened >= ?", wanted.since), ("happened <= ?", until)):
         if value is not None:
@@ -70,7 +75,9 @@ def query(connection: sqlite3.Connection, wanted: Filter) -> tuple[str, list[obj
         tests.append("(happened < ? OR change < ?)")
         values += wanted.before
     where, order = " AND ".join(tests), "happened DESC, change DESC"
-    return f"SELECT * FROM changes INDEXED BY {index} WHERE {where} ORDER BY {order} LIMIT {MOST_CHANGES + 1}", values
+    # Each index has all the columns that this needs, so only the rows that it finds are read.
+    found = f"SELECT change FROM changes INDEXED BY {index} WHERE {where} ORDER BY {order} LIMIT {MOST_CHANGES + 1}"
+    return f"SELECT * FROM changes WHERE change IN ({found})", values
 
 
 def _together(found: list[_Found]) -> Iterator[list[_Found]]:

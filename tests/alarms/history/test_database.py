@@ -95,11 +95,11 @@ def test_slow_sensors_are_together_within_two_samples_and_the_strongest_is_first
 )
 def test_no_filter_sorts_all_changes(database, monkeypatch, wanted):
     monkeypatch.setattr(timeline, "_FEW_CHANGES", 1)
-    database.write([report()], [], ROOMY)
+    database.write([report("a"), report("b")], [], ROOMY)
     with database.reading() as connection:
         query, values = timeline.query(connection, Filter(**wanted))
         plan = " ".join(row[3] for row in connection.execute(f"EXPLAIN QUERY PLAN {query}", values))
-    assert "SEARCH changes USING INDEX" in plan and "TEMP B-TREE" not in plan
+    assert "SEARCH changes USING COVERING INDEX" in plan and "TEMP B-TREE" not in plan
 
 
 def test_the_file_stops_growing_and_shrinks_to_a_lower_limit(database):
