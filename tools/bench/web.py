@@ -164,7 +164,8 @@ def _store_reports(folder: Path, n_reports: int, n_keys: int) -> None:
             for i in range(start, min(start + 2000, n_changes)):
                 key = f"{'retired' if i < n_changes // 20 else 'plant'}/s{random.integers(n_keys)}/temperature"
                 at = datetime.fromtimestamp(now - 90 * 86400 * (1 - i / n_changes), UTC).isoformat()
-                report = {"key": key, "kind": "step" if i % 5000 else "frozen", "id": i, "position": i, "time": at}
+                kind = "step" if i % 5000 else "frozen"
+                report: dict[str, object] = {"key": key, "kind": kind, "id": i, "position": i, "time": at}
                 report |= {"before": 20.0, "after": 25.0, "score": random.uniform(1, 99), "reported_at": at}
                 report["text"] = "the level rose from 20.00 to 25.00 (+5.00)"
                 outcome = "confirmed" if i % 7 else "withdrawn"

@@ -13,7 +13,7 @@ SECTIONS = {
     """,
     "Live feeds": """
         docs/live docs/settings docs/mqtt docs/messages docs/protocol docs/notifications docs/history
-        docs/operation docs/web
+        docs/operation docs/web docs/history
         docs/spark
     """,
     "More methods": "docs/models docs/losses docs/graphs docs/group",

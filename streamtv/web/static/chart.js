@@ -106,7 +106,7 @@ export function draw(svg, { recent, segments, changes, silentFor, absent }, chan
     parts.push(path("grid", `M${left} ${y(level)}h${across}`));
     parts.push(shape("text", { x: left - 8, y: y(level) + 4, "text-anchor": "end" }, label));
   }
-  for (const [share, label] of axis.marks(Math.max(Math.round(across / LABEL_SPACING), 3))) {
+  for (const [share, label] of axis.marks(Math.max(Math.round(across / LABEL_SPACING), 4))) {
     const at = left + share * across, half = (label.length * LETTER_WIDTH) / 2;
     if (at + half > width || at < half) continue;
     parts.push(path("grid", `M${at} ${TOP}V${bottom + 4}`));
