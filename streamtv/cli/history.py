@@ -13,8 +13,8 @@ from typing import Any
 from streamtv import StreamTVError
 from streamtv._detection import seconds_in
 from streamtv._text import printable, quoted
-from streamtv.alarms.patterns import Pattern
 from streamtv.cli.messages import say
+from streamtv.live.patterns import Pattern
 from streamtv.output import words
 from streamtv.output.descriptor import Output
 from streamtv.output.writers import CsvWriter

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamtv.alarms.patterns import Pattern
 from streamtv.alarms.toml_file import SettingsError, read
+from streamtv.live.patterns import Pattern
 
 TEXT = 'state = "here"\n\n[[notify]]\ngroup = "5s"\n\n[[notify]]\n# a comment\nrepaet = 3\ngroup = "secret"\n'
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from streamtv._errors import StateError
 from streamtv.alarms.history.database import Database
-from streamtv.alarms.patterns import Pattern, any_matches
+from streamtv.live.patterns import Pattern, any_matches
 
 _AT_ONCE = 5000
 

@@ -12,8 +12,8 @@ from streamtv.alarms.notify.alertmanager import Alertmanager, AlertOutbox
 from streamtv.alarms.notify.channel import Channel, Report
 from streamtv.alarms.notify.outbox import Outbox, Pace
 from streamtv.alarms.notify.webhook import Webhook
-from streamtv.alarms.patterns import Pattern, any_matches
 from streamtv.alarms.toml_file import Block
+from streamtv.live.patterns import Pattern, any_matches
 
 _ADDRESSES = ("url", "url_env", "webhook", "alertmanager")
 SETTINGS = (*_ADDRESSES, "match", "on", "group", "repeat")
