@@ -158,10 +158,22 @@ static stv_node *counterpart(stv_detector *self, int lane, const stv_episode *ep
 
 static double least_age(const stv_detector *self) { return self->hindsight ? STV_HINDSIGHT : STV_CONFIRM_AFTER; }
 
+/* A gradual change is otherwise confirmed only once it has run its course, which for a warming freezer is too late. */
+static bool is_far_past_min_change(const stv_detector *self, const stv_episode *episode) {
+    const stv_detector_settings *settings = &self->settings;
+    const stv_belief *before = &episode->first->before;
+    const double least = stv_max(settings->min_change, settings->min_share * fabs(before->level));
+    if (self->hindsight || !(least > 0) || !episode->real || !episode->lasting || stv_profile_of(self)) return false;
+    const double moved =
+        stv_min(fabs(stv_leader_level(self) - before->level), fabs(self->readings.last - before->level));
+    return episode->gradual && stv_age(self, &episode->first->at) >= STV_CONFIRM_AFTER &&
+           moved >= stv_max(2 * least, 2 * STV_SPIKE_HEIGHT * before->deviation * self->beam.unit);
+}
+
 static bool is_sure(stv_detector *self, const stv_episode *episode, int n_later) {
     const double age = stv_age(self, &episode->last->at);
     if (self->beam.lanes->rows[OUTLIER_RUN][self->beam.leader] > 0.5f && !n_later) return false;
-    if (n_later >= STV_NODES / 3) return true;
+    if (n_later >= STV_NODES / 3 || is_far_past_min_change(self, episode)) return true;
     if (!episode->over || !episode->lasting ||
         age < least_age(self) * (self->hindsight && episode->finding.score < STV_CONFIRM_MARGIN ? 5 : 1))
         return false;

@@ -178,3 +178,19 @@ def test_held_readings_that_last_a_moment_are_a_spike():
     y, gaps = 20 + noise(300) / 10, np.full(300, 600.0)
     y[200:208], gaps[201:209] = 0, 0.1
     assert_changes(confirmed(y, np.cumsum(gaps), held=True), [("spike", 200)], within=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("warming", "within"),
+    [
+        (38 * (1 - np.exp(-np.arange(400) / 24)), 30),
+        (38 * (1 - np.exp(-np.arange(400) / 96)), 35),
+        (np.arange(400) / 12, 70),
+    ],
+    ids=["fast", "slow", "steady"],
+)
+def test_a_gradual_rise_far_past_min_change_is_confirmed_while_it_goes_on(warming, within, seed):
+    y = -18 + np.append(np.zeros(200), warming) + noise(600, seed) / 5
+    found = confirmed(y, direction="up", min_change=2)
+    assert abs(found[0].position - 200) <= 15 and found[0].seen <= 200 + within and len(found) <= 2
