@@ -64,6 +64,8 @@ typedef struct {
     int32_t newest;     /* the node of the optimum so far */
     bool open_above;    /* the values above the last piece are pruned */
     bool pinned;        /* a row stands in for dropped ones, so nothing may become final */
+    /* NULL except inside `add_block`; see plane_block.h. */
+    struct stv_deferred *deferred;
 } stv_layer;
 
 typedef struct stv_l0 stv_l0;

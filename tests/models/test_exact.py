@@ -65,6 +65,22 @@ def test_the_best_start_survives_for_any_faint_change_to_come(model, seed):
 
 
 @models
+@pytest.mark.parametrize("seed", range(8))
+def test_the_best_start_survives_with_weights_and_gaps(model, seed):
+    """The same where the nearest rivals differ in weight and distance. A short `min_size` leaves many of them."""
+    rng, n = np.random.default_rng(seed), 400
+    y, weights = rng.normal(size=n), rng.choice([0.25, 1, 4], n)
+    y = np.round(y) if seed % 2 else y
+    weights[rng.random(n) < 0.2 * (seed > 3)] = 0
+    for stop in range(n, 60, -40):
+        options = {"weights": weights[:stop], "min_size": 8}
+        judge = Problem(y[:stop], loss=COSTS[model], **options)
+        best = min(judge.cost(0, start) + judge.cost(start, judge.n) for start in range(8, judge.n - 7))
+        found = streamtv.segment(y[:stop], n_changes=1, model=model, **options)
+        assert judge.loss_of(found.changes) == pytest.approx(best, rel=1e-10)
+
+
+@models
 def test_a_long_quiet_signal_is_exact_in_a_small_state(model):
     stream, sizes = streamtv.L0Stream(25, model=model), []
     for block in np.random.default_rng(0).normal(size=(20, 5000)):

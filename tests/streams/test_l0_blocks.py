@@ -62,6 +62,19 @@ def test_one_channel_with_any_options(seed):
     assert_blocks_are_as_single_steps(rng, y, weights, float(rng.choice([2, 6, 14, 60])), **options)
 
 
+@pytest.mark.parametrize(("model", "cost"), [("line", partition.line), ("spread:0.05", partition.gaussian(0.05))])
+@pytest.mark.parametrize("seed", range(24))
+def test_the_models_with_two_parameters(model, cost, seed):
+    rng, n = np.random.default_rng(seed), 1200
+    y, weights = draw_signal(rng, n)[:, 0], draw_weights(rng, n)
+    y[rng.random(n) < rng.choice([0, 0.002])] = rng.choice([25, 1e3])
+    size, lam = int(rng.choice([1, 3, 5, 20])), float(rng.choice([4, 9, 25]))
+    limits = {"max_candidates": rng.choice([None, 512, 40]), "max_delay": rng.choice([None, None, None, 150])}
+    assert_blocks_are_as_single_steps(rng, y, weights, lam, model=model, min_size=size, **limits)
+    y, options = y[:400], {"weights": part(weights, slice(400)), "min_size": size}
+    partition.assert_best_partition(y, segment(y, lam, model=model, **options), lam, loss=cost, **options)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_min_size_across_frequent_changes_and_glitches(seed):
     rng, n = np.random.default_rng(seed), 1500

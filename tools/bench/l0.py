@@ -103,6 +103,24 @@ def models(report: Report, repeats: int) -> None:
             report.fail(f"{model} is inexact on {name}")
 
 
+def _streamed(blocks: list[np.ndarray], model: str) -> None:
+    stream = streamtv.L0Stream(25.0, model=model)
+    for block in blocks:
+        stream.extend(block)
+
+
+def model_streams(report: Report, repeats: int) -> None:
+    report.heading('a stream of steps at lam = 25, in blocks of 10^4: processor time over that under "mean"')
+    n = 200_000
+    for length in (100, 1000, 10_000):
+        blocks = np.split(steps(np.random.default_rng(0), n, length), n // 10**4)
+        jobs = {model: partial(_streamed, blocks, model) for model in ("mean", "line", "spread")}
+        best = race(jobs, repeats, time.process_time)
+        for model in ("line", "spread"):
+            detail = f"{_ns(best[model], n)} against {_ns(best['mean'], n)}"
+            report.figure(f"{model}-{length}", best[model] / best["mean"], detail, at_most=40)
+
+
 def _waits(size: float, seed: int, length: int) -> tuple[float, float]:
     """Samples until a change is provisional within 10% of a segment of its place, and until it is final."""
     y = np.random.default_rng(seed).standard_normal(3 * length)
@@ -142,4 +160,4 @@ def marked(report: Report, repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [speed, count, ramp, state, models, marked, delay]))
+    sys.exit(run_sections(__doc__, [speed, count, ramp, state, models, model_streams, marked, delay]))

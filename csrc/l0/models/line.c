@@ -64,6 +64,13 @@ static void fit(const summary *samples, double *values) {
     memcpy(values + ORIGIN, &samples->origin, sizeof samples->origin);
 }
 
+static summary with_fit(const double *values) {
+    return (summary){.moment = {.level = values[MEAN]},
+                     .origin = stv_max_int(stv_bits(values[ORIGIN]), 0),
+                     .centre = values[CENTRE],
+                     .slope = values[SLOPE]};
+}
+
 static void describe(const stv_l0 *l0, const double *values, stv_segment *segment) {
     (void)l0;
     const int64_t origin = stv_max_int(stv_bits(values[ORIGIN]), 0);
@@ -79,23 +86,34 @@ typedef struct {
     double height_unit, slope_unit;
 } probe;
 
-static bool box_for(const summary *own, double room, stv_point *box) {
-    const double radius = sqrt(2 * room);
-    box[0] = (stv_point){-radius, -radius};
-    box[1] = (stv_point){radius, radius};
-    /* With all the weight at one position, the box has slopes at which a rounded centre would decide the test. */
+/* The probe at (0, 0). */
+typedef probe frame;
+
+STV_INLINE frame frame_of(const stv_l0 *l0, const summary *own) {
+    (void)l0;
+    return (frame){*own, 1 / sqrt(own->moment.weight), 1 / sqrt(own->inertia)};
+}
+
+/* With all the weight at one position, there are slopes at which a rounded centre would decide the test. */
+STV_INLINE bool can_be_tested(const summary *own, double room) {
+    (void)room;
     return own->inertia > (STV_UNEVEN ? own->moment.weight / STV_USUAL_FACTOR : 0);
 }
 
-static stv_point point_of(const stv_l0 *l0, const summary *own, const summary *other) {
-    (void)l0;
-    const double height = stv_gap_between(&own->moment, &other->moment) - other->slope * distance(own, other);
-    return (stv_point){height * sqrt(own->moment.weight), (other->slope - own->slope) * sqrt(own->inertia)};
+static void set_box(const summary *own, double room, stv_polygon *box) {
+    (void)own;
+    const double radius = sqrt(2 * room);
+    stv_set_box(box, (stv_point){-radius, -radius}, (stv_point){radius, radius});
 }
 
-STV_INLINE probe probe_at(const stv_l0 *l0, const summary *own, stv_point point) {
-    (void)l0;
-    probe at = {*own, 1 / sqrt(own->moment.weight), 1 / sqrt(own->inertia)};
+STV_INLINE stv_point point_of(const frame *own, const summary *other) {
+    const double height =
+        stv_gap_between(&own->line.moment, &other->moment) - other->slope * distance(&own->line, other);
+    return (stv_point){height / own->height_unit, (other->slope - own->line.slope) / own->slope_unit};
+}
+
+STV_INLINE probe probe_at(const frame *own, stv_point point) {
+    probe at = *own;
     at.line.moment.mean += point.x * at.height_unit;
     at.line.slope += point.y * at.slope_unit;
     return at;
@@ -115,6 +133,34 @@ STV_INLINE stv_point gradient(const summary *samples, const probe *at) {
     const double lift = samples->moment.weight * height_over(samples, at), turn = at->line.slope - samples->slope;
     return (stv_point){lift * at->height_unit,
                        (lift * distance(&at->line, samples) + samples->inertia * turn) * at->slope_unit};
+}
+
+/* The curvature that `more` has beyond the frame's own samples, as weight * (x + lever * y)^2 + rest * y^2. The first
+ * term is the line's height at the centre of the further samples. While those are few, the second is tiny. */
+typedef struct {
+    double weight, lever, rest;
+} curvature;
+
+STV_INLINE curvature curvature_beyond(const frame *own, const summary *more) {
+    const double ratio = more->moment.weight * (own->height_unit * own->height_unit);
+    /* Rounding must not leave the further samples without weight, and a little more only loosens the bound. */
+    const double own_part = stv_min(ratio, 1) - 0x1p-40, weight = ratio - own_part;
+    const double apart = distance(&own->line, more) * (own->slope_unit / own->height_unit),
+                 lever = apart * (ratio / weight);
+    return (curvature){weight, lever,
+                       more->inertia * (own->slope_unit * own->slope_unit) - 1 - own_part * apart * lever};
+}
+
+STV_INLINE double extra_curvature(const frame *own, const summary *more) { return curvature_beyond(own, more).rest; }
+
+/* The chords run from the point to the least and to the greatest of those heights within `room`. */
+STV_INLINE bool add_chords(const frame *own, const summary *more, stv_point point, double room, stv_point *slopes) {
+    const curvature extra = curvature_beyond(own, more);
+    const double height = point.x + extra.lever * point.y, reach = sqrt(2 * room * (1 + extra.lever * extra.lever));
+    const double down = 0.5 * extra.weight * (-reach - height), up = 0.5 * extra.weight * (reach - height);
+    slopes[1] = (stv_point){slopes[0].x + up, slopes[0].y + up * extra.lever};
+    slopes[0] = (stv_point){slopes[0].x + down, slopes[0].y + down * extra.lever};
+    return true;
 }
 
 #include "plane_pruning.h"
@@ -167,6 +213,7 @@ const stv_l0_model STV_MODEL(LINE) = {
     .find_best = find_best,
     .prune = prune,
     .thin = thin,
+    .add_block = add_block,
     .save_summary = save_sample,
     .load_summary = load_sample,
     .save_row = save_row,

@@ -49,6 +49,10 @@ static void fit(const summary *samples, double *values) {
     values[1] = samples->moment.weight > 0 ? samples->variance : NAN;
 }
 
+static summary with_fit(const double *values) {
+    return (summary){.moment = {.level = values[0]}, .variance = values[1]};
+}
+
 static void describe(const stv_l0 *l0, const double *values, stv_segment *segment) {
     stv_describe_means(l0, values, segment);
     stv_levels(segment)[2] = sqrt(values[1]);
@@ -65,24 +69,25 @@ typedef struct {
     double log_ratio;
 } probe;
 
-static bool box_for(const summary *own, double room, stv_point *box) {
+/* The probe at that summary's fit. */
+typedef probe frame;
+
+STV_INLINE frame frame_of(const stv_l0 *l0, const summary *own) {
+    return (frame){own->moment, least_variance(l0), 1 / sqrt(own->variance + least_variance(l0)), 0, 1, own->log_ratio};
+}
+
+STV_INLINE bool can_be_tested(const summary *own, double room) { return 2 * room < WIDEST_BOX * own->moment.weight; }
+
+static void set_box(const summary *own, double room, stv_polygon *box) {
     /* The points have x - 1 - ln x + y^2 / x within `excess`. */
     const double excess = 2 * room / own->moment.weight, root = sqrt(2 * excess), most = 1 + excess + root;
-    box[0] = (stv_point){stv_max(1 - root, exp(-1 - excess)), -sqrt(excess * most)};
-    box[1] = (stv_point){most, -box[0].y};
-    return excess < WIDEST_BOX;
+    const double widest = sqrt(excess * most);
+    stv_set_box(box, (stv_point){stv_max(1 - root, exp(-1 - excess)), -widest}, (stv_point){most, widest});
 }
 
-static stv_point point_of(const stv_l0 *l0, const summary *own, const summary *other) {
-    const double variance = own->variance + least_variance(l0),
-                 precision = variance / (other->variance + least_variance(l0));
-    return (stv_point){precision, precision * stv_gap_between(&own->moment, &other->moment) / sqrt(variance)};
-}
-
-STV_INLINE probe probe_at(const stv_l0 *l0, const summary *own, stv_point point) {
-    return (probe){
-        own->moment, least_variance(l0),           1 / sqrt(own->variance + least_variance(l0)), point.y / point.x,
-        point.x,     own->log_ratio - log(point.x)};
+STV_INLINE probe probe_at(const frame *own, stv_point point) {
+    return (probe){own->moment, own->least_variance,          own->unit, point.y / point.x,
+                   point.x,     own->log_ratio - log(point.x)};
 }
 
 STV_INLINE double standard_mean(const summary *samples, const probe *at) {
@@ -91,6 +96,11 @@ STV_INLINE double standard_mean(const summary *samples, const probe *at) {
 
 STV_INLINE double standard_variance(const summary *samples, const probe *at) {
     return (samples->variance + at->least_variance) * at->unit * at->unit;
+}
+
+STV_INLINE stv_point point_of(const frame *own, const summary *other) {
+    const double precision = 1 / standard_variance(other, own);
+    return (stv_point){precision, precision * standard_mean(other, own)};
 }
 
 STV_INLINE double rise(const summary *samples, const probe *at) {
@@ -103,6 +113,17 @@ STV_INLINE stv_point gradient(const summary *samples, const probe *at) {
     const double mean = standard_mean(samples, at), miss = mean - at->mean, weight = samples->moment.weight;
     return (stv_point){0.5 * weight * (standard_variance(samples, at) + miss * (mean + at->mean) - 1 / at->precision),
                        -weight * miss};
+}
+
+/* All but a linear part of the loss is one function times the weight. */
+STV_INLINE double extra_curvature(const frame *own, const summary *more) {
+    return more->moment.weight * (1 / own->moment.weight) - 1;
+}
+
+/* So no curvature is left for chords. */
+STV_INLINE bool add_chords(const frame *own, const summary *more, stv_point point, double room, stv_point *slopes) {
+    (void)own, (void)more, (void)point, (void)room, (void)slopes;
+    return false;
 }
 
 #include "plane_pruning.h"
@@ -147,6 +168,7 @@ const stv_l0_model STV_MODEL(SPREAD) = {
     .find_best = find_best,
     .prune = prune,
     .thin = thin,
+    .add_block = add_block,
     .set_parameter = set_floor,
     .save_summary = stv_save_moment,
     .load_summary = load_sample,
