@@ -5,17 +5,25 @@
 #define HEAD_START 0.04
 
 typedef struct {
-    const stv_l0 *l0;
+    stv_l0 *l0;
     stv_l0_effort *effort;
     const stv_watch *watch;
     bool given_up;
 } attempt;
+
+/* New candidates inherit a discount, so once all have one the pass can no longer end exact. */
+static bool all_discounted(const stv_layer *layer) {
+    for (int64_t i = 0; i < layer->rows.count; i++)
+        if (!((const stv_candidate *)stv_row(&layer->rows, i))->discounted) return false;
+    return layer->rows.count > 0;
+}
 
 static bool goes_on(void *context, double done) {
     attempt *self = context;
     stv_l0_effort *effort = self->effort;
     if (self->watch && !self->watch->report(self->watch->context, done)) return false;
     effort->work++;
+    if (self->l0->discounts && self->l0->penalised && all_discounted(self->l0->layers)) self->l0->exact = false;
     self->given_up = (effort->exact_only && !self->l0->exact) ||
                      (effort->most_work && (double)effort->work > (double)effort->most_work * (done + HEAD_START));
     return !self->given_up;

@@ -74,7 +74,9 @@ def test_bounds_never_rule_out_the_best_changes(seed, monkeypatch):
 @pytest.mark.parametrize("n_changes", [3, None])
 def test_bounds_leave_few_positions_on_a_random_walk(n_changes):
     y = np.random.default_rng(0).normal(size=(3000, 3)).cumsum(axis=0)
-    possible = branch_and_bound.possible_changes(Channels(y, None), np.full(3, 2e5), n_changes or -1, lambda done: None)
+    given = Channels(y, None), np.full(3, 2e5), n_changes or -1, lambda done: None
+    assert branch_and_bound.possible_changes(*given, lambda steps: False) is None
+    possible = branch_and_bound.possible_changes(*given, lambda steps: True)
     assert len(possible) < 600
     assert set(segment(y, 2e5, n_changes=n_changes, max_candidates=None).changes) <= set(possible)
 
@@ -106,8 +108,8 @@ def test_a_short_ramp_is_cut_evenly():
 
 @pytest.mark.parametrize(("channels", "n_changes"), [(1, None), (1, 2), (2, None), (2, 2)])
 def test_too_much_work_gives_a_warning_and_the_limited_result(channels, n_changes, monkeypatch):
-    monkeypatch.setattr(search, "_SPARE_WORK", 2)
-    monkeypatch.setattr(search, "_TIMES_THE_FIRST", 0)
+    monkeypatch.setattr(search, "_LEAST_BUDGET", 2)
+    monkeypatch.setattr(search, "_STEPS_A_VALUE", 0)
     monkeypatch.setattr(search, "_LEAST_BOUNDED", 10**6)
     y = np.linspace(0, [1] * channels, 20_000)
     with pytest.warns(InexactWarning, match="max_candidates=None") as caught:
@@ -117,18 +119,27 @@ def test_too_much_work_gives_a_warning_and_the_limited_result(channels, n_change
     assert list(found) == list(segment(y, 100, n_changes=n_changes, max_candidates=512))
 
 
-@pytest.mark.parametrize("direction", [1, -1])
-def test_a_long_monotone_signal_gets_no_spare_work_but_a_noisy_trend_does(direction, monkeypatch):
-    monkeypatch.setattr(search, "_LONG_FIRST_PASS", 0)
-    monkeypatch.setattr(search, "_TIMES_THE_FIRST", 0)
-    monkeypatch.setattr(search, "_LEAST_BOUNDED", 10**6)
-    y = direction * np.linspace(0, 1, 6000)
-    y[100] = np.nan
-    with pytest.warns(InexactWarning):
-        assert not segment(y, 10).exact.all()
-    y += np.random.default_rng(0).normal(0, 1e-4, len(y))
-    assert not segment(y, 10, max_candidates=512).exact.all()
-    assert segment(y, 10).exact.all()
+def test_all_further_passes_share_one_budget(monkeypatch):
+    works, original = [], search.attempt
+
+    def counted(*given):
+        result = original(*given)
+        works.append(result[1])
+        return result
+
+    monkeypatch.setattr(search, "attempt", counted)
+    monkeypatch.setattr(search, "_LEAST_BUDGET", 0)
+    monkeypatch.setattr(search, "_STEPS_A_VALUE", 100)
+    y = np.linspace(0, 1, 100_000)
+    with pytest.warns(InexactWarning, match="max_candidates=None"):
+        segment(y, 11)
+    assert 0 < sum(works[1:]) <= 100 * len(y) // 2**20 + 1
+
+
+def test_no_work_goes_to_bounds_when_noise_outweighs_the_penalty():
+    signal, asked = Channels(np.random.default_rng(0).normal(size=(12_000, 64)), None), []
+    assert branch_and_bound.possible_changes(signal, np.array([83.0]), -1, lambda done: None, asked.append) is None
+    assert not asked
 
 
 def test_a_long_segment_under_a_low_cap_is_exact_or_else_the_limited_result(monkeypatch):
@@ -136,8 +147,8 @@ def test_a_long_segment_under_a_low_cap_is_exact_or_else_the_limited_result(monk
     limited = segment(y, 14, loss="biweight:1", max_candidates=512)
     assert not limited.exact.all()
     assert segment(y, 14, loss="biweight:1") == segment(y, 14, loss="biweight:1", max_candidates=None)
-    monkeypatch.setattr(search, "_SPARE_WORK", 0)
-    monkeypatch.setattr(search, "_TIMES_THE_FIRST", 0)
+    monkeypatch.setattr(search, "_LEAST_BUDGET", 0)
+    monkeypatch.setattr(search, "_STEPS_A_VALUE", 0)
     with pytest.warns(InexactWarning):
         assert segment(y, 14, loss="biweight:1") == limited
 

@@ -6,6 +6,8 @@ python -m tools.bench.realistic_l0 --section options keys
 
 import math
 import sys
+import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -13,7 +15,7 @@ from itertools import product
 
 import numpy as np
 
-from streamtv import KeyedStreams, L0Stream, TVStream, segment
+from streamtv import InexactWarning, KeyedStreams, L0Stream, TVStream, segment
 from tools.bench.harness import Report, race, run_sections
 from tools.bench.workloads import Signal, noise, steps
 
@@ -53,9 +55,9 @@ def options(report: Report, repeats: int) -> None:
 
 
 def channels(report: Report, repeats: int) -> None:
-    n = 10_000
+    n = 12_000
     report.heading('channels x steps every: speed over ruptures\' KernelCPD("linear"), with the same changes')
-    for count, length in product((8, 64), LENGTHS):
+    for count, length in product((8, 64), (3000, 1200, 900, 400, 100)):
         rng = np.random.default_rng(0)
         y, lam = np.column_stack([steps(rng, n, length) for _ in range(count)]), count + 2 * math.log(n)
         # Its cost has no factor 1/2.
@@ -120,5 +122,25 @@ def losses(report: Report, repeats: int) -> None:
         _compare(report, loss, (fit, partial(fit, 10)), len(y), min(repeats, 2), 1.25)
 
 
+def cliffs(report: Report, repeats: int) -> None:
+    report.heading("signals that keep many candidates: processor time for ten times the samples")
+
+    def ramp(n: int) -> Job:
+        return partial(segment, np.linspace(0, 1, n), math.log(n))
+
+    def walk(n: int) -> Job:
+        return partial(segment, noise(np.random.default_rng(0), n).cumsum(), loss="biweight")
+
+    def rare(n: int) -> Job:
+        return partial(segment, (np.random.default_rng(0).random(n) < 0.002).astype(float), model="line")
+
+    cases = ("ramp", ramp, 20_000), ("biweight walk", walk, 5000), ("line, rare 1s", rare, 5000)
+    for label, job, n in cases:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InexactWarning)
+            short, long = race({"short": job(n), "long": job(10 * n)}, min(repeats, 2), time.process_time).values()
+        report.figure(label, long / short, f"{short:.2f} s at {n:,} and {long:.2f} s at {10 * n:,}", at_most=15)
+
+
 if __name__ == "__main__":
-    sys.exit(run_sections(__doc__, [options, channels, counts, keys, losses]))
+    sys.exit(run_sections(__doc__, [options, channels, counts, keys, losses, cliffs]))

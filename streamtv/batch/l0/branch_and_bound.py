@@ -7,6 +7,8 @@ This works best where pruning in the recursion works worst: when drift or steps,
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +22,7 @@ _FIRST_CELLS = 128
 _MOST_CELLS = 1024
 _FEW_POSITIONS = 512
 _WIDEST_WEIGHTS = 1e12
+_SAMPLED_CELLS = 16
 
 
 class _Losses:
@@ -84,24 +87,43 @@ def _penalised_bounds(heads: Floats, inner: Floats, tails: Floats, price: float)
     return before + price + after, np.array(path)
 
 
-def possible_changes(signal: Channels, lams: Floats, n_changes: int, report: Report) -> Positions | None:
+def _noise_outweighs_penalty(signal: Channels, rows: Positions, weights: Floats, lams: Floats) -> bool:
+    """Whether leaving out even a narrow cell usually saves more than a change costs. Then no bound rules it out."""
+    # With channels the rounds that have many cells cost more than a pass, so wider cells must already be ruled out.
+    width = len(rows) // (2 * (_MOST_CELLS if signal.channels == 1 else _FIRST_CELLS))
+    if width < 2:
+        return False
+    cells = np.linspace(0, len(rows) - width, _SAMPLED_CELLS).astype(np.int64)[:, None] + np.arange(width)
+    sample = _Losses(signal.values[rows[cells.ravel()]], weights[cells.ravel()], lams.min() / lams, float(lams.min()))
+    starts = width * np.arange(_SAMPLED_CELLS)
+    return bool(np.median(sample.between(starts, starts + width)) > sample.price)
+
+
+def possible_changes(
+    signal: Channels, lams: Floats, n_changes: int, report: Report, spend: Callable[[int], bool]
+) -> Positions | None:
     """Ascending positions that include the changes of every best segmentation, or None if most remain.
 
     Each is that of an observed row. `lams` has a penalty for each channel, or one for all. With `n_changes` negative
-    they decide the count. There is no `min_size`.
+    they decide the count. There is no `min_size`. Each round asks `spend` for its steps of work, and the search ends
+    with the positions that remain if it is refused.
     """
     rows = np.flatnonzero(signal.observed())
     n, weights = len(rows), np.ones(len(rows)) if signal.weights is None else signal.weights[rows]
     if not 0 < 8 * abs(n_changes) <= min(n - 1, _MOST_CELLS) or weights.sum() > _WIDEST_WEIGHTS * weights.min():
+        return None
+    if n_changes < 0 and _noise_outweighs_penalty(signal, rows, weights, lams):
         return None
     losses, known = _Losses(signal.values[rows], weights, lams.min() / lams, float(lams.min())), np.inf
     price = losses.price if n_changes < 0 else 0.0
     if not price < losses.error / np.finfo(float).eps / n:
         return None  # Far above the whole loss, and it would swamp the margin for rounding.
     edges = np.unique(np.linspace(1, n, _FIRST_CELLS + 1).astype(np.int64))
-    firsts, lasts = edges[:-1], edges[1:] - 1
+    firsts, lasts, count = edges[:-1], edges[1:] - 1, n
     for turn in range(n.bit_length()):
         report(turn / n.bit_length())
+        if not spend(len(firsts) ** 2 * signal.channels):
+            break
         (bounds, promising), middles = _bounds(losses, firsts, lasts, n, n_changes), (firsts + lasts) // 2
         # If some coincide there are fewer changes, and more could only lower the loss.
         trial = np.sort(np.append(middles[promising], [0, n]))

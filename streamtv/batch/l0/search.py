@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamtv import _l0, _model
-from streamtv._inputs import Floats
 from streamtv._native.l0 import Effort, Settings, attempt
 from streamtv._progress import Stages
 from streamtv._segments import Segments
@@ -26,17 +25,13 @@ _MOST_SECANTS = 16
 # A pass need not report progress if it would be this little work even with every candidate alive.
 _MOST_UNREPORTED_WORK = 2**23
 _LEAST_LAM = 1e-290  # the core takes a channel's smaller lam for this
-# After a pass at the limit, the further ones together may take this many times its work, and this much more. A unit
-# is about 10 ms, but is counted and not timed, so that the result is the same on every machine.
-_TIMES_THE_FIRST = 8
-# For the work that a pass under the biweight loss would have taken, had it gone on at the limit.
-_CAPPED_ROWS_A_UNIT = 620_000
-# Noise alone keeps many candidates alive when there are channels.
-_MORE_WITH_CHANNELS = 4
-_SPARE_WORK = 2500
-# On a monotone signal nothing within a segment can be pruned, so the work grows with the square of a segment's length.
-# If its first pass already takes this much, the spare work would mostly be spent in vain, and it gets none.
-_LONG_FIRST_PASS = 32
+# The core counts work in units of about 10 ms. It is not timed, so that the result is the same on every machine.
+_STEPS_A_UNIT = 2**20
+# All that follows a pass at the limit shares one budget. It has this many steps for each value and layer of DpSegN,
+_STEPS_A_VALUE = 1000
+# and this many times more with channels or the biweight loss, where noise alone keeps many candidates alive.
+_MORE_FOR_NOISE = 4
+_LEAST_BUDGET = 50
 # A shorter signal is done sooner with no limit.
 _LEAST_BOUNDED = 2000
 _MOST_BOUNDED_SEGMENTS = 128
@@ -59,14 +54,21 @@ class Search:
         self._fits_levels = settings["loss"] == "squared" and self._model == _model.MEAN
         self._capped = settings["loss"].startswith("biweight")
         self._may_bound = retries and self._fits_levels and signal.n >= _LEAST_BOUNDED
+        self._budget = 0  # the work left for making a result exact
         self.gave_up = False
 
     def penalised(self) -> Segments:
+        self._budget = self._whole_budget(1)
         return self._best(_PENALISED)
 
     def with_count(self, n_changes: int) -> Segments:
+        self._budget = self._whole_budget(n_changes + 1)
         found = self._by_penalty(n_changes) if self._signal.channels == 1 else None
         return self._best(n_changes) if found is None else found
+
+    def _whole_budget(self, layers: int) -> int:
+        more = _MORE_FOR_NOISE if self._signal.channels > 1 or self._capped else 1
+        return max(self._signal.values.size * layers * more * _STEPS_A_VALUE // _STEPS_A_UNIT, _LEAST_BUDGET)
 
     def _pass(self, settings: Settings, n_changes: int, share: float, effort: Effort = _ANY_EFFORT) -> Segments:
         """No segments if it gives up. `share` is its part of the progress that is left."""
@@ -76,47 +78,51 @@ class Search:
         found, self._work, self._inexact = attempt(settings, values, weights, n_changes, effort, report)
         return found
 
+    def _exact_pass(
+        self, settings: Settings, n_changes: int, share: float, changes: Positions | None = None
+    ) -> Segments | None:
+        """A pass that is paid for from the budget. It gives up once it is inexact, or on course to overspend."""
+        if self._budget <= 0:
+            return None
+        found = self._pass(settings, n_changes, share, Effort(True, self._budget, changes))
+        self._budget -= self._work
+        return found or None
+
+    def _spend(self, steps: int) -> bool:
+        """Pays for work outside the core, if that leaves as much again for the passes."""
+        work = round(steps / _STEPS_A_UNIT)
+        if affordable := 2 * work <= self._budget:
+            self._budget -= work
+        return affordable
+
     def _best(self, n_changes: int) -> Segments:
         settings = self._settings
         if not self._retries or not self._signal.n:
             return self._pass(settings, n_changes, 1)
         # With channels, a pass can prove far more if it need not give a result when it fails.
         # Under the biweight loss, one long segment is enough to reach the limit, and the rest of that pass is slow.
-        exact_only = self._capped if n_changes == _PENALISED else self._signal.channels > 1 and n_changes > 0
+        exact_only = (self._signal.channels > 1 and n_changes != 0) or (self._capped and n_changes == _PENALISED)
         first = self._pass(settings, n_changes, 0.75, Effort(exact_only))
         if not self._inexact:
             return first
-        allowed = self._allowance()
         self._may_bound &= len(first) <= _MOST_BOUNDED_SEGMENTS
-        if found := self._by_bounds(n_changes, allowed) or self._with_more_candidates(settings, n_changes, allowed):
+        if found := self._by_bounds(n_changes) or self._with_more_candidates(settings, n_changes):
             return found
         found = first or self._pass(settings, n_changes, 1)
         self.gave_up = not found.exact.all()
         return found
 
-    def _allowance(self) -> int:
-        """The work that it may take to make the last pass exact."""
-        work, signal = self._work, self._signal
-        if signal.channels > 1:
-            return _SPARE_WORK + _TIMES_THE_FIRST * _MORE_WITH_CHANNELS * work
-        if self._capped:
-            work = max(work, signal.n * self._settings.max_candidates // _CAPPED_ROWS_A_UNIT)
-        hopeless = work >= _LONG_FIRST_PASS and _is_monotone(signal.values[signal.observed(), 0])
-        return _TIMES_THE_FIRST * work + (0 if hopeless else _SPARE_WORK)
-
-    def _by_bounds(self, n_changes: int, allowed: int) -> Segments | None:
+    def _by_bounds(self, n_changes: int) -> Segments | None:
         """The exact result from the few positions that bounds leave, if they do. It is tried once."""
         if not self._may_bound or n_changes == 0:
             return None
         self._may_bound = False
         settings, signal = self._settings, self._signal
         lams = np.maximum(settings.lam if settings.channel_lams is None else settings.channel_lams, _LEAST_LAM)
-        possible = possible_changes(signal, np.atleast_1d(lams), n_changes, self._stages.next(0.3))
+        possible = possible_changes(signal, np.atleast_1d(lams), n_changes, self._stages.next(0.3), self._spend)
         if possible is None:
             return None
-        found = self._pass(
-            settings._replace(min_size=1, max_candidates=0), n_changes, 0.3, Effort(True, allowed, possible)
-        )
+        found = self._exact_pass(settings._replace(min_size=1, max_candidates=0), n_changes, 0.3, possible)
         return self._if_long_enough(found)
 
     def _if_long_enough(self, found: Segments | None) -> Segments | None:
@@ -124,17 +130,16 @@ class Search:
         keeps = found and np.add.reduceat(self._signal.observed(), found.start).min() >= self._settings.min_size
         return found if keeps else None
 
-    def _with_more_candidates(self, settings: Settings, n_changes: int, allowed: int) -> Segments | None:
+    def _with_more_candidates(self, settings: Settings, n_changes: int) -> Segments | None:
         """The exact result from more candidates, unless that is too much work."""
         limit = settings.max_candidates
-        while limit and allowed > 0:
+        while limit and self._budget > 0:
             # Only with channels can a pass drop candidates and still be exact.
             limit = limit * _GROWTH if self._signal.channels > 1 and limit < self._signal.n else 0
-            if found := self._pass(settings._replace(max_candidates=limit), n_changes, 0.6, Effort(True, allowed)):
+            if found := self._exact_pass(settings._replace(max_candidates=limit), n_changes, 0.6):
                 return found
             if not self._inexact:
                 break
-            allowed -= self._work
         return None
 
     def _by_penalty(self, n_changes: int) -> Segments | None:
@@ -155,8 +160,7 @@ class Search:
                     return found
                 if not self._retries:
                     break
-                allowed = self._allowance()
-                exact = self._by_bounds(n_changes, allowed) or self._with_more_candidates(settings, _PENALISED, allowed)
+                exact = self._by_bounds(n_changes) or self._with_more_candidates(settings, _PENALISED)
                 return exact if exact and len(exact) == len(found) else None
             trial = _Trial(lam, None if self._inexact else found)
             low, high = (trial, high) if len(found) > n_changes + 1 else (low, trial)
@@ -192,10 +196,6 @@ class Search:
             return self._pass(self._settings._replace(min_size=1), n_changes, 0.3, Effort(True, changes=possible))
 
         return self._if_long_enough(best_with_count(self._signal, settings.lam, n_changes, optima, solve))
-
-
-def _is_monotone(values: Floats) -> bool:
-    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
 
 
 def _first_guess(signal: Channels, model: _model.Model) -> float:
