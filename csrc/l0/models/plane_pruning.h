@@ -119,10 +119,13 @@ STV_INLINE void drop_above_threshold(const stv_l0 *l0, stv_layer *layer) {
 static void drop_beaten(stv_l0 *l0, stv_layer *layer, bool tests_all) {
     candidate *rows = (candidate *)layer->rows.rows;
     int64_t first_doomed = layer->rows.count;
+    /* Full tests are the way to stay under the limit. A whole signal on which they have failed mostly resists them. */
+    const bool worth_testing = l0->exact || !l0->whole;
     for (int64_t i = 0; i < layer->rows.count; i++) {
         const int64_t rounds = (rows[i].age + ROUND / 2) / ROUND;
         if (i == layer->best || !(tests_all || (rounds >= FIRST_TEST && !(rounds & (rounds - 1))))) continue;
-        const bool in_full = tests_all || rounds >= FIRST_FULL_TEST || !splits_best(l0, layer, &rows[i].head);
+        const bool in_full =
+            tests_all || (worth_testing && rounds >= FIRST_FULL_TEST) || !splits_best(l0, layer, &rows[i].head);
         if (!is_beaten(l0, layer, rows + i, in_full)) continue;
         rows[i].head.node = STV_NO_NODE;
         first_doomed = stv_min_int(first_doomed, i);
