@@ -150,8 +150,8 @@ STV_INLINE bool is_invalid(const stv_stage *stage, double value) {
            stv_is_far_code(motion, value, settings->reading == STV_LEVEL);
 }
 
-/* False if the model is not to have this repeat. A live one gets none beyond the longest recent run, since a few are
- * enough for it to believe that the noise has gone. */
+/* False if the model is not to have this repeat. A live one gets none once they are unlikely, which is well before they
+ * are a fault. If the rounding is fine, even a few would make it believe that the noise has gone. */
 static bool follow_run(const stv_stage *stage, stv_sample_at at) {
     stv_sensor *sensor = stage->sensor;
     stv_motion *motion = &sensor->motion;
@@ -165,7 +165,9 @@ static bool follow_run(const stv_stage *stage, stv_sample_at at) {
         if (!is_asked_for(stage, STV_FROZEN) && !sensor->stuck) report_as_noise(stage, since, at.position + 1, true);
         sensor->stuck = true;
     }
-    return stage->foreseen ? !sensor->stuck : isinf(frozen_run);
+    if (stage->foreseen) return !sensor->stuck;
+    const bool is_fine = motion->usual > STV_FAR_MOVES * motion->step;
+    return is_fine ? isinf(frozen_run) : (float)motion->run < frozen_run / 3;
 }
 
 /* How much of a long run that ends at `value` is ordinary. A fault or a rest says nothing of how the sensor moves, but
