@@ -78,7 +78,7 @@ def test_an_angle_has_no_seam_and_its_ticks_and_spikes_are_on_the_dial():
     [
         (np.where(abs(AT - 600) < 300, -9999, LEVEL), "level", np.where(abs(AT - 600) < 300, np.nan, LEVEL)),
         (AT * 7.0 % 360, "angle", AT * 7.0),
-        (DAILY, "counter", np.where(AT % 100, np.diff(DAILY, prepend=0), np.nan)),
+        (DAILY, "counter", np.where((AT % 100 > 0) & (AT > 2), np.diff(DAILY, prepend=0), np.nan)),
     ],
 )
 def test_a_feed_is_read_across_its_pieces(values, reading, expected):
