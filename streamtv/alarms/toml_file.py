@@ -14,6 +14,10 @@ from streamtv._detection import seconds_in
 from streamtv._errors import StreamTVError
 from streamtv._text import printable, quoted
 
+# The settings of a `[[notify]]` block. They are here so that `detect` can know them without loading the notifications.
+ADDRESSES = ("url", "url_env", "webhook", "alertmanager")
+OF_RECEIVERS = (*ADDRESSES, "match", "on", "group", "repeat")
+
 _HEADING = re.compile(r"""\s*\[\[?\s*["']?([\w.-]+)["']?\s*\]""")
 _SETTING = re.compile(r"""\s*["']?([\w-]+)["']?\s*[=.]""")
 

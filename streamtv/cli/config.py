@@ -10,12 +10,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from streamtv.alarms import toml_file
-from streamtv.alarms.toml_file import Block, SettingsError
+from streamtv.alarms.toml_file import OF_RECEIVERS, Block, SettingsError
+from streamtv.cli import detector_flags
 from streamtv.cli.options import UsageError
+from streamtv.live.sensor_rules import MESSAGE_SETTINGS
 
 # They share a file, and each passes over what only the other uses. `serve` comes last, so its flags prevail.
 _COMMANDS = ("detect", "serve")
 _TABLES = ("sensors", "notify")
+OF_SENSORS = ("match", "ignore", "name", "unit", *detector_flags.NAMES, *MESSAGE_SETTINGS)
+_AT_TOP = "at the top of the file"
+# Where an error suggests the spelling of a flag or of Python, and that of the file.
+_SPELLINGS = {
+    "LOW:HIGH, such as -40:125": "[LOW, HIGH], such as [-40, 30]",
+    '"auto", None,': '"auto", "none",',
+    "85,-127": '"85,-127"',
+}
 _PATHS = ("FILE", "DIR", "PATH")
 # Their flags take several numbers as A:B.
 _WITH_COLONS = ("valid", "lam")
@@ -56,6 +66,7 @@ def completed(given: argparse.Namespace, passed_over: tuple[str, ...] = ()) -> a
         args.config_file = file = with_underscores(toml_file.read(given.config))
         own = {name: action for name, action in _flags_of(given.parser).items() if name not in passed_over}
         flags = all_flags(given) | own
+        _refuse_misplaced(file, flags)
         file.allow([*flags, *_TABLES])
         values = {name: value_of(file, name, flags[name]) for name in file.values if name not in _TABLES}
         for name in (values.keys() & own.keys()) - _overridden(given, file, own):
@@ -67,6 +78,18 @@ def completed(given: argparse.Namespace, passed_over: tuple[str, ...] = ()) -> a
         if getattr(args, name) is None:
             setattr(args, name, defaults[name])
     return args
+
+
+def _refuse_misplaced(file: Block, flags: Flags) -> None:
+    """A setting in the wrong block is told where it belongs, which helps more than the nearest name would."""
+    homes = {"in a [[sensors]] block": OF_SENSORS, "in a [[notify]] block": OF_RECEIVERS, _AT_TOP: tuple(flags)}
+    blocks = [(file, tuple(flags)), *((block, OF_RECEIVERS) for block in file.blocks("notify"))]
+    # `sensor_blocks` has words of its own for a flag that is not for single sensors.
+    blocks += [(block, (*OF_SENSORS, *flags)) for block in file.blocks("sensors")]
+    for block, allowed in blocks:
+        for name in with_underscores(block).values:
+            if name not in allowed and (places := [place for place, names in homes.items() if name in names]):
+                raise with_underscores(block).error(name, f"belongs {', or '.join(places)}")
 
 
 def _overridden(given: argparse.Namespace, file: Block, flags: Flags) -> set[str]:
@@ -132,7 +155,14 @@ def blaming(block: Block | None, names: set[str], likeliest: str | None = None) 
     except UsageError as error:
         for match in re.finditer(r"--([a-z][a-z0-9-]*)", str(error)):
             if block and (name := match[1].replace("-", "_")) in names:
-                raise SettingsError(f"{block.place(name)}: {str(error).replace(match[0], name, 1)}") from None
+                complaint = _as_in_file(str(error).replace(match[0], name, 1))
+                raise SettingsError(f"{block.place(name)}: {complaint}") from None
         if block and likeliest in names:
             raise SettingsError(f"{block.place(likeliest)}: {error}") from None
         raise
+
+
+def _as_in_file(complaint: str) -> str:
+    for elsewhere, in_file in _SPELLINGS.items():
+        complaint = complaint.replace(elsewhere, in_file, 1)
+    return complaint

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import Any
 
 from streamtv._text import printable
@@ -13,7 +13,7 @@ from streamtv.cli.options import as_usage_errors
 from streamtv.live.sensor_rules import MESSAGE_SETTINGS, Rule, detector_spec
 
 _OWN = ("match", "ignore", "name", "unit")
-_MOST_NAMED = 50
+_MOST_NAMED, _MOST_NAMED_THAT_IGNORE = 10, 2
 
 
 def blocks_of(args: argparse.Namespace) -> list[Block]:
@@ -27,13 +27,12 @@ def rules_of(args: argparse.Namespace) -> list[Rule]:
 
 
 def _rule(block: Block, flags: config.Flags, method: str) -> Rule:
-    settable = (*_OWN, *detector_flags.NAMES, *MESSAGE_SETTINGS)
     for name in block.values:
-        if name in flags and name not in settable:
+        if name in flags and name not in config.OF_SENSORS:
             raise block.error(name, "is not for single sensors; put it at the top of the file, above every block")
         if name in detector_flags.NAMES and method != "detect":
             raise block.error(name, f"goes with the method detect, not {method}")
-    block.allow(settable)
+    block.allow(config.OF_SENSORS)
     if (match := block.texts("match")) is None:
         raise block.error("match", 'is missing; give a pattern such as "*/temperature"')
     given = {name: config.value_of(block, name, flags[name]) for name in block.values if name not in _OWN}
@@ -45,8 +44,17 @@ def _rule(block: Block, flags: config.Flags, method: str) -> Rule:
     return Rule(match, settings | {name: value for name, value in others.items() if value is not None})
 
 
-def nothing_matches(patterns: Collection[str], so_far: bool = False) -> str:
-    """One line, since a file that is shared between sites may have many patterns that are of no use here."""
-    names = ", ".join(f'"{printable(pattern)}"' for pattern in list(patterns)[:_MOST_NAMED])
-    more = f" and {len(patterns) - _MOST_NAMED:,} more" * (len(patterns) > _MOST_NAMED)
+def nothing_matches(rules: Sequence[Rule], so_far: bool = False) -> str:
+    """One short line, since a file that is shared between sites may have many blocks that are of no use here."""
+    ignoring = [rule for rule in rules if rule.settings.get("ignore")]
+    others = [rule for rule in rules if not rule.settings.get("ignore")]
+    named = [*others, *ignoring[:_MOST_NAMED_THAT_IGNORE]][:_MOST_NAMED]
+    names, rest = ", ".join(spelt(rule.match) for rule in named), len(rules) - len(named)
+    more = f" and {rest:,} more block{'s' * (rest != 1)}" * bool(rest)
     return f"in [[sensors]], nothing {'has matched so far' if so_far else 'matched'}: {names}{more}"
+
+
+def spelt(match: Sequence[str]) -> str:
+    """A block's `match`, of which the first pattern is enough to find it in the file."""
+    first = f'"{printable(match[0])}"'
+    return f"[{first}, ...]" if len(match) > 1 else first

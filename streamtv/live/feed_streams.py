@@ -116,6 +116,12 @@ class FeedStreams:
         """Those of a key's own detector. None for segments."""
         return self.sensor_of(feed).method.options
 
+    def may_have_fault(self, key: str, kind: str) -> bool:
+        """Where `recovered` is not reported, nothing is known of a fault's end, so it may last."""
+        feed = self.open.get(key.encode())
+        reported = self.sensor_of(feed).method.reported if feed else ()
+        return kind in reported and ("recovered" not in reported or key in self.faults.by_key)
+
     def retune(self, rules: SensorRules, sensors: dict[int, Sensor] | None = None) -> None:
         """Puts other rules in force. The caller has closed the keys that cannot keep what they have learned.
 

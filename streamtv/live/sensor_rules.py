@@ -176,11 +176,10 @@ class SensorRules:
         later = (pattern for index, pattern in self._reviving if index > sensor.verdict.rule)
         return sensor.verdict.ignored and not any(pattern.matches(topic) for pattern in later)
 
-    def unmatched(self, of_topics: bool = True) -> list[str]:
-        """The patterns that nothing has matched so far. `of_topics` includes the rules that only read messages."""
-        counts = [of_topics or not rule.settings.keys() <= set(MESSAGE_SETTINGS) for rule in self.rules]
-        texts = dict.fromkeys(pattern.text for index, pattern in self._patterns if counts[index])
-        return [text for text in texts if text not in self._matched]
+    def unmatched(self, of_topics: bool = True) -> list[Rule]:
+        """The rules that nothing has matched so far. `of_topics` includes those that only read messages."""
+        counted = [rule for rule in self.rules if of_topics or not rule.settings.keys() <= set(MESSAGE_SETTINGS)]
+        return [rule for rule in counted if self._matched.isdisjoint(rule.match)]
 
 
 def _make_room(cache: dict[Any, Any]) -> None:

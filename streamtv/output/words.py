@@ -56,7 +56,7 @@ def _fault(kind: str, before: float, after: float, per: str, unit: str) -> str:
         return f"no reading came for {_span(after, per)}{usual}"
     value = rounded(after) + unit
     if kind == "recovered":
-        return f"good readings are back, at {value}"
+        return f"good readings are back ({value})"
     return f"the reading froze at {value}" if kind == "frozen" else f"the reading {value} is not valid"
 
 

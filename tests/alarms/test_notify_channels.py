@@ -86,6 +86,15 @@ def test_each_receiver_gets_a_test_message(tmp_path, hook, monkeypatch):
         assert (len(box.mails), len(hook.taken), len(server.firing())) == (1, 1, 1)
 
 
+@pytest.mark.parametrize(
+    "wrong", ["sensitivity = 0", "sync = 1", "mqtt = 'ftp://127.0.0.1'", "method = 'l0'", "[[sensors]]\nname = 'x'"]
+)
+def test_no_test_message_is_sent_from_a_wrong_file(tmp_path, hook, wrong):
+    path = settings(tmp_path, {"webhook": hook.url}, top=wrong + "\n")
+    assert main(["serve", "--config", str(path), "--test-notify"]) == 2
+    assert not hook.taken
+
+
 def test_a_test_without_receivers_fails(tmp_path, capsys):
     assert main(["serve", "--config", str(settings(tmp_path)), "--test-notify"]) == 1
     assert "no [[notify]]" in capsys.readouterr().err

@@ -8,6 +8,7 @@ from streamtv.alarms.notify import tally
 from streamtv.alarms.toml_file import SettingsError
 from tests.alarms.receiving import AT_ONCE, notifying, receivers_of, report, results
 from tests.live.running import until
+from tests.transcripts import free_port
 from tools.local_webhook import Hook
 
 pytestmark = pytest.mark.usefixtures("short_pauses")
@@ -31,6 +32,8 @@ def keys(hook):
         ({"webhook": "http://127.0.0.1", "repeat": "often"}, "repeat must be a duration"),
         ({"webhook": "http://127.0.0.1", "match": []}, "match must be"),
         ({"url_env": "hunter2"}, "environment variable"),
+        ({"url_env": "json://127.0.0.1/hunter2"}, "this one is not"),
+        ({"url_env": "UNSET_PLANT_URL"}, "UNSET_PLANT_URL is not"),
     ],
 )
 def test_a_bad_setting_is_named_without_its_value(tmp_path, block, said):
@@ -138,3 +141,14 @@ def test_a_disk_that_fails_stops_the_checkpoint_and_not_the_message(tmp_path, ho
         (tmp_path / "state").mkdir()
         notifier.sync()
     assert len(list((tmp_path / "state" / "notify").iterdir())) == 1
+
+
+def test_a_corrected_address_gets_the_backlog(tmp_path, hook, caplog):
+    with notifying(tmp_path, {"webhook": f"http://127.0.0.1:{free_port()}", **AT_ONCE}) as notifier:
+        notifier.take(results(report()))
+        until(lambda: "not delivered" in caplog.text)
+        (corrected,) = receivers_of(tmp_path, {"webhook": hook.url, **AT_ONCE})
+        notifier.prepare([corrected])()
+        until(hook.reports)
+    assert hook.reports() == [report()]
+    assert [path.stem for path in (tmp_path / "state" / "notify").iterdir()] == [corrected.name]

@@ -102,7 +102,7 @@ def test_a_file_that_cannot_be_used_is_refused(tmp_path, text, cause):
 
 
 def test_a_message_says_what_changed_and_when():
-    expected = "Freezer: the level rose from -18.0 to -9.0 °C (+9.0), at 2025-03-03 10:30:00"
+    expected = "Freezer (freezer): the level rose from -18.0 to -9.0 °C (+9.0), at 2025-03-03 10:30:00"
     assert wording.body([report(name="Freezer")]) == expected
     assert ", reported at 2025-03-0" in wording.line(report(time=None))
     assert "withdrawn" in wording.title([report(status="withdrawn")])
@@ -132,3 +132,27 @@ def test_markup_in_a_name_does_not_survive(mark):
 
 def test_ordinary_names_are_left_alone():
     assert wording.inert(name := "zigbee2mqtt/Küche 2/power_on-state.1") == name
+
+
+def test_a_summary_begins_with_the_strongest_lasting_change():
+    reports = [
+        report(id=0, score=9, text="the warming"),
+        report(id=1, score=2),
+        report(id=2, score=50, kind="spike"),
+        report(id=3, score=60, status="raised"),
+        report(id=3, score=60, status="withdrawn"),
+        report(id=4, score=70, kind="invalid"),
+        report(id=5, kind="recovered", text="all is well"),
+    ]
+    assert wording.body(reports, 160).startswith("freezer: the warming, at ")
+    assert "The last: all is well" in wording.body(reports)
+
+
+def test_a_title_adds_up():
+    reports = [report("a", kind="silent"), report("b", kind="silent"), report("b", 1)]
+    assert wording.title(reports) == "2 sensors, 3 reports: 2 silent, 1 step"
+
+
+@pytest.mark.parametrize(("began", "is_late"), [("2025-03-02T10:30:00Z", True), ("2025-03-03T10:30:00Z", False)])
+def test_a_trend_that_began_long_ago_says_when_it_was_reported(began, is_late):
+    assert ("reported at" in wording.line(report(kind="slope", time=began))) == is_late

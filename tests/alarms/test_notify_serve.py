@@ -3,6 +3,7 @@
 import json
 import re
 import signal
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from tests.alarms.receiving import AT_ONCE, mail_server, settings
 from tests.cli.running import records, run
 from tests.live.mqtt.peers import Device
 from tests.live.running import ANY_PORT, serving, socket, until
+from tests.live.test_serve import send as send_messages
 from tests.web.running import Site, get
 from tools.local_broker import MOSQUITTO, Broker
 from tools.local_webhook import Hook
@@ -104,3 +106,32 @@ def test_a_stop_does_not_wait_for_a_service_that_hangs(tmp_path):
 def test_segments_cannot_be_sent(tmp_path, hook):
     done = run("serve", "--config", settings(tmp_path, {"webhook": hook.url}), "--pull", ANY_PORT, "--method", "l0")
     assert (done.returncode, 'only method = "detect"' in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize("change", ["ignore = true", "held = true", "faults = false"])
+def test_the_alert_of_a_fault_that_ends_without_a_report_resolves(tmp_path, hook, change, restarts):
+    def file(block=""):
+        top = f'pull = "{ANY_PORT}"\nstate = "state"\nvalid = [0, 9]\n{block}'
+        return settings(tmp_path, {"alertmanager": hook.url, **AT_ONCE}, top=top)
+
+    def firing():
+        ends = {alert["labels"]["sensor"]: alert["endsAt"] for alert in list(posted)}
+        return {key for key, end in ends.items() if datetime.fromisoformat(end) > datetime.now(UTC)}
+
+    posted, changed = [], f'[[sensors]]\nmatch = "a"\n{change}\n'
+    hook.answer = lambda alerts: posted.extend(alerts) or 200
+    with serving("--config", file()) as server:
+        send_messages(
+            server.input, [[key, b"%f" % value] for key in (b"a", b"b") for value in [*np.arange(50) % 3, *[99] * 30]]
+        )
+        until(lambda: firing() == {"a", "b"})
+        if not restarts:
+            file(changed)
+            server.process.send_signal(signal.SIGHUP)
+            until(lambda: firing() == {"b"})
+        assert server.stop() == 0
+    with serving("--config", file(changed)) as server:
+        until(lambda: firing() == {"b"})
+        assert server.stop() == 0
+    assert firing() == {"b"}

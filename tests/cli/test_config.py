@@ -4,17 +4,21 @@ import json
 import re
 import shutil
 import signal
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from streamtv.cli import main
+from streamtv.live.sensor_rules import Rule, SensorRules, detector_spec
 from tests.cli.running import records, run
 from tests.live.running import ANY_PORT, full, serving, until, written
 from tests.live.test_detector import stepping
 from tests.live.test_serve import send
+from tests.transcripts import free_port
 
+EXAMPLE = Path(__file__).parents[2] / "examples" / "home-automation.toml"
 Y = stepping(1)
 PULL = f'pull = "{ANY_PORT}"\n'
 BLOCK = '[[sensors]]\nmatch = "a"\n'
@@ -54,6 +58,11 @@ def table(tmp_path):
         (BLOCK + "unti = 'V'", r"line 4, in \[\[sensors\]\]: .* the nearest is unit"),
         (BLOCK + "valid = [5, 1]", "line 4, .*: valid must have its low end below"),
         (BLOCK + "http = 80", "line 4, .*: http is not for single sensors"),
+        (BLOCK + "group = '5s'", r"line 4, .*: group belongs in a \[\[notify\]\] block"),
+        ("[[notify]]\nmin_change = 2", r"line 3, .*: min_change belongs in a \[\[sensors\]\] block, or at the top"),
+        ("unit = 'V'", r"line 2: unit belongs in a \[\[sensors\]\] block"),
+        (BLOCK + "valid = [1]", r"line 4, .*: valid must be .* such as \[-40, 30\]"),
+        ("period = -3", 'line 2: period must be "auto", "none", '),
         (BLOCK + "ignore = 1", "line 4, .*: ignore must be true or false"),
         ("[[sensors]]\nname = 'x'", "line 2, .*: match is missing"),
         ("[[notify]]\nwebhok = 'http://127.0.0.1/'", r"line 3, in \[\[notify\]\]: .* the nearest is webhook"),
@@ -110,7 +119,10 @@ def test_a_reload_and_a_restart_keep_what_was_learned(tmp_path):
     assert confirmed(rows) == [("a", 300)] and first["name"] == "A"
     assert all(re.fullmatch(r"20..-..-..T..:..:..\.\d{3}Z", row["reported_at"]) and row["time"] for row in rows)
     (tmp_path / "out").write_bytes(before[:-20])
-    config(tmp_path, top + BLOCK + 'min_change = 9\n[[sensors]]\nmatch = ["typo*", "b"]\nunit = "V"')
+    config(
+        tmp_path,
+        top + BLOCK + 'min_change = 9\n[[sensors]]\nmatch = "typo*"\nunit = "V"\n[[sensors]]\nmatch = "b"\nunit = "V"',
+    )
     with serving("--config", path) as server:
         send(server.input, [full(key, 595, Y[595:]) for key in "ab"])
         server.expect("samples=610 ")
@@ -235,7 +247,7 @@ def home_traffic(minute, chance):
 
 
 def test_the_example_finds_only_the_freezer_in_a_house(tmp_path):
-    path = Path(shutil.copy(Path(__file__).parents[2] / "examples" / "home-automation.toml", tmp_path))
+    path = Path(shutil.copy(EXAMPLE, tmp_path))
     path.write_text(re.sub("(?m)^(mqtt|http) = .*", "", path.read_text("utf-8")), "utf-8")
     chance = np.random.default_rng(0)
     messages = [
@@ -250,3 +262,41 @@ def test_the_example_finds_only_the_freezer_in_a_house(tmp_path):
     rows = written(tmp_path / "out")
     assert confirmed(rows) == [("zigbee2mqtt/freezer/temperature", 100)] and rows[-1]["name"] == "Freezer"
     assert (tmp_path / "home-state" / "checkpoint").exists()
+
+
+def test_only_blocks_that_matched_no_key_of_any_run_are_mentioned(tmp_path):
+    text = PULL + "state = 's'\n[[sensors]]\nmatch = ['a', 'spare']\nunit = 'V'\n"
+    text += "".join(f"[[notify]]\nwebhook = 'http://127.0.0.1:{free_port()}'\nmatch = '{each}'\n" for each in "ab")
+    for messages in [[b"a", b"1"]], []:
+        with serving("--config", config(tmp_path, text)) as server:
+            if messages:
+                send(server.input, messages)
+                server.expect("samples=1 ")
+            assert server.stop() == 0
+        assert re.findall(r"in \[\[(\w+).* matched so far: (.*)", server.said) == [("notify", '"b"')]
+
+
+def test_the_unmatched_block_that_matters_is_not_crowded_out(table):
+    (line,) = re.findall("nothing matched: .*", run("detect", table, "--config", EXAMPLE).stderr)
+    assert line.index("freezer") < line.index("homeassistant") and len(line) < 300
+
+
+@pytest.mark.parametrize(
+    ("key", "name"),
+    [
+        ("tele/freezer/SENSOR/DS18B20.Temperature", "Freezer"),
+        ("shellies/freezer/ext_temperature/0", "Freezer"),
+        ("freezer/status/temperature:100/tC", "Freezer"),
+        ("cellar/sensor/freezer_temperature/state", "Freezer"),
+        *(
+            (f"zigbee2mqtt/hall/{room}/temperature", None)
+            for room in ("battery shed", "color lab", "updates", "state_room")
+        ),
+        ("shed/sensor/battery_room_temperature/state", None),
+    ],
+)
+def test_the_example_keeps_real_sensors(key, name):
+    blocks = tomllib.loads(EXAMPLE.read_text("utf-8"))["sensors"]
+    rules = [Rule([match] if isinstance(match := each.pop("match"), str) else match, each) for each in blocks]
+    sensor = SensorRules(detector_spec({}), rules).named(key)
+    assert (sensor.verdict.ignored, sensor.name) == (False, name)

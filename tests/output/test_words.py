@@ -10,7 +10,7 @@ from streamtv.output import words
     [
         (("frozen", 17.3, 17.25, "second"), "the reading froze at 17.25"),
         (("invalid", 19, -127, "second"), "the reading -127 is not valid"),
-        (("recovered", 19, 19.5, "sample"), "good readings are back, at 19.5"),
+        (("recovered", 19, 19.5, "sample"), "good readings are back (19.5)"),
         (("silent", 60, 36060, "second"), "no reading came for 10 h 1 min; the usual gap is 1 min"),
         (("silent", 0, 5.2, "second"), "no reading came for 5.2 s"),
         (("silent", 1, 40, "sample"), "no reading came for 40 samples"),

@@ -62,6 +62,12 @@ class AlertOutbox(Outbox):
     def reminder(self, now: float) -> list[Report]:
         return [_posted(alert, now) for alert in self._alerts.values() if alert.until and alert.until > now]
 
+    def open_faults(self) -> list[Report]:
+        firing = [alert.report for alert in self._alerts.values() if not alert.is_resolved]
+        reports = [*firing, *(report for _, report in self._waiting.values())]
+        latest = {report["key"]: report for report in reports if report["kind"] in FAULT_KINDS}
+        return [report for report in latest.values() if report["kind"] != "recovered"]
+
     def saved(self) -> dict[str, Any]:
         return super().saved() | {"alerts": [list(alert) for alert in self._alerts.values()]}
 

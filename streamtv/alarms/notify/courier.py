@@ -11,7 +11,9 @@ import math
 import secrets
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
 from streamtv.alarms.notify.channel import Failure, Report
 from streamtv.alarms.notify.receivers import Receiver
@@ -68,7 +70,18 @@ class Courier:
         if dropped:
             self._notice("full", f"{self.receiver}: its backlog is full, so the oldest reports are being dropped")
 
+    def end_faults(self, may_last: Callable[[str, str], bool]) -> None:
+        """An end goes through the outbox as a recovery would, so it stays in order and survives a kill."""
+        with self._lock:
+            faults = self._outbox.open_faults()
+        end = {"kind": "recovered", "reported_at": datetime.now(UTC).isoformat()}
+        if ends := [fault | end for fault in faults if not may_last(fault["key"], fault["kind"])]:
+            self.take(ends)
+
     def change(self, receiver: Receiver) -> None:
+        if self._store and receiver.name != self.receiver.name:
+            with self._store_lock:
+                self._store.rename(receiver.name)
         with self._lock:
             self.receiver, self.tally.number, self.tally.kind = receiver, receiver.number, receiver.channel.kind
             self._outbox.set_pace(receiver.pace)

@@ -39,6 +39,12 @@ class Notifier:
                 # Through JSON, so that a report is the same before and after a restart.
                 courier.take([orjson.loads(line) for line in json_lines(rows).splitlines()])
 
+    def end_faults(self, may_last: Callable[[str, str], bool]) -> None:
+        """Resolves the alerts of faults that have ended without a report. `may_last` takes a key and a kind."""
+        self._start()
+        for courier in self._couriers:
+            courier.end_faults(may_last)
+
     def sync(self) -> None:
         self._start()
         for courier in self._couriers:
@@ -47,6 +53,12 @@ class Notifier:
     def prepare(self, receivers: list[Receiver]) -> Callable[[], None]:
         """Returns what puts these in the place of the present ones. Until then nothing changes."""
         old = {courier.receiver.name: courier for courier in self._couriers}
+        # A wrong address is the usual reason for a backlog, so correcting it must not lose that.
+        gone = old.keys() - {receiver.name for receiver in receivers}
+        for receiver in [receiver for receiver in receivers if receiver.name not in old]:
+            if name := next((name for name in gone if receiver.takes_place_of(old[name].receiver)), None):
+                gone.remove(name)
+                old[receiver.name] = old.pop(name)
         couriers = [old.get(receiver.name) or self._courier(receiver) for receiver in receivers]
 
         def commit() -> None:

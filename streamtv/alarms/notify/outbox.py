@@ -78,6 +78,10 @@ class Outbox:
         """What the receiver would forget unless it is sent again now and then."""
         return []
 
+    def open_faults(self) -> list[Report]:
+        """The faults that the receiver will go on showing until it hears of their end."""
+        return []
+
     def note_checkpoint(self) -> None:
         self._taken.append(set())
 

@@ -12,13 +12,12 @@ from streamtv.alarms.notify.alertmanager import Alertmanager, AlertOutbox
 from streamtv.alarms.notify.channel import Channel, Report
 from streamtv.alarms.notify.outbox import Outbox, Pace
 from streamtv.alarms.notify.webhook import Webhook
-from streamtv.alarms.toml_file import Block
+from streamtv.alarms.toml_file import ADDRESSES, OF_RECEIVERS, Block
 from streamtv.live.patterns import Pattern, any_matches
 
-_ADDRESSES = ("url", "url_env", "webhook", "alertmanager")
-SETTINGS = (*_ADDRESSES, "match", "on", "group", "repeat")
 _STATUSES = {"confirmed": ("confirmed",), "raised": ("raised", "withdrawn")}
 _GROUP_SECONDS, _REPEAT_SECONDS = 5, 15 * 60
+_USUAL_VARIABLE = re.compile(r"[A-Z_][A-Z0-9_]{0,63}|[a-z]+(_[a-z0-9]+)+")
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,14 @@ class Receiver:
     def wants(self, report: Report) -> bool:
         return report["status"] in self.statuses and any_matches(self.patterns, report["key"])
 
+    def takes_place_of(self, other: Receiver) -> bool:
+        """Whether it has the other's place in the file and kind, and wants the same reports."""
+        mine, theirs = (
+            (each.number, each.channel.kind, each.statuses, [pattern.text for pattern in each.patterns])
+            for each in (self, other)
+        )
+        return mine == theirs
+
     def new_outbox(self) -> Outbox:
         return (AlertOutbox if isinstance(self.channel, Alertmanager) else Outbox)(self.pace)
 
@@ -43,7 +50,7 @@ class Receiver:
 def read(file: Block) -> list[Receiver]:
     receivers, uses = [], Counter[str]()
     for number, block in enumerate(file.blocks("notify"), 1):
-        block.allow(SETTINGS)
+        block.allow(OF_RECEIVERS)
         setting, address = _address(block)
         patterns = [Pattern(text) for text in block.texts("match") or ["*"]]
         statuses = _STATUSES[block.choice("on", _STATUSES, "confirmed")]
@@ -58,9 +65,9 @@ def read(file: Block) -> list[Receiver]:
 
 
 def _address(block: Block) -> tuple[str, str]:
-    given = [(setting, text) for setting in _ADDRESSES if (text := block.text(setting))]
+    given = [(setting, text) for setting in ADDRESSES if (text := block.text(setting))]
     if not given:
-        raise block.error(None, f"it needs one of {', '.join(_ADDRESSES)}")
+        raise block.error(None, f"it needs one of {', '.join(ADDRESSES)}")
     if len(given) > 1:
         raise block.error(given[1][0], f"does not go with {given[0][0]}; give each receiver a [[notify]] of its own")
     return given[0]
@@ -72,9 +79,10 @@ def _channel(block: Block, setting: str, address: str) -> Channel:
             return Webhook(address) if setting == "webhook" else Alertmanager(address)
         except ValueError:
             raise block.error(setting, 'must be an address such as "http://127.0.0.1:9093/", without spaces') from None
-    # The variable is not named, since a URL may have been put there by mistake.
     if not (url := address if setting == "url" else os.environ.get(address)):
-        raise block.error(setting, "must name an environment variable that is set, and this one is not")
+        # Anything else may be a URL or a token that was put there by mistake.
+        variable = address if _USUAL_VARIABLE.fullmatch(address) else "this one"
+        raise block.error(setting, f"must name an environment variable that is set, and {variable} is not")
     try:
         from streamtv.alarms.notify.services import Service
     except ImportError:

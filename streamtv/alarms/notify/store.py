@@ -44,6 +44,13 @@ class Store:
         except (ValueError, LookupError, TypeError):
             raise StateError(f"{self.path} is damaged; {way_out}") from None
 
+    def rename(self, name: str) -> None:
+        old, self.path = self.path, self.path.with_stem(name)
+        # The next write is then a whole one, which syncs the folder and makes up for a failure here.
+        self._room = 0
+        with suppress(OSError):
+            old.replace(self.path)
+
     def backlog(self) -> int:
         """How many reports wait in it, as far as it can be read."""
         outbox = Outbox(Pace(0, 0))

@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from streamtv._detection import DEFAULT_MAX_DELAY
 from streamtv._interrupt import Interrupt
 from streamtv._text import quoted
+from streamtv.alarms.toml_file import OF_RECEIVERS
 from streamtv.batch.parallel import worker_count
 from streamtv.cli import config, detector_flags, options, sensor_blocks
 from streamtv.cli.detect.events import find_events
@@ -81,9 +82,7 @@ def run(given: argparse.Namespace) -> int:
     args = config.completed(given, passed_over=("output",))
     for block in args.config_file.blocks("notify") if args.config_file else ():
         # Only the names are checked, since a receiver's secret need not be at hand here.
-        from streamtv.alarms.notify import receivers
-
-        block.allow(receivers.SETTINGS)
+        block.allow(OF_RECEIVERS)
     with config.blaming(args.config_file, args.from_file):
         return _run(args)
 
@@ -103,8 +102,8 @@ def _run(args: argparse.Namespace) -> int:
         raise options.UsageError("--since is empty; give a label, a time or a position")
     with open_output(args) as output:
         n_reported = _detect(args, rules, Interrupt(), output)
-    if patterns := rules.unmatched(of_topics=False):
-        say(sensor_blocks.nothing_matches(patterns))
+    if unmatched := rules.unmatched(of_topics=False):
+        say(sensor_blocks.nothing_matches(unmatched))
     return _REPORTED if args.check and n_reported else 0
 
 

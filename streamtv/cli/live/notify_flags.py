@@ -5,12 +5,16 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from streamtv._errors import StateError, StreamTVError
 from streamtv.alarms.toml_file import Block
 from streamtv.cli.messages import say
 from streamtv.cli.options import UsageError
 from streamtv.live.followers import Follower
+
+if TYPE_CHECKING:
+    from streamtv.alarms.notify.notifier import Notifier
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -19,12 +23,12 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def test_receivers(args: argparse.Namespace) -> int | None:
-    """The exit status of --test-notify, or None without it."""
-    if not args.test_notify:
-        return None
+def test_receivers(args: argparse.Namespace) -> int:
+    """The exit status of --test-notify."""
     if not args.config_file:
         raise UsageError("--test-notify goes with --config")
+    if args.method != "detect":
+        _refuse_receivers(args.config_file)
     from streamtv.alarms.notify import receivers, trial
 
     if not (found := receivers.read(args.config_file)):
@@ -35,7 +39,7 @@ def test_receivers(args: argparse.Namespace) -> int | None:
     return int(any(failures))
 
 
-def open_notifier(args: argparse.Namespace) -> Follower | None:
+def open_notifier(args: argparse.Namespace) -> Notifier | None:
     """There is one even without receivers, since a reload may bring some."""
     if not args.config_file:
         return None

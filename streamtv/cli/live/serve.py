@@ -97,11 +97,9 @@ def run(given: argparse.Namespace) -> int | None:
 
 
 def _run(given: argparse.Namespace, args: argparse.Namespace) -> int | None:
-    from streamtv.cli.live.serving import serve
+    from streamtv.cli.live.serving import checked_settings, serve
 
-    if (status := notify_flags.test_receivers(args)) is not None:
-        return status
-    if not (args.sub or args.pull or args.mqtt):
+    if not (args.sub or args.pull or args.mqtt or args.test_notify):
         raise UsageError("one of the arguments --sub --pull --mqtt is required")
     options.refuse_other_methods_flags(args)
     network.check_curve(args)
@@ -115,5 +113,8 @@ def _run(given: argparse.Namespace, args: argparse.Namespace) -> int | None:
     if args.lossless and not args.pub:
         raise UsageError("--lossless goes with --pub")
     with options.as_usage_errors(args):
+        if args.test_notify:
+            checked_settings(args)
+            return notify_flags.test_receivers(args)
         serve(given, args)
     return None

@@ -6,11 +6,12 @@ import argparse
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, TypeVar
 
 from streamtv.cli import config
 from streamtv.cli.live import history_flags, mqtt_flags, network, notify_flags, web_flags
 from streamtv.cli.live.advice import Advisor
-from streamtv.cli.live.settings import Reloader, settings_of
+from streamtv.cli.live.settings import Reloader, Settings, settings_of
 from streamtv.cli.options import UsageError, as_usage_errors
 from streamtv.live.feeds import Feeds, Results
 from streamtv.live.followers import Follower
@@ -27,17 +28,26 @@ from streamtv.output.descriptor import Output
 from streamtv.output.writers import TableWriter
 from streamtv.streams.base import template_spec
 
+if TYPE_CHECKING:
+    from streamtv.live.transports.mqtt_broker import MqttBroker
+
 _log = logging.getLogger("streamtv")
 
 _DEFAULT_CHECKPOINT_SECONDS = 10
+_Owned = TypeVar("_Owned", bound=Follower)
+
+
+def checked_settings(args: argparse.Namespace) -> tuple[Settings, MqttBroker | None]:
+    """It opens no socket and no state."""
+    settings = settings_of(args)
+    with config.blaming(args.config_file, args.from_file, "mqtt"), as_usage_errors(args):
+        return settings, mqtt_flags.broker_of_serve(args)
 
 
 def serve(given: argparse.Namespace, args: argparse.Namespace) -> None:
     """`args` are the flags that were `given`, with those of the settings file."""
-    template, rules, options = settings_of(args)
+    (template, rules, options), broker = checked_settings(args)
     spec, reloader = template_spec(template), Reloader(given, args)
-    with config.blaming(args.config_file, args.from_file, "mqtt"), as_usage_errors(args):
-        broker = mqtt_flags.broker_of_serve(args)
     noun = spec.schema.container.__name__.lower()
     stop = network.Stop()
     with stop.on_signals(), reloader.on_signal(), ExitStack() as stack:
@@ -114,12 +124,18 @@ def serve(given: argparse.Namespace, args: argparse.Namespace) -> None:
             service.configure(own_rules, options)
         advisor = Advisor(feeds, bool(args.config_file)) if feeds.options else None
         watchdog = stack.enter_context(closing(Watchdog()))
+        reconciled = None
         for results in service.run():
             watchdog.turn()
             if output and not checkpoints:
                 output.follow()
             for write in [*(each.take for each in followers), *writers] if results else ():
                 write(results)
+            # A fault ends without a report when its key closes or the rules change, and maybe did so before a kill.
+            # A stop closes keys too, but that says nothing of their sensors.
+            if notifier and service.receiving and reconciled != (feeds.closings, feeds.rules):
+                reconciled = feeds.closings, feeds.rules
+                notifier.end_faults(feeds.may_have_fault)
             if show:
                 show(results)
             if advisor:
@@ -129,8 +145,8 @@ def serve(given: argparse.Namespace, args: argparse.Namespace) -> None:
             _log.warning("%d messages of %s were not sent: their reader did not take them", sender.unsent, noun)
 
 
-def _owned(stack: ExitStack, follower: Follower | None) -> Follower | None:
-    return follower and stack.enter_context(closing(follower))
+def _owned(stack: ExitStack, follower: _Owned | None) -> _Owned | None:
+    return stack.enter_context(closing(follower)) if follower else None
 
 
 class _Printer:

@@ -14,6 +14,7 @@ from streamtv import StreamTVError
 from streamtv._records import Columns
 from streamtv.cli import config, detector_flags, options, sensor_blocks
 from streamtv.cli.live import network, notify_flags
+from streamtv.cli.live.unmatched import Unmatched
 from streamtv.cli.options import UsageError, flag
 from streamtv.live.feeds import Feeds
 from streamtv.live.followers import Follower
@@ -67,7 +68,7 @@ class Reloader:
         self._given, self._args, self._requested = given, args, False
         detector = detector_flags.NAMES if args.method == "detect" else ()
         self._may_change = (*detector, *MESSAGE_SETTINGS, "arrival_times")
-        self._mentioned: set[str] = set()
+        self._file, self._unmatched = args.config_file, Unmatched()
         self._mention_at = time.monotonic() + _SECONDS_TO_MATCH
 
     @contextmanager
@@ -90,9 +91,8 @@ class Reloader:
 
     def mention_unmatched(self, feeds: Feeds) -> None:
         self._mention_at = float("inf")
-        if patterns := [each for each in feeds.rules.unmatched() if each not in self._mentioned]:
-            self._mentioned.update(patterns)
-            _log.warning("%s", sensor_blocks.nothing_matches(patterns, so_far=True))
+        if self._file:
+            self._unmatched.mention(self._file, feeds)
 
     def _reload(self, service: Service, notifier: Follower | None) -> None:
         try:
@@ -110,6 +110,7 @@ class Reloader:
             return
         service.configure(SensorRules(template_spec(template), rules), intake)
         change_receivers()
+        self._file = args.config_file
         self._mention_at = time.monotonic() + _SECONDS_TO_MATCH
         # By their text, since NaN would never equal itself.
         if later := [name for name, value in fixed.items() if repr(getattr(args, name)) != repr(value)]:
