@@ -31,7 +31,7 @@ _STEPS_A_UNIT = 2**20
 _STEPS_A_VALUE = 1000
 # and this many times more with channels or the biweight loss, where noise alone keeps many candidates alive.
 _MORE_FOR_NOISE = 4
-_LEAST_BUDGET = 50
+_LEAST_BUDGET = 100
 # A shorter signal is done sooner with no limit.
 _LEAST_BOUNDED = 2000
 _MOST_BOUNDED_SEGMENTS = 128
