@@ -34,7 +34,7 @@ def with_last_jump(
     if len(earlier) < 3 or len(tail) < 2:
         return records
     # The noise may have grown with the level.
-    growth = float(np.clip(abs(tail[0]) / (abs(step["before"]) + 1e-300), 1, 3))
+    growth = min(max(abs(float(tail[0])) / (abs(float(step["before"])) + 1e-150), 1), 3)
     deviation = max(float(np.mean(np.abs(np.diff(earlier)))), 1e-9 * abs(tail[0] - step["before"]), 1e-300) * growth
     counts, moves = np.arange(1, len(tail)), np.diff(tail)
     split = int(counts[np.abs(moves).argmax()])
