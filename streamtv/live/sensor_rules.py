@@ -177,9 +177,16 @@ class SensorRules:
         return sensor.verdict.ignored and not any(pattern.matches(topic) for pattern in later)
 
     def unmatched(self, of_topics: bool = True) -> list[Rule]:
-        """The rules that nothing has matched so far. `of_topics` includes those that only read messages."""
+        """The rules that nothing has matched so far, and then each such pattern of the others as a rule of its own.
+
+        `of_topics` includes the rules that only read messages.
+        """
         counted = [rule for rule in self.rules if of_topics or not rule.settings.keys() <= set(MESSAGE_SETTINGS)]
-        return [rule for rule in counted if self._matched.isdisjoint(rule.match)]
+        whole = [rule for rule in counted if self._matched.isdisjoint(rule.match)]
+        partly = (rule for rule in counted if not self._matched.isdisjoint(rule.match))
+        return whole + [
+            Rule((text,), rule.settings) for rule in partly for text in rule.match if text not in self._matched
+        ]
 
 
 def _make_room(cache: dict[Any, Any]) -> None:

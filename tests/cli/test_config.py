@@ -264,7 +264,7 @@ def test_the_example_finds_only_the_freezer_in_a_house(tmp_path):
     assert (tmp_path / "home-state" / "checkpoint").exists()
 
 
-def test_only_blocks_that_matched_no_key_of_any_run_are_mentioned(tmp_path):
+def test_only_patterns_that_matched_no_key_of_any_run_are_mentioned(tmp_path):
     text = PULL + "state = 's'\n[[sensors]]\nmatch = ['a', 'spare']\nunit = 'V'\n"
     text += "".join(f"[[notify]]\nwebhook = 'http://127.0.0.1:{free_port()}'\nmatch = '{each}'\n" for each in "ab")
     for messages in [[b"a", b"1"]], []:
@@ -273,7 +273,10 @@ def test_only_blocks_that_matched_no_key_of_any_run_are_mentioned(tmp_path):
                 send(server.input, messages)
                 server.expect("samples=1 ")
             assert server.stop() == 0
-        assert re.findall(r"in \[\[(\w+).* matched so far: (.*)", server.said) == [("notify", '"b"')]
+        assert re.findall(r"in \[\[(\w+).* matched so far: (.*)", server.said) == [
+            ("sensors", '"spare"'),
+            ("notify", '"b"'),
+        ]
 
 
 def test_the_unmatched_block_that_matters_is_not_crowded_out(table):
