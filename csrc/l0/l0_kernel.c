@@ -108,9 +108,8 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam, double para
     if (layer->rows.count) l0->model->prune(l0, layer);
 }
 
-static const stv_kernel_type TYPE = {clone,       destroy,     nbytes,  extent,      reserve,
-                                     stv_l0_add,  trim,        fetch,   stv_l0_peek, boundaries,
-                                     stv_l0_save, stv_l0_load, set_lam, NULL,        NULL};
+static const stv_kernel_type TYPE = {clone, destroy,     nbytes,     extent,      reserve,     stv_l0_add,        trim,
+                                     fetch, stv_l0_peek, boundaries, stv_l0_save, stv_l0_load, .set_lam = set_lam};
 
 static const stv_l0_model *model_for(const stv_l0_settings *settings) {
     if (settings->channels > 1) return &STV_CHANNELS_MODEL;

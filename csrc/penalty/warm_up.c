@@ -320,8 +320,9 @@ static bool chosen_lams(const stv_kernel *kernel, bool ended, double *lams) {
     return known;
 }
 
-static const stv_kernel_type TYPE = {clone, destroy,    nbytes, extent, reserve, add,         trim,     fetch,
-                                     peek,  boundaries, save,   load,   NULL,    chosen_lams, add_brief};
+static const stv_kernel_type TYPE = {clone, destroy, nbytes, extent,      reserve,
+                                     add,   trim,    fetch,  peek,        boundaries,
+                                     save,  load,    NULL,   chosen_lams, .add_brief = add_brief};
 
 stv_kernel *stv_with_warm_up(stv_kernel *inner, stv_method method, stv_loss loss, int64_t length,
                              const double *given_lam) {

@@ -102,8 +102,9 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam, double para
     ((stv_tv *)kernel)->lam = stv_min(lam, STV_MAX_LAM);
 }
 
-static const stv_kernel_type TYPE = {clone, destroy,    nbytes,      extent,      reserve, add,  trim,     fetch,
-                                     peek,  boundaries, stv_tv_save, stv_tv_load, set_lam, NULL, add_brief};
+static const stv_kernel_type TYPE = {clone,       destroy,     nbytes,  extent, reserve,
+                                     add,         trim,        fetch,   peek,   boundaries,
+                                     stv_tv_save, stv_tv_load, set_lam, NULL,   .add_brief = add_brief};
 
 stv_kernel *stv_tv_kernel(const stv_tv_settings *settings) {
     stv_tv tv;

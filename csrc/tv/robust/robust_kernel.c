@@ -164,8 +164,8 @@ static void set_lam(stv_kernel *kernel, int32_t channel, double lam, double para
     for (int end = 0; end < 2; end++) stv_last_bound(self->bounds + end)->value = clamp[end];
 }
 
-static const stv_kernel_type TYPE = {clone, destroy,    nbytes, extent, reserve, add,  trim, fetch,
-                                     peek,  boundaries, save,   load,   set_lam, NULL, NULL};
+static const stv_kernel_type TYPE = {clone, destroy,    nbytes, extent, reserve,           add, trim, fetch,
+                                     peek,  boundaries, save,   load,   .set_lam = set_lam};
 
 stv_kernel *stv_robust_kernel(const stv_tv_settings *settings) {
     stv_robust fresh;
