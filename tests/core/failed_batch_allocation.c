@@ -83,7 +83,8 @@ static stv_outcome detect(double *out) {
                    &(stv_signal){.values = signal, .n = LENGTH}, true, NULL, judged, fit, &(stv_explanation){0});
     if (outcome < 0) return outcome;
     stv_segments *changes = (stv_segments *)(uintptr_t)outcome;
-    CHECK(changes && changes->count == LENGTH / EVERY - 1);
+    /* The steps, and a fault and a recovery for each of the five readings out of range. */
+    CHECK(changes && changes->count == LENGTH / EVERY - 1 + 2 * 5);
     for (int64_t i = 0; i < changes->count; i++) out[i] = fit[stv_change_at(changes, i)->position];
     free(changes);
     return 0;
